@@ -1,0 +1,74 @@
+"""Mediation and moderated mediation on a structural-equation backend."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from semmed.errors import DataError, EstimationError, ModelError, OptionError, SemmedError, SemmedWarning
+
+if TYPE_CHECKING:
+    from semmed import datasets
+    from semmed.api.drawing import diagram, plot_power
+    from semmed.api.fitting import fit, mediate, modmed, process
+    from semmed.api.planning import power, sample_size
+    from semmed.data.covariance import read_cov
+    from semmed.data.files import read_data
+    from semmed.effects.kappa import kappa_squared
+    from semmed.inference.product import product_normal
+    from semmed.inference.standalone import product_interval
+    from semmed.results.fit import Fit
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `import semmed` and `semmed --help` stay instant.
+_HOMES = {
+    "Fit": "results.fit",
+    "diagram": "api.drawing",
+    "fit": "api.fitting",
+    "kappa_squared": "effects.kappa",
+    "mediate": "api.fitting",
+    "modmed": "api.fitting",
+    "plot_power": "api.drawing",
+    "power": "api.planning",
+    "process": "api.fitting",
+    "product_interval": "inference.standalone",
+    "product_normal": "inference.product",
+    "read_cov": "data.covariance",
+    "read_data": "data.files",
+    "sample_size": "api.planning",
+}
+
+__all__ = [
+    "DataError",
+    "EstimationError",
+    "Fit",
+    "ModelError",
+    "OptionError",
+    "SemmedError",
+    "SemmedWarning",
+    "datasets",
+    "diagram",
+    "fit",
+    "kappa_squared",
+    "mediate",
+    "modmed",
+    "plot_power",
+    "power",
+    "process",
+    "product_interval",
+    "product_normal",
+    "read_cov",
+    "read_data",
+    "sample_size",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("semmed.datasets")
+    if name in _HOMES:
+        return getattr(import_module(f"semmed.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'semmed' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,55 @@
+"""Checks on the plain arguments of public functions."""
+
+import math
+from collections.abc import Collection, Iterable
+from numbers import Real
+from typing import Any
+
+from semmed.errors import OptionError, quoted
+
+
+def choice(name: str, value: object, allowed: Collection[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    options = ", ".join(f"'{option}'" for option in allowed)
+    raise OptionError(f"`{name}` cannot be {value!r}. Choose from {options}.")
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    raise OptionError(f"`{name}` must be a finite number, not {value!r}.")
+
+
+def whole(name: str, value: object, least: int) -> int:
+    if isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0 and not value < least:
+        return math.floor(value)
+    raise OptionError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+
+
+def proportion(name: str, value: object) -> float:
+    if 0 < (share := number(name, value)) < 1:
+        return share
+    raise OptionError(f"`{name}` must lie between 0 and 1, as a proportion; it is {value!r}.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or several, as a list. None is no value."""
+    if value is None:
+        return []
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1):
+        return list(value)
+    return [value]
+
+
+def names(value: Any) -> list[str]:
+    return [str(item) for item in as_list(value)]
+
+
+def one_name(role: str, value: Any) -> str | None:
+    given = names(value)
+    if len(given) > 1:
+        raise OptionError(
+            f"`{role}` takes one name, not {quoted(given)}. For several, write the model as syntax."
+        )
+    return given[0] if given else None

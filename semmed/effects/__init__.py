@@ -1,0 +1,1 @@
+"""Functions of the estimates: slopes, paths, sums, indices and sizes."""

@@ -1,0 +1,78 @@
+"""The errors and warnings that semmed gives its users."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+
+class SemmedError(ValueError):
+    """A mistake in what was asked. The message names the cause and the way out."""
+
+
+class ModelError(SemmedError):
+    """The model is malformed or unsupported, or lacks the path that was asked for."""
+
+
+class DataError(SemmedError):
+    """A file or a column cannot be read or analysed as it stands."""
+
+
+class EstimationError(SemmedError):
+    """The model is not identified, or no solution was found."""
+
+
+class OptionError(SemmedError):
+    """An argument has a value that it cannot take."""
+
+
+class SemmedWarning(UserWarning):
+    """Something to know before trusting the numbers."""
+
+
+_logs: ContextVar[tuple[list[str], ...]] = ContextVar("logs", default=())
+
+
+@contextmanager
+def logging_warnings(log: list[str]) -> Iterator[None]:
+    """Also keep each warning in `log`, so that a summary can repeat it."""
+    token = _logs.set((*_logs.get(), log))
+    try:
+        yield
+    finally:
+        _logs.reset(token)
+
+
+def warn(message: str) -> None:
+    """Give a SemmedWarning that points at the user's own line."""
+    for log in _logs.get():
+        if message not in log:
+            log.append(message)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("semmed", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SemmedWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], last: str = "and", most: int = 12) -> str:
+    """Join items as a sentence would: "a, b and c"."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return "".join(words) if len(words) < 2 else f"{', '.join(words[:-1])} {last} {words[-1]}"
+
+
+def quoted(items: Iterable[object], last: str = "and") -> str:
+    return listing((f"'{item}'" for item in items), last)
+
+
+def suggestion(name: object, known: Collection[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    nearest = difflib.get_close_matches(str(name)[:200], [word[:200] for word in known], n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from {quoted(known, 'or')}." if known else "There are none."

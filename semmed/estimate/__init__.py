@@ -1,0 +1,1 @@
+"""From a model and columns to estimates, their covariance and resamples."""

@@ -1,0 +1,1 @@
+"""Tests, intervals and regions of significance for any effect."""

@@ -1,0 +1,36 @@
+"""Limits far above real use, which turn runaway input into a quick refusal."""
+
+from dataclasses import dataclass
+
+from semmed.errors import DataError, ModelError, OptionError, SemmedError
+
+
+@dataclass(frozen=True)
+class Limit:
+    what: str
+    most: int
+    way_out: str
+    error: type[SemmedError] = ModelError
+
+    def check(self, amount: float, where: str = "") -> None:
+        if amount > self.most:
+            raise self.error(f"{where}{self.what} exceeds the limit of {self.most:,}. {self.way_out}")
+
+
+SYNTAX_SIZE = Limit("The number of characters in the syntax", 100_000, "Fit a smaller model.")
+NESTING = Limit("The nesting of the expression", 50, "Write it with fewer levels.")
+PRODUCT_ORDER = Limit("The number of factors in a product", 6, "Use products of lower order.")
+VARIABLES = Limit("The number of variables and products in the model", 300, "Fit a smaller model.")
+PARAMETERS = Limit("The number of parameters", 5_000, "Fit a smaller model.")
+PATHS = Limit("The number of paths", 2_000, "Pick some with `through`, or ask for `total_indirect`.")
+CONTRASTS = Limit("The number of contrasts", 5_000, "Write those that you need as `:=` lines.")
+LEVELS = Limit(
+    "The number of levels", 50, "Merge levels, or correct the column if it should hold numbers.", DataError
+)
+RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
+STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
+PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)
+WORKBOOK_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save the sheet as CSV.", DataError)
+WORKBOOK_CELLS = Limit("The number of cells", 50_000_000, "Save the sheet as CSV.", DataError)
+REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
+SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)

@@ -1,0 +1,1 @@
+"""From syntax or a model number to one table of parameters."""

@@ -1,0 +1,194 @@
+"""The parameters that a model has without saying so: lavaan's defaults, and what products need."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, combinations_with_replacement, product
+
+import networkx as nx
+
+from semmed import limits
+from semmed.errors import ModelError, quoted
+from semmed.model.table import CONSTANT, Model, Parameter, Term, canonical
+
+
+@dataclass(frozen=True)
+class Complete:
+    """A model with every parameter written out. Its nodes are terms.
+
+    `reported` holds the parameters that the user sees. `auxiliary` holds the measurement of latent
+    products. `links` are the pairs of nodes that must be free to covary because of a product.
+    `fixed` are the exogenous columns on which the model conditions.
+    """
+
+    model: Model
+    reported: tuple[Parameter, ...]
+    auxiliary: tuple[Parameter, ...]
+    links: tuple[tuple[Term, Term], ...]
+    fixed: tuple[Term, ...]
+    product_indicators: tuple[Term, ...]
+    has_means: bool
+
+
+def complete(model: Model, has_means: bool = True) -> Complete:
+    terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
+    exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
+    mentioned = {
+        canonical(term) for p in model.parameters if not p.is_slope for term in (p.lhs, p.rhs) if p.op != "=~"
+    }
+    links = _links(model, exogenous)
+    linked = {node for node, _ in links}
+    columns = [term for term in exogenous if not model.is_latent(term)]
+    if mentioned & linked or (model.products and mentioned.intersection(columns)):
+        # A product never stands apart from the other causes, whatever else is said of them.
+        links += [(later, earlier) for earlier, later in combinations(columns, 2)]
+        fixed = []
+    else:
+        fixed = [term for term in columns if term not in mentioned | linked]
+
+    table = {p.key: p for p in _with_markers(model)}
+    auxiliary, product_indicators = _product_measurement(model)
+    hidden = {p.key: p for p in auxiliary}
+    for p in _implied(model, [term for term in terms if term not in fixed], has_means):
+        nuisance = p.lhs in linked or len(p.lhs) > 1
+        if p.key not in table:
+            (hidden if nuisance else table).setdefault(p.key, p)
+    for term in product_indicators if has_means else ():
+        hidden[(term, "~", CONSTANT)] = Parameter(term, "~", CONSTANT)
+    unstated = {Parameter(node, "~~", other).key: (node, other) for node, other in links}
+    links = [pair for key, pair in unstated.items() if key not in table]
+    limits.PARAMETERS.check(len(table) + len(hidden) + len(links))
+    limits.VARIABLES.check(len(terms) + len(product_indicators))
+    reported = _in_reading_order(model, _with_shared_values(list(table.values())))
+    return Complete(
+        model, reported, tuple(hidden.values()), tuple(links), tuple(fixed), product_indicators, has_means
+    )
+
+
+def _with_markers(model: Model) -> list[Parameter]:
+    """The first loading of each factor is 1, unless it has a value or NA."""
+    markers = {(latent, items[0]) for latent, items in model.indicators.items()}
+    return [
+        replace(p, value=1.0) if p.op == "=~" and p.lhs + p.rhs in markers and _is_unset(p) else p
+        for p in model.parameters
+    ]
+
+
+def _is_unset(p: Parameter) -> bool:
+    return p.value is None and not p.freed
+
+
+def _implied(model: Model, random: list[Term], has_means: bool) -> list[Parameter]:
+    """Variances, intercepts and the covariances that lavaan's sem() adds."""
+    graph = model.graph
+    measures = {item for items in model.indicators.values() for item in items}
+    errorless = {
+        items
+        for items in model.indicators.values()
+        if len(items) == 1 and graph.in_degree(items[0]) == 1 and not model.is_latent(items)
+    }
+    found = [Parameter(term, "~~", term, value=0.0 if term in errorless else None) for term in random]
+    if has_means:
+        found += [Parameter(term, "~", CONSTANT) for term in random if not model.is_latent(term)]
+    causes = [name for name in model.indicators if not graph.in_degree(name)]
+    outcomes = [name for name in model.equations if not model.arrows.out_degree(name) and name not in measures]
+    for group in (causes, outcomes):
+        found += [Parameter((one,), "~~", (other,)) for one, other in combinations(group, 2)]
+    return found
+
+
+def _links(model: Model, exogenous: list[Term]) -> list[tuple[Term, Term]]:
+    """Pair each late term with everything that comes before it.
+
+    A product with a mediator in it is correlated with the mediator's residual. Left out, that
+    correlation makes the standard errors several times too small. An equation with such a product
+    starts a new stage, and the terms that first enter there covary with all earlier stages.
+    """
+    stage: dict[str, int] = {}
+
+    def entry(term: Term) -> int:
+        return max(stage[name] + (len(term) > 1 and model.is_endogenous((name,))) for name in term)
+
+    for name in nx.topological_sort(model.graph):
+        stages = [entry(p.rhs) for p in model.equations.get(name, ())]
+        stage[name] = max(stages + [stage[source] for source in model.graph.predecessors(name)], default=0)
+    splits = any(model.is_endogenous(term) and not model.is_latent(term) for term in model.products)
+    first_use: dict[Term, int] = {}
+    for target, slopes in model.equations.items():
+        for term in (canonical(p.rhs) for p in slopes):
+            first_use[term] = min(first_use.get(term, stage[target]), stage[target])
+
+    late: dict[Term, int] = {}
+    for term in exogenous:
+        if len(term) > 1 and model.is_latent(term):
+            late[term] = entry(term)
+        elif splits and first_use.get(term, 0) and not model.is_latent(term):
+            late[term] = first_use[term]
+    earlier = [term for term in exogenous if term not in late]
+    links = []
+    for term in sorted(late, key=late.__getitem__):
+        regressed = [(name,) for name in model.arrows if model.is_endogenous((name,))]
+        links += [(term, other) for other in earlier + [v for v in regressed if stage[v[0]] < late[term]]]
+        earlier.append(term)
+    return links
+
+
+def _product_measurement(model: Model) -> tuple[list[Parameter], tuple[Term, ...]]:
+    """All pairs of indicators measure a latent product; those that share an indicator covary."""
+    parameters: list[Parameter] = []
+    pairs: list[Term] = []
+    for term in (canonical(term) for term in model.products if model.is_latent(term)):
+        first, second = (model.indicators.get(factor, (factor,)) for factor in term)
+        if model.is_latent(first + second):
+            raise ModelError(
+                f"semmed does not support a second-order factor in the product of {quoted(term)}. "
+                "Measure the factor by parcels or scale scores instead."
+            )
+        own = combinations_with_replacement(first, 2) if term[0] == term[1] else product(first, second)
+        items = [canonical(pair) for pair in own]
+        markers = [_marker_loading(model, factor) for factor in term]
+        parameters.append(Parameter(term, "=~", items[0], value=markers[0] * markers[1]))
+        parameters += [Parameter(term, "=~", item) for item in items[1:]]
+        parameters += [Parameter(item, "~~", item, value=0.0 if len(items) == 1 else None) for item in items]
+        pairs += items
+    pairs = list(dict.fromkeys(pairs))
+    limits.VARIABLES.check(len(pairs))
+    with_error = {item for items in model.indicators.values() if len(items) > 1 for item in items}
+    parameters += [
+        Parameter(one, "~~", other) for one, other in combinations(pairs, 2) if with_error & {*one} & {*other}
+    ]
+    return parameters, tuple(pairs)
+
+
+def _marker_loading(model: Model, factor: str) -> float:
+    if factor not in model.indicators:
+        return 1.0
+    marker = next(p for p in model.parameters if p.op == "=~" and p.lhs == (factor,))
+    stated_error = len(model.indicators[factor]) == 1 and any(
+        p.op == "~~" and p.lhs == p.rhs == marker.rhs and p.value != 0 for p in model.parameters
+    )
+    if marker.freed or marker.value == 0 or stated_error:
+        raise ModelError(
+            f"'{factor}' is in a product, so it needs a fixed first loading (no NA*), which sets the "
+            "product's scale, and either several indicators or one without error."
+        )
+    return 1.0 if marker.value is None else marker.value
+
+
+def _with_shared_values(parameters: list[Parameter]) -> list[Parameter]:
+    """A label that is fixed in one place is fixed in all."""
+    values: dict[str | None, float] = {}
+    for p in parameters:
+        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
+            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    return [replace(p, value=values.get(p.label, p.value)) for p in parameters]
+
+
+def _in_reading_order(model: Model, parameters: list[Parameter]) -> tuple[Parameter, ...]:
+    """Loadings, each equation with its intercept first, covariances, then the other intercepts."""
+    equation = {(target,): place for place, target in enumerate(model.equations)}
+
+    def place(p: Parameter) -> tuple[int, int, bool]:
+        if p.op == "~" and p.lhs in equation:
+            return 1, equation[p.lhs], p.is_slope
+        return {"=~": 0, "~~": 2, "~": 3}[p.op], 0, p.op == "~~" and p.lhs == p.rhs
+
+    return tuple(sorted(parameters, key=place))

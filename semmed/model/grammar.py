@@ -1,0 +1,128 @@
+"""The grammar of lavaan's model syntax: from text to a tree for each statement."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from lark import Lark, Token, Tree, UnexpectedInput
+from lark.lark import PostLex
+
+from semmed import limits
+from semmed.errors import ModelError
+
+_LETTER = r"(?:[A-Za-z_.]|[^\x00-\x7f\s\u2212\ufeff])"
+PLAIN_NAME = rf"(?!\.[0-9]){_LETTER}(?:{_LETTER}|[0-9])*"
+
+_GRAMMAR = rf"""
+start: _END* (statement (_END+ statement)* _END*)?
+statement: sum RELATION sum
+?sum: product (SIGN product)*
+?product: signed (TIMES signed)*
+?signed: SIGN signed | power
+?power: factors (_POWER signed)?
+?factors: atom (_COLON atom)*
+?atom: NUMBER | NAME | QUOTED_NAME | STRING | _OPEN sum _CLOSE | call
+call: NAME _OPEN sum (_COMMA sum)* _CLOSE
+
+RELATION.2: "=~" | "~~" | ":=" | "~"
+REFUSED.3: "~*~" | "<~" | "|~" | "==" | "<=" | ">=" | "<" | ">" | "|" | "?"
+SIGN: "+" | "-" | "\u2212"
+TIMES: "*" | "/"
+_POWER: "^"
+_COLON: ":"
+_COMMA: ","
+_OPEN: "("
+_CLOSE: ")"
+_END: /[\n;]/
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+NAME: /{PLAIN_NAME}/
+QUOTED_NAME: /`([^`]|``)+`/
+STRING: /"[^"\n]+"/ | /'[^'\n]+'/
+%ignore /[^\S\n]+/
+%ignore /[#!][^\n]*/
+%ignore "\ufeff"
+"""
+
+_REFUSED = {
+    "~*~": "scaling factors",
+    "<~": "formative (composite) variables",
+    "|": "thresholds of ordered variables",
+    "|~": "instruments",
+    "?": "starting values",
+    "==": "equality constraints; give equal parameters the same label",
+}
+_BLOCKS = {"group": "multiple groups", "level": "multilevel models", "block": "blocks", "class": "mixtures"}
+_JOINS = {"RELATION", "SIGN", "TIMES", "_POWER", "_COLON", "_COMMA"}
+
+
+class Misplaced(Exception):
+    """A mistake at one place of the syntax; `located` makes the user's error of it."""
+
+    def __init__(self, message: str, at: Token | Tree) -> None:
+        while isinstance(at, Tree):
+            at = at.children[0]
+        self.message, self.line, self.column = message, at.line or 1, at.column or 1
+
+
+def located(text: str, line: int, column: int, message: str) -> ModelError:
+    start = max(0, column - 60)
+    shown = text.split("\n")[line - 1].replace("\t", " ")[start : start + 100]
+    pointer = " " * (column - 1 - start) + "^"
+    return ModelError(f"Syntax, line {line}, column {column}: {message}\n    {shown}\n    {pointer}")
+
+
+class _LineJoiner(PostLex):
+    """Drop the line ends next to an operator or inside brackets, and refuse what we lack."""
+
+    always_accept = ("REFUSED",)
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        previous: Token | None = None
+        line_end: Token | None = None
+        opens_line, depth = True, 0
+        for token in stream:
+            if token.type == "REFUSED":
+                feature = _REFUSED.get(token, "inequality constraints")
+                raise Misplaced(f"semmed does not support the operator '{token}': {feature}.", token)
+            if token.type == "_COLON" and opens_line and previous in _BLOCKS:
+                feature = _BLOCKS[str(previous)]
+                raise Misplaced(f"semmed does not support '{previous}:' blocks ({feature}).", token)
+            if token == "\n":
+                if previous is not None and previous.type not in _JOINS and not depth:
+                    line_end = line_end or token
+                continue
+            depth += (token.type == "_OPEN") - (token.type == "_CLOSE")
+            limits.NESTING.check(depth, f"Syntax, line {token.line}: ")
+            opens_line = previous is None or previous == ";" or line_end is not None
+            if line_end and token.type not in _JOINS:
+                yield line_end
+            previous, line_end = token, None
+            yield token
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", postlex=_LineJoiner())
+
+
+def statements(text: str) -> list[Tree]:
+    try:
+        tree = _parser().parse(text)
+    except UnexpectedInput as error:
+        token = getattr(error, "token", None)
+        if token is not None and token.type == "$END":
+            problem = "the statement stops before it is complete."
+        else:
+            found = getattr(error, "char", token)
+            problem = f"{'the end of the line' if found == chr(10) else repr(str(found))} cannot stand here."
+        hint = "A statement looks like y ~ x + m; a name with spaces or signs goes between backticks."
+        raise located(text, max(error.line, 1), max(error.column, 1), f"{problem} {hint}") from None
+    return [child for child in tree.children if isinstance(child, Tree)]
+
+
+def depth(tree: Tree) -> int:
+    """The height of a tree, found without recursion."""
+    level, height = [tree], 0
+    while level:
+        level = [child for node in level for child in node.children if isinstance(child, Tree)]
+        height += 1
+    return height

@@ -1,0 +1,150 @@
+"""Numbered models: Models 0 to 5, MODMED's lists and PROCESS numbers, from one table."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from numbers import Integral
+
+from semmed.errors import ModelError, listing, quoted
+from semmed.model.checks import checked
+from semmed.model.table import CONSTANT, Model, Parameter, Roles, Term, canonical
+
+# What moderates X -> M, M -> Y and X -> Y. "wz" is the product, which brings w and z with it.
+PROCESS = {
+    1: "||w", 2: "||w z", 3: "||wz", 4: "||", 5: "||w", 6: "||",
+    7: "w||", 8: "w||w", 9: "w z||", 10: "w z||w z", 11: "wz||", 12: "wz||wz", 13: "wz||w",
+    14: "|w|", 15: "|w|w", 16: "|w z|", 17: "|w z|w z", 18: "|wz|", 19: "|wz|wz", 20: "|wz|w",
+    21: "w|z|", 22: "w|z|w", 28: "w|z|z", 29: "w|z|w z", 58: "w|w|", 59: "w|w|w",
+    60: "w z|w|", 61: "w z|w|w", 62: "w z|w|z", 63: "w z|w|w z",
+    64: "w|w z|", 65: "w|w z|w", 66: "w|w z|z", 67: "w|w z|w z",
+    68: "wz|w|", 69: "wz|w|wz", 70: "w|wz|", 71: "w|wz|wz", 72: "wz|wz|", 73: "wz|wz|wz",
+    74: "|x|", 75: "w z|w z|", 76: "w z|w z|w z",
+}  # fmt: skip
+_WITHOUT_MEDIATOR = (1, 2, 3)
+_SERIAL = 6
+_AS_PROCESS = (4, 74, 8, 14, 22, 59)
+
+Cast = Mapping[str, Sequence[str]]
+"""The variables in each of the roles x, m, y, w, z and covariates."""
+
+
+def numbered(number: object, cast: Cast, latent: Cast | None = None) -> Model:
+    """One of Models 0 to 5 of Preacher, Rucker and Hayes (2007)."""
+    return _build(_process_number(number), f"Model {number}", cast, latent or {})
+
+
+def placeholder(number: object) -> Model:
+    """One of Models 0 to 5, with each variable named after its role."""
+    roles = _needed_roles(_process_number(number))
+    return numbered(number, {role: [role] for role in roles})
+
+
+def process(number: object, cast: Cast) -> Model:
+    if not isinstance(number, Integral) or number not in PROCESS:
+        raise ModelError(
+            f"PROCESS model {number!r} is not built in; those are 1 to 22, 28, 29 and 58 to 76. Any other "
+            "can be written as syntax for semmed.fit, with a line for each equation and ':' for products: "
+            "'m ~ x + w + x:w; y ~ x + m + z + m:z'."
+        )
+    return _build(int(number), f"PROCESS model {number}", cast, {})
+
+
+def modmed(dv: str, med: str, dvmodel: list[str], mmodel: list[str], covariates: list[str]) -> Model:
+    """The model that MODMED's two lists select."""
+    others = [name for name in dvmodel if name != med]
+    if len(others) != len(dvmodel) - 1 or len(others) > 1:
+        raise ModelError(f"`dvmodel` must list the mediator '{med}', and at most one moderator of its effect.")
+    if len(mmodel) not in (1, 2):
+        raise ModelError("`mmodel` must list the cause, and then at most one moderator of its effect.")
+    x, w, z = mmodel[:1], mmodel[1:], list[str]()
+    if not w:
+        number, w = (0, []) if not others else (1, []) if others == x else (3, others)
+    elif others == x:
+        number, x, w = 5, w, x  # the variable in both lists is the moderator
+    else:
+        number, z = (2, []) if not others else (5, []) if others == w else (4, others)
+    return numbered(number, {"x": x, "m": [med], "y": [dv], "w": w, "z": z, "covariates": covariates})
+
+
+def _process_number(number: object) -> int:
+    if not isinstance(number, Integral) or number not in range(len(_AS_PROCESS)):
+        raise ModelError(
+            f"There is no Model {number!r}: `model` is a number from 0 to 5. "
+            "For PROCESS numbers use semmed.process, and for any other model semmed.fit."
+        )
+    return _AS_PROCESS[int(number)]
+
+
+def _needed_roles(number: int) -> list[str]:
+    mediator = [] if number in _WITHOUT_MEDIATOR else ["m"]
+    return ["x", *mediator, "y", *(role for role in "wz" if role in PROCESS[number])]
+
+
+def _check_cast(number: int, title: str, cast: Cast, latent: Cast) -> None:
+    needed = _needed_roles(number)
+    for role in "xmywz":
+        given = cast.get(role, ())
+        if role in needed and not given:
+            raise ModelError(f"{title} needs a variable in the role `{role}`. Give {role}=NAME.")
+        if role not in needed and given:
+            raise ModelError(
+                f"{title} has no role `{role}`, so {quoted(given)} would be ignored. "
+                "Choose a model that has it with `model`, or leave it out."
+            )
+        if role != "m" and len(given) > 1:
+            raise ModelError(f"`{role}` takes one variable. For several, write the model as syntax.")
+    if number == _SERIAL and len(cast["m"]) < 2:
+        raise ModelError(f"{title} needs two or more mediators in `m`, in their causal order.")
+    counts = Counter(name for given in cast.values() for name in given)
+    for name, count in counts.items():
+        if count > 1:
+            roles = listing(f"`{role}`" for role, given in cast.items() for other in given if other == name)
+            raise ModelError(f"'{name}' is given more than once, as {roles}. A variable has one role.")
+    for name, indicators in latent.items():
+        if name not in counts:
+            raise ModelError(f"The latent variable '{name}' has no role. Give it one, or leave it out.")
+        if not indicators or len(set(indicators)) < len(indicators) or set(indicators) & set(counts):
+            raise ModelError(f"'{name}' needs indicators, each listed once and with no other role.")
+
+
+def _moderated(source: str, moderators: str, cast: Cast) -> list[Term]:
+    """The terms of one arrow: the source, then each moderator and its product with the source."""
+    terms: list[Term] = [(source,)]
+    for roles in moderators.replace("wz", "w z wz").split():
+        moderator = tuple(cast[role][0] for role in roles)
+        terms += [(*moderator, source)] if roles == "x" else [moderator, (source, *moderator)]
+    return terms
+
+
+def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
+    _check_cast(number, title, cast, latent)
+    first_stage, second_stage, direct = PROCESS[number].split("|")
+    (x,), (y,), mediators = cast["x"], cast["y"], list(cast.get("m", ()))
+    covariates = tuple(cast.get("covariates", ()))
+    suffix = {m: f"_{i}" if len(mediators) > 1 else "" for i, m in enumerate(mediators, 1)}
+
+    def equation(target: str, intercept: str, labels: dict[Term, str]) -> list[Parameter]:
+        start = {} if target in latent else {CONSTANT: intercept}
+        terms = {**start, **labels, **dict.fromkeys((name,) for name in covariates)}
+        return [Parameter((target,), "~", term, label) for term, label in terms.items()]
+
+    parameters = [Parameter((name,), "=~", (item,)) for name, items in latent.items() for item in items]
+    for i, m in enumerate(mediators):
+        labels = {term: f"a{k}{suffix[m]}" for k, term in enumerate(_moderated(x, first_stage, cast), 1)}
+        if number == _SERIAL:
+            labels |= {(earlier,): f"d{i + 1}_{j}" for j, earlier in enumerate(mediators[:i], 1)}
+        parameters += equation(m, f"a0{suffix[m]}", labels)
+    labels = {term: f"cp{k if k > 1 else ''}" for k, term in enumerate(_moderated(x, direct, cast), 1)}
+    taken = {canonical(term) for term in labels}
+    for m in mediators:
+        fresh = [term for term in _moderated(m, second_stage, cast) if canonical(term) not in taken]
+        labels |= {term: f"b{k}{suffix[m] if m in term else ''}" for k, term in enumerate(fresh, 1)}
+    parameters += equation(y, "b0", labels)
+
+    covarying = [] if number == _SERIAL else list(combinations(mediators, 2))
+    causes = [x, *cast.get("w", ()), *cast.get("z", ()), *covariates]
+    if len({name in latent for name in causes}) > 1:
+        # By lavaan's defaults, latent causes would be uncorrelated with observed ones.
+        covarying += combinations(causes, 2)
+    parameters += [Parameter((one,), "~~", (other,)) for one, other in covarying]
+    return checked(Model(tuple(parameters), roles=Roles(title, x, y, covariates)))

@@ -1,0 +1,95 @@
+"""Questions about the graph: causes, outcomes, paths and what moderates them."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice, pairwise
+
+import networkx as nx
+
+from semmed import limits
+from semmed.errors import ModelError, listing, suggestion
+from semmed.model.table import CONSTANT, Model, Parameter, Term, canonical, without
+
+Path = tuple[str, ...]
+Arrow = tuple[str, str]
+
+
+def path_name(path: Sequence[str]) -> str:
+    return " -> ".join(path)
+
+
+def require_variable(model: Model, name: str) -> str:
+    if name not in model.arrows:
+        raise ModelError(f"'{name}' is in no regression of the model. {suggestion(name, list(model.arrows))}")
+    return name
+
+
+def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
+    """Every pair of a cause and an outcome that a question is about."""
+    arrows = model.arrows
+    if model.roles:
+        x, y = x or [model.roles.x], y or [model.roles.y]
+    if not x:
+        sources = [name for name in arrows if not arrows.in_degree(name)]
+        moderators = {factor for product in model.products for factor in product[1:]}
+        x = [name for name in sources if name not in moderators] or sources
+    y = y or [name for name in arrows if not arrows.out_degree(name)]
+    return [(require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y]
+
+
+def between(model: Model, x: str, y: str) -> nx.DiGraph:
+    """The part of the graph that lies on some path from x to y."""
+    inside = (nx.descendants(model.arrows, x) | {x}) & (nx.ancestors(model.arrows, y) | {y})
+    return nx.DiGraph(edge for edge in model.arrows.edges if inside.issuperset(edge))
+
+
+def indirect_paths(model: Model, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> list[Path]:
+    """The paths with a mediator. `through` gives all the mediators of one path, in order."""
+    found: list[Path] = []
+    for x, y in pairs:
+        if through:
+            path = (x, *(require_variable(model, name) for name in through), y)
+            found += [path] if nx.is_path(model.arrows, path) else []
+        elif graph := between(model, x, y):
+            walks = islice(nx.all_simple_paths(graph, x, y), limits.PATHS.most + 2)
+            found += sorted((tuple(walk) for walk in walks if len(walk) > 2), key=len)
+        limits.PATHS.check(len(found))
+    return found
+
+
+def no_path(kind: str, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> ModelError:
+    causes, outcomes = (listing(dict.fromkeys(pair[side] for pair in pairs), "or") for side in (0, 1))
+    where = f" from {causes} to {outcomes}" if pairs else ""
+    where += f" through exactly {path_name(through)}" if through else ""
+    return ModelError(f"The model has no {kind}{where}. Check the names, or add the arrows to the model.")
+
+
+def moderators(model: Model, arrows: Iterable[Arrow]) -> list[str]:
+    """The variables on which the simple slopes of these arrows depend."""
+    return list(
+        dict.fromkeys(
+            factor
+            for source, target in arrows
+            for p in model.equations[target]
+            if source in p.rhs
+            for factor in without(p.rhs, source)
+        )
+    )
+
+
+def path_moderators(model: Model, path: Path) -> list[str]:
+    return moderators(model, pairwise(path))
+
+
+def reduced_form(model: Model, y: str) -> Model:
+    """The regression of y on the exogenous terms that reach it, which gives total effects."""
+    reach: dict[str, list[Term]] = {}
+    for name in nx.topological_sort(model.arrows):
+        terms: dict[Term, Term] = {CONSTANT: CONSTANT} if name in model.equations else {(name,): (name,)}
+        for p in model.equations.get(name, ()):
+            expanded: list[Term] = [CONSTANT]
+            for factor in p.rhs:
+                expanded = [term + more for term in expanded for more in reach[factor]]
+                limits.VARIABLES.check(len(expanded))
+            terms |= {canonical(term): term for term in expanded}
+        reach[name] = list(terms.values())
+    return Model(tuple(Parameter((y,), "~", term) for term in reach[y] if term))
