@@ -1,0 +1,160 @@
+"""From the cells of one column to numbers, or to the reason why they are none."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from semmed.arguments import as_list
+from semmed.data.names import folded
+
+MISSING_MARKS = frozenset(
+    ["", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "<NA>", "NULL", "null", "\\N"]
+    + ["#NULL!", "#N/A", "#NA", "#NV", "#N/D", "#N/B", "#LEEG!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"]
+    + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_SPACERS = " \u00a0\u202f\u2009'’"
+_MINUSES = "−–‐‑－"
+
+
+def _pattern(point: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+"
+    digits = rf"(?:\d+|{grouped})(?:[{point}]\d*)?|[{point}]\d+"
+    sign = f"[-+{_MINUSES}]?"
+    return re.compile(rf"{sign}(?:(?:{digits})(?:[eE]{sign}\d+)?|[iI]nf(?:inity)?)")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {
+    point: str.maketrans({point: "."} | dict.fromkeys(other + _SPACERS) | dict.fromkeys(_MINUSES, "-"))
+    for point, other in (".,", ",.")
+}
+
+
+def is_number(cell: object) -> bool:
+    if isinstance(cell, str):
+        return any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
+    return isinstance(cell, Real | Decimal | np.bool_)
+
+
+def is_word(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip() not in MISSING_MARKS and not is_number(cell)
+
+
+def own_marks(na_values: Any, column: str) -> list[Any]:
+    """The user's missing marks for one column: `na_values` is a list, or a dict of lists."""
+    if not isinstance(na_values, Mapping):
+        return as_list(na_values)
+    return [mark for name, marks in na_values.items() if folded(name) == folded(column) for mark in as_list(marks)]
+
+
+def without_codes(values: np.ndarray, marks: Iterable[Any]) -> np.ndarray:
+    codes = [code for mark in marks if is_number(mark) for code in _code(mark)]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _code(mark: Any) -> list[float]:
+    if not isinstance(mark, str):
+        return [float(mark)]
+    point = "." if _NUMBER["."].fullmatch(mark.strip()) else ","
+    return [float(mark.translate(_TO_PYTHON[point]))]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cell that keeps a column from being read as numbers."""
+
+    place: int
+    cell: str
+    reason: str
+
+    def message(self, column: str, row: object) -> str:
+        return f"Column '{column}', row {row}: '{self.cell[:60]}' {self.reason}"
+
+
+class Cells:
+    """A column of mixed cells, with its readings under a decimal point and a decimal comma."""
+
+    def __init__(self, cells: Sequence[Any], marks: Sequence[Any] = ()) -> None:
+        missing = MISSING_MARKS | {mark.strip() for mark in marks if isinstance(mark, str)}
+        self.marks = marks
+        self.known = np.full(len(cells), np.nan)
+        self.words: list[str] = []
+        self.is_text = np.zeros(len(cells), bool)
+        for place, cell in enumerate(cells):
+            if isinstance(cell, str) or not (cell is None or is_number(cell)):
+                if (word := str(cell).strip()) not in missing:
+                    self.words.append(word)
+                    self.is_text[place] = True
+            elif cell is not None:
+                self.known[place] = cell
+        self.readings = {
+            point: np.array("\0".join(self.words).translate(_TO_PYTHON[point]).split("\0"), float)
+            for point, pattern in _NUMBER.items()
+            if self.words and all(map(pattern.fullmatch, self.words))
+        }
+
+    @property
+    def proven_point(self) -> str | None:
+        """The decimal mark, if the cells admit only one."""
+        return next(iter(self.readings)) if len(self.readings) == 1 else None
+
+    def text(self) -> np.ndarray:
+        found = np.array([None if np.isnan(value) else f"{value:.15g}" for value in self.known], object)
+        found[self.is_text] = self.words
+        return found
+
+    def numbers(self, given: str | None, likely: str | None, doubt_points: bool = False) -> np.ndarray | Fault | None:
+        """The numbers; or the fault of a column that should hold numbers; or None for text.
+
+        A `given` decimal mark is binding. The `likely` one settles cells such as 1,234.
+        """
+        values = self.known.copy()
+        if self.words and all(word.lower() in _TRUTH for word in self.words):
+            values[self.is_text] = [_TRUTH[word.lower()] for word in self.words]
+        elif self.words:
+            point = given or self.proven_point
+            if not self.readings or (point and point not in self.readings):
+                return self._bad_cell(given)
+            point = point or self._settled(likely, doubt_points)
+            if point is None:
+                first = int(np.argmax(self.readings["."] != self.readings[","]))
+                reason = "could have decimals or thousands. Say which with decimal='.' or decimal=','."
+                return self._fault(first, reason)
+            values[self.is_text] = self.readings[point]
+        return without_codes(values, self.marks)
+
+    def _settled(self, likely: str | None, doubt_points: bool) -> str | None:
+        differ = self.readings["."] != self.readings[","]
+        if not differ.any():
+            return "."
+        if likely or doubt_points or any("," in word for word in self.words):
+            return likely
+        # Beside 987, a cell 1.234 may well mean a thousand and more.
+        return None if np.any(np.abs(self.readings["."][~differ]) >= 100) else "."
+
+    def _bad_cell(self, given: str | None) -> Fault | None:
+        counts = Counter(self.words)
+        numeric = [word for word in counts if is_number(word)]
+        known = self.known[~np.isnan(self.known)]
+        share = (sum(counts[word] for word in numeric) + len(known)) / (len(self.words) + len(known))
+        if share < 0.5 and len(numeric) + len(np.unique(known)) <= len(counts) - len(numeric):
+            return None
+        point = given or max(_NUMBER, key=lambda p: sum(counts[w] for w in numeric if _NUMBER[p].fullmatch(w)))
+        first = next(i for i, word in enumerate(self.words) if not _NUMBER[point].fullmatch(word))
+        if is_number(self.words[first]):
+            return self._fault(first, f"is no number with the decimal mark '{point}'. Correct it, or set `decimal`.")
+        return self._fault(
+            first,
+            "is not a number. Correct the cell, or list it in `na_values` if it means a missing value. "
+            "If the column holds categories, list it in `categorical`.",
+        )
+
+    def _fault(self, word: int, reason: str) -> Fault:
+        return Fault(int(np.flatnonzero(self.is_text)[word]), self.words[word], reason)

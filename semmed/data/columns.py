@@ -1,0 +1,132 @@
+"""From one column of a DataFrame to checked numbers or categories."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from semmed import limits
+from semmed.data.cells import Cells, Fault, without_codes
+from semmed.data.names import folded
+from semmed.errors import DataError, quoted, warn
+
+_USUAL_CODES = np.array(
+    [sign * float(d * n) for sign in (1, -1) for d in "9876" for n in range(1, 8)]
+    + [sign * float("9" * n + d) for sign in (1, -1) for d in "876" for n in range(1, 6)]
+    + [-1.0, 99.9, 99.99, 999.9, 999.99]
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers, or codes into `levels`; NaN is missing. `labels` names values of a number column."""
+
+    values: np.ndarray
+    levels: tuple[Any, ...] | None
+    labels: dict[Any, str]
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if type(data).__module__.startswith("polars"):
+        data = data.collect() if hasattr(data, "collect") else data
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, dict) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"`data` is no table: {error}.") from None
+    raise DataError(f"`data` must be a DataFrame or a file's path, not {type(data).__name__}.")
+
+
+def _from_polars(column: Any) -> Any:
+    if column.dtype.is_float() or column.dtype.is_integer():
+        return column.to_numpy()
+    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
+    return pd.Series(column.to_list(), dtype=object)
+
+
+def read_column(
+    frame: pd.DataFrame, place: int, *, categorical: bool, marks: list[Any], decimal: str | None
+) -> Column:
+    series, name = frame.iloc[:, place], str(frame.columns[place])
+    labels = frame.attrs.get("value_labels", {}).get(name, {})
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.cat.remove_categories([mark for mark in marks if mark in series.cat.categories])
+        return _categories(series.cat.codes.to_numpy(), list(series.cat.categories), labels)
+    if series.dtype.kind in "mMc":
+        if not categorical:
+            raise DataError(f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first.")
+        series = series.astype(str).mask(series.isna())
+    values: Any
+    if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
+        values = without_codes(series.to_numpy(float, na_value=np.nan), marks)
+    else:
+        cells = Cells(series.astype(object).where(series.notna(), None).tolist(), marks)
+        cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
+        if cell in cells.words and not categorical and not decimal:
+            raise DataError(message)
+        values = cells.numbers(decimal, None)
+        if isinstance(values, Fault) and not categorical:
+            raise DataError(values.message(name, frame.index[values.place]))
+        if not isinstance(values, np.ndarray):
+            codes, levels = pd.factorize(cells.text(), sort=True)
+            return _categories(codes, list(levels), labels)
+        if not categorical and not labels and 2 < len(set(cells.words)) <= 5 and all(map(str.isdigit, cells.words)):
+            warn(f"Column '{name}' holds digits as text, read as numbers. For groups, list it in `categorical`.")
+    if np.isinf(values).any():
+        row = frame.index[int(np.argmax(np.isinf(values)))]
+        raise DataError(f"Column '{name}', row {row}: the value is infinite. Correct it, or make it missing.")
+    if categorical:
+        codes, levels = pd.factorize(values, sort=True)
+        return _categories(codes, [int(v) if v % 1 == 0 else float(v) for v in levels], labels)
+    _warn_of_missing_codes(name, values)
+    return Column(values, None, labels)
+
+
+def _categories(codes: np.ndarray, levels: list[Any], labels: dict[Any, str]) -> Column:
+    return Column(np.where(codes < 0, np.nan, codes), tuple(levels), labels)
+
+
+def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[str]:
+    """What tables call each level: its value label, if that tells it from the others."""
+    limits.LEVELS.check(len(levels), f"Column '{name}' holds categories, such as '{str(levels[0])[:40]}'. ")
+    plain = [str(labels.get(level, level)) for level in levels]
+    shown = [word if plain.count(word) == 1 else f"{word} ({v!r})" for word, v in zip(plain, levels, strict=True)]
+    alike = defaultdict(list)
+    for word in shown:
+        alike[folded(word)].append(word)
+    for words in alike.values():
+        if len(words) > 1:
+            warn(
+                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or Unicode form. "
+                "They count as different groups; correct the data if they are one."
+            )
+    return shown
+
+
+def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
+    present = values[~np.isnan(values)]
+    if not len(present) or not np.isin([present.min(), present.max()], _USUAL_CODES).any():
+        return
+    distinct = np.unique(present)
+    rest = distinct[~np.isin(distinct, _USUAL_CODES)]
+    if len(rest) < 2:
+        return
+    low, high = rest[0], rest[-1]
+    gap = np.maximum(low - distinct, distinct - high)
+    below_positives = (distinct < 0) & (low >= 0) & (distinct <= -7) & (np.sum(distinct < 0) <= 3)
+    far = (gap > (high - low) * np.where(np.abs(distinct) >= 99, 0.5, 1.0)) & (gap > 2)
+    if len(codes := distinct[far | below_positives]):
+        listed = ", ".join(f"{code:.10g}" for code in codes)
+        warn(
+            f"Column '{name}' holds {listed} in {np.isin(present, codes).sum()} rows, far from its other values "
+            f"({low:.4g} to {high:.4g}). If that means a missing value, set na_values=[{listed}]."
+        )

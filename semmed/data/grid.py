@@ -1,0 +1,166 @@
+"""From rows of cells, as a text file or a sheet has them, to a DataFrame."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.data.cells import Cells, Fault, is_number, is_word, own_marks
+from semmed.data.delimited import SPACES, Row
+from semmed.data.names import folded
+from semmed.errors import DataError, listing, warn
+
+_HEAD_ROWS = 100
+_BATCH_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read one grid. `sep` is None for a sheet."""
+
+    source: str
+    sep: str | None
+    header: int | None
+    decimal: str | None
+    na_values: Any
+    wanted: Collection[str]
+
+
+def filled(rows: Iterator[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(cell != "" and not str(cell).isspace() for cell in row[1]))
+
+
+def to_frame(rows: Iterator[Row], reading: Reading) -> pd.DataFrame:
+    rows = filled(rows)
+    if reading.header:
+        above = reading.header
+        rows = (row for row in rows if row[0] > above)
+    head = list(islice(rows, _HEAD_ROWS))
+    if not head:
+        raise DataError(f"'{reading.source}' holds no table. Check the file, and `header` if you set it.")
+    if reading.header is False:
+        names, body = [f"V{i}" for i in range(1, len(head[0][1]) + 1)], head
+    else:
+        place = _header_place(head, reading) if reading.header is None else 0
+        names = [cell_name(cell) for cell in head[place][1]]
+        body = _without_survey_rows(names, head[place + 1 :])
+    if not body:
+        raise DataError(f"'{reading.source}' has column names but no rows below them. Check the file and `header`.")
+    names = _with_row_names(names, body, reading)
+    numbers, columns = _columns(chain(body, rows), len(names), reading)
+    return _typed(names, columns, numbers, reading)
+
+
+def cell_name(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def _header_place(head: list[Row], reading: Reading) -> int:
+    """The first row with the most different words; of equals, one that no blank line sets apart."""
+    wanted = {folded(name) for name in reading.wanted}
+
+    def score(place: int) -> tuple[int, int, bool]:
+        number, cells = head[place]
+        words = {folded(cell) for cell in cells if is_word(cell)}
+        below = head[place + 1] if place + 1 < len(head) else (number + 1, [])
+        is_title = below[0] > number + 1 and not any(map(is_number, below[1]))
+        return len(words & wanted), len(words), not is_title
+
+    best = max(range(len(head)), key=score)
+    if not score(best)[1]:
+        raise DataError(
+            f"'{reading.source}' has no row of column names. Add one, or set header=False to call the "
+            "columns V1, V2 and so on."
+        )
+    return best
+
+
+def _without_survey_rows(names: list[str], body: list[Row]) -> list[Row]:
+    """Qualtrics puts the questions, and often their import codes, below the names."""
+    for place, (_, cells) in enumerate(body[:2]):
+        if any(str(cell).lstrip().startswith(('{"ImportId"', "{'ImportId'")) for cell in cells):
+            return body[place + 1 :]
+    own = {"startdate", "enddate", "responseid", "recordeddate"}
+    if body and any(folded(name) == folded(cell) in own for name, cell in zip(names, body[0][1], strict=False)):
+        return body[1:]
+    return body
+
+
+def _with_row_names(names: list[str], body: list[Row], reading: Reading) -> list[str]:
+    """R writes row names without a header cell."""
+    rows = [cells for _, cells in body]
+    if any(len(cells) != len(names) + 1 for cells in rows) or not any(cells[-1].strip() for cells in rows):
+        return names
+    if len({cells[0] for cells in rows}) < len(rows):
+        return names
+    if reading.sep == "," and not any("." in cell for cells in rows for cell in cells):
+        warn(
+            f"Each row of '{reading.source}' has one cell more than the header, so the first was taken for a "
+            "row name. If a decimal comma splits a number instead, save the file with semicolons."
+        )
+    return ["", *names]
+
+
+def _columns(rows: Iterator[Row], width: int, reading: Reading) -> tuple[np.ndarray, list[list]]:
+    """Row numbers and columns. Text is held joined, at a tenth of the memory of single cells."""
+    numbers: list[int] = []
+    short: list[int] = []
+    columns: list[list] = [[] for _ in range(width)]
+    while batch := list(islice(rows, _BATCH_CELLS // width + 1)):
+        for number, cells in batch:
+            numbers.append(number)
+            if len(cells) == width:
+                continue
+            if "".join(cells[width:]).strip() or reading.sep == SPACES:
+                raise DataError(
+                    f"'{reading.source}', row {number}: {len(cells)} cells stand under {width} column names. "
+                    "Correct the row (quote cells that hold the separator), or set `sep` or `header`."
+                )
+            short += [number] * (len(cells) < width)
+            cells[:] = (cells + [""] * width)[:width]
+        for parts, part in zip(columns, zip(*(cells for _, cells in batch), strict=True), strict=True):
+            parts.append("\0".join(part) if reading.sep else part)
+    if short:
+        warn(
+            f"In '{reading.source}', {len(short)} rows have fewer cells than the header (row "
+            f"{listing(short, most=5)}). Their last columns were read as missing; check that this is right."
+        )
+    return np.array(numbers), columns
+
+
+def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: Reading) -> pd.DataFrame:
+    """Each column as numbers or text. A fault is kept for when its column is used."""
+    names = [name or f"column {place}" for place, name in enumerate(names, 1)]
+
+    def cells(place: int) -> Cells:
+        parts = columns[place]
+        whole = "\0".join(parts).split("\0") if reading.sep else list(chain(*parts))
+        return Cells(whole, own_marks(reading.na_values, names[place]))
+
+    found: dict[int, Any] = {}
+    proven: set[str | None] = set()
+    for place in range(len(names)):
+        column = cells(place)
+        proven.add(column.proven_point)
+        found[place] = column.numbers(reading.decimal, None, doubt_points=True)
+    proven.discard(None)
+    faults = {}
+    for place in [place for place, values in found.items() if not isinstance(values, np.ndarray)]:
+        column = cells(place)
+        likely = next(iter(proven)) if len(proven) == 1 else None
+        if reading.sep == "," and "," not in proven and not any("," in word for word in column.words):
+            likely = "."
+        elif reading.sep == "," and likely == "," and any("." in word for word in column.words):
+            likely = None
+        values = column.numbers(reading.decimal, likely, doubt_points=reading.sep == ";" or "," in proven)
+        if isinstance(values, Fault):
+            faults[names[place]] = values.cell, values.message(names[place], numbers[values.place])
+        found[place] = values if isinstance(values, np.ndarray) else column.text()
+    kept = [i for i, values in found.items() if names[i] != f"column {i + 1}" or pd.notna(values).any()]
+    frame = pd.DataFrame({place: found[place] for place in kept}).set_axis([names[i] for i in kept], axis=1)
+    if faults:
+        frame.attrs["faults"] = faults
+    return frame

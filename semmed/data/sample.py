@@ -1,0 +1,201 @@
+"""The Sample: the rows that a model uses, as numbers."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.arguments import names as as_names
+from semmed.data.cells import own_marks
+from semmed.data.columns import Column, as_frame, level_names, read_column
+from semmed.data.covariance import covariance_of
+from semmed.data.files import read_table
+from semmed.data.names import folded, locate, locate_all
+from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn
+from semmed.model.categories import Category
+from semmed.model.checks import warn_of_variables_as_labels
+from semmed.model.table import Model, term_name
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Columns as they are analysed: categories as indicators, and `centres` subtracted.
+
+    A sample given as a covariance matrix has `covariance` in place of `columns`.
+    """
+
+    n: int
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    covariance: pd.DataFrame | None = None
+    categories: dict[str, Category] = field(default_factory=dict)
+    centres: dict[str, float] = field(default_factory=dict)
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    clusters: np.ndarray | None = None
+    path: str | None = None
+
+    @property
+    def has_rows(self) -> bool:
+        return self.covariance is None
+
+    def original(self, name: str) -> np.ndarray:
+        """The values that are present, in the data's own units."""
+        values = self.columns[name]
+        return values[~np.isnan(values)] + self.centres.get(name, 0.0)
+
+
+def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
+    if model.products:
+        raise DataError(
+            f"The product '{term_name(model.products[0])}' needs rows of data. If the matrix holds it as a "
+            "variable, use that variable's name."
+        )
+    matrix = covariance_of(cov, model.observed, overrides)
+    table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
+    return Sample(n, covariance=table, path=None if isinstance(cov, pd.DataFrame) else os.fspath(cov))
+
+
+def from_rows(
+    model: Model,
+    data: Any,
+    *,
+    categorical: Sequence[str] = (),
+    center: Any = False,
+    cluster: str | None = None,
+    fiml: bool = False,
+    overrides: dict[str, Any] | None = None,
+) -> Sample:
+    overrides = dict(overrides or {})
+    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+    if path is not None:
+        frame, overrides = read_table(path, model.observed, **overrides), {}
+    elif idle := overrides.keys() - {"na_values", "decimal"}:
+        raise OptionError(f"The option {quoted(idle)} applies to files, not to a DataFrame. Leave it out.")
+    else:
+        frame = as_frame(data)
+    header = [str(name) for name in frame.columns]
+    warn_of_variables_as_labels(model, set(header))
+    if clash := [name for name in model.indicators if name in header]:
+        warn(f"{quoted(clash)} is latent in the model, so the column of that name is not used.")
+    grouped = {locate(name, header) for name in categorical}
+
+    def column(place: int, as_groups: bool) -> Column:
+        marks = own_marks(overrides.get("na_values"), header[place])
+        return read_column(frame, place, categorical=as_groups, marks=marks, decimal=overrides.get("decimal"))
+
+    read = {name: column(i, i in grouped) for name, i in locate_all(model.observed, header).items()}
+    codes = column(locate(cluster, header), True).values if cluster is not None else None
+    gaps = {name: np.isnan(c.values) for name, c in read.items()}
+    needed = _always_needed(model, gaps) if fiml else gaps
+    keep = _rows_to_keep(gaps, needed | ({} if codes is None else {str(cluster): np.isnan(codes)}))
+
+    columns: dict[str, np.ndarray] = {}
+    categories: dict[str, Category] = {}
+    labels = {name: c.labels for name, c in read.items() if c.labels and c.levels is None}
+    for name, c in read.items():
+        values = c.values if keep.all() else c.values[keep]
+        _check_varies(name, values)
+        if c.levels is None:
+            columns[name] = values
+            continue
+        used = np.unique(values[~np.isnan(values)]).astype(int)
+        raw = [c.levels[code] for code in used]
+        category = Category(name, tuple(level_names(name, raw, c.labels)), tuple(raw))
+        indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
+        if model.is_endogenous((name,)):
+            columns[name], labels[name] = indicators[0], _two_levels(category)
+        else:
+            categories[name] = category
+            columns |= dict(zip(category.indicators, indicators, strict=True))
+    _warn_of_two_valued_outcomes(model, columns)
+    centres = {name: float(np.nanmean(columns[name])) for name in _to_centre(model, center, columns)}
+    columns |= {name: columns[name] - centre for name, centre in centres.items()}
+    clusters = None if codes is None else _clusters(str(cluster), codes[keep])
+    return Sample(int(keep.sum()), columns, None, categories, centres, labels, clusters, path)
+
+
+def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Under FIML, the columns that a row cannot lack: those on which the model conditions."""
+    for term in model.products:
+        for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
+            if name in gaps and gaps[name].any():
+                raise DataError(
+                    f"'{name}' has {gaps[name].sum()} missing values and enters the product '{term_name(term)}'. "
+                    "FIML assumes normal variables, and a product is not. Drop the rows that lack it first, "
+                    "use missing='listwise', or impute with a method that allows for the product."
+                )
+    random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
+    return {name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))}
+
+
+def _rows_to_keep(gaps: dict[str, np.ndarray], needed: dict[str, np.ndarray]) -> np.ndarray:
+    drop = np.all(list(gaps.values()), axis=0)
+    for gap in needed.values():
+        drop = drop | gap
+    counts = listing(f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any())
+    if drop.all():
+        raise DataError(f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`.")
+    if drop.any():
+        fiml = not gaps.keys() <= needed.keys()
+        advice = " FIML conditions on exogenous variables; write x ~~ x to model x as well." if fiml else ""
+        warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
+    return ~drop
+
+
+def _check_varies(name: str, values: np.ndarray) -> None:
+    present = values[~np.isnan(values)]
+    if not len(present):
+        raise DataError(f"Column '{name}' is empty. Leave it out of the model.")
+    if len(values) < 3:
+        raise DataError(f"Too few rows: only {len(values)} are complete. The model needs more cases.")
+    size = np.abs(present).max()
+    if np.ptp(present) <= 1e-14 * size:
+        raise DataError(f"Column '{name}' is constant in the rows used, so it has no effect to estimate. Leave it out.")
+    if not 1e-50 < size < 1e50:
+        raise DataError(f"Column '{name}' has values of size {size:.0e}, too extreme to compute with. Rescale it.")
+
+
+def _two_levels(category: Category) -> dict[Any, str]:
+    if len(category.levels) > 2:
+        raise DataError(
+            f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but it holds the "
+            f"categories {quoted(category.levels)}. Recode it as numbers."
+        )
+    warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
+    return dict(enumerate(category.levels))
+
+
+def is_two_valued(values: np.ndarray) -> bool:
+    return not np.any((values > np.nanmin(values)) & (values < np.nanmax(values)))
+
+
+def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -> None:
+    for name, values in columns.items():
+        if name in model.graph and model.is_endogenous((name,)) and is_two_valued(values):
+            warn(
+                f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
+                "proportion. semmed has no logistic model; prefer se='hc3' and bootstrap intervals."
+            )
+
+
+def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> list[str]:
+    if center is None or isinstance(center, bool | np.bool_):
+        factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
+        return [name for name in factors if name in columns and not is_two_valued(columns[name])]
+    numeric = [name for name in model.observed if name in columns]
+    for name in as_names(center):
+        if folded(name) not in map(folded, numeric):
+            raise OptionError(f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}")
+    return [numeric[locate(name, numeric)] for name in as_names(center)]
+
+
+def _clusters(name: str, codes: np.ndarray) -> np.ndarray:
+    clusters = pd.factorize(codes)[0]
+    count = clusters.max() + 1
+    if count < 2:
+        raise DataError(f"`cluster` needs several clusters, but '{name}' has one. Leave the option out.")
+    if count < 20:
+        warn(f"'{name}' has only {count} clusters. With so few, errors and intervals tend to be too small.")
+    return clusters
