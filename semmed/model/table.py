@@ -132,6 +132,11 @@ class Model:
             (source, target) for target, slopes in self.equations.items() for p in slopes for source in p.rhs
         )
 
+    @property
+    def states_means(self) -> bool:
+        """Whether the user wrote an intercept. A numbered model only labels its own."""
+        return self.roles is None and any(p.op == "~" and p.rhs == CONSTANT for p in self.parameters)
+
     def is_latent(self, term: Term) -> bool:
         return any(factor in self.indicators for factor in term)
 

@@ -1,0 +1,35 @@
+"""Estimates: a named vector with its covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semmed.model.table import Term
+
+Key = tuple[Term, str, Term]
+"""A parameter's key, or one of the two kinds below."""
+
+
+def covariance_key(one: str, other: str) -> Key:
+    """The covariance of two variables themselves, not of their residuals."""
+    return (min(one, other),), "covariance", (max(one, other),)
+
+
+def residual_key(name: str) -> Key:
+    """A residual variance with the same divisor as the covariances."""
+    return (name,), "residual", (name,)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Columns run along the first axis, as they do in resamples. Further axes hold simulated samples.
+
+    The covariance is `root @ root.T`. Kept as a root, it loses no digits when large terms cancel, as they
+    do with a calendar year as moderator. `df` is infinite where tests use z.
+    """
+
+    index: dict[Key, int]
+    values: np.ndarray
+    root: np.ndarray
+    df: np.ndarray
+    is_fixed: np.ndarray

@@ -1,0 +1,81 @@
+"""Linear algebra on stacks of small matrices. A singular matrix gives NaN, never an error."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+SINGULAR = 1e-11
+"""A column counts as a copy of the others when they leave less than this share of it unexplained."""
+
+_VECTORIZED_UP_TO = 20
+
+
+def regress(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes and residual moments of the last variables on the first k. The stack's axis comes last.
+
+    `moments` is overwritten.
+    """
+    if k > _VECTORIZED_UP_TO:
+        return _regress_each(moments, k)
+    floor = SINGULAR * np.maximum(np.einsum("ii...->i...", moments)[:k], SINGULAR)
+    for i in range(k):
+        pivot = moments[i, i]
+        ratios = moments[i, i + 1 :] / np.where(pivot > floor[i], pivot, np.nan)
+        for j in range(i + 1, k):  # the upper triangle is enough
+            moments[j, j:] -= moments[i, j] * ratios[j - i - 1 :]
+        moments[k:, k:] -= moments[i, k:, None] * ratios[None, k - i - 1 :]
+        moments[i, i + 1 :] = ratios
+    slopes = moments[:k, k:]
+    for i in range(k - 1, 0, -1):
+        slopes[:i] -= moments[:i, i, None] * slopes[i]
+    return slopes, moments[k:, k:]
+
+
+def _regress_each(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    stack = np.ascontiguousarray(np.moveaxis(moments, -1, 0))
+    slopes = np.full((len(stack), k, stack.shape[1] - k), np.nan)
+    for matrix, found in zip(stack, slopes, strict=True):
+        factor, solution, failed = lapack.dposv(matrix[:k, :k], matrix[:k, k:])
+        if not failed and np.all(factor.diagonal() ** 2 > SINGULAR * matrix.diagonal()[:k]):
+            found[:] = solution
+    return np.moveaxis(slopes, 0, -1), np.moveaxis(stack[:, k:, k:] - stack[:, k:, :k] @ slopes, 0, -1)
+
+
+def cholesky(stack: np.ndarray) -> np.ndarray:
+    """Lower factors; NaN where a matrix is not positive definite. The stack's axes come first."""
+    try:
+        factors = np.linalg.cholesky(stack)
+    except np.linalg.LinAlgError:
+        factors = np.empty(stack.shape)
+        for place in np.ndindex(stack.shape[:-2]):
+            factor, failed = lapack.dpotrf(stack[place], lower=True)
+            factors[place] = np.nan if failed else factor
+    pivots = np.einsum("...ii->...i", factors) ** 2
+    factors[~np.all(pivots > SINGULAR * np.einsum("...ii->...i", stack), axis=-1)] = np.nan
+    return factors
+
+
+def inverse_root(stack: np.ndarray) -> np.ndarray:
+    """Upper triangular matrices R whose R R' are the inverses."""
+    factors = np.moveaxis(cholesky(stack), (-2, -1), (0, 1)).copy()
+    root = np.zeros_like(factors)
+    for i in range(len(factors)):
+        root[i, i] = 1 / factors[i, i]
+        root[i, :i] = -root[i, i] * np.einsum("j...,jk...->k...", factors[i, :i], root[:i, :i])
+    return np.moveaxis(root, (0, 1), (-1, -2)).copy()
+
+
+def inverse(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Inverses and log determinants of positive definite matrices."""
+    root = inverse_root(stack)
+    return root @ transposed(root), -2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
+
+
+def transposed(stack: np.ndarray) -> np.ndarray:
+    # A copy, because numpy multiplies contiguous stacks several times faster.
+    return np.ascontiguousarray(np.swapaxes(stack, -1, -2))
+
+
+def square_root(matrix: np.ndarray) -> np.ndarray:
+    """R with R R' equal to a positive semidefinite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))

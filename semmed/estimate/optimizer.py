@@ -1,0 +1,61 @@
+"""Maximum likelihood for all resamples at once."""
+
+import numpy as np
+
+from semmed.estimate.likelihood import Likelihood
+from semmed.estimate.linalg import inverse
+
+_ITERATIONS = 600
+_RUNAWAY = 1e4  # in inner units, where sound parameters are near 1
+_LONGEST_STEP = 1.0
+
+
+def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
+    """Samples by parameters, NaN where there is no convergence.
+
+    Fisher scoring, with BFGS updates between two computations of the information: an update costs far
+    less, and converges faster where the model does not fit exactly.
+    """
+    result = np.full((len(moments), len(start)), np.nan)
+    theta = np.tile(start, (len(moments), 1))
+    with np.errstate(all="ignore"):
+        loss, gradient = likelihood.loss_and_gradient(theta, moments)
+        active, damping = np.arange(len(moments)), np.ones(len(moments))
+        for iteration in range(_ITERATIONS):
+            if iteration in (0, 2) or iteration % 25 == 24 or (len(result) == 1 and iteration < 15):
+                metric = _inverse_information(likelihood, theta, moments)
+            direction = -(metric @ gradient[:, :, None])[:, :, 0]
+            gain = -np.einsum("si,si->s", gradient, direction)
+            converged = np.abs(gain) < tolerance
+            result[active[converged]] = (theta + direction)[converged]
+            going = ~converged & np.isfinite(gain) & (damping > 1e-12) & (np.abs(theta).max(axis=1) < _RUNAWAY)
+            if not going.any():
+                break
+            if not going.all():
+                state = (active, theta, loss, gradient, metric, moments, direction, gain, damping)
+                active, theta, loss, gradient, metric, moments, direction, gain, damping = (a[going] for a in state)
+            reach = _LONGEST_STEP * np.maximum(1, np.abs(theta).max(axis=1))
+            length = damping * np.minimum(1, reach / np.abs(direction).max(axis=1))
+            step = length[:, None] * direction
+            new_loss, new_gradient = likelihood.loss_and_gradient(theta + step, moments)
+            better = new_loss <= loss - 1e-4 * length * gain + 1e-13 * (1 + np.abs(loss))
+            _update(metric, step, np.where(better[:, None], new_gradient - gradient, 0.0))
+            theta[better] += step[better]
+            loss[better], gradient[better] = new_loss[better], new_gradient[better]
+            damping = np.where(better, np.minimum(1, damping * 4), damping / 3)
+    return result
+
+
+def _inverse_information(likelihood: Likelihood, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    hessian = likelihood.expected_hessian(theta, moments)
+    diagonal = np.einsum("sii->si", hessian)
+    diagonal += 1e-9 * diagonal + 1e-14  # lets the search pass points where the model is not identified
+    return inverse(hessian)[0]
+
+
+def _update(metric: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
+    curvature = np.einsum("si,si->s", step, change)
+    weight = np.where(curvature > 0, 1 / curvature, 0.0)[:, None]
+    moved = (metric @ change[:, :, None])[:, :, 0]
+    other = weight * (step * (1 + weight * np.einsum("si,si->s", change, moved)[:, None]) / 2 - moved)
+    metric += np.stack([step, other], axis=2) @ np.stack([other, step], axis=1)

@@ -1,0 +1,54 @@
+"""Starting values: least squares, with each latent variable stood in for by a composite."""
+
+import numpy as np
+
+from semmed.estimate.structure import Structure
+
+
+def starting_values(structure: Structure, moments: np.ndarray) -> np.ndarray:
+    weights = _composites(structure, moments)
+    everything = weights @ moments @ weights.T
+    values = np.where(structure.free < 0, structure.value, 0.0)
+    for node in range(structure.n_fixed, len(structure.nodes)):
+        paths = structure.incoming[node]
+        free = paths[structure.free[paths] >= 0]
+        rest = np.eye(len(everything))[node]
+        rest[structure.column[paths]] -= values[paths]
+        sources = structure.column[free]
+        values[free] = np.linalg.lstsq(everything[np.ix_(sources, sources)], everything[sources] @ rest, rcond=1e-8)[0]
+        rest[sources] -= values[free]
+        variance = everything[node, node] - everything[0, node] ** 2
+        own = ~structure.is_path & (structure.row == node) & (structure.column == node)
+        values[own] = max(rest @ everything @ rest, 0.2 * variance)
+    _cover_fixed_covariances(structure, values)
+    free = structure.free >= 0
+    return np.bincount(structure.free[free], values[free]) / np.bincount(structure.free[free])
+
+
+def _composites(structure: Structure, moments: np.ndarray) -> np.ndarray:
+    """Each node as weights on the columns: a latent one is its indicators' first principal component."""
+    weights = np.eye(len(structure.nodes), structure.n_observed)
+    covariance = moments - np.outer(moments[0], moments[0])
+    for node in (node for node in reversed(structure.order) if node >= structure.n_observed):
+        loadings = [e for e in np.flatnonzero(structure.column == node) if structure.entries[e].op == "=~"]
+        if not loadings:
+            continue
+        items = weights[structure.row[loadings]]
+        spreads = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", items, covariance, items), 1e-12))
+        standard = items / spreads[:, None]
+        values, vectors = np.linalg.eigh(standard @ covariance @ standard.T)
+        composite = vectors[:, -1] @ standard / np.sqrt(max(values[-1], 1e-12))
+        slopes = items @ covariance @ composite
+        marker = next((i for i, e in enumerate(loadings) if structure.free[e] < 0), None)
+        size = np.copysign(1, slopes[0]) if marker is None else slopes[marker] / structure.value[loadings[marker]]
+        weights[node] = composite * np.copysign(max(abs(size), 0.1), size)
+        weights[node, 0] = -weights[node, 1:] @ moments[0, 1:]
+    return weights
+
+
+def _cover_fixed_covariances(structure: Structure, values: np.ndarray) -> None:
+    """Raise free variances until the fixed covariances fit between them."""
+    is_variance = ~structure.is_path & (structure.row == structure.column)
+    for e in np.flatnonzero(~structure.is_path & ~is_variance & (structure.free < 0)):
+        ends = is_variance & np.isin(structure.row, (structure.row[e], structure.column[e]))
+        values[ends & (structure.free >= 0)] += 2 * abs(values[e])

@@ -1,0 +1,134 @@
+"""From inner parameters to the columns of the Estimates, which are in the user's units."""
+
+import numpy as np
+
+from semmed.errors import ModelError
+from semmed.estimate.estimates import Key, covariance_key, residual_key
+from semmed.estimate.scaling import Scaling
+from semmed.estimate.structure import Structure
+from semmed.model.defaults import Complete
+from semmed.model.table import CONSTANT, Parameter, canonical, term_name
+
+_COMPLEX_STEP = 1e-30
+
+
+class Units:
+    """The columns: reported parameters, latent intercepts, and the variances behind standardized effects.
+
+    Parameters and columns run along the first axis, and resamples along the last.
+    """
+
+    def __init__(self, complete: Complete, structure: Structure, scaling: Scaling, n: int, has_gaps: bool) -> None:
+        model, place = complete.model, structure.place
+        self.structure, self.scaling, self.has_gaps = structure, scaling, has_gaps
+        self.entry_scales = scaling.entry_scales(structure)
+        self.uses_implied = has_gaps or bool(model.indicators)
+        self.unbiasing = 1.0 if self.uses_implied else n / (n - 1)
+        self.centres_latents = bool(complete.product_indicators)
+
+        variables = list(dict.fromkeys([*model.arrows, *model.indicators]))
+        pairs = [(v, v) for v in variables] + [(y, v) for y in model.equations for v in model.arrows if v != y]
+        pairs = list({covariance_key(*pair): pair for pair in pairs}.values())
+        hidden = [Parameter((name,), "~", CONSTANT).key for name in model.equations] * complete.has_means
+        keys: list[Key] = list(dict.fromkeys([p.key for p in complete.reported] + hidden))
+        self.n_parameters = len(keys)
+        keys += [residual_key(name) for name in model.equations] + [covariance_key(*pair) for pair in pairs]
+        self.index = {key: column for column, key in enumerate(keys)}
+        self.pairs = np.array([[place[(one,)], place[(other,)]] for one, other in pairs]).T
+        self.residuals = [structure.entry.get(((name,), "~~", (name,))) for name in model.equations]
+        self.is_fixed = np.zeros(len(keys), bool)
+        self.is_fixed[: len(complete.reported)] = [p.value is not None for p in complete.reported]
+
+        self.copies = np.array([(self.index[key], e) for key, e in structure.entry.items() if key in self.index]).T
+        self.spills = [
+            (self.index[(p.lhs, "~", lower)], structure.entry[p.key], weight)
+            for p in complete.reported
+            if p.is_slope and p.key in structure.entry
+            for lower, weight in scaling.expansion(canonical(p.rhs)).items()
+            if 0 < len(lower) < len(p.rhs)
+        ]
+        self.mixed = self._mixed_products(complete)
+        self.constants = np.array([scaling.expansion(node).get(CONSTANT, 0.0) for node in structure.nodes])
+        self.intercepts = [
+            (column, place[key[0]])
+            for key, column in self.index.items()
+            if key[1:] == ("~", CONSTANT) and structure.has_free_means
+        ]
+
+    def _mixed_products(self, complete: Complete) -> list[tuple[int, int, int]]:
+        """In F:w the product indicators centre w. The slope of F is moved back to where w is 0."""
+        structure, model, found = self.structure, complete.model, []
+        if self.centres_latents and not structure.has_free_means:
+            raise ModelError("semmed does not support fixed, equal or latent intercepts beside a latent product.")
+        for p in complete.reported:
+            latent, observed = ([n for n in p.rhs if (n in model.indicators) == kind] for kind in (True, False))
+            if not (p.is_slope and latent and observed and p.key in structure.entry):
+                continue
+            key, node = (p.lhs, "~", (latent[0],)), structure.place[(observed[0],)]
+            if key in structure.entry and structure.is_own[structure.entry[key]]:
+                found.append((self.index[key], structure.entry[p.key], node))
+            elif abs(self.scaling.centres[node]) > 1e-10 * self.scaling.scales[node]:
+                raise ModelError(
+                    f"The product '{term_name(p.rhs)}' needs a free slope of '{latent[0]}' in the equation of "
+                    f"'{p.lhs[0]}'. Add it, or centre '{observed[0]}' with `center`."
+                )
+        return found
+
+    def slopes(self, theta: np.ndarray) -> np.ndarray:
+        """The parameters' columns alone, right for all but intercepts and mixed products. Linear in theta."""
+        return self._spread(self._scaled(theta), self.n_parameters)
+
+    def _scaled(self, theta: np.ndarray) -> np.ndarray:
+        values = self.structure.entry_values(theta)
+        values *= self.entry_scales.reshape(-1, *[1] * (theta.ndim - 1))
+        return values
+
+    def _spread(self, entries: np.ndarray, size: int) -> np.ndarray:
+        columns = np.zeros((size, *entries.shape[1:]), entries.dtype)
+        columns[self.copies[0]] = entries[self.copies[1]]
+        for column, entry, weight in self.spills:
+            columns[column] += weight * entries[entry]
+        return columns
+
+    def columns(self, theta: np.ndarray, moments: np.ndarray, from_model: bool = False) -> np.ndarray:
+        """All columns. Means and variances are those of `moments` where these show them, unless `from_model`."""
+        structure, scales = self.structure, self.scaling.scales
+        entries = self._scaled(theta)
+        columns = self._spread(entries, len(self.index))
+        implied = moments
+        if self.uses_implied or from_model:
+            fixed = np.moveaxis(moments[: structure.n_fixed, : structure.n_fixed], -1, 0)
+            implied = np.moveaxis(structure.implied(theta.T, fixed), 0, -1)
+        if structure.has_free_means:
+            means = self._means(entries, (implied if self.has_gaps or from_model else moments)[0])
+            for column, node in self.intercepts:
+                columns[column] = means[node] - self._explained(entries, means, node)
+            for column, entry, node in self.mixed:
+                columns[column] -= entries[entry] * means[node]
+        one, other = self.pairs
+        covariances = implied[one, other] - implied[0, one] * implied[0, other]
+        columns[-len(one) :] = covariances * (self.unbiasing * scales[one] * scales[other])[:, None]
+        for column, residual in enumerate(self.residuals, self.n_parameters):
+            columns[column] = 0 if residual is None else self.unbiasing * entries[residual]
+        return columns
+
+    def _means(self, entries: np.ndarray, inner: np.ndarray) -> np.ndarray:
+        """Each node's mean, less the constant that shifting its factors has put into it."""
+        structure, scaling, k = self.structure, self.scaling, self.structure.n_observed
+        means = np.zeros((len(structure.nodes), entries.shape[1]), entries.dtype)
+        means[1:k] = (scaling.centres - self.constants)[1:k, None] + scaling.scales[1:k, None] * inner[1:k]
+        for node in () if self.centres_latents else structure.order:
+            if node >= k:
+                means[node] = self._explained(entries, means, node)
+        return means
+
+    def _explained(self, entries: np.ndarray, means: np.ndarray, node: int) -> np.ndarray:
+        paths = self.structure.incoming[node]
+        return np.einsum("ib,ib->b", entries[paths], means[self.structure.column[paths]])
+
+    def derivatives(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """Columns by parameters. A complex step is exact to rounding, unlike a difference."""
+        steps = np.eye(len(theta)) * (1j * _COMPLEX_STEP)
+        parts = np.array_split(steps, len(theta) * len(self.structure.nodes) ** 2 // 500_000 + 1, axis=1)
+        moved = (self.columns(theta[:, None] + part, moments[..., None], from_model=True) for part in parts)
+        return np.hstack([part.imag for part in moved]) / _COMPLEX_STEP
