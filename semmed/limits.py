@@ -34,3 +34,4 @@ WORKBOOK_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save the sh
 WORKBOOK_CELLS = Limit("The number of cells", 50_000_000, "Save the sheet as CSV.", DataError)
 REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
 SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)
+FACTORS = Limit("The number of factors", 10, "Use method='montecarlo' on a fitted model.", OptionError)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,13 @@ class Scaling:
             found[tuple(name for name, keep in zip(term, kept, strict=True) if keep)] += weight
         return found
 
-    def inner(self, structure: Structure, columns: dict[str, np.ndarray]) -> np.ndarray:
+    def inner(self, structure: Structure, columns: dict[str, np.ndarray], constant: Any = 1.0) -> np.ndarray:
         """The observed nodes in inner units, along the first axis."""
-        rows = np.ones((structure.n_observed, *next(iter(columns.values())).shape))
+        rows = np.empty((structure.n_observed, *next(iter(columns.values())).shape))
+        rows[0] = constant
         for place in range(1, structure.n_observed):
-            term = structure.nodes[place]
-            rows[place] = (_formed(term, self.shifts, columns) - self.centres[place]) / self.scales[place]
+            values = _formed(structure.nodes[place], self.shifts, columns)
+            rows[place] = (values - self.centres[place] * constant) / self.scales[place]
         return rows
 
 

@@ -26,8 +26,7 @@ class Units:
         self.unbiasing = 1.0 if self.uses_implied else n / (n - 1)
         self.centres_latents = bool(complete.product_indicators)
 
-        variables = list(dict.fromkeys([*model.arrows, *model.indicators]))
-        pairs = [(v, v) for v in variables] + [(y, v) for y in model.equations for v in model.arrows if v != y]
+        pairs = [(v, v) for v in model.variables] + [(y, v) for y in model.equations for v in model.arrows]
         pairs = list({covariance_key(*pair): pair for pair in pairs}.values())
         hidden = [Parameter((name,), "~", CONSTANT).key for name in model.equations] * complete.has_means
         keys: list[Key] = list(dict.fromkeys([p.key for p in complete.reported] + hidden))

@@ -1,7 +1,7 @@
 """Questions about the graph: causes, outcomes, paths and what moderates them."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 import networkx as nx
 
@@ -63,21 +63,12 @@ def no_path(kind: str, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> M
     return ModelError(f"The model has no {kind}{where}. Check the names, or add the arrows to the model.")
 
 
-def moderators(model: Model, arrows: Iterable[Arrow]) -> list[str]:
-    """The variables on which the simple slopes of these arrows depend."""
-    return list(
-        dict.fromkeys(
-            factor
-            for source, target in arrows
-            for p in model.equations[target]
-            if source in p.rhs
-            for factor in without(p.rhs, source)
-        )
-    )
-
-
-def path_moderators(model: Model, path: Path) -> list[str]:
-    return moderators(model, pairwise(path))
+def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> list[str]:
+    """The variables on which the simple slopes of these arrows depend, or their derivatives `by` one."""
+    rests = [without(p.rhs, source) for source, target in arrows for p in model.equations[target] if source in p.rhs]
+    if by is not None:
+        rests = [without(rest, by) for rest in rests if by in rest]
+    return list(dict.fromkeys(factor for rest in rests for factor in rest))
 
 
 def reduced_form(model: Model, y: str) -> Model:

@@ -1,0 +1,105 @@
+"""The counterfactual reading of mediation: decomposition of the total effect, and sensitivity."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import sqrt
+from typing import Any
+
+from semmed.arguments import number
+from semmed.effects.effect import Effect, total
+from semmed.effects.probes import Probes
+from semmed.effects.quantities import Quantity, Questions
+from semmed.effects.slopes import Point
+from semmed.errors import ModelError, quoted
+from semmed.model.table import canonical, term_name
+
+
+def _one_pair(paths: list[Quantity], what: str) -> tuple[str, list[str], str]:
+    if len({(path.path[0], path.outcome) for path in paths}) > 1:
+        raise ModelError(f"The {what} is about one cause and one outcome. Name them with `x` and `y`.")
+    if any(len(path.arrows) > 2 for path in paths):
+        raise ModelError(f"The {what} is not defined when one mediator affects another. Use `indirect` instead.")
+    return paths[0].path[0], list(dict.fromkeys(path.path[1] for path in paths)), paths[0].outcome
+
+
+def decomposition(questions: Questions, probes: Probes, paths: list[Quantity], x0: Any, x1: Any) -> dict[str, Quantity]:
+    slopes, model = questions.slopes, questions.model
+    x, mediators, y = _one_pair(paths, "decomposition")
+    if any(sum(name in mediators for name in p.rhs) > 1 for p in model.equations[y]):
+        raise ModelError(f"The decomposition needs '{y}' to be linear in the mediators, with no product of two.")
+    if category := slopes.categories.get(x):
+        x0, x1 = category.level(x0), category.level(x1)
+    else:
+        x0, x1 = number("x0", x0), number("x1", x1)
+    if x in slopes.centres or probes.is_observed(x):
+        probes.values(x, {x: [x0, x1]})  # warns of values outside the data
+
+    def mean(name: str) -> Any:
+        if probes.is_observed(name):
+            return probes.centre_and_sd(name)[0]
+        return expected(name, {}) if name in model.equations else 0.0
+
+    def expected(target: str, point: Point) -> Effect:
+        """In the data's own units, with covariates at their means."""
+        given = slopes.coded(point)
+        others = {name for p in slopes.complete.model.equations[target] for name in p.rhs if name not in given}
+        return slopes.prediction(target, {**{name: mean(name) for name in others}, **point}) + slopes.centres.get(target, 0)
+
+    def pure_direct(point: Point) -> Effect:
+        untreated = {m: expected(m, {**point, x: x0}) for m in mediators}
+        return slopes.change(y, x, x0, x1, {**point, **untreated})
+
+    def mediated(by: Callable[[str, Point], Effect]) -> Callable[[Point], Effect]:
+        return lambda point: total(slopes.change(m, x, x0, x1, point) * by(m, point) for m in mediators)
+
+    def slope_at(value: Any) -> Callable[[str, Point], Effect]:
+        return lambda m, point: slopes.derivative(y, (m,), {**point, x: value})
+
+    def slope_change(m: str, point: Point) -> Effect:
+        interacts = any(x in p.rhs and m in p.rhs for p in model.equations[y])
+        return slope_at(x1)(m, point) - slope_at(x0)(m, point) if interacts else Effect()
+
+    natural_indirect = mediated(slope_at(x1))
+    parts = {
+        "pure_direct": pure_direct,
+        "pure_indirect": mediated(slope_at(x0)),
+        "mediated_interaction": mediated(slope_change),
+        "total": lambda point: pure_direct(point) + natural_indirect(point),
+        "natural_direct": pure_direct,
+        "natural_indirect": natural_indirect,
+    }
+    whole = questions.total([x], [y])[0]
+    moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
+    return {name: replace(whole, name=f"{x} -> {y}", moderators=moderators, at=at) for name, at in parts.items()}
+
+
+class Sensitivity:
+    """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010)."""
+
+    def __init__(self, questions: Questions, paths: list[Quantity]) -> None:
+        self.slopes, model = questions.slopes, questions.model
+        _, mediators, self.y = _one_pair(paths, "sensitivity analysis")
+        if len(mediators) > 1:
+            raise ModelError(
+                f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each have a residual "
+                "that may correlate with the outcome's. Fit a model with one of them."
+            )
+        (self.m,) = mediators
+        reported = self.slopes.complete.reported
+        if any(p.op == "~~" and {p.lhs, p.rhs} == {(self.m,), (self.y,)} and p.value != 0 for p in reported):
+            raise ModelError(f"The model already lets '{self.m}' and '{self.y}' covary. Remove that line first.")
+        free = {canonical(p.rhs) for p in model.equations[self.y] if p.value is None}
+        if absent := [p.rhs for p in model.equations[self.m] if canonical(p.rhs) not in free]:
+            raise ModelError(
+                f"The sensitivity analysis needs each predictor of '{self.m}' in the equation of '{self.y}' too. "
+                f"Add {quoted(map(term_name, absent))} there."
+            )
+        self.noise_ratio = (self.slopes.residual_variance(self.y) / self.slopes.residual_variance(self.m)) ** 0.5
+
+    def effect(self, path: Quantity, point: Point, rho: float) -> Effect:
+        b = self.slopes.derivative(self.y, (self.m,), point) - self.noise_ratio * (rho / sqrt(1 - rho**2))
+        return self.slopes.derivative(self.m, (path.cause,), point) * b
+
+    def vanishing_point(self, point: Point) -> float:
+        b = self.slopes.derivative(self.y, (self.m,), point)
+        return float((b / (b**2 + self.noise_ratio**2) ** 0.5)(self.slopes.estimates.values))

@@ -1,0 +1,138 @@
+"""Probe points: the values of the moderators at which effects are shown."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from semmed import limits
+from semmed.arguments import as_list, choice, number
+from semmed.data.sample import Sample, is_two_valued
+from semmed.effects.slopes import Point, Slopes
+from semmed.errors import OptionError, suggestion, warn
+from semmed.model import paths
+
+_RULES = ("sd", "percentiles", "range")
+_PERCENTILES = np.array([16, 50, 84])
+_RANGE_STEPS = 21
+_LATENT_REACH = 3
+
+
+class Probes:
+    def __init__(self, slopes: Slopes, sample: Sample) -> None:
+        self.slopes, self.sample = slopes, sample
+        self.by_rule = cache(self._by_rule)
+        self.span = cache(self._span)
+
+    def __reduce__(self) -> tuple:
+        return Probes, (self.slopes, self.sample)
+
+    def is_observed(self, name: str) -> bool:
+        return name in self.sample.columns
+
+    def centre_and_sd(self, name: str) -> tuple[float, float]:
+        if not self.is_observed(name):
+            return 0.0, float(self.slopes.sd(name)(self.slopes.estimates.values))
+        values = self.sample.original(name)
+        return float(values.mean()), float(values.std(ddof=1))
+
+    def _span(self, name: str) -> tuple[float, float]:
+        if not self.is_observed(name):
+            reach = _LATENT_REACH * self.centre_and_sd(name)[1]
+            return -reach, reach
+        values = self.sample.original(name)
+        return float(values.min()), float(values.max())
+
+    def share(self, name: str, lower: float, upper: float) -> float:
+        """Of the cases between two values; for a latent variable, of a normal population."""
+        if not self.is_observed(name):
+            return float(np.diff(special.ndtr(np.array([lower, upper]) / self.centre_and_sd(name)[1]))[0])
+        values = self.sample.original(name)
+        return float(np.mean((values >= lower) & (values <= upper)))
+
+    def typical(self, name: str) -> Any:
+        """The mean, or the reference level."""
+        category = self.sample.categories.get(name)
+        return category.levels[0] if category else self.centre_and_sd(name)[0]
+
+    def _by_rule(self, name: str, rule: str) -> list[Any]:
+        if name in self.sample.categories:
+            return list(self.sample.categories[name].levels)
+        if rule == "range":
+            return np.linspace(*self.span(name), _RANGE_STEPS).tolist()
+        if self.is_observed(name) and is_two_valued(self.sample.columns[name]):
+            return list(self.span(name))
+        centre, sd = self.centre_and_sd(name)
+        if not sd > 0:
+            raise OptionError(f"'{name}' has no positive variance, so it has no default probe points. Give `at`.")
+        if rule == "sd":
+            return [centre - sd, centre, centre + sd]
+        if not self.is_observed(name):
+            return (sd * special.ndtri(_PERCENTILES / 100)).tolist()
+        return np.unique(np.percentile(self.sample.original(name), _PERCENTILES)).tolist()
+
+    def rule(self, name: str, at: Any) -> str | None:
+        """The rule that `at` sets for a moderator, or None if it gives values."""
+        if not isinstance(at, Mapping):
+            return "sd" if at is None else choice("at", at, _RULES)
+        given = at.get(name, "sd")
+        is_level = name in at and name in self.sample.categories and given in self.sample.categories[name].levels
+        return given if isinstance(given, str) and given in _RULES and not is_level else None
+
+    def values(self, name: str, at: Any) -> list[Any]:
+        if rule := self.rule(name, at):
+            found = self.by_rule(name, rule)
+        else:
+            found = self._given(name, as_list(at[name]))
+        if self.is_observed(name):
+            low, high = self.span(name)
+            slack = 1e-9 * (high - low)
+            if outside := [value for value in found if not low - slack <= value <= high + slack]:
+                centred = " `at` is in the data's own units, not centred ones." * (name in self.sample.centres and not rule)
+                warn(
+                    f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to {high:.6g}), "
+                    f"so the effect there is an extrapolation.{centred}"
+                )
+        return found
+
+    def _given(self, name: str, given: list[Any]) -> list[Any]:
+        limits.PROBE_POINTS.check(len(given))
+        if not given:
+            raise OptionError(f"`at` gives no value for '{name}'. Give one, or leave the name out.")
+        if category := self.sample.categories.get(name):
+            return sorted({category.level(value) for value in given}, key=category.levels.index)
+        by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
+        return sorted({number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given})
+
+    def check(self, at: Any) -> None:
+        if at is not None and not isinstance(at, Mapping | str):
+            raise OptionError(f"`at` is 'percentiles', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}.")
+        if not isinstance(at, Mapping):
+            self.rule("", at)
+            return
+        model = self.slopes.model
+        known = paths.moderators(model, model.arrows.edges)
+        for name in at:
+            if name not in known:
+                raise OptionError(f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}")
+
+    def points(self, moderators: Sequence[str], at: Any) -> list[Point]:
+        """Every combination, ascending, with the first moderator varying slowest."""
+        self.check(at)
+        values = [self.values(name, at) for name in moderators]
+        limits.PROBE_POINTS.check(prod(map(len, values)))
+        return [dict(zip(moderators, combination, strict=True)) for combination in product(*values)]
+
+    def shown(self, name: str, value: Any) -> str:
+        """A value as readers know it: its label, or a short number."""
+        if isinstance(value, str):
+            return value
+        if (label := self.sample.labels.get(name, {}).get(value)) is not None:
+            return str(label)
+        low, high = self.span(name)
+        decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12)) if high > low else 3
+        return f"{value:.0f}" if value % 1 == 0 else f"{value:.{decimals}f}"

@@ -1,0 +1,165 @@
+"""What can be asked of a model: arrows, paths, sums, contrasts and indices, each a function of moderators."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import combinations, pairwise
+
+import networkx as nx
+
+from semmed import limits
+from semmed.arguments import choice
+from semmed.effects.effect import Effect, product, total
+from semmed.effects.slopes import Point, Slopes
+from semmed.errors import ModelError, warn
+from semmed.model import paths
+from semmed.model.paths import Arrow, Path, path_name
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An effect of the column `cause` (a level's indicator, if the cause is categorical) on `outcome`."""
+
+    name: str
+    cause: str
+    outcome: str
+    arrows: tuple[Arrow, ...]
+    moderators: tuple[str, ...]
+    at: Callable[[Point], Effect]
+    columns: dict[str, str] = field(default_factory=dict)  # further cells of its rows in a table
+
+    @property
+    def path(self) -> Path:
+        """For a single path, its variables in order."""
+        return (self.arrows[0][0], *(target for _, target in self.arrows))
+
+
+class Questions:
+    def __init__(self, slopes: Slopes) -> None:
+        self.slopes, self.model = slopes, slopes.model
+        self._variable = {name: c.name for c in slopes.categories.values() for name in c.indicators}
+
+    def _pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
+        return paths.ends(self.model, list(dict.fromkeys(self._variable.get(name, name) for name in x)), y)
+
+    def _causes(self, variable: str, x: Sequence[str]) -> list[str]:
+        """Its indicators, or those of them that the question names."""
+        own = self.slopes.indicators(variable)
+        return [name for name in own if name in x] or list(own)
+
+    def _slope(self, arrow: Arrow, cause: str, point: Point, by: tuple[str, ...] = ()) -> Effect:
+        source = cause if arrow[0] in self.slopes.categories else arrow[0]
+        return self.slopes.derivative(arrow[1], (source, *by), point)
+
+    def _quantity(self, name: str, cause: str, y: str, arrows: Sequence[Arrow], at: Callable) -> Quantity:
+        return Quantity(name, cause, y, tuple(arrows), tuple(paths.moderators(self.model, arrows)), at)
+
+    def along(self, path: Path, cause: str) -> Quantity:
+        arrows = list(pairwise(path))
+
+        def at(point: Point) -> Effect:
+            return product(self._slope(arrow, cause, point) for arrow in arrows)
+
+        return self._quantity(path_name((cause, *path[1:])), cause, path[-1], arrows, at)
+
+    def indirect(self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()) -> list[Quantity]:
+        pairs = self._pairs(x, y)
+        if not (found := paths.indirect_paths(self.model, pairs, through)):
+            raise paths.no_path("indirect path", pairs, through)
+        return [self.along(path, cause) for path in found for cause in self._causes(path[0], x)]
+
+    def direct(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Quantity]:
+        pairs = self._pairs(x, y)
+        if not (found := [pair for pair in pairs if self.model.arrows.has_edge(*pair)]):
+            raise paths.no_path("direct arrow", pairs)
+        return [self.along(arrow, cause) for arrow in found for cause in self._causes(arrow[0], x)]
+
+    def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Quantity]:
+        """Sums over all paths, or all indirect ones, without listing any."""
+        pairs, found = self._pairs(x, y), []
+        for pair in pairs:
+            graph = paths.between(self.model, *pair)
+            arrows = [(u, v) for v in nx.topological_sort(graph) for u in graph.predecessors(v)]
+            arrows = [arrow for arrow in arrows if direct or arrow != pair]
+            for cause in self._causes(pair[0], x) if arrows else ():
+                name = f"{path_name((cause, pair[1]))} ({'total' if direct else 'total indirect'})"
+                found.append(self._quantity(name, cause, pair[1], arrows, partial(self._sum, arrows, cause, pair)))
+        if not found:
+            raise paths.no_path("path" if direct else "indirect path", pairs)
+        return found
+
+    def _sum(self, arrows: list[Arrow], cause: str, pair: Arrow, point: Point) -> Effect:
+        """One column of (I - B*)^-1, by substitution along the arrows in causal order."""
+        reach = {pair[0]: [Effect(offset=1.0)]}
+        for source, target in arrows:
+            reach[source] = [total(reach[source])]
+            reach.setdefault(target, []).append(reach[source][0] * self._slope((source, target), cause, point))
+        return total(reach[pair[1]])
+
+    def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Quantity]:
+        groups: dict[Arrow, list[Quantity]] = {}
+        for quantity in self.indirect(x, y):
+            groups.setdefault((quantity.cause, quantity.outcome), []).append(quantity)
+        limits.CONTRASTS.check(sum(len(group) * (len(group) - 1) / 2 for group in groups.values()))
+
+        def difference(one: Quantity, other: Quantity) -> Quantity:
+            name, arrows = f"({one.name}) - ({other.name})", one.arrows + other.arrows
+            return self._quantity(name, one.cause, one.outcome, arrows, lambda point: one.at(point) - other.at(point))
+
+        if not (found := [difference(*pair) for group in groups.values() for pair in combinations(group, 2)]):
+            raise ModelError("A contrast needs two indirect paths from one cause to one outcome; the model has one.")
+        return found
+
+    def indices(self, quantities: Sequence[Quantity]) -> list[Quantity]:
+        """How each path's effect changes per unit of each moderator, or from the reference to each level."""
+        found = [index for path in quantities for name in path.moderators for index in self._indices(path, name)]
+        if not found:
+            raise ModelError("No variable moderates an indirect path, so there is no index of moderated mediation.")
+        return found
+
+    def _indices(self, path: Quantity, moderator: str) -> Iterator[Quantity]:
+        category = self.slopes.categories.get(moderator)
+        moved = [arrow for arrow in path.arrows if moderator in paths.moderators(self.model, [arrow])]
+        remaining = set()
+        for arrow in moved:
+            remaining.update(paths.moderators(self.model, [other for other in path.arrows if other != arrow]))
+            remaining.update(paths.moderators(self.model, [arrow], by=moderator))
+
+        def at(column: str, level: str | None, point: Point) -> Effect:
+            # The product rule. With the new level before the changed arrow and the reference after it,
+            # the same sum is exactly the difference between two levels.
+            before, after = ({**point, moderator: v} for v in (level, category.levels[0])) if category else (point,) * 2
+            return total(
+                product(
+                    self._slope(other, path.cause, before if j < i else after, (column,) * (j == i))
+                    for j, other in enumerate(path.arrows)
+                )
+                for i, arrow in enumerate(path.arrows)
+                if arrow in moved
+            )
+
+        own = tuple(name for name in path.moderators if name in remaining and not (category and name == moderator))
+        for column, level in zip(self.slopes.indicators(moderator), category.levels[1:] if category else [None], strict=True):
+            yield replace(path, moderators=own, at=partial(at, column, level), columns={"moderator": column})
+
+    def standardized(self, quantities: Sequence[Quantity], kind: str | None) -> list[Quantity]:
+        if kind is None:
+            return list(quantities)
+        choice("standardize", kind, ("y", "xy"))
+        if kind == "xy" and any(q.cause in self._variable for q in quantities):
+            warn("The SD of a group indicator depends on the groups' sizes. For groups, prefer standardize='y'.")
+
+        def scaled(quantity: Quantity) -> Quantity:
+            causes = [quantity.cause, *quantity.columns.values()] if kind == "xy" else []
+            factor = product(map(self.slopes.sd, causes)) / self.slopes.sd(quantity.outcome)
+            return replace(quantity, at=lambda point: quantity.at(point) * factor)
+
+        return [scaled(quantity) for quantity in quantities]
+
+    def degree(self, quantity: Quantity, moderator: str) -> int:
+        """At most this power of the moderator occurs in the quantity."""
+        graph = nx.DiGraph()
+        for source, target in quantity.arrows:
+            terms = [p.rhs for p in self.model.equations[target] if source in p.rhs]
+            graph.add_edge(source, target, weight=max(t.count(moderator) - (source == moderator) for t in terms))
+        return nx.dag_longest_path_length(graph)

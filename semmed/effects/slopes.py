@@ -1,0 +1,133 @@
+"""Parameters, simple slopes and predictions as Effects. Everything else is built from these."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import prod
+from typing import Any
+
+from semmed.effects import jet
+from semmed.effects.effect import Effect, applied, product, total
+from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
+from semmed.model.categories import Category
+from semmed.model.defaults import Complete
+from semmed.model.table import CONSTANT, Expression, Model, Parameter, Term, without
+
+Point = Mapping[str, Any]
+"""Values of variables: numbers in the data's own units, level names, or Effects."""
+
+_FUNCTIONS = {"exp": jet.exp, "log": jet.log, "abs": jet.absolute}
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """`model` names categorical variables whole, as users do; `complete` has their indicators."""
+
+    model: Model
+    complete: Complete
+    estimates: Estimates
+    categories: Mapping[str, Category] = field(default_factory=dict)
+    centres: Mapping[str, float] = field(default_factory=dict)
+
+    def column(self, key: Key) -> Effect:
+        column = self.estimates.index[key]
+        if self.estimates.is_fixed[column]:
+            return Effect(offset=float(self.estimates.values[column].flat[0]))
+        return Effect({column: 1.0})
+
+    def covariance(self, one: str, other: str) -> Effect:
+        return self.column(covariance_key(one, other))
+
+    def sd(self, name: str) -> Effect:
+        return self.covariance(name, name) ** 0.5
+
+    def correlation(self, one: str, other: str) -> Effect:
+        return self.covariance(one, other) / (self.sd(one) * self.sd(other))
+
+    def residual_variance(self, name: str) -> Effect:
+        return self.column(residual_key(name))
+
+    def indicators(self, name: str) -> tuple[str, ...]:
+        """The columns that stand for a variable: itself, or one for each level but the reference."""
+        return self.categories[name].indicators if name in self.categories else (name,)
+
+    def coded(self, point: Point) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, value in point.items():
+            if name in self.categories:
+                found |= self.categories[name].coded(value)
+            else:
+                found[name] = value - self.centres[name] if name in self.centres else value
+        return found
+
+    def terms(self, target: str, by: Term) -> list[tuple[Parameter, int, Term]]:
+        """The derivative of an equation by some columns: each parameter, its multiple and its factors."""
+        found = [(p, 1, p.rhs) for p in self.complete.model.equations[target]]
+        for name in by:
+            found = [(p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest]
+        return found
+
+    def derivative(self, target: str, by: Term, point: Point) -> Effect:
+        """By one column, this is the simple slope of its arrow."""
+        values = self.coded(point)
+        return total(
+            self.column(p.key) * (times * prod(values[name] for name in rest))
+            for p, times, rest in self.terms(target, by)
+        )
+
+    def prediction(self, target: str, point: Point) -> Effect:
+        key = ((target,), "~", CONSTANT)
+        return self.derivative(target, (), point) + (self.column(key) if key in self.estimates.index else 0.0)
+
+    def change(self, target: str, source: str, start: Any, end: Any, point: Point) -> Effect:
+        """How much the prediction moves when only `source` does."""
+        before, after = (self.coded({**point, source: value}) for value in (start, end))
+        moving = set(self.indicators(source))
+        return total(
+            self.column(p.key)
+            * (prod(after[n] for n in p.rhs if n in moving) - prod(before[n] for n in p.rhs if n in moving))
+            * prod(after[n] for n in p.rhs if n not in moving)
+            for p in self.complete.model.equations[target]
+            if moving.intersection(p.rhs)
+        )
+
+    def standardized(self, p: Parameter, kind: str) -> Effect:
+        """A parameter in SDs of its outcome, and with "xy" of each factor of its term."""
+        value = self.column(p.key)
+        if p.op == "~~":
+            own = [(term, "~~", term) for term in (p.lhs, p.rhs)]
+            if p.lhs != p.rhs and all(key in self.estimates.index for key in own):
+                return value / (self.column(own[0]) * self.column(own[1])) ** 0.5
+            if p.lhs == p.rhs and p.lhs[0] in self.complete.model.equations:
+                value = self.residual_variance(p.lhs[0])
+            elif p.lhs == p.rhs and not self.complete.model.is_endogenous(p.lhs):
+                return Effect(offset=1.0)
+            return value / product(map(self.sd, p.lhs + p.rhs))
+        target, sources = (p.rhs[0], p.lhs) if p.op == "=~" else (p.lhs[0], p.rhs)
+        return value * product(map(self.sd, sources if kind == "xy" or p.op == "=~" else ())) / self.sd(target)
+
+    @cached_property
+    def definitions(self) -> dict[str, Effect]:
+        """The `:=` parameters, in the order of the syntax."""
+        written = dict(self.model.definitions)
+        known = {p.label: self.column(p.key) for p in reversed(self.complete.reported) if p.label}
+
+        def built(e: Expression) -> Effect:
+            if e.op == "number":
+                return Effect(offset=float(e.atom))
+            if e.op == "name":
+                return known[str(e.atom)]
+            parts = [built(argument) for argument in e.args]
+            if e.op in ("+", "*"):
+                return (total if e.op == "+" else product)(parts)
+            if e.op in ("/", "^"):
+                return parts[0] / parts[1] if e.op == "/" else parts[0] ** parts[1]
+            if e.op in _FUNCTIONS:
+                return applied(_FUNCTIONS[e.op], parts[0])
+            return -parts[0] if e.op == "neg" else parts[0] ** 0.5
+
+        while waiting := [name for name in written if name not in known]:
+            for name in waiting:
+                if all(used in known for used in written[name].names()):
+                    known[name] = built(written[name])
+        return {name: known[name] for name in written}

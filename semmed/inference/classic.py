@@ -1,0 +1,74 @@
+"""Tests of mediation that look at one coefficient at a time, and Wald tests of several at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from semmed.effects.effect import Effect, applied
+from semmed.effects.jet import Jet
+from semmed.effects.quantities import Quantity, Questions
+from semmed.effects.slopes import Point
+from semmed.errors import ModelError
+from semmed.inference.evidence import Evidence
+from semmed.inference.methods import NormalTheory, degrees_of_freedom, delta
+
+
+def arrow_tests(questions: Questions, path: Quantity, point: Point, evidence: Evidence) -> dict[str, NormalTheory]:
+    arrows = [questions.along(a, path.cause if i == 0 else a[0]) for i, a in enumerate(pairwise(path.path))]
+    return {arrow.name: delta(arrow.at(point), evidence, 0) for arrow in arrows}
+
+
+def joint_p(arrows: dict[str, NormalTheory]) -> Any:
+    """Every arrow must be significant, so the largest p decides. A fixed arrow is not tested."""
+    tested = [np.where(test.variance == 0, test.estimate == 0, test.p) for test in arrows.values()]
+    return np.max(np.broadcast_arrays(*tested), axis=0)
+
+
+@dataclass(frozen=True)
+class CausalSteps:
+    """Baron and Kenny's (1986) steps: the total effect and each arrow are significant, and |c′| < |c|."""
+
+    total: NormalTheory
+    arrows: dict[str, NormalTheory]
+    direct: NormalTheory
+
+    @property
+    def shrinks(self) -> Any:
+        return np.abs(self.direct.estimate) < np.abs(self.total.estimate)
+
+    @property
+    def p(self) -> Any:
+        return np.where(self.shrinks, np.maximum(self.total.p, joint_p(self.arrows)), 1.0)
+
+
+def causal_steps(
+    questions: Questions, path: Quantity, point: Point, evidence: Evidence, reduced: Questions | None
+) -> CausalSteps:
+    """`reduced` is the regression that leaves out the mediators. Without it, the paths are summed."""
+    x, y = path.path[0], path.outcome
+    if reduced is None:
+        total = delta(questions.total([path.cause], [y])[0].at(point), evidence, 0)
+    else:
+        total = delta(reduced.along((x, y), path.cause).at(point), Evidence(reduced.slopes.estimates), 0)
+    has_direct = questions.model.arrows.has_edge(x, y)
+    direct = questions.along((x, y), path.cause).at(point) if has_direct else Effect()
+    return CausalSteps(total, arrow_tests(questions, path, point, evidence), delta(direct, evidence, 0))
+
+
+def wald(effects: Sequence[Effect], evidence: Evidence) -> dict[str, float]:
+    """That all the effects are zero: an F test for least-squares slopes, else chi-square."""
+    effects = [effect for effect in effects if effect.support]
+    if not effects:
+        raise ModelError("These effects are all fixed, so there is nothing to test.")
+    stacked = applied(lambda *jets: Jet(np.array([j.value for j in jets]), np.array([j.gradient for j in jets])), *effects)
+    together = stacked.expand(evidence.estimates)
+    sizes = np.linalg.norm(together.gradient, axis=1)
+    standard, _, rank, _ = np.linalg.lstsq(together.gradient / sizes[:, None], together.value / sizes, rcond=1e-8)
+    chisq, df = float(standard @ standard), max(degrees_of_freedom(e, evidence.estimates) for e in effects)
+    if np.isinf(df):
+        return {"statistic": chisq, "df": rank, "df_residual": np.nan, "p": special.chdtrc(rank, chisq)}
+    return {"statistic": chisq / rank, "df": rank, "df_residual": df, "p": special.fdtrc(rank, df, chisq / rank)}
