@@ -14,15 +14,16 @@ def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tol
     """Samples by parameters, NaN where there is no convergence.
 
     Fisher scoring, with BFGS updates between two computations of the information: an update costs far
-    less, and converges faster where the model does not fit exactly.
+    less, and converges faster where the model does not fit exactly. `start` is one vector near all the
+    solutions, or a row for each sample from afar.
     """
-    result = np.full((len(moments), len(start)), np.nan)
-    theta = np.tile(start, (len(moments), 1))
+    result = np.full((len(moments), start.shape[-1]), np.nan)
+    theta = np.broadcast_to(start, result.shape).copy()
     with np.errstate(all="ignore"):
         loss, gradient = likelihood.loss_and_gradient(theta, moments)
         active, damping = np.arange(len(moments)), np.ones(len(moments))
         for iteration in range(_ITERATIONS):
-            if iteration in (0, 2) or iteration % 25 == 24 or (len(result) == 1 and iteration < 15):
+            if iteration in (0, 2) or iteration % 25 == 24 or (start.ndim == 2 and iteration < 15):
                 metric = _inverse_information(likelihood, theta, moments)
             direction = -(metric @ gradient[:, :, None])[:, :, 0]
             gain = -np.einsum("si,si->s", gradient, direction)

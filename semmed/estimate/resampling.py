@@ -70,7 +70,11 @@ class Resamples:
         self.problem, self.solution, self.se = problem, solution, se
         self.boot, self.seed, self.workers = boot, seed, workers
         self.use_semopy = engine == "semopy" or not solution.batches_agree
-        self.inadmissible = 0
+        self.warnings: list[str] = []
+
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        warn(message)
 
     @property
     def available(self) -> bool:
@@ -110,16 +114,16 @@ class Resamples:
         limits.STORED_DRAWS.check(self.boot * len(self.problem.units.index))
         tasks = list(enumerate(chunk_sizes(self.boot, self._chunk)))
         seconds = self._seconds(self.boot, self.boot)
-        draws, self.inadmissible = self._gathered(self._refits.bootstrap, tasks, seconds, "Resampling")
+        draws, inadmissible = self._gathered(self._refits.bootstrap, tasks, seconds, "Resampling")
         if not draws.shape[1]:
             raise EstimationError(f"None of the {self.boot} resamples could be fitted. Use method='montecarlo'.")
         if failed := self.boot - draws.shape[1]:
             cause = "a column was constant or collinear" if self.problem.districts else "they did not converge"
             doubt = " So many failures make the intervals doubtful." if failed > 0.05 * self.boot else ""
-            warn(f"{failed} of {self.boot} resamples could not be fitted ({cause}) and were left out.{doubt}")
-        if self.inadmissible:
-            warn(
-                f"{self.inadmissible} of {self.boot} resamples were inadmissible (a negative variance, or a "
+            self._warn(f"{failed} of {self.boot} resamples could not be fitted ({cause}) and were left out.{doubt}")
+        if inadmissible:
+            self._warn(
+                f"{inadmissible} of {self.boot} resamples were inadmissible (a negative variance, or a "
                 "correlation beyond 1). They were kept, since leaving them out would bias the intervals."
             )
         return draws
@@ -131,5 +135,5 @@ class Resamples:
         tasks = [(group, i * self._chunk, size) for i, size in enumerate(chunk_sizes(count, self._chunk))]
         draws, _ = self._gathered(self._refits.jackknife, tasks, self._seconds(count, 20), "Jackknife")
         if failed := count - draws.shape[1]:
-            warn(f"{failed} of {count} jackknife samples could not be fitted and were left out of the BCa interval.")
+            self._warn(f"{failed} of {count} jackknife samples could not be fitted and were left out of the BCa interval.")
         return draws

@@ -9,7 +9,7 @@ from semmed.estimate.backend import Semopy, fits_in_memory
 from semmed.estimate.optimizer import minimize
 from semmed.estimate.problem import Problem
 from semmed.estimate.regression import least_squares
-from semmed.estimate.start import starting_values
+from semmed.estimate.start import REASONED, starting_values
 from semmed.estimate.structure import Structure
 from semmed.model.table import term_name
 
@@ -21,18 +21,20 @@ _SAME = 1e-5
 class Solution:
     theta: np.ndarray
     batches_agree: bool  # whether the batched refit reproduces semopy on the sample
+    has_rivals: bool  # whether the likelihood has other maxima
 
 
 def solve(problem: Problem) -> Solution:
     """semopy fits, from our own solution where there is one: from afar it often stops short."""
     structure, table = problem.structure, problem.table
+    has_rivals = False
     if problem.districts is not None:
         start = own = least_squares(problem.districts, structure.size, table.moments[0, ..., None])[:, 0]
     else:
-        start = starting_values(structure, table.saturated)
-        jitter = np.random.default_rng(0).uniform(0.01, 0.03, len(start))
-        _check_identified(problem, start + jitter, "")
-        own = _polished(problem, start)
+        starts = starting_values(structure, table.saturated)
+        start = starts[0]
+        _check_identified(problem, start + np.random.default_rng(0).uniform(0.01, 0.03, len(start)), "")
+        own, has_rivals = _highest(problem, starts)
     theta = own
     if fits_in_memory(structure):
         theta = Semopy(structure, table.present).fit(table.moments, own if np.isfinite(own).all() else start)
@@ -43,11 +45,33 @@ def solve(problem: Problem) -> Solution:
     if problem.districts is None:
         _check_identified(problem, theta, " by these data")
         _warn_if_inadmissible(problem, theta)
-    return Solution(theta, agree)
+    return Solution(theta, agree, has_rivals)
 
 
-def _polished(problem: Problem, start: np.ndarray) -> np.ndarray:
-    return minimize(problem.likelihood, start, problem.table.moments[None], _TOLERANCE)[0]
+def _polished(problem: Problem, starts: np.ndarray) -> np.ndarray:
+    moments = np.broadcast_to(problem.table.moments, (len(starts), *problem.table.moments.shape))
+    return minimize(problem.likelihood, starts, moments, _TOLERANCE)
+
+
+def _highest(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The highest maximum that the starts lead to, and whether they lead to others too."""
+    found = _polished(problem, starts)
+    admissible = problem.is_admissible(np.nan_to_num(found).T)
+    # A scattered start may end among negative variances, where the likelihood means little.
+    usable = np.isfinite(found).all(axis=1) & (admissible | (np.arange(len(found)) < REASONED))
+    if not usable.any():
+        return found[0], False
+    found, table = found[usable], problem.table
+    losses = problem.likelihood.loss_and_gradient(found, np.broadcast_to(table.moments, (len(found), *table.moments.shape)))[0]
+    excess = table.n * (losses - losses.min())
+    rivals = excess[(excess > 1e-4 + 1e-10 * table.n) & admissible[usable]]
+    if len(rivals):
+        warn(
+            "The likelihood has several maxima. These estimates are at the highest one found; the next has a "
+            f"chi-square higher by {rivals.min():.1f}. Other programs may stop at a lower one, with other "
+            "estimates. This is a sign of misfit, such as a factor that is really two: check the measurement."
+        )
+    return found[np.argmax(excess < 1e-4 + 1e-10 * table.n)], bool(len(rivals))
 
 
 def is_stationary(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> bool:
@@ -62,7 +86,7 @@ def is_stationary(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> b
 def _settled(problem: Problem, semopys: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, bool]:
     """The best of the candidates at which the gradient vanishes."""
     moments = problem.table.moments
-    candidates = [(own, True), (_polished(problem, semopys), True), (semopys, False)]
+    candidates = [(own, True), (_polished(problem, semopys[None])[0], True), (semopys, False)]
     sound = [pair for pair in candidates if is_stationary(problem, pair[0], moments)]
     if not sound:
         structure = problem.structure

@@ -56,3 +56,16 @@ def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
                 f"'{p.label}*{term}' labels the slope of '{term}' as '{p.label}', which is also a column. "
                 f"For an interaction write {p.label} + {term} + {p.label}:{term}."
             )
+
+
+def warn_of_unrelated_causes(model: Model) -> None:
+    """lavaan's defaults, which we follow, leave latent and observed causes uncorrelated."""
+    causes = [name for name in model.arrows if not model.graph.in_degree(name)]
+    latent, observed = ([name for name in causes if (name in model.indicators) == kind] for kind in (True, False))
+    stated = {frozenset(p.lhs + p.rhs) for p in model.parameters if p.op == "~~"}
+    if unstated := [(one, other) for one in latent for other in observed if {one, other} not in stated]:
+        lines = "; ".join(f"{one} ~~ {other}" for one, other in unstated[:6])
+        warn(
+            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which biases the slopes "
+            f"if they are not. To let them covary, add: {lines}"
+        )

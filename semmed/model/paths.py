@@ -1,5 +1,6 @@
 """Questions about the graph: causes, outcomes, paths and what moderates them."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
@@ -69,6 +70,35 @@ def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> 
     if by is not None:
         rests = [without(rest, by) for rest in rests if by in rest]
     return list(dict.fromkeys(factor for rest in rests for factor in rest))
+
+
+def moderations(model: Model) -> dict[Arrow, list[Term]]:
+    """Each product read as theory: the arrow that it moderates, and its moderators.
+
+    The arrow is that of the factor latest in causal order, or else of the first. Products that are
+    only the lower-order terms of a larger one add nothing.
+    """
+    found: dict[Arrow, list[Term]] = {}
+    for target, slopes in model.equations.items():
+        products = [p.rhs for p in slopes if len(p.rhs) > 1]
+        for term in products:
+            if not any(Counter(term) < Counter(other) for other in products):
+                source = max(term, key=lambda name: len(nx.ancestors(model.arrows, name)))
+                found.setdefault((source, target), []).append(without(term, source))
+    return found
+
+
+def core_arrows(model: Model) -> list[Arrow]:
+    """The arrows of the theory: without covariates, and without the moderators' own slopes."""
+    moderated, covariates = moderations(model), model.roles.covariates if model.roles else ()
+    kept: list[Arrow] = []
+    for target in (name for name in nx.topological_sort(model.arrows) if name in model.equations):
+        for source in model.arrows.predecessors(target):
+            moved = [arrow[0] for arrow, terms in moderated.items() if arrow[1] == target and any(source in t for t in terms)]
+            is_cause = (source, target) in moderated or any((source, other) in kept for other in moved)
+            if source not in covariates and (is_cause or not moved or model.arrows.in_degree(source)):
+                kept.append((source, target))
+    return kept
 
 
 def reduced_form(model: Model, y: str) -> Model:
