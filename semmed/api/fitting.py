@@ -1,0 +1,299 @@
+"""The four ways to fit a model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from semmed.arguments import choice, names, one_name, whole
+from semmed.data.encoding import read_text
+from semmed.data.files import OVERRIDES
+from semmed.data.sample import Sample, from_covariance, from_rows
+from semmed.errors import ModelError, OptionError, logging_warnings, quoted, suggestion
+from semmed.estimate.analysis import Analysis, Settings
+from semmed.inference.inquiry import Inquiry
+from semmed.model import numbered
+from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
+from semmed.model.parser import parse
+from semmed.model.table import Model
+from semmed.present.origin import Origin
+from semmed.results.fit import Fit
+from semmed.workers import Workers, fixed_seed
+
+Names = str | Sequence[str]
+
+
+class Options(TypedDict, total=False):
+    se: str
+    boot: int
+    seed: Any
+    engine: str
+    missing: str
+    categorical: Names
+    center: bool | Names
+    cluster: str | None
+    n_jobs: int | None
+    progress: bool | None
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    header: int | None
+    sheet: str | int | None
+    na_values: Any
+
+
+def mediate(
+    data: Any,
+    *,
+    x: str,
+    m: Names,
+    y: str,
+    w: str | None = None,
+    z: str | None = None,
+    model: int = 0,
+    covariates: Names = (),
+    latent: Mapping[str, Sequence[str]] | None = None,
+    **options: Unpack[Options],
+) -> Fit:
+    """Fit simple or moderated mediation: Models 0 to 5 of Preacher, Rucker and Hayes (2007).
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        It is never changed.
+    x, m, y, w, z : str
+        Cause, mediator, outcome and moderators. A list for `m` gives parallel mediators.
+    model : int
+        0: no moderator. 1: X moderates M → Y. 2: W moderates X → M and X → Y. 3: W moderates M → Y.
+        4: as 2, and Z moderates M → Y. 5: W moderates all three arrows.
+    covariates : list of str
+        They enter every equation.
+    latent : dict, optional
+        Makes roles latent: ``{"Trust": ["t1", "t2", "t3"]}``.
+    **options
+        As for `fit`. `se` is ``"ml"`` by default.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import semmed
+    >>> fit = semmed.mediate(semmed.datasets.anes96(), x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+    >>> print(fit.syntax)
+    PID ~ a0*1 + a1*selfLR + a2*educ + a3*selfLR:educ
+    ClinLR ~ b0*1 + cp*selfLR + cp2*educ + cp3*selfLR:educ + b1*PID
+    """
+    if not isinstance(latent or {}, Mapping):
+        raise OptionError("`latent` is a dict from each latent variable to its indicators: {'F': ['f1', 'f2', 'f3']}.")
+    cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    measured = {str(name): names(items) for name, items in (latent or {}).items()}
+    call = {**_as_given(cast), "model": model, "latent": measured}
+    return _fitted("mediate", call, numbered.numbered(model, cast, measured), data, "ml", options)
+
+
+def process(
+    data: Any,
+    *,
+    model: int,
+    x: str,
+    y: str,
+    m: Names | None = None,
+    w: str | None = None,
+    z: str | None = None,
+    covariates: Names = (),
+    **options: Unpack[Options],
+) -> Fit:
+    """Fit a model by its PROCESS number.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        It is never changed.
+    model : int
+        1 to 22, 28, 29, or 58 to 76.
+    x, y, m, w, z : str
+        The roles. `m` may be a list: parallel mediators, or serial ones in Model 6.
+    covariates : list of str
+        They enter every equation.
+    **options
+        As for `fit`. `se` is ``"ols"`` by default.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import semmed
+    >>> fit = semmed.process(semmed.datasets.anes96(), model=7, x="selfLR", m="PID", y="ClinLR", w="educ")
+    >>> print(fit.syntax)
+    PID ~ a0*1 + a1*selfLR + a2*educ + a3*selfLR:educ
+    ClinLR ~ b0*1 + cp*selfLR + b1*PID
+    """
+    cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    return _fitted("process", {"model": model, **_as_given(cast)}, numbered.process(model, cast), data, "ols", options)
+
+
+def modmed(
+    data: Any, *, dv: str, med: str, dvmodel: Names, mmodel: Names, covariates: Names = (), **options: Unpack[Options]
+) -> Fit:
+    """Fit the model that the MODMED macro's two lists select. Its summary adds the macro's range table.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        It is never changed.
+    dv, med : str
+        The outcome and the mediator.
+    dvmodel : list of str
+        The mediator, and the moderator of its effect, if any.
+    mmodel : list of str
+        The cause, and the moderator of its effect, if any.
+    covariates : list of str
+        They enter both equations.
+    **options
+        As for `fit`. `se` is ``"ols"`` by default.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import semmed
+    >>> voters = semmed.datasets.anes96()
+    >>> semmed.modmed(voters, dv="ClinLR", med="PID", dvmodel=["PID", "age"], mmodel=["selfLR"])
+    <semmed.Fit: Model 3, N = 944. See summary().>
+    """
+    outcome, mediator = one_name("dv", dv), one_name("med", med)
+    if outcome is None or mediator is None:
+        raise ModelError("MODMED needs the outcome as `dv` and the mediator as `med`.")
+    lists = {"dvmodel": _words(dvmodel), "mmodel": _words(mmodel), "covariates": _words(covariates)}
+    model = numbered.modmed(outcome, mediator, **lists)
+    return _fitted("modmed", {"dv": outcome, "med": mediator, **lists}, model, data, "ols", options, shows_range=True)
+
+
+def fit(
+    syntax: str | os.PathLike[str], data: Any = None, *, cov: Any = None, n: int | None = None, **options: Unpack[Options]
+) -> Fit:
+    """Fit any recursive model in lavaan syntax.
+
+    Parameters
+    ----------
+    syntax : str or Path
+        The model, or a `Path` to a file that holds it. ``:`` multiplies variables.
+    data : DataFrame or path, optional
+        It is never changed.
+    cov : DataFrame or path, optional
+        A covariance matrix with divisor N - 1, in place of `data`.
+    n : int, optional
+        The sample size behind `cov`.
+
+    Other Parameters
+    ----------------
+    se : {"ml", "ols", "hc0", "hc1", "hc2", "hc3"}
+        ``"ml"``, the default, is as lavaan (divisor N, z tests); ``"ols"`` as SPSS (divisor N - q, t tests
+        of paths). The others are robust to unequal variances.
+    boot : int
+        The number of resamples, 5000 by default. They are drawn on first need and serve every question.
+    seed : int, Generator or None
+        0 by default.
+    engine : {"auto", "semopy"}
+        ``"semopy"`` refits the same resamples one by one.
+    missing : {"listwise", "fiml"}
+        Drop incomplete rows, or use them by full-information maximum likelihood.
+    categorical : list of str
+        Number columns that hold groups. Text columns are categorical by themselves.
+    center : bool or list of str
+        Centre the continuous factors of products, or the named columns. `at` stays in the data's own units.
+    cluster : str
+        A column of clusters: errors allow for them, and whole clusters are resampled.
+    n_jobs : int
+        Workers; by default all cores where that pays. Results never depend on it.
+    progress : bool
+        A progress bar; by default on long work in a terminal or notebook.
+    sep, decimal, encoding, header, sheet, na_values
+        As in `read_data`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import semmed
+    >>> fit = semmed.fit("PID ~ a*selfLR; ClinLR ~ selfLR + b*PID; ab := a*b", semmed.datasets.anes96())
+    >>> fit.defined(method="delta1")[["estimate", "se"]].round(3)
+    """
+    model = model_from(syntax)
+    if (data is None) == (cov is None) or (cov is None) != (n is None):
+        raise OptionError("Give either `data`, or a covariance matrix `cov` together with its sample size `n`.")
+    call = {"syntax": syntax if isinstance(syntax, str) else read_text(syntax), "n": n}
+    return _fitted("fit", call, model, data if cov is None else cov, "ml", options)
+
+
+def model_from(syntax: Any) -> Model:
+    if isinstance(syntax, str) and "~" not in syntax and len(syntax) < 250 and os.path.isfile(syntax):
+        raise ModelError(f"'{syntax}' is a file's name, not a model. To read the model from it, pass Path(name).")
+    return parse(read_text(Path(syntax)) if isinstance(syntax, os.PathLike) else syntax)
+
+
+def _cast(**roles: Any) -> dict[str, list[str]]:
+    return {role: names(given) for role, given in roles.items()}
+
+
+def _as_given(cast: dict[str, list[str]]) -> dict[str, Any]:
+    return {role: given[0] if len(given) == 1 and role != "covariates" else given for role, given in cast.items()}
+
+
+def _words(given: Names) -> list[str]:
+    """The macro separates names by spaces."""
+    return given.split() if isinstance(given, str) else names(given)
+
+
+def _fitted(
+    function: str, call: dict[str, Any], model: Model, source: Any, se: str, given: Mapping[str, Any], shows_range: bool = False
+) -> Fit:
+    for name in given.keys() - Options.__annotations__.keys():
+        raise OptionError(f"`{function}` has no option `{name}`. {suggestion(name, list(Options.__annotations__))}")
+    options = {name: value for name, value in given.items() if value is not None}
+    options["seed"] = fixed_seed(given.get("seed", 0))
+    fiml = choice("missing", options.get("missing", "listwise"), ("listwise", "fiml")) == "fiml"
+    settings = Settings(
+        se=options.get("se", "ml" if fiml else se),
+        boot=whole("boot", options.get("boot", 5000), 0),
+        seed=options["seed"],
+        engine=options.get("engine", "auto"),
+        workers=Workers(options.pop("n_jobs", None), options.pop("progress", None)),
+    )
+    warnings: list[str] = []
+    with logging_warnings(warnings):
+        warn_of_missing_lower_terms(model)
+        sample = _sample(model, source, call.get("n"), options, fiml)
+        analysis = Analysis(model, sample, settings)
+        warn_of_unrelated_causes(model)
+    origin = Origin(_code(function, call | options, sample), tuple(warnings), shows_range)
+    return Fit(Inquiry(analysis), origin)
+
+
+def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], fiml: bool) -> Sample:
+    overrides = {name: options[name] for name in OVERRIDES if name in options}
+    categorical, center = names(options.get("categorical")), options.get("center", False)
+    cluster = one_name("cluster", options.get("cluster"))
+    if n is None:
+        return from_rows(model, source, categorical=categorical, center=center, cluster=cluster, fiml=fiml, overrides=overrides)
+    used = {"categorical": categorical, "center": center, "cluster": cluster, "missing": fiml}
+    if idle := [name for name, value in used.items() if value]:
+        raise OptionError(f"The option {quoted(idle)} needs rows of data, not a covariance matrix. Leave it out.")
+    return from_covariance(model, source, whole("n", n, 3), overrides)
+
+
+def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:
+    source = repr(os.path.basename(sample.path)) if sample.path else "data" if sample.has_rows else "matrix"
+    shown = [f"{'data' if sample.has_rows else 'cov'}={source}"]
+    for name, value in arguments.items():
+        if value is not None and not (isinstance(value, list | tuple | dict) and not value):
+            shown.append(f"{name}={value.tolist() if hasattr(value, 'tolist') else value!r}")
+    return f"semmed.{function}(\n    " + ",\n    ".join(shown) + ",\n)"

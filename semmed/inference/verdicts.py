@@ -1,0 +1,113 @@
+"""Tables of tests: the six tests of mediation, the causal steps, and omnibus tests of categories."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.arguments import proportion
+from semmed.effects.quantities import Quantity, Questions
+from semmed.effects.slopes import Point
+from semmed.errors import ModelError
+from semmed.estimate.analysis import Analysis
+from semmed.inference.classic import CausalSteps, causal_steps, joint_p, wald
+from semmed.inference.inquiry import Inquiry, Row, frame, heading
+from semmed.inference.methods import COLUMNS, METHODS, NormalTheory
+from semmed.model import paths
+from semmed.model.categories import expanded
+from semmed.model.table import Model, term_name
+
+_INTERVAL_TESTS = ("delta1", "prodclin", "percentile", "bc")
+
+
+def _steps(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any) -> list[tuple[Quantity, Point, CausalSteps]]:
+    reduced: dict[str, Questions | None] = {}
+    found = []
+    for path, point in inquiry.cases(quantities, at):
+        y = path.outcome
+        if y not in reduced:
+            reduced[y] = _reduced(inquiry, y)
+        others = [name for name in paths.moderators(inquiry.model, inquiry.model.arrows.edges) if name not in point]
+        given = at if isinstance(at, dict) else None
+        whole = {**inquiry.held([name for name in others if name not in (given or {})], None), **point}
+        whole |= inquiry.held([name for name in others if name in (given or {})], given)
+        found.append((path, point, causal_steps(inquiry.questions, path, whole, inquiry.evidence, reduced[y])))
+    return found
+
+
+def _reduced(inquiry: Inquiry, y: str) -> Questions | None:
+    """The regression of the outcome on the causes alone, where least squares gives the total effect."""
+    if inquiry.analysis.problem.districts is None or any(map(inquiry.model.is_endogenous, inquiry.model.products)):
+        return None
+    model = paths.reduced_form(inquiry.model, y)
+    if any(len(set(term)) < len(term) for term in model.products):
+        return None
+    return Inquiry(Analysis(model, inquiry.sample, replace(inquiry.analysis.settings, boot=0))).questions
+
+
+def _tested(test: NormalTheory, level: float) -> Row:
+    return dict(zip(COLUMNS, map(float, (test.estimate, test.se, test.statistic, test.p, *test.limits(level))), strict=True))
+
+
+def _in_words(name: str, test: NormalTheory) -> str:
+    p = "fixed" if test.variance == 0 else "p < .001" if test.p < 0.001 else f"p = {float(test.p):.3f}".replace("0.", ".")
+    return f"{name}: {float(test.estimate):.4g}, {p}"
+
+
+def steps_table(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any, level: float) -> pd.DataFrame:
+    alpha, rows, index = 1 - proportion("level", level), [], []
+    for path, point, steps in _steps(inquiry, quantities, at):
+        for name, test in {"total": steps.total, **steps.arrows, "direct": steps.direct}.items():
+            met = steps.shrinks if name == "direct" else joint_p({name: test}) < alpha
+            need = "smaller than the total effect" if name == "direct" else "significant"
+            rows.append(heading(path, point) | _tested(test, level) | {"must_be": need, "met": bool(met)})
+            index.append(name)
+    return frame(rows, index)
+
+
+def six_tests(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any, level: float) -> pd.DataFrame:
+    alpha, rows, index = 1 - proportion("level", level), [], []
+    for path, point, steps in _steps(inquiry, quantities, at):
+        effect = path.at(point)
+        start = heading(path, point) | {"significant": pd.NA} | dict.fromkeys(COLUMNS, np.nan)
+        start["estimate"] = inquiry.value(effect)
+        arrows = "; ".join(_in_words(name, test) for name, test in steps.arrows.items())
+        size = "smaller than" if steps.shrinks else "not smaller than"
+        story = f"{_in_words('total', steps.total)}; {arrows}; direct: {float(steps.direct.estimate):.4g}, {size} the total"
+        for name, p, evidence in (("causal_steps", steps.p, story), ("joint", joint_p(steps.arrows), arrows)):
+            rows.append(start | {"significant": bool(p < alpha), "p": float(p), "evidence": evidence})
+            index.append(name)
+        for name in _INTERVAL_TESTS:
+            row = start | {"evidence": "There are no resamples."}
+            if METHODS[name].family != "bootstrap" or inquiry.analysis.resamples.available:
+                row |= inquiry.infer(effect, name, level)
+                row["significant"] = row["lower"] > 0 or row["upper"] < 0
+                row["evidence"] = f"{METHODS[name].title}: the interval {'leaves out' if row['significant'] else 'holds'} zero"
+            rows.append(row)
+            index.append(name)
+    table = frame(rows, index)
+    return table if table["significant"].notna().all() else table.astype({"significant": "boolean"})
+
+
+def omnibus(inquiry: Inquiry, x: Sequence[str], y: Sequence[str], at: Any) -> pd.DataFrame:
+    """Each categorical term's coefficients together, then a categorical cause's relative effects together."""
+    model, categories, questions = inquiry.model, inquiry.sample.categories, inquiry.questions
+    rows = []
+    for p in (p for slopes in model.equations.values() for p in slopes if categories.keys() & p.rhs):
+        effects = [inquiry.slopes.column(own.key) for own in expanded(Model((p,)), categories).parameters]
+        if any(effect.support for effect in effects):
+            rows.append({"path": f"{p.lhs[0]} ~ {term_name(p.rhs)}"} | wald(effects, inquiry.evidence))
+    if not rows:
+        raise ModelError("An omnibus test is about a categorical predictor, and the model has none. See `categorical`.")
+    for cause, outcome in paths.ends(model, x, y):
+        if cause not in categories or len(paths.between(model, cause, outcome)) < 3:
+            continue
+        size = len(categories[cause].indicators)
+        relative = questions.indirect([cause], [outcome]) + questions.total([cause], [outcome])
+        for group in (relative[i : i + size] for i in range(0, len(relative), size)):
+            named = replace(group[0], name=cause + group[0].name.removeprefix(group[0].cause))
+            for point in inquiry.probes.points(named.moderators, at):
+                rows.append(heading(named, point) | wald([q.at(point) for q in group], inquiry.evidence))
+    return frame(rows)

@@ -1,0 +1,157 @@
+"""The fitted model as syntax for R's lavaan, with everything that semmed adds written out."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+from semmed.effects.quantities import Quantity
+from semmed.effects.slopes import Point
+from semmed.inference.inquiry import Inquiry
+from semmed.model.table import Parameter, Term, canonical
+from semmed.model.writer import write_expression, write_number, write_parameters
+
+_R_WORDS = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break", "TRUE", "FALSE", "NULL"}
+_TAKEN = _R_WORDS | {"NA", "Inf", "NaN", "group", "level", "block", "class", "sqrt", "exp", "log", "abs"}
+
+
+class _Names:
+    """Plain, distinct names for R. Names that are plain already stay as they are."""
+
+    def __init__(self, wishes: list[str]) -> None:
+        self.given = {name: name for name in wishes if re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and name not in _TAKEN}
+        self.taken = _TAKEN | set(self.given)
+
+    def fresh(self, wish: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9.]+", "_", wish).strip("_.")
+        name = stem = stem if stem[:1].isalpha() else f"v{stem}"
+        count = 1
+        while name in self.taken:
+            count += 1
+            name = f"{stem}_{count}"
+        self.taken.add(name)
+        return name
+
+    def __call__(self, name: str) -> str:
+        if name not in self.given:
+            self.given[name] = self.fresh(name)
+        return self.given[name]
+
+
+def _string(text: object) -> str:
+    """An R string that can stand inside a quoted model."""
+    escaped = json.dumps(str(text), ensure_ascii=False)[1:-1].replace("'", "\\x27")
+    return f'"{escaped}"'
+
+
+class _Writer:
+    def __init__(self, inquiry: Inquiry) -> None:
+        self.inquiry, self.complete, self.model = inquiry, inquiry.complete, inquiry.complete.model
+        labels = [p.label for p in self.model.parameters if p.label] + [name for name, _ in self.model.definitions]
+        self.name = _Names([*self.model.variables, *labels])
+        self.labels = {
+            p.key: self.name(p.label) if p.label else self.name.fresh(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}")
+            for p in self.model.parameters
+            if p.label or p.is_slope
+        }
+        # lavaan's ':' multiplies two different columns, and nothing else.
+        self.products = {
+            canonical(term): ":".join(map(self.name, term))
+            if len(set(term)) == len(term) == 2 and not self.model.is_latent(term)
+            else self.name.fresh("_x_".join(term))
+            for term in self.model.products
+        }
+        self.products |= {term: self.name.fresh("_x_".join(term)) for term in self.complete.product_indicators}
+
+    def term(self, term: Term) -> str:
+        return self.products[canonical(term)] if len(term) > 1 else self.name(term[0]) if term else "1"
+
+    def preparation(self) -> Iterator[str]:
+        sample = self.inquiry.sample
+        for name in self.inquiry.model.observed:
+            if category := sample.categories.get(name):
+                for indicator, value in zip(category.indicators, category.values[1:], strict=True):
+                    level = _string(value) if isinstance(value, str) else write_number(value) if not isinstance(value, bool) else str(value).upper()
+                    yield f"d${self.name(indicator)} <- as.numeric(d[[{_string(name)}]] == {level})"
+            elif name in sample.centres:
+                yield f"d${self.name(name)} <- d[[{_string(name)}]] - {write_number(sample.centres[name])}"
+            elif self.name(name) != name:
+                yield f"d${self.name(name)} <- d[[{_string(name)}]]"
+        if self.complete.product_indicators:
+            if not self.inquiry.analysis.problem.table.has_gaps:
+                yield f"d <- na.omit(d[c({', '.join(_string(self.name(name)) for name in self.model.observed)})])"
+            yield "centred <- function(v) v - mean(v)"
+        for term, name in self.products.items():
+            columns = [f"d${self.name(factor)}" for factor in term]
+            if term in self.complete.product_indicators:
+                yield f"d${name} <- centred({' * '.join(f'centred({column})' for column in columns)})"
+            elif ":" not in name and not self.model.is_latent(term):
+                yield f"d${name} <- {' * '.join(columns)}"
+
+    def call(self) -> str:
+        analysis = self.inquiry.analysis
+        source = "data = d" if self.inquiry.sample.has_rows else f"sample.cov = S, sample.nobs = {self.inquiry.sample.n}"
+        source += ', missing = "ml"' * analysis.problem.table.has_gaps
+        return f"fit <- lavaan::sem(model, {source}" + ', se = "robust.huber.white"' * (analysis.settings.se == "hc0") + ")"
+
+    def parameters(self) -> list[str]:
+        stated = [replace(p, label=self.labels.get(p.key)) for p in self.model.parameters]
+        # Once a fixed column is named in a covariance, lavaan frees none of the others by itself.
+        pairs = [*self.complete.links, *(combinations(self.complete.fixed, 2) if self.complete.links else ())]
+        added = [p for p in self.complete.auxiliary if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))]
+        everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
+        if not self.inquiry.analysis.solution.has_rivals:
+            return write_parameters(everything, self.term)
+        # Left to its own starting values, lavaan may stop at another maximum.
+        problem = self.inquiry.analysis.problem
+        structure, known = problem.structure, {p.key for p in everything}
+        values = structure.entry_values(self.inquiry.analysis.solution.theta) * problem.units.entry_scales
+        starts = {key: values[e] for key, e in structure.entry.items() if structure.free[e] >= 0 and key[1] != "~"}
+        everything += [p for p in structure.entries if p.key in starts and p.key not in known]
+        return [
+            line + (f" + start({starts[p.key]:.6g})*{self.term(p.rhs)}" if p.key in starts else "")
+            for p in everything
+            for line in write_parameters([p], self.term)
+        ]
+
+    def formula(self, path: Quantity, point: Point) -> str:
+        values, slopes = self.inquiry.slopes.coded(point), []
+        for place, (source, target) in enumerate(path.arrows):
+            parts = []
+            for p, weight, rest in self.inquiry.slopes.terms(target, (source if place else path.cause,)):
+                for name in rest:
+                    # lavaan sees only the centred product indicators of a latent product.
+                    centred = self.model.is_latent(p.rhs) and name in self.inquiry.sample.columns
+                    weight *= values[name] - (self.inquiry.sample.columns[name].mean() if centred else 0)
+                if weight:
+                    parts.append(self.labels[p.key] + ("" if weight == 1 else f"*({write_number(weight)})"))
+            slopes.append(f"({' + '.join(parts)})" if len(parts) > 1 else parts[0] if parts else "0")
+        return "*".join(slopes)
+
+    def effects(self) -> Iterator[str]:
+        inquiry = self.inquiry
+        written = dict(self.model.definitions)
+        done = {name for expression in written.values() for name in expression.names()} - set(written)
+        while ready := [name for name, e in written.items() if name not in done and done.issuperset(e.names())]:
+            done.update(ready)
+            yield from (f"{self.name(name)} := {write_expression(written[name], self.name)}" for name in ready)
+        cases = inquiry.cases(inquiry.questions.indirect(), None) if inquiry.has_indirect_paths() else []
+        for number, (path, point) in enumerate(cases, 1):
+            about = re.sub(r"[\s'\"\\]+", " ", path.name + f" at {inquiry.described(point)}" * bool(point))
+            yield f"{self.name.fresh(f'indirect{number}')} := {self.formula(path, point)}  # {about}"
+
+    def cautions(self) -> Iterator[str]:
+        settings = self.inquiry.analysis.settings
+        if settings.se not in ("ml", "hc0") or self.inquiry.sample.clusters is not None:
+            yield "lavaan gives the same estimates, but its errors are unclustered maximum-likelihood ones."
+        for term in self.model.products:
+            if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
+                name = self.products[canonical(term)]
+                yield f"Beside {name}, lavaan gives the slope of the latent factor at the mean of the observed one, not at 0."
+
+
+def to_lavaan(inquiry: Inquiry) -> str:
+    writer = _Writer(inquiry)
+    steps = [f"# R: {line}" for line in (*writer.preparation(), writer.call())]
+    return "\n".join([*steps, *(f"# {line}" for line in writer.cautions()), *writer.parameters(), *writer.effects(), ""])

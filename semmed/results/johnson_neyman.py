@@ -1,0 +1,51 @@
+"""The result of a Johnson-Neyman analysis."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.inference.inquiry import Course, Inquiry
+
+
+class JohnsonNeyman:
+    """Where along a moderator an effect is significant. Made by `Fit.johnson_neyman`.
+
+    Attributes
+    ----------
+    boundaries : ndarray
+        The values at which significance changes, ascending.
+    regions : DataFrame
+        A row for each region of significance: `lower`, `upper`, `sign` (1 or -1), the `share` of cases in
+        it, and `inside_data`, whether it reaches into the observed range.
+    """
+
+    def __init__(self, inquiry: Inquiry, course: Course) -> None:
+        self._inquiry, self._course = inquiry, course
+        self.boundaries: np.ndarray = course.band.boundaries
+        self.regions: pd.DataFrame = inquiry.regions(course)
+
+    @property
+    def critical(self) -> float:
+        """The multiple of the standard error, for normal-theory and simultaneous bands; otherwise NaN."""
+        band = self._course.band
+        return float(band.critical) if band.simultaneous or band.family == "normal" else np.nan
+
+    @cached_property
+    def band(self) -> pd.DataFrame:
+        """The `estimate`, `lower` and `upper` at 101 values over the moderator's range."""
+        band = self._course.band
+        columns = [f"at_{self._course.moderator}", "estimate", "lower", "upper"]
+        return pd.DataFrame(dict(zip(columns, [band.grid, *band.curve], strict=True)))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the band with its regions, and return the Axes."""
+        from semmed.present.plots import draw_courses
+
+        return draw_courses(self._inquiry, [self._course], ax)
+
+    def __repr__(self) -> str:
+        from semmed.present.prose import region_in_words
+
+        return region_in_words(self._inquiry, self._course)
