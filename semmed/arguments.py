@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
-from semmed.errors import OptionError, quoted
+from semmed.errors import OptionError, quoted, suggestion
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
@@ -13,6 +13,12 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
         return value
     options = ", ".join(f"'{option}'" for option in allowed)
     raise OptionError(f"`{name}` cannot be {value!r}. Choose from {options}.")
+
+
+def known_options(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
+    for name in given:
+        if name not in allowed:
+            raise OptionError(f"`{function}` has no option `{name}`. {suggestion(name, list(allowed))}")
 
 
 def number(name: str, value: object) -> float:

@@ -75,7 +75,9 @@ class Workers:
         local = getattr(backend, "uses_threads", False)
         n_jobs = self.n_jobs or (chosen if chosen not in (None, 1) else -1)
         with single_threaded():
-            if local and (n_jobs == 1 or len(tasks) < 2 or (self.n_jobs is None and seconds < _WORTH_SHARING)):
+            if local and (
+                n_jobs == 1 or len(tasks) < 2 or (self.n_jobs is None and seconds < _WORTH_SHARING)
+            ):
                 results = (function(*task) for task in tasks)
             else:
                 jobs = (

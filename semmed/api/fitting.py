@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from semmed.arguments import choice, names, one_name, whole
+from semmed.arguments import choice, known_options, names, one_name, whole
 from semmed.data.encoding import read_text
 from semmed.data.files import OVERRIDES
 from semmed.data.sample import Sample, from_covariance, from_rows
-from semmed.errors import ModelError, OptionError, logging_warnings, quoted, suggestion
+from semmed.errors import ModelError, OptionError, logging_warnings, quoted
 from semmed.estimate.analysis import Analysis, Settings
 from semmed.inference.inquiry import Inquiry
 from semmed.model import numbered
@@ -86,7 +86,9 @@ def mediate(
     ClinLR ~ b0*1 + cp*selfLR + cp2*educ + cp3*selfLR:educ + b1*PID
     """
     if not isinstance(latent or {}, Mapping):
-        raise OptionError("`latent` is a dict from each latent variable to its indicators: {'F': ['f1', 'f2', 'f3']}.")
+        raise OptionError(
+            "`latent` is a dict from each latent variable to its indicators: {'F': ['f1', 'f2', 'f3']}."
+        )
     cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
     measured = {str(name): names(items) for name, items in (latent or {}).items()}
     call = {**_as_given(cast), "model": model, "latent": measured}
@@ -133,11 +135,20 @@ def process(
     ClinLR ~ b0*1 + cp*selfLR + b1*PID
     """
     cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
-    return _fitted("process", {"model": model, **_as_given(cast)}, numbered.process(model, cast), data, "ols", options)
+    return _fitted(
+        "process", {"model": model, **_as_given(cast)}, numbered.process(model, cast), data, "ols", options
+    )
 
 
 def modmed(
-    data: Any, *, dv: str, med: str, dvmodel: Names, mmodel: Names, covariates: Names = (), **options: Unpack[Options]
+    data: Any,
+    *,
+    dv: str,
+    med: str,
+    dvmodel: Names,
+    mmodel: Names,
+    covariates: Names = (),
+    **options: Unpack[Options],
 ) -> Fit:
     """Fit the model that the MODMED macro's two lists select. Its summary adds the macro's range table.
 
@@ -172,11 +183,18 @@ def modmed(
         raise ModelError("MODMED needs the outcome as `dv` and the mediator as `med`.")
     lists = {"dvmodel": _words(dvmodel), "mmodel": _words(mmodel), "covariates": _words(covariates)}
     model = numbered.modmed(outcome, mediator, **lists)
-    return _fitted("modmed", {"dv": outcome, "med": mediator, **lists}, model, data, "ols", options, shows_range=True)
+    return _fitted(
+        "modmed", {"dv": outcome, "med": mediator, **lists}, model, data, "ols", options, shows_range=True
+    )
 
 
 def fit(
-    syntax: str | os.PathLike[str], data: Any = None, *, cov: Any = None, n: int | None = None, **options: Unpack[Options]
+    syntax: str | os.PathLike[str],
+    data: Any = None,
+    *,
+    cov: Any = None,
+    n: int | None = None,
+    **options: Unpack[Options],
 ) -> Fit:
     """Fit any recursive model in lavaan syntax.
 
@@ -229,14 +247,18 @@ def fit(
     """
     model = model_from(syntax)
     if (data is None) == (cov is None) or (cov is None) != (n is None):
-        raise OptionError("Give either `data`, or a covariance matrix `cov` together with its sample size `n`.")
+        raise OptionError(
+            "Give either `data`, or a covariance matrix `cov` together with its sample size `n`."
+        )
     call = {"syntax": syntax if isinstance(syntax, str) else read_text(syntax), "n": n}
     return _fitted("fit", call, model, data if cov is None else cov, "ml", options)
 
 
 def model_from(syntax: Any) -> Model:
     if isinstance(syntax, str) and "~" not in syntax and len(syntax) < 250 and os.path.isfile(syntax):
-        raise ModelError(f"'{syntax}' is a file's name, not a model. To read the model from it, pass Path(name).")
+        raise ModelError(
+            f"'{syntax}' is a file's name, not a model. To read the model from it, pass Path(name)."
+        )
     return parse(read_text(Path(syntax)) if isinstance(syntax, os.PathLike) else syntax)
 
 
@@ -245,7 +267,9 @@ def _cast(**roles: Any) -> dict[str, list[str]]:
 
 
 def _as_given(cast: dict[str, list[str]]) -> dict[str, Any]:
-    return {role: given[0] if len(given) == 1 and role != "covariates" else given for role, given in cast.items()}
+    return {
+        role: given[0] if len(given) == 1 and role != "covariates" else given for role, given in cast.items()
+    }
 
 
 def _words(given: Names) -> list[str]:
@@ -254,10 +278,15 @@ def _words(given: Names) -> list[str]:
 
 
 def _fitted(
-    function: str, call: dict[str, Any], model: Model, source: Any, se: str, given: Mapping[str, Any], shows_range: bool = False
+    function: str,
+    call: dict[str, Any],
+    model: Model,
+    source: Any,
+    se: str,
+    given: Mapping[str, Any],
+    shows_range: bool = False,
 ) -> Fit:
-    for name in given.keys() - Options.__annotations__.keys():
-        raise OptionError(f"`{function}` has no option `{name}`. {suggestion(name, list(Options.__annotations__))}")
+    known_options(function, given, Options.__annotations__)
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
     fiml = choice("missing", options.get("missing", "listwise"), ("listwise", "fiml")) == "fiml"
@@ -283,10 +312,20 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], f
     categorical, center = names(options.get("categorical")), options.get("center", False)
     cluster = one_name("cluster", options.get("cluster"))
     if n is None:
-        return from_rows(model, source, categorical=categorical, center=center, cluster=cluster, fiml=fiml, overrides=overrides)
+        return from_rows(
+            model,
+            source,
+            categorical=categorical,
+            center=center,
+            cluster=cluster,
+            fiml=fiml,
+            overrides=overrides,
+        )
     used = {"categorical": categorical, "center": center, "cluster": cluster, "missing": fiml}
     if idle := [name for name, value in used.items() if value]:
-        raise OptionError(f"The option {quoted(idle)} needs rows of data, not a covariance matrix. Leave it out.")
+        raise OptionError(
+            f"The option {quoted(idle)} needs rows of data, not a covariance matrix. Leave it out."
+        )
     return from_covariance(model, source, whole("n", n, 3), overrides)
 
 

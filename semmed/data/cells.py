@@ -51,7 +51,9 @@ def own_marks(na_values: Any, column: str) -> list[Any]:
     """The user's missing marks for one column: `na_values` is a list, or a dict of lists."""
     if not isinstance(na_values, Mapping):
         return as_list(na_values)
-    return [mark for name, marks in na_values.items() if folded(name) == folded(column) for mark in as_list(marks)]
+    return [
+        mark for name, marks in na_values.items() if folded(name) == folded(column) for mark in as_list(marks)
+    ]
 
 
 def without_codes(values: np.ndarray, marks: Iterable[Any]) -> np.ndarray:
@@ -110,7 +112,9 @@ class Cells:
         found[self.is_text] = self.words
         return found
 
-    def numbers(self, given: str | None, likely: str | None, doubt_points: bool = False) -> np.ndarray | Fault | None:
+    def numbers(
+        self, given: str | None, likely: str | None, doubt_points: bool = False
+    ) -> np.ndarray | Fault | None:
         """The numbers; or the fault of a column that should hold numbers; or None for text.
 
         A `given` decimal mark is binding. The `likely` one settles cells such as 1,234.
@@ -146,10 +150,14 @@ class Cells:
         share = (sum(counts[word] for word in numeric) + len(known)) / (len(self.words) + len(known))
         if share < 0.5 and len(numeric) + len(np.unique(known)) <= len(counts) - len(numeric):
             return None
-        point = given or max(_NUMBER, key=lambda p: sum(counts[w] for w in numeric if _NUMBER[p].fullmatch(w)))
+        point = given or max(
+            _NUMBER, key=lambda p: sum(counts[w] for w in numeric if _NUMBER[p].fullmatch(w))
+        )
         first = next(i for i, word in enumerate(self.words) if not _NUMBER[point].fullmatch(word))
         if is_number(self.words[first]):
-            return self._fault(first, f"is no number with the decimal mark '{point}'. Correct it, or set `decimal`.")
+            return self._fault(
+                first, f"is no number with the decimal mark '{point}'. Correct it, or set `decimal`."
+            )
         return self._fault(
             first,
             "is not a number. Correct the cell, or list it in `na_values` if it means a missing value. "

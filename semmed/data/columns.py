@@ -63,7 +63,9 @@ def read_column(
         return _categories(series.cat.codes.to_numpy(), list(series.cat.categories), labels)
     if series.dtype.kind in "mMc":
         if not categorical:
-            raise DataError(f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first.")
+            raise DataError(
+                f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first."
+            )
         series = series.astype(str).mask(series.isna())
     values: Any
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
@@ -79,8 +81,15 @@ def read_column(
         if not isinstance(values, np.ndarray):
             codes, levels = pd.factorize(cells.text(), sort=True)
             return _categories(codes, list(levels), labels)
-        if not categorical and not labels and 2 < len(set(cells.words)) <= 5 and all(map(str.isdigit, cells.words)):
-            warn(f"Column '{name}' holds digits as text, read as numbers. For groups, list it in `categorical`.")
+        if (
+            not categorical
+            and not labels
+            and 2 < len(set(cells.words)) <= 5
+            and all(map(str.isdigit, cells.words))
+        ):
+            warn(
+                f"Column '{name}' holds digits as text, read as numbers. For groups, list it in `categorical`."
+            )
     if np.isinf(values).any():
         row = frame.index[int(np.argmax(np.isinf(values)))]
         raise DataError(f"Column '{name}', row {row}: the value is infinite. Correct it, or make it missing.")
@@ -99,7 +108,9 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
     """What tables call each level: its value label, if that tells it from the others."""
     limits.LEVELS.check(len(levels), f"Column '{name}' holds categories, such as '{str(levels[0])[:40]}'. ")
     plain = [str(labels.get(level, level)) for level in levels]
-    shown = [word if plain.count(word) == 1 else f"{word} ({v!r})" for word, v in zip(plain, levels, strict=True)]
+    shown = [
+        word if plain.count(word) == 1 else f"{word} ({v!r})" for word, v in zip(plain, levels, strict=True)
+    ]
     alike = defaultdict(list)
     for word in shown:
         alike[folded(word)].append(word)

@@ -12,7 +12,17 @@ from semmed.data.grid import cell_name, filled
 from semmed.data.names import folded, locate_all
 from semmed.errors import DataError, quoted, warn
 
-_SD_NAMES = {"sd", "sds", "s.d.", "std", "stddev", "std.dev.", "stdev", "standarddeviation", "standarddeviations"}
+_SD_NAMES = {
+    "sd",
+    "sds",
+    "s.d.",
+    "std",
+    "stddev",
+    "std.dev.",
+    "stdev",
+    "standarddeviation",
+    "standarddeviations",
+}
 _OTHER_ROWS = {"m", "mean", "means", "n"}
 _DASHES = {"-", "--", "–", "—"}
 
@@ -116,7 +126,9 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
             raise DataError("Each variable of the correlation matrix needs a positive SD.")
         matrix = matrix * np.outer(sds[0], sds[0])
     elif stray and is_correlation:
-        raise DataError(f"The correlation matrix has {quoted(stray)} on one side only. Name the row of SDs 'SD'.")
+        raise DataError(
+            f"The correlation matrix has {quoted(stray)} on one side only. Name the row of SDs 'SD'."
+        )
     return pd.DataFrame(matrix, index=names, columns=names)
 
 

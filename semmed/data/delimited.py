@@ -64,7 +64,9 @@ def _swallows_rows(cells: list[str], sep: str, width: int) -> bool:
     for place, cell in enumerate(cells):
         _, *lines = cell.split("\n")
         whole = any(line.count(sep) == width - 1 and re.search(r"\d", line) for line in lines)
-        if whole or (lines and place and lines[-1].count(sep) == place and re.search(rf"\d\{sep}", lines[-1])):
+        if whole or (
+            lines and place and lines[-1].count(sep) == place and re.search(rf"\d\{sep}", lines[-1])
+        ):
             return True
     return False
 

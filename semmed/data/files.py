@@ -93,7 +93,9 @@ def read_table(path: FilePath, wanted: Collection[str], na_values: Any = None, *
         header = header if header is None or header is False else whole("header", header, 0)
         return to_frame(rows, Reading(str(path), sep, header, decimal, na_values, wanted))
     with _refusing_damage(path):
-        frame = _read_parquet(path) if kind == "parquet" else _read_labelled(path, kind, given.get("encoding"))
+        frame = (
+            _read_parquet(path) if kind == "parquet" else _read_labelled(path, kind, given.get("encoding"))
+        )
     for name in frame.select_dtypes("number"):
         if marks := own_marks(na_values, str(name)):
             frame[name] = without_codes(frame[name].to_numpy(float, na_value=float("nan")), marks)
@@ -113,7 +115,9 @@ def file_kind(path: FilePath, given: dict[str, Any]) -> str:
         kind = suffix
     applicable = _APPLICABLE.get(kind, {"encoding"})
     if idle := [name for name, value in given.items() if value is not None and name not in applicable]:
-        raise OptionError(f"The option {quoted(idle)} does not apply to '{path}', a {kind} file. Leave it out.")
+        raise OptionError(
+            f"The option {quoted(idle)} does not apply to '{path}', a {kind} file. Leave it out."
+        )
     if given.get("decimal") is not None:
         choice("decimal", given["decimal"], (".", ","))
     return kind

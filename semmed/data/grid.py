@@ -48,7 +48,9 @@ def to_frame(rows: Iterator[Row], reading: Reading) -> pd.DataFrame:
         names = [cell_name(cell) for cell in head[place][1]]
         body = _without_survey_rows(names, head[place + 1 :])
     if not body:
-        raise DataError(f"'{reading.source}' has column names but no rows below them. Check the file and `header`.")
+        raise DataError(
+            f"'{reading.source}' has column names but no rows below them. Check the file and `header`."
+        )
     names = _with_row_names(names, body, reading)
     numbers, columns = _columns(chain(body, rows), len(names), reading)
     return _typed(names, columns, numbers, reading)
@@ -84,7 +86,9 @@ def _without_survey_rows(names: list[str], body: list[Row]) -> list[Row]:
         if any(str(cell).lstrip().startswith(('{"ImportId"', "{'ImportId'")) for cell in cells):
             return body[place + 1 :]
     own = {"startdate", "enddate", "responseid", "recordeddate"}
-    if body and any(folded(name) == folded(cell) in own for name, cell in zip(names, body[0][1], strict=False)):
+    if body and any(
+        folded(name) == folded(cell) in own for name, cell in zip(names, body[0][1], strict=False)
+    ):
         return body[1:]
     return body
 

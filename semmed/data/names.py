@@ -18,7 +18,9 @@ def locate(name: str, columns: Sequence[str]) -> int:
     key = folded(name)
     places = places or [place for place, column in enumerate(columns) if folded(column) == key]
     if len(places) > 1:
-        raise DataError(f"'{name}' could mean {quoted((columns[i] for i in places), 'or')}. Spell it exactly.")
+        raise DataError(
+            f"'{name}' could mean {quoted((columns[i] for i in places), 'or')}. Spell it exactly."
+        )
     if not places:
         raise DataError(f"The data have no column '{name}'. {suggestion(name, columns)}")
     return places[0]

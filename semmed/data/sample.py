@@ -127,16 +127,22 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.nd
                     "use missing='listwise', or impute with a method that allows for the product."
                 )
     random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
-    return {name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))}
+    return {
+        name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))
+    }
 
 
 def _rows_to_keep(gaps: dict[str, np.ndarray], needed: dict[str, np.ndarray]) -> np.ndarray:
     drop = np.all(list(gaps.values()), axis=0)
     for gap in needed.values():
         drop = drop | gap
-    counts = listing(f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any())
+    counts = listing(
+        f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any()
+    )
     if drop.all():
-        raise DataError(f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`.")
+        raise DataError(
+            f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
+        )
     if drop.any():
         fiml = not gaps.keys() <= needed.keys()
         advice = " FIML conditions on exogenous variables; write x ~~ x to model x as well." if fiml else ""
@@ -152,9 +158,13 @@ def _check_varies(name: str, values: np.ndarray) -> None:
         raise DataError(f"Too few rows: only {len(values)} are complete. The model needs more cases.")
     size = np.abs(present).max()
     if np.ptp(present) <= 1e-14 * size:
-        raise DataError(f"Column '{name}' is constant in the rows used, so it has no effect to estimate. Leave it out.")
+        raise DataError(
+            f"Column '{name}' is constant in the rows used, so it has no effect to estimate. Leave it out."
+        )
     if not 1e-50 < size < 1e50:
-        raise DataError(f"Column '{name}' has values of size {size:.0e}, too extreme to compute with. Rescale it.")
+        raise DataError(
+            f"Column '{name}' has values of size {size:.0e}, too extreme to compute with. Rescale it."
+        )
 
 
 def _two_levels(category: Category) -> dict[Any, str]:
@@ -187,7 +197,9 @@ def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> lis
     numeric = [name for name in model.observed if name in columns]
     for name in as_names(center):
         if folded(name) not in map(folded, numeric):
-            raise OptionError(f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}")
+            raise OptionError(
+                f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}"
+            )
     return [numeric[locate(name, numeric)] for name in as_names(center)]
 
 

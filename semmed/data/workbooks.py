@@ -40,7 +40,9 @@ def _data_sheet(heads: dict[str, list[list]], source: str, wanted: Collection[st
     keys = {folded(name) for name in wanted}
     tables = [name for name, rows in heads.items() if sum(any(map(is_number, row)) for row in rows) > 1]
     if len(tables) > 1 and keys:
-        tables = [n for n in tables if any(keys <= {folded(cell) for cell in row} for row in heads[n])] or tables
+        tables = [
+            n for n in tables if any(keys <= {folded(cell) for cell in row} for row in heads[n])
+        ] or tables
     if len(tables) != 1:
         raise DataError(f"'{source}' has the sheets {quoted(tables or heads)}. Choose one with `sheet`.")
     return tables[0]

@@ -18,15 +18,21 @@ def _one_pair(paths: list[Quantity], what: str) -> tuple[str, list[str], str]:
     if len({(path.path[0], path.outcome) for path in paths}) > 1:
         raise ModelError(f"The {what} is about one cause and one outcome. Name them with `x` and `y`.")
     if any(len(path.arrows) > 2 for path in paths):
-        raise ModelError(f"The {what} is not defined when one mediator affects another. Use `indirect` instead.")
+        raise ModelError(
+            f"The {what} is not defined when one mediator affects another. Use `indirect` instead."
+        )
     return paths[0].path[0], list(dict.fromkeys(path.path[1] for path in paths)), paths[0].outcome
 
 
-def decomposition(questions: Questions, probes: Probes, paths: list[Quantity], x0: Any, x1: Any) -> dict[str, Quantity]:
+def decomposition(
+    questions: Questions, probes: Probes, paths: list[Quantity], x0: Any, x1: Any
+) -> dict[str, Quantity]:
     slopes, model = questions.slopes, questions.model
     x, mediators, y = _one_pair(paths, "decomposition")
     if any(sum(name in mediators for name in p.rhs) > 1 for p in model.equations[y]):
-        raise ModelError(f"The decomposition needs '{y}' to be linear in the mediators, with no product of two.")
+        raise ModelError(
+            f"The decomposition needs '{y}' to be linear in the mediators, with no product of two."
+        )
     if category := slopes.categories.get(x):
         x0, x1 = category.level(x0), category.level(x1)
     else:
@@ -42,8 +48,12 @@ def decomposition(questions: Questions, probes: Probes, paths: list[Quantity], x
     def expected(target: str, point: Point) -> Effect:
         """In the data's own units, with covariates at their means."""
         given = slopes.coded(point)
-        others = {name for p in slopes.complete.model.equations[target] for name in p.rhs if name not in given}
-        return slopes.prediction(target, {**{name: mean(name) for name in others}, **point}) + slopes.centres.get(target, 0)
+        others = {
+            name for p in slopes.complete.model.equations[target] for name in p.rhs if name not in given
+        }
+        return slopes.prediction(
+            target, {**{name: mean(name) for name in others}, **point}
+        ) + slopes.centres.get(target, 0)
 
     def pure_direct(point: Point) -> Effect:
         untreated = {m: expected(m, {**point, x: x0}) for m in mediators}
@@ -70,7 +80,9 @@ def decomposition(questions: Questions, probes: Probes, paths: list[Quantity], x
     }
     whole = questions.total([x], [y])[0]
     moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
-    return {name: replace(whole, name=f"{x} -> {y}", moderators=moderators, at=at) for name, at in parts.items()}
+    return {
+        name: replace(whole, name=f"{x} -> {y}", moderators=moderators, at=at) for name, at in parts.items()
+    }
 
 
 class Sensitivity:
@@ -87,14 +99,18 @@ class Sensitivity:
         (self.m,) = mediators
         reported = self.slopes.complete.reported
         if any(p.op == "~~" and {p.lhs, p.rhs} == {(self.m,), (self.y,)} and p.value != 0 for p in reported):
-            raise ModelError(f"The model already lets '{self.m}' and '{self.y}' covary. Remove that line first.")
+            raise ModelError(
+                f"The model already lets '{self.m}' and '{self.y}' covary. Remove that line first."
+            )
         free = {canonical(p.rhs) for p in model.equations[self.y] if p.value is None}
         if absent := [p.rhs for p in model.equations[self.m] if canonical(p.rhs) not in free]:
             raise ModelError(
                 f"The sensitivity analysis needs each predictor of '{self.m}' in the equation of '{self.y}' too. "
                 f"Add {quoted(map(term_name, absent))} there."
             )
-        self.noise_ratio = (self.slopes.residual_variance(self.y) / self.slopes.residual_variance(self.m)) ** 0.5
+        self.noise_ratio = (
+            self.slopes.residual_variance(self.y) / self.slopes.residual_variance(self.m)
+        ) ** 0.5
 
     def effect(self, path: Quantity, point: Point, rho: float) -> Effect:
         b = self.slopes.derivative(self.y, (self.m,), point) - self.noise_ratio * (rho / sqrt(1 - rho**2))

@@ -113,13 +113,17 @@ class Effect:
         found: dict[Effect, Any] = {}
         with np.errstate(all="ignore"):
             for step in self._steps:
-                found[step] = step.function(*(found[a] for a in step.arguments)) if step.function else linear(step)
+                found[step] = (
+                    step.function(*(found[a] for a in step.arguments)) if step.function else linear(step)
+                )
                 for part in {part for part in step.arguments if last_use[part] is step}:
                     del found[part]
         return found[self]
 
     def _combined(self, columns: Any) -> Any:
-        return sum((weight * columns[column] for column, weight in self.weights.items()), np.float64(self.offset))
+        return sum(
+            (weight * columns[column] for column, weight in self.weights.items()), np.float64(self.offset)
+        )
 
     def __call__(self, columns: Any) -> Any:
         """The effect on estimates, or on a whole matrix of draws. Columns run along the first axis."""

@@ -40,7 +40,11 @@ class Jet:
 
     def through(self, value: Any, slope: Any, curvature: Any) -> "Jet":
         """The chain rule, for a function with this value and these derivatives here."""
-        return Jet(value, slope * self.gradient, slope * self.hessian + curvature * _outer(self.gradient, self.gradient))
+        return Jet(
+            value,
+            slope * self.gradient,
+            slope * self.hessian + curvature * _outer(self.gradient, self.gradient),
+        )
 
 
 def power(base: Any, exponent: float) -> Any:

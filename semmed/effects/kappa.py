@@ -38,7 +38,9 @@ class Region:
     def joint(self, a: Any, b: Any) -> Any:
         """The extreme of ab lies at a corner, or where the curved edge has b = -confounding."""
         sign = _sign(a * b)
-        candidates = [end * self.extreme_b(end, side) for end in (self.lowest, self.highest) for side in (1, -1)]
+        candidates = [
+            end * self.extreme_b(end, side) for end in (self.lowest, self.highest) for side in (1, -1)
+        ]
         turning = np.divide(self.room + self.confounding**2, 2 * self.direct)
         a_there = np.divide(turning, -self.confounding)
         candidates.append(np.where((self.lowest <= a_there) & (a_there <= self.highest), turning, np.nan))
@@ -65,7 +67,9 @@ def fitted_region(a: Any, b: Any, r_xm: Any, r_xy: Any, r_my: Any, left_m: Any, 
     overlap = r_xm - a  # covariance of X with the rest of M's prediction
     reach = np.sqrt(overlap**2 + 2 * a * r_xm - a**2 + left_m)
     direct = r_xy - b * r_xm
-    return Region(-overlap - reach, -overlap + reach, direct, r_my - b - a * direct, 2 * b * r_my - b**2 + left_y)
+    return Region(
+        -overlap - reach, -overlap + reach, direct, r_my - b - a * direct, 2 * b * r_my - b**2 + left_y
+    )
 
 
 def kappa_squared(
@@ -111,23 +115,33 @@ def kappa_squared(
     0       0.2      0.8    0.25
     """
     choice("method", method, ("maxie", "separate", "preacher_kelley"))
-    first, second = (np.array([number(name, v) for v in as_list(given)]) for name, given in (("a", a), ("b", b)))
+    first, second = (
+        np.array([number(name, v) for v in as_list(given)]) for name, given in (("a", a), ("b", b))
+    )
     deltas = [number("confounder", value) for value in as_list(confounder)]
     direct, d = number("c_prime", c_prime), number("interaction", interaction)
     if len(first) != len(second) or not len(first):
-        raise OptionError(f"`a` and `b` need one value for each mediator, but have {len(first)} and {len(second)}.")
+        raise OptionError(
+            f"`a` and `b` need one value for each mediator, but have {len(first)} and {len(second)}."
+        )
     if len(deltas) != 2:
         raise OptionError("`confounder` is a pair: its effect on M, and its effect on Y.")
     extras = bool(d or any(deltas))
     if len(first) > 1 and extras:
-        raise OptionError("With several mediators, `interaction` and `confounder` are ambiguous. Fit the model instead.")
+        raise OptionError(
+            "With several mediators, `interaction` and `confounder` are ambiguous. Fit the model instead."
+        )
     if method == "preacher_kelley" and (extras or len(first) > 1):
-        raise OptionError("Preacher and Kelley's κ² is defined for simple mediation only. Use method='maxie'.")
+        raise OptionError(
+            "Preacher and Kelley's κ² is defined for simple mediation only. Use method='maxie'."
+        )
 
     effects, noise = first * second, second**2 * (1 - first**2)
     held = direct + effects.sum() - effects
     reach = np.sqrt(max(1 - deltas[0] ** 2, 0))
-    region = Region(-reach, reach, held, deltas[0] * deltas[1], 1 - held**2 - deltas[1] ** 2 - d**2 - noise.sum() + noise)
+    region = Region(
+        -reach, reach, held, deltas[0] * deltas[1], 1 - held**2 - deltas[1] ** 2 - d**2 - noise.sum() + noise
+    )
     for name, explained in (("M", first**2 + deltas[0] ** 2), ("Y", 1 - region.slack(first, second))):
         if explained.max() > 1 + 1e-9:
             raise OptionError(
@@ -140,7 +154,9 @@ def kappa_squared(
         else:
             maximum = (region.joint if method == "maxie" else region.separate)(first, second)
     if not np.isfinite(maximum).all() or np.any((maximum == 0) & (effects != 0)):
-        raise OptionError("These coefficients imply a perfect correlation, at which the maximum is not defined.")
+        raise OptionError(
+            "These coefficients imply a perfect correlation, at which the maximum is not defined."
+        )
     kappa = np.divide(effects, maximum, out=np.zeros(len(effects)), where=effects != 0)
     table = pd.DataFrame({"indirect": effects, "maximum": maximum, "kappa2": kappa})
     table.attrs["note"] = KAPPA_DOUBT

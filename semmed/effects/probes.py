@@ -68,7 +68,9 @@ class Probes:
             return list(self.span(name))
         centre, sd = self.centre_and_sd(name)
         if not sd > 0:
-            raise OptionError(f"'{name}' has no positive variance, so it has no default probe points. Give `at`.")
+            raise OptionError(
+                f"'{name}' has no positive variance, so it has no default probe points. Give `at`."
+            )
         if rule == "sd":
             return [centre - sd, centre, centre + sd]
         if not self.is_observed(name):
@@ -80,7 +82,9 @@ class Probes:
         if not isinstance(at, Mapping):
             return "sd" if at is None else choice("at", at, _RULES)
         given = at.get(name, "sd")
-        is_level = name in at and name in self.sample.categories and given in self.sample.categories[name].levels
+        is_level = (
+            name in at and name in self.sample.categories and given in self.sample.categories[name].levels
+        )
         return given if isinstance(given, str) and given in _RULES and not is_level else None
 
     def values(self, name: str, at: Any) -> list[Any]:
@@ -92,7 +96,9 @@ class Probes:
             low, high = self.span(name)
             slack = 1e-9 * (high - low)
             if outside := [value for value in found if not low - slack <= value <= high + slack]:
-                centred = " `at` is in the data's own units, not centred ones." * (name in self.sample.centres and not rule)
+                centred = " `at` is in the data's own units, not centred ones." * (
+                    name in self.sample.centres and not rule
+                )
                 warn(
                     f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to {high:.6g}), "
                     f"so the effect there is an extrapolation.{centred}"
@@ -106,11 +112,15 @@ class Probes:
         if category := self.sample.categories.get(name):
             return sorted({category.level(value) for value in given}, key=category.levels.index)
         by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
-        return sorted({number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given})
+        return sorted(
+            {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}
+        )
 
     def check(self, at: Any) -> None:
         if at is not None and not isinstance(at, Mapping | str):
-            raise OptionError(f"`at` is 'percentiles', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}.")
+            raise OptionError(
+                f"`at` is 'percentiles', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}."
+            )
         if not isinstance(at, Mapping):
             self.rule("", at)
             return
@@ -118,7 +128,9 @@ class Probes:
         known = paths.moderators(model, model.arrows.edges)
         for name in at:
             if name not in known:
-                raise OptionError(f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}")
+                raise OptionError(
+                    f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}"
+                )
 
     def points(self, moderators: Sequence[str], at: Any) -> list[Point]:
         """Every combination, ascending, with the first moderator varying slowest."""

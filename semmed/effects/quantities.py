@@ -11,7 +11,7 @@ from semmed import limits
 from semmed.arguments import choice
 from semmed.effects.effect import Effect, product, total
 from semmed.effects.slopes import Point, Slopes
-from semmed.errors import ModelError, warn
+from semmed.errors import ModelError, OptionError, warn
 from semmed.model import paths
 from semmed.model.paths import Arrow, Path, path_name
 
@@ -62,7 +62,9 @@ class Questions:
 
         return self._quantity(path_name((cause, *path[1:])), cause, path[-1], arrows, at)
 
-    def indirect(self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()) -> list[Quantity]:
+    def indirect(
+        self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()
+    ) -> list[Quantity]:
         pairs = self._pairs(x, y)
         if not (found := paths.indirect_paths(self.model, pairs, through)):
             raise paths.no_path("indirect path", pairs, through)
@@ -83,7 +85,9 @@ class Questions:
             arrows = [arrow for arrow in arrows if direct or arrow != pair]
             for cause in self._causes(pair[0], x) if arrows else ():
                 name = f"{path_name((cause, pair[1]))} ({'total' if direct else 'total indirect'})"
-                found.append(self._quantity(name, cause, pair[1], arrows, partial(self._sum, arrows, cause, pair)))
+                found.append(
+                    self._quantity(name, cause, pair[1], arrows, partial(self._sum, arrows, cause, pair))
+                )
         if not found:
             raise paths.no_path("path" if direct else "indirect path", pairs)
         return found
@@ -93,8 +97,19 @@ class Questions:
         reach = {pair[0]: [Effect(offset=1.0)]}
         for source, target in arrows:
             reach[source] = [total(reach[source])]
-            reach.setdefault(target, []).append(reach[source][0] * self._slope((source, target), cause, point))
+            reach.setdefault(target, []).append(
+                reach[source][0] * self._slope((source, target), cause, point)
+            )
         return total(reach[pair[1]])
+
+    def of_kind(
+        self, effect: str, x: Sequence[str], y: Sequence[str], through: Sequence[str]
+    ) -> list[Quantity]:
+        if choice("effect", effect, ("indirect", "direct", "total", "total_indirect")) == "indirect":
+            return self.indirect(x, y, through)
+        if through:
+            raise OptionError("`through` picks an indirect path, so it goes with effect='indirect' only.")
+        return self.direct(x, y) if effect == "direct" else self.total(x, y, direct=effect == "total")
 
     def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Quantity]:
         groups: dict[Arrow, list[Quantity]] = {}
@@ -104,17 +119,25 @@ class Questions:
 
         def difference(one: Quantity, other: Quantity) -> Quantity:
             name, arrows = f"({one.name}) - ({other.name})", one.arrows + other.arrows
-            return self._quantity(name, one.cause, one.outcome, arrows, lambda point: one.at(point) - other.at(point))
+            return self._quantity(
+                name, one.cause, one.outcome, arrows, lambda point: one.at(point) - other.at(point)
+            )
 
         if not (found := [difference(*pair) for group in groups.values() for pair in combinations(group, 2)]):
-            raise ModelError("A contrast needs two indirect paths from one cause to one outcome; the model has one.")
+            raise ModelError(
+                "A contrast needs two indirect paths from one cause to one outcome; the model has one."
+            )
         return found
 
     def indices(self, quantities: Sequence[Quantity]) -> list[Quantity]:
         """How each path's effect changes per unit of each moderator, or from the reference to each level."""
-        found = [index for path in quantities for name in path.moderators for index in self._indices(path, name)]
+        found = [
+            index for path in quantities for name in path.moderators for index in self._indices(path, name)
+        ]
         if not found:
-            raise ModelError("No variable moderates an indirect path, so there is no index of moderated mediation.")
+            raise ModelError(
+                "No variable moderates an indirect path, so there is no index of moderated mediation."
+            )
         return found
 
     def _indices(self, path: Quantity, moderator: str) -> Iterator[Quantity]:
@@ -128,7 +151,9 @@ class Questions:
         def at(column: str, level: str | None, point: Point) -> Effect:
             # The product rule. With the new level before the changed arrow and the reference after it,
             # the same sum is exactly the difference between two levels.
-            before, after = ({**point, moderator: v} for v in (level, category.levels[0])) if category else (point,) * 2
+            before, after = (
+                ({**point, moderator: v} for v in (level, category.levels[0])) if category else (point,) * 2
+            )
             return total(
                 product(
                     self._slope(other, path.cause, before if j < i else after, (column,) * (j == i))
@@ -138,8 +163,12 @@ class Questions:
                 if arrow in moved
             )
 
-        own = tuple(name for name in path.moderators if name in remaining and not (category and name == moderator))
-        for column, level in zip(self.slopes.indicators(moderator), category.levels[1:] if category else [None], strict=True):
+        own = tuple(
+            name for name in path.moderators if name in remaining and not (category and name == moderator)
+        )
+        for column, level in zip(
+            self.slopes.indicators(moderator), category.levels[1:] if category else [None], strict=True
+        ):
             yield replace(path, moderators=own, at=partial(at, column, level), columns={"moderator": column})
 
     def standardized(self, quantities: Sequence[Quantity], kind: str | None) -> list[Quantity]:
@@ -147,7 +176,9 @@ class Questions:
             return list(quantities)
         choice("standardize", kind, ("y", "xy"))
         if kind == "xy" and any(q.cause in self._variable for q in quantities):
-            warn("The SD of a group indicator depends on the groups' sizes. For groups, prefer standardize='y'.")
+            warn(
+                "The SD of a group indicator depends on the groups' sizes. For groups, prefer standardize='y'."
+            )
 
         def scaled(quantity: Quantity) -> Quantity:
             causes = [quantity.cause, *quantity.columns.values()] if kind == "xy" else []
@@ -161,5 +192,7 @@ class Questions:
         graph = nx.DiGraph()
         for source, target in quantity.arrows:
             terms = [p.rhs for p in self.model.equations[target] if source in p.rhs]
-            graph.add_edge(source, target, weight=max(t.count(moderator) - (source == moderator) for t in terms))
+            graph.add_edge(
+                source, target, weight=max(t.count(moderator) - (source == moderator) for t in terms)
+            )
         return nx.dag_longest_path_length(graph)

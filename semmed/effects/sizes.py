@@ -50,7 +50,9 @@ def measures(questions: Questions, path: Quantity) -> dict[str, Quantity | str]:
         found |= dict.fromkeys(_FROM_CORRELATIONS, reason)
     else:
         found |= {name: measure(lambda _, e=e: e) for name, e in _simple(questions, path).items()}  # type: ignore[misc]
-    found["kappa2_maxie"] = _beyond_kappa(questions, path) or measure(lambda point: _kappa(questions, path, point))
+    found["kappa2_maxie"] = _beyond_kappa(questions, path) or measure(
+        lambda point: _kappa(questions, path, point)
+    )
     if len(slopes.indicators(x)) > 1:
         groups = "Not defined for a cause with more than two groups, which has no SD."
         found |= {name: groups for name in MEASURES if name not in ("partially_standardized", *RATIOS)}

@@ -64,7 +64,9 @@ class Slopes:
         """The derivative of an equation by some columns: each parameter, its multiple and its factors."""
         found = [(p, 1, p.rhs) for p in self.complete.model.equations[target]]
         for name in by:
-            found = [(p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest]
+            found = [
+                (p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest
+            ]
         return found
 
     def derivative(self, target: str, by: Term, point: Point) -> Effect:
@@ -104,7 +106,9 @@ class Slopes:
                 return Effect(offset=1.0)
             return value / product(map(self.sd, p.lhs + p.rhs))
         target, sources = (p.rhs[0], p.lhs) if p.op == "=~" else (p.lhs[0], p.rhs)
-        return value * product(map(self.sd, sources if kind == "xy" or p.op == "=~" else ())) / self.sd(target)
+        return (
+            value * product(map(self.sd, sources if kind == "xy" or p.op == "=~" else ())) / self.sd(target)
+        )
 
     @cached_property
     def definitions(self) -> dict[str, Effect]:

@@ -23,9 +23,15 @@ def description(structure: Structure) -> str:
     lines = [f"v{node} ~ 0*v{node}" for node in range(structure.n_fixed, len(structure.nodes))]
     for e in range(len(structure.entries)):
         modifier = f"p{structure.free[e]}" if structure.free[e] >= 0 else f"{structure.value[e]:.25f}"
-        lines.append(f"v{structure.row[e]} {'~' if structure.is_path[e] else '~~'} {modifier}*v{structure.column[e]}")
+        lines.append(
+            f"v{structure.row[e]} {'~' if structure.is_path[e] else '~~'} {modifier}*v{structure.column[e]}"
+        )
     varying = set(structure.row[~structure.is_path & (structure.row == structure.column)])
-    lines += [f"v{node} ~~ 0*v{node}" for node in range(structure.n_fixed, len(structure.nodes)) if node not in varying]
+    lines += [
+        f"v{node} ~~ 0*v{node}"
+        for node in range(structure.n_fixed, len(structure.nodes))
+        if node not in varying
+    ]
     unused = set(range(structure.n_fixed)).difference(structure.column)
     lines += [f"v{structure.n_fixed} ~ 0*v{node}" for node in sorted(unused)]
     if latent := range(structure.n_observed, len(structure.nodes)):
@@ -47,7 +53,9 @@ class Semopy:
         self.model.prepare_params()
         self.order = [int(name[1:]) for name, parameter in self.model.parameters.items() if parameter.active]
         self.columns = np.array([int(name[1:]) for name in self.model.vars["observed"]])
-        self.fixed = np.array([self.model.names_psi[0].index(f"v{node}") for node in range(structure.n_fixed)])
+        self.fixed = np.array(
+            [self.model.names_psi[0].index(f"v{node}") for node in range(structure.n_fixed)]
+        )
         self.present = present[:, self.columns]
 
     def fit(self, moments: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -66,10 +74,18 @@ class Semopy:
                 place: (part[np.ix_(own, own)], tuple(np.flatnonzero(~own)), part[constant, constant][0])
                 for place, (part, own) in enumerate(zip(moments, self.present, strict=True))
             }
-            model.fiml_data["offset"] = (np.full((1, 1), 2.0 * len(constant)), tuple(np.flatnonzero(~constant)), 0)
+            model.fiml_data["offset"] = (
+                np.full((1, 1), 2.0 * len(constant)),
+                tuple(np.flatnonzero(~constant)),
+                0,
+            )
         loss, gradient = model.get_objective("MLW" if self.present.all() else "FIML")
-        method, options = ("SLSQP", {"ftol": 1e-16}) if len(start) <= 300 else ("L-BFGS-B", {"ftol": 1e-15, "gtol": 1e-9})
-        solver = Solver(method, loss, gradient, start[self.order], None, (), options=options | {"maxiter": 2000})
+        method, options = (
+            ("SLSQP", {"ftol": 1e-16}) if len(start) <= 300 else ("L-BFGS-B", {"ftol": 1e-15, "gtol": 1e-9})
+        )
+        solver = Solver(
+            method, loss, gradient, start[self.order], None, (), options=options | {"maxiter": 2000}
+        )
         theta = np.empty(len(start))
         with np.errstate(all="ignore"):
             theta[self.order] = solver.scipy_solve().x

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from semmed.estimate.moments import Table
+from semmed.workers import chunk_sizes
 
 _BLOCK_UNITS = 8192
 _CACHE_CELLS = 40_000
@@ -67,7 +68,9 @@ class Reweighting:
         rows = self.rows[:, cases]
         if len(starts) == len(cases):
             return group, cross_products(rows)
-        return group[starts], np.concatenate([np.add.reduceat(rows[i] * rows[i:], starts, 1) for i in range(self.k)])
+        return group[starts], np.concatenate(
+            [np.add.reduceat(rows[i] * rows[i:], starts, 1) for i in range(self.k)]
+        )
 
     def _pieces(self, cases: np.ndarray) -> Iterator[Piece]:
         first = self.unit[cases[0]]
@@ -106,3 +109,25 @@ class Reweighting:
     def _normalized(sums: np.ndarray) -> np.ndarray:
         sums /= sums[:, 0, 0].sum(axis=0)
         return sums
+
+
+def shared_bootstrap(rng: np.random.Generator, rows: np.ndarray, size: int) -> np.ndarray:
+    """For columns by samples by cases: triangles by samples by resamples. One set of counts serves all."""
+    k, samples, n = rows.shape
+    sizes = np.array(chunk_sizes(n, max(64, _KEPT_CELLS // 8 // size)))
+    totals = rng.multinomial(n, sizes / n, size=size).T
+    sums = np.zeros((k * (k + 1) // 2 * samples, size))
+    for own, block in zip(totals, np.split(rows, np.cumsum(sizes)[:-1], axis=-1), strict=True):
+        sums += (
+            cross_products(block / np.sqrt(n)).reshape(len(sums), -1)
+            @ draw_counts(rng, own, block.shape[-1]).T
+        )
+    return sums.reshape(-1, samples, size)
+
+
+def shared_jackknife(rows: np.ndarray, groups: int) -> np.ndarray:
+    """The same without each group of neighbouring cases in turn."""
+    starts = np.linspace(0, rows.shape[-1], groups, endpoint=False).astype(int)
+    sums = np.concatenate([np.add.reduceat(rows[i] * rows[i:], starts, axis=-1) for i in range(len(rows))])
+    kept = sums.sum(axis=-1, keepdims=True) - sums
+    return kept / kept[0]

@@ -66,7 +66,9 @@ def _independent(table: Table, f: int) -> np.ndarray:
 def _rmsea_limit(chisq: float, df: int, n: int, share: float) -> float:
     if not df or special.chdtr(df, chisq) < share:
         return 0.0
-    noncentrality = optimize.brentq(lambda shift: special.chndtr(chisq, df, shift) - share, 0, 4 * chisq + 100)
+    noncentrality = optimize.brentq(
+        lambda shift: special.chndtr(chisq, df, shift) - share, 0, 4 * chisq + 100
+    )
     return np.sqrt(noncentrality / (df * n))
 
 

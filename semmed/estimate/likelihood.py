@@ -58,12 +58,18 @@ class Likelihood:
         points = theta + np.vstack([np.diag(steps), -np.diag(steps)])
         parts = np.array_split(points, len(points) * moments.size // 1_000_000 + 1)
         gradients = np.vstack(
-            [self.loss_and_gradient(p, np.broadcast_to(moments, (len(p), *moments.shape)))[1] for p in parts if len(p)]
+            [
+                self.loss_and_gradient(p, np.broadcast_to(moments, (len(p), *moments.shape)))[1]
+                for p in parts
+                if len(p)
+            ]
         )
         hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
         return (hessian + hessian.T) / 2
 
-    def scores(self, theta: np.ndarray, moments: np.ndarray, rows: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    def scores(
+        self, theta: np.ndarray, moments: np.ndarray, rows: np.ndarray, pattern: np.ndarray
+    ) -> np.ndarray:
         """Each row's gradient of the log likelihood, parameters by rows."""
         (directions,), (implied,) = self._directions(theta[None], moments[None])
         found = np.empty((len(self.u), rows.shape[1]))

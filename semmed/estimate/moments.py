@@ -79,7 +79,9 @@ def _expectation_maximization(moments: np.ndarray, present: np.ndarray, names: l
         fill = current @ pattern_inverses(current, present)[0]
         if np.isnan(fill).any():
             break
-        new = (fill @ moments @ np.swapaxes(fill, 1, 2) + shares[:, None, None] * (current - fill @ current)).sum(0)
+        new = (
+            fill @ moments @ np.swapaxes(fill, 1, 2) + shares[:, None, None] * (current - fill @ current)
+        ).sum(0)
         change, current = np.abs(new - current).max(), (new + new.T) / 2
         if change < 1e-12:
             break

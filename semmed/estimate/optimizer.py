@@ -29,12 +29,16 @@ def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tol
             gain = -np.einsum("si,si->s", gradient, direction)
             converged = np.abs(gain) < tolerance
             result[active[converged]] = (theta + direction)[converged]
-            going = ~converged & np.isfinite(gain) & (damping > 1e-12) & (np.abs(theta).max(axis=1) < _RUNAWAY)
+            going = (
+                ~converged & np.isfinite(gain) & (damping > 1e-12) & (np.abs(theta).max(axis=1) < _RUNAWAY)
+            )
             if not going.any():
                 break
             if not going.all():
                 state = (active, theta, loss, gradient, metric, moments, direction, gain, damping)
-                active, theta, loss, gradient, metric, moments, direction, gain, damping = (a[going] for a in state)
+                active, theta, loss, gradient, metric, moments, direction, gain, damping = (
+                    a[going] for a in state
+                )
             reach = _LONGEST_STEP * np.maximum(1, np.abs(theta).max(axis=1))
             length = damping * np.minimum(1, reach / np.abs(direction).max(axis=1))
             step = length[:, None] * direction

@@ -35,7 +35,10 @@ def classical_root(
         block = np.einsum("sia,sjb->ijabs", design, noise).reshape(k * m, k * m, theta.shape[1])
         root[places[:, None], :, places] = block / divisor
         i, j = np.tril_indices(m)
-        pairs = noise[:, i[:, None], i] * noise[:, j[:, None], j] + noise[:, i[:, None], j] * noise[:, j[:, None], i]
+        pairs = (
+            noise[:, i[:, None], i] * noise[:, j[:, None], j]
+            + noise[:, i[:, None], j] * noise[:, j[:, None], i]
+        )
         places = district.covariances[i, j]
         root[places[:, None], :, places] = np.moveaxis(pairs * np.where(i == j, 0.5**0.5, 1), 0, -1) / divisor
     return root
@@ -67,7 +70,9 @@ def influence(
     return found
 
 
-def _inflated(residuals: np.ndarray, whitened: np.ndarray, se: str, clusters: np.ndarray | None) -> np.ndarray:
+def _inflated(
+    residuals: np.ndarray, whitened: np.ndarray, se: str, clusters: np.ndarray | None
+) -> np.ndarray:
     """Residuals times a power of (I - H)^-1, with H the leverage of a row or of a cluster."""
 
     def factor(leverage: np.ndarray) -> np.ndarray:
@@ -82,7 +87,9 @@ def _inflated(residuals: np.ndarray, whitened: np.ndarray, se: str, clusters: np
         return residuals * factor(np.einsum("in,in->n", whitened, whitened))
     parts = []
     edges = np.flatnonzero(np.diff(clusters)) + 1
-    for own, design in zip(np.split(residuals, edges, axis=1), np.split(whitened, edges, axis=1), strict=True):
+    for own, design in zip(
+        np.split(residuals, edges, axis=1), np.split(whitened, edges, axis=1), strict=True
+    ):
         _, singular, basis = np.linalg.svd(design, full_matrices=False)
         parts.append(own + (own @ basis.T * (factor(singular**2) - 1)) @ basis)
     return np.hstack(parts)

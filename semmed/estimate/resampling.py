@@ -63,7 +63,15 @@ class _Refits:
 
 class Resamples:
     def __init__(
-        self, problem: Problem, solution: Solution, *, se: str, boot: int, seed: int, engine: str, workers: Workers
+        self,
+        problem: Problem,
+        solution: Solution,
+        *,
+        se: str,
+        boot: int,
+        seed: int,
+        engine: str,
+        workers: Workers,
     ) -> None:
         if engine == "semopy" and not fits_in_memory(problem.structure):
             raise OptionError("The model is too large for engine='semopy'. Use engine='auto'.")
@@ -83,7 +91,9 @@ class Resamples:
     @cached_property
     def _refits(self) -> _Refits:
         if not self.available:
-            cause = "`boot` is 0" if self.problem.table.rows is not None else "a covariance matrix has no rows"
+            cause = (
+                "`boot` is 0" if self.problem.table.rows is not None else "a covariance matrix has no rows"
+            )
             raise OptionError(f"There are no resamples, because {cause}. Use method='montecarlo'.")
         return _Refits(self.problem, self.solution.theta, self.use_semopy, self.seed)
 
@@ -100,7 +110,9 @@ class Resamples:
         table = self.problem.table
         return fits * (1e-8 * table.moments.size if self.problem.districts else 3e-4) + 7e-9 * draws * table.n
 
-    def _gathered(self, function: object, tasks: list[tuple], seconds: float, title: str) -> tuple[np.ndarray, int]:
+    def _gathered(
+        self, function: object, tasks: list[tuple], seconds: float, title: str
+    ) -> tuple[np.ndarray, int]:
         factors = variance_factors(self.problem, self.se)[:, None]
         found, filled, inadmissible = np.empty((len(factors), sum(task[-1] for task in tasks))), 0, 0
         for columns, faulty in self.workers.map(function, tasks, seconds, title):  # type: ignore[arg-type]
@@ -116,11 +128,17 @@ class Resamples:
         seconds = self._seconds(self.boot, self.boot)
         draws, inadmissible = self._gathered(self._refits.bootstrap, tasks, seconds, "Resampling")
         if not draws.shape[1]:
-            raise EstimationError(f"None of the {self.boot} resamples could be fitted. Use method='montecarlo'.")
+            raise EstimationError(
+                f"None of the {self.boot} resamples could be fitted. Use method='montecarlo'."
+            )
         if failed := self.boot - draws.shape[1]:
-            cause = "a column was constant or collinear" if self.problem.districts else "they did not converge"
+            cause = (
+                "a column was constant or collinear" if self.problem.districts else "they did not converge"
+            )
             doubt = " So many failures make the intervals doubtful." if failed > 0.05 * self.boot else ""
-            self._warn(f"{failed} of {self.boot} resamples could not be fitted ({cause}) and were left out.{doubt}")
+            self._warn(
+                f"{failed} of {self.boot} resamples could not be fitted ({cause}) and were left out.{doubt}"
+            )
         if inadmissible:
             self._warn(
                 f"{inadmissible} of {self.boot} resamples were inadmissible (a negative variance, or a "
@@ -135,5 +153,7 @@ class Resamples:
         tasks = [(group, i * self._chunk, size) for i, size in enumerate(chunk_sizes(count, self._chunk))]
         draws, _ = self._gathered(self._refits.jackknife, tasks, self._seconds(count, 20), "Jackknife")
         if failed := count - draws.shape[1]:
-            self._warn(f"{failed} of {count} jackknife samples could not be fitted and were left out of the BCa interval.")
+            self._warn(
+                f"{failed} of {count} jackknife samples could not be fitted and were left out of the BCa interval."
+            )
         return draws

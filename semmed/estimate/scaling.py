@@ -104,7 +104,9 @@ def _keeping_equalities(structure: Structure, scales: np.ndarray) -> np.ndarray:
         return scales
     powers = np.zeros((len(shared), len(scales)))
     np.add.at(powers, (np.arange(len(shared)), structure.row[shared]), 1)
-    np.add.at(powers, (np.arange(len(shared)), structure.column[shared]), np.where(structure.is_path[shared], -1, 1))
+    np.add.at(
+        powers, (np.arange(len(shared)), structure.column[shared]), np.where(structure.is_path[shared], -1, 1)
+    )
     _, first, group = np.unique(structure.free[shared], return_index=True, return_inverse=True)
     constraints = (powers - powers[first][group])[:, 1:]
     logs = np.log(scales[1:])

@@ -62,7 +62,9 @@ def _highest(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:
     if not usable.any():
         return found[0], False
     found, table = found[usable], problem.table
-    losses = problem.likelihood.loss_and_gradient(found, np.broadcast_to(table.moments, (len(found), *table.moments.shape)))[0]
+    losses = problem.likelihood.loss_and_gradient(
+        found, np.broadcast_to(table.moments, (len(found), *table.moments.shape))
+    )[0]
     excess = table.n * (losses - losses.min())
     rivals = excess[(excess > 1e-4 + 1e-10 * table.n) & admissible[usable]]
     if len(rivals):
@@ -112,7 +114,11 @@ def _check_identified(problem: Problem, theta: np.ndarray, where: str) -> None:
     values, vectors = np.linalg.eigh(hessian / np.outer(spread, spread))
     loose = np.linalg.norm(vectors[:, values < 1e-11], axis=1) > 1e-3
     if loose.any():
-        names = [p.name for p, free in zip(structure.entries, structure.free, strict=True) if free >= 0 and loose[free]]
+        names = [
+            p.name
+            for p, free in zip(structure.entries, structure.free, strict=True)
+            if free >= 0 and loose[free]
+        ]
         raise EstimationError(
             f"The model is not identified{where}: {quoted(names)} can change without changing the fit. Each latent "
             "variable needs a fixed loading or variance and enough indicators; a path and a residual covariance "

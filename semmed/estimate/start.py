@@ -13,7 +13,9 @@ def starting_values(structure: Structure, moments: np.ndarray) -> np.ndarray:
     """Starts by parameters: first the REASONED ones, then some scattered about them, always the same."""
     reasoned = [_least_squares(structure, moments), _conventional(structure, moments)]
     count = _SCATTERED if structure.size <= _LARGE else 0
-    return np.vstack([*reasoned, reasoned[0] * np.random.default_rng(0).lognormal(0, 0.5, (count, structure.size))])
+    return np.vstack(
+        [*reasoned, reasoned[0] * np.random.default_rng(0).lognormal(0, 0.5, (count, structure.size))]
+    )
 
 
 def _conventional(structure: Structure, moments: np.ndarray) -> np.ndarray:
@@ -49,7 +51,9 @@ def _least_squares(structure: Structure, moments: np.ndarray) -> np.ndarray:
         rest = np.eye(len(everything))[node]
         rest[structure.column[paths]] -= values[paths]
         sources = structure.column[free]
-        values[free] = np.linalg.lstsq(everything[np.ix_(sources, sources)], everything[sources] @ rest, rcond=1e-8)[0]
+        values[free] = np.linalg.lstsq(
+            everything[np.ix_(sources, sources)], everything[sources] @ rest, rcond=1e-8
+        )[0]
         rest[sources] -= values[free]
         variance = everything[node, node] - everything[0, node] ** 2
         own = ~structure.is_path & (structure.row == node) & (structure.column == node)
@@ -82,7 +86,11 @@ def _composites(structure: Structure, moments: np.ndarray) -> np.ndarray:
         composite = vectors[:, -1] @ standard / np.sqrt(max(values[-1], 1e-12))
         slopes = items @ covariance @ composite
         marker = next((i for i, e in enumerate(loadings) if structure.free[e] < 0), None)
-        size = np.copysign(1, slopes[0]) if marker is None else slopes[marker] / structure.value[loadings[marker]]
+        size = (
+            np.copysign(1, slopes[0])
+            if marker is None
+            else slopes[marker] / structure.value[loadings[marker]]
+        )
         weights[node] = composite * np.copysign(max(abs(size), 0.1), size)
         weights[node, 0] = -weights[node, 1:] @ moments[0, 1:]
     return weights

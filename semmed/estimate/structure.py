@@ -75,7 +75,9 @@ class Structure:
     @cached_property
     def order(self) -> list[int]:
         """The nodes with causes before their effects."""
-        graph = nx.DiGraph(zip(self.column[self.is_path].tolist(), self.row[self.is_path].tolist(), strict=True))
+        graph = nx.DiGraph(
+            zip(self.column[self.is_path].tolist(), self.row[self.is_path].tolist(), strict=True)
+        )
         graph.add_nodes_from(range(len(self.nodes)))
         return list(nx.topological_sort(graph))
 
@@ -146,9 +148,13 @@ def build(complete: Complete) -> Structure:
     model = complete.model
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     if doubled := set(terms).intersection(complete.product_indicators):
-        raise ModelError(f"{quoted(map(term_name, doubled))} is both a product and part of a latent product. Keep one.")
+        raise ModelError(
+            f"{quoted(map(term_name, doubled))} is both a product and part of a latent product. Keep one."
+        )
     fixed = [CONSTANT, *complete.fixed]
-    random = [t for t in terms if not model.is_latent(t) and t not in fixed] + list(complete.product_indicators)
+    random = [t for t in terms if not model.is_latent(t) and t not in fixed] + list(
+        complete.product_indicators
+    )
     nodes = (*fixed, *random, *(term for term in terms if model.is_latent(term)))
     place = {node: i for i, node in enumerate(nodes)}
 
@@ -158,10 +164,14 @@ def build(complete: Complete) -> Structure:
     entries = [p for p in (*complete.reported, *complete.auxiliary, *links, *means) if p.value != 0]
     entries.sort(key=lambda p: p.op == "~" and p.rhs == CONSTANT)
     numbers: dict[object, int] = {}
-    free = [-1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers)) for p in entries]
+    free = [
+        -1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers)) for p in entries
+    ]
     if not numbers:
         raise ModelError("Every parameter of the model is fixed, so there is nothing to estimate. Free one.")
-    ends = np.array([[place[canonical(t)] for t in ((p.rhs, p.lhs) if p.op == "=~" else (p.lhs, p.rhs))] for p in entries])
+    ends = np.array(
+        [[place[canonical(t)] for t in ((p.rhs, p.lhs) if p.op == "=~" else (p.lhs, p.rhs))] for p in entries]
+    )
     return Structure(
         nodes=nodes,
         n_fixed=len(fixed),

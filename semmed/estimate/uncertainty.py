@@ -30,7 +30,9 @@ def estimates(problem: Problem, theta: np.ndarray, se: str) -> Estimates:
     values = units.columns(theta[:, None], moments[..., None])[:, 0]
     root = units.derivatives(theta, moments) @ _root(problem, theta, se)
     factors = variance_factors(problem, se)
-    return Estimates(units.index, values * factors, root * factors[:, None], degrees(problem, se), units.is_fixed)
+    return Estimates(
+        units.index, values * factors, root * factors[:, None], degrees(problem, se), units.is_fixed
+    )
 
 
 def _least_squares_columns(problem: Problem, se: str, kind: str) -> Iterator[tuple[int, int]]:
@@ -67,7 +69,9 @@ def _root(problem: Problem, theta: np.ndarray, se: str) -> np.ndarray:
         return square_root(_meat(problem, theta, se))
     # With a mediator in a product the columns are not jointly normal, so each equation stands on its own.
     if problem.districts is not None and (se == "ols" or problem.complete.links):
-        return classical_root(problem.districts, theta[:, None], table.moments[0, ..., None], table.n, se == "ols")[:, 0]
+        return classical_root(
+            problem.districts, theta[:, None], table.moments[0, ..., None], table.n, se == "ols"
+        )[:, 0]
     if robust or table.has_gaps:
         hessian = problem.likelihood.observed_hessian(theta, table.moments)
     else:

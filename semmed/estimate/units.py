@@ -18,7 +18,9 @@ class Units:
     Parameters and columns run along the first axis, and resamples along the last.
     """
 
-    def __init__(self, complete: Complete, structure: Structure, scaling: Scaling, n: int, has_gaps: bool) -> None:
+    def __init__(
+        self, complete: Complete, structure: Structure, scaling: Scaling, n: int, has_gaps: bool
+    ) -> None:
         model, place = complete.model, structure.place
         self.structure, self.scaling, self.has_gaps = structure, scaling, has_gaps
         self.entry_scales = scaling.entry_scales(structure)
@@ -38,7 +40,9 @@ class Units:
         self.is_fixed = np.zeros(len(keys), bool)
         self.is_fixed[: len(complete.reported)] = [p.value is not None for p in complete.reported]
 
-        self.copies = np.array([(self.index[key], e) for key, e in structure.entry.items() if key in self.index]).T
+        self.copies = np.array(
+            [(self.index[key], e) for key, e in structure.entry.items() if key in self.index]
+        ).T
         self.spills = [
             (self.index[(p.lhs, "~", lower)], structure.entry[p.key], weight)
             for p in complete.reported
@@ -58,9 +62,13 @@ class Units:
         """In F:w the product indicators centre w. The slope of F is moved back to where w is 0."""
         structure, model, found = self.structure, complete.model, []
         if self.centres_latents and not structure.has_free_means:
-            raise ModelError("semmed does not support fixed, equal or latent intercepts beside a latent product.")
+            raise ModelError(
+                "semmed does not support fixed, equal or latent intercepts beside a latent product."
+            )
         for p in complete.reported:
-            latent, observed = ([n for n in p.rhs if (n in model.indicators) == kind] for kind in (True, False))
+            latent, observed = (
+                [n for n in p.rhs if (n in model.indicators) == kind] for kind in (True, False)
+            )
             if not (p.is_slope and latent and observed and p.key in structure.entry):
                 continue
             key, node = (p.lhs, "~", (latent[0],)), structure.place[(observed[0],)]

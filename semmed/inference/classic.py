@@ -15,9 +15,13 @@ from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.evidence import Evidence
 from semmed.inference.methods import NormalTheory, degrees_of_freedom, delta
+from semmed.model.paths import reduced_form
+from semmed.model.table import Model
 
 
-def arrow_tests(questions: Questions, path: Quantity, point: Point, evidence: Evidence) -> dict[str, NormalTheory]:
+def arrow_tests(
+    questions: Questions, path: Quantity, point: Point, evidence: Evidence
+) -> dict[str, NormalTheory]:
     arrows = [questions.along(a, path.cause if i == 0 else a[0]) for i, a in enumerate(pairwise(path.path))]
     return {arrow.name: delta(arrow.at(point), evidence, 0) for arrow in arrows}
 
@@ -45,6 +49,14 @@ class CausalSteps:
         return np.where(self.shrinks, np.maximum(self.total.p, joint_p(self.arrows)), 1.0)
 
 
+def reduced_model(model: Model, y: str) -> Model | None:
+    """The regression of the outcome on the causes alone, where least squares on it gives the total effect."""
+    if any(map(model.is_endogenous, model.products)):
+        return None
+    reduced = reduced_form(model, y)
+    return None if any(len(set(term)) < len(term) for term in reduced.products) else reduced
+
+
 def causal_steps(
     questions: Questions, path: Quantity, point: Point, evidence: Evidence, reduced: Questions | None
 ) -> CausalSteps:
@@ -64,11 +76,20 @@ def wald(effects: Sequence[Effect], evidence: Evidence) -> dict[str, float]:
     effects = [effect for effect in effects if effect.support]
     if not effects:
         raise ModelError("These effects are all fixed, so there is nothing to test.")
-    stacked = applied(lambda *jets: Jet(np.array([j.value for j in jets]), np.array([j.gradient for j in jets])), *effects)
+    stacked = applied(
+        lambda *jets: Jet(np.array([j.value for j in jets]), np.array([j.gradient for j in jets])), *effects
+    )
     together = stacked.expand(evidence.estimates)
     sizes = np.linalg.norm(together.gradient, axis=1)
-    standard, _, rank, _ = np.linalg.lstsq(together.gradient / sizes[:, None], together.value / sizes, rcond=1e-8)
+    standard, _, rank, _ = np.linalg.lstsq(
+        together.gradient / sizes[:, None], together.value / sizes, rcond=1e-8
+    )
     chisq, df = float(standard @ standard), max(degrees_of_freedom(e, evidence.estimates) for e in effects)
     if np.isinf(df):
         return {"statistic": chisq, "df": rank, "df_residual": np.nan, "p": special.chdtrc(rank, chisq)}
-    return {"statistic": chisq / rank, "df": rank, "df_residual": df, "p": special.fdtrc(rank, df, chisq / rank)}
+    return {
+        "statistic": chisq / rank,
+        "df": rank,
+        "df_residual": df,
+        "p": special.fdtrc(rank, df, chisq / rank),
+    }

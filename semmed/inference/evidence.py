@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,10 +22,10 @@ class Resampled(Protocol):
     def available(self) -> bool: ...
 
     @property
-    def bootstrap(self) -> np.ndarray: ...
+    def bootstrap(self) -> Any: ...
 
     @property
-    def jackknife(self) -> np.ndarray: ...
+    def jackknife(self) -> Any: ...
 
 
 @dataclass
@@ -43,14 +43,18 @@ class Evidence:
     @property
     def resampled(self) -> Resampled:
         if self.resamples is None:
-            raise OptionError("The bootstrap needs rows of data. Use method='product' or method='montecarlo'.")
+            raise OptionError(
+                "The bootstrap needs rows of data. Use method='product' or method='montecarlo'."
+            )
         return self.resamples
 
     def simulate(self, effect: Effect) -> np.ndarray:
         """The effect over normal draws of the estimates. Effects on the same columns get the same draws."""
         if not effect.support:
             return np.full(self.draws, effect(self.estimates.values))
-        blocks: list | Iterator = self._kept[1] if self._kept[0] == effect.support else self._normal_columns(effect)
+        blocks: list | Iterator = (
+            self._kept[1] if self._kept[0] == effect.support else self._normal_columns(effect)
+        )
         if len(effect.support) * self.draws * self.estimates.values[0].size <= _BLOCK_CELLS:
             self._kept = effect.support, (blocks := list(blocks))
         return np.concatenate([effect(block) for block in blocks], axis=-1)
@@ -61,4 +65,8 @@ class Evidence:
         rng = generator(self.seed, Stream.MONTE_CARLO)
         for size in chunk_sizes(self.draws, _BLOCK_CELLS // centre.size + 1):
             noise = rng.standard_normal((*root.shape[1:], size))
-            yield dict(zip(effect.support, centre + np.moveaxis(np.moveaxis(root, 0, -2) @ noise, -2, 0), strict=True))
+            yield dict(
+                zip(
+                    effect.support, centre + np.moveaxis(np.moveaxis(root, 0, -2) @ noise, -2, 0), strict=True
+                )
+            )

@@ -25,7 +25,11 @@ Row = dict[str, Any]
 
 
 def heading(quantity: Quantity, point: Point) -> Row:
-    return {"path": quantity.name, **quantity.columns, **{f"at_{name}": value for name, value in point.items()}}
+    return {
+        "path": quantity.name,
+        **quantity.columns,
+        **{f"at_{name}": value for name, value in point.items()},
+    }
 
 
 def frame(rows: Sequence[Row], index: Iterable[str] | None = None) -> pd.DataFrame:
@@ -53,7 +57,9 @@ class Inquiry:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.model, self.sample = analysis, analysis.model, analysis.sample
         self.complete, self.estimates = analysis.problem.complete, analysis.estimates
-        self.slopes = Slopes(self.model, self.complete, self.estimates, self.sample.categories, self.sample.centres)
+        self.slopes = Slopes(
+            self.model, self.complete, self.estimates, self.sample.categories, self.sample.centres
+        )
         self.questions = Questions(self.slopes)
         self.probes = Probes(self.slopes, self.sample)
         self.evidence = Evidence(self.estimates, analysis.resamples, analysis.settings.seed)
@@ -67,7 +73,9 @@ class Inquiry:
     def infer(self, effect: Effect, method: str | None, level: float) -> Row:
         return infer(effect, self.evidence, method_name(method, self.evidence), proportion("level", level))
 
-    def points(self, quantity: Quantity, at: Any, method: str | None = "delta2", level: float = 0.95) -> list[Point]:
+    def points(
+        self, quantity: Quantity, at: Any, method: str | None = "delta2", level: float = 0.95
+    ) -> list[Point]:
         """The probe points; a range gains the Johnson-Neyman points that lie within it."""
         points = self.probes.points(quantity.moderators, at)
         numeric = [name for name in quantity.moderators if name not in self.sample.categories]
@@ -79,24 +87,36 @@ class Inquiry:
             boundaries = self.course(quantity, name, point, method, level).band.boundaries
             points += [{**point, name: float(value)} for value in boundaries if low < value < high]
         levels = {name: category.levels for name, category in self.sample.categories.items()}
-        return sorted(points, key=lambda point: [levels[n].index(v) if n in levels else v for n, v in point.items()])
+        return sorted(
+            points, key=lambda point: [levels[n].index(v) if n in levels else v for n, v in point.items()]
+        )
 
-    def cases(self, quantities: Sequence[Quantity], at: Any, method: str | None = "delta2", level: float = 0.95) -> list[tuple[Quantity, Point]]:
+    def cases(
+        self, quantities: Sequence[Quantity], at: Any, method: str | None = "delta2", level: float = 0.95
+    ) -> list[tuple[Quantity, Point]]:
         found: list[tuple[Quantity, Point]] = []
         for quantity in quantities:
             found += [(quantity, point) for point in self.points(quantity, at, method, level)]
             limits.PROBE_POINTS.check(len(found))
         return found
 
-    def table(self, quantities: Sequence[Quantity], at: Any, method: str | None, level: float) -> pd.DataFrame:
+    def table(
+        self, quantities: Sequence[Quantity], at: Any, method: str | None, level: float
+    ) -> pd.DataFrame:
         cases = self.cases(quantities, at, method, level)
         return frame([heading(q, point) | self.infer(q.at(point), method, level) for q, point in cases])
 
-    def coefficients(self, method: str | None = None, level: float = 0.95, standardize: str | None = None) -> pd.DataFrame:
+    def coefficients(
+        self, method: str | None = None, level: float = 0.95, standardize: str | None = None
+    ) -> pd.DataFrame:
         kind = standardize if standardize is None else choice("standardize", standardize, ("y", "xy"))
         rows = [
             {"label": p.label or ""}
-            | self.infer(self.slopes.standardized(p, kind) if kind else self.slopes.column(p.key), method or "delta1", level)
+            | self.infer(
+                self.slopes.standardized(p, kind) if kind else self.slopes.column(p.key),
+                method or "delta1",
+                level,
+            )
             for p in self.complete.reported
         ]
         return frame(rows, (p.name for p in self.complete.reported))
@@ -109,7 +129,10 @@ class Inquiry:
     @cached_property
     def r_squared(self) -> pd.Series:
         slopes = self.slopes
-        shares = {y: self.value(1 - slopes.residual_variance(y) / slopes.covariance(y, y)) for y in self.model.equations}
+        shares = {
+            y: self.value(1 - slopes.residual_variance(y) / slopes.covariance(y, y))
+            for y in self.model.equations
+        }
         return pd.Series(shares, name="r_squared", dtype=float)
 
     def reliability(self) -> pd.Series:
@@ -125,13 +148,6 @@ class Inquiry:
             common = np.abs(loadings).sum() ** 2 * self.value(self.slopes.covariance(name, name))
             found[name] = common / (signs @ covariance[np.ix_(places, places)] @ signs)
         return pd.Series(found, name="omega", dtype=float)
-
-    def quantities(self, effect: str, x: Sequence[str], y: Sequence[str], through: Sequence[str]) -> list[Quantity]:
-        if choice("effect", effect, ("indirect", "direct", "total", "total_indirect")) == "indirect":
-            return self.questions.indirect(x, y, through)
-        if through:
-            raise OptionError("`through` picks an indirect path, so it goes with effect='indirect' only.")
-        return self.questions.direct(x, y) if effect == "direct" else self.questions.total(x, y, direct=effect == "total")
 
     def has_indirect_paths(self) -> bool:
         return any(len(paths.between(self.model, x, y)) > 2 for x, y in paths.ends(self.model, (), ()))
@@ -156,17 +172,27 @@ class Inquiry:
 
     def moderated_by(self, quantities: Sequence[Quantity], moderator: str) -> list[Quantity]:
         if moderator in self.sample.categories:
-            raise ModelError(f"'{moderator}' is categorical, so it has no range. Ask for the effect at each level.")
+            raise ModelError(
+                f"'{moderator}' is categorical, so it has no range. Ask for the effect at each level."
+            )
         if moderator not in self.model.variables:
             known = paths.moderators(self.model, self.model.arrows.edges)
             raise ModelError(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
         if found := [quantity for quantity in quantities if moderator in quantity.moderators]:
             return found
-        warn(f"'{moderator}' does not moderate {quoted(q.name for q in quantities)}, so the effect is the same at all its values.")
+        warn(
+            f"'{moderator}' does not moderate {quoted(q.name for q in quantities)}, so the effect is the same at all its values."
+        )
         return list(quantities)
 
     def course(
-        self, quantity: Quantity, moderator: str, point: Point, method: str | None, level: float, simultaneous: bool = False
+        self,
+        quantity: Quantity,
+        moderator: str,
+        point: Point,
+        method: str | None,
+        level: float,
+        simultaneous: bool = False,
     ) -> Course:
         others = {name: value for name, value in point.items() if name != moderator}
         band = Band(

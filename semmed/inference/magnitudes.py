@@ -17,14 +17,20 @@ from semmed.inference.inquiry import Inquiry, frame, heading
 from semmed.inference.methods import COLUMNS, METHODS, method_name
 
 _STABLE_RATIO_N = {"proportion_mediated": 500, "ratio_to_direct": 2000}
-_SUPPRESSION = "Suppression: this path and the rest of the total effect have opposite signs, so the ratio is no share."
+_SUPPRESSION = (
+    "Suppression: this path and the rest of the total effect have opposite signs, so the ratio is no share."
+)
 DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
 
 
-def effect_sizes(inquiry: Inquiry, paths: Sequence[Quantity], at: Any, method: str | None, level: float) -> pd.DataFrame:
+def effect_sizes(
+    inquiry: Inquiry, paths: Sequence[Quantity], at: Any, method: str | None, level: float
+) -> pd.DataFrame:
     method = method_name(method, inquiry.evidence)
     if METHODS[method].family not in ("bootstrap", "simulation"):
-        raise OptionError("Effect sizes are far from normal. Use method 'percentile', 'bc', 'bca' or 'montecarlo'.")
+        raise OptionError(
+            "Effect sizes are far from normal. Use method 'percentile', 'bc', 'bca' or 'montecarlo'."
+        )
     rows, index = [], []
     for path in paths:
         for name, measure in sizes.measures(inquiry.questions, path).items():
@@ -34,10 +40,16 @@ def effect_sizes(inquiry: Inquiry, paths: Sequence[Quantity], at: Any, method: s
                 continue
             # κ² belongs to the sample as a whole, so a moderating cause stands at its mean.
             is_kappa = name.startswith("kappa2")
-            for point in [inquiry.held(measure.moderators, None)] if is_kappa else inquiry.probes.points(measure.moderators, at):
+            for point in (
+                [inquiry.held(measure.moderators, None)]
+                if is_kappa
+                else inquiry.probes.points(measure.moderators, at)
+            ):
                 row = heading(measure, point) | inquiry.infer(measure.at(point), method, level)
                 note = KAPPA_DOUBT if is_kappa else _caution(inquiry, name, measure, point)
-                rows.append(row | {"note": note if np.isfinite(row["estimate"]) else "Undefined at these estimates."})
+                rows.append(
+                    row | {"note": note if np.isfinite(row["estimate"]) else "Undefined at these estimates."}
+                )
                 index.append(name)
             limits.PROBE_POINTS.check(len(rows))
     # A size that cannot be negative has no meaningful test against zero.
@@ -74,7 +86,9 @@ def decomposition(
     return frame(rows, index)
 
 
-def sensitivity(inquiry: Inquiry, paths: list[Quantity], rho: Any, at: Any, method: str | None, level: float) -> pd.DataFrame:
+def sensitivity(
+    inquiry: Inquiry, paths: list[Quantity], rho: Any, at: Any, method: str | None, level: float
+) -> pd.DataFrame:
     values = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
     if not values or max(map(abs, values)) >= 1:
         raise OptionError("`rho` needs one or more correlations that lie strictly between -1 and 1.")

@@ -53,11 +53,17 @@ def cumulant(z: np.ndarray, corr: np.ndarray, r: int) -> float:
             return Fraction(1)
         i = next(i for i, power in enumerate(powers) if power)
         rest = _lowered(powers, i)
-        linked = (links[i][j] * power * moment(_lowered(rest, j)) for j, power in enumerate(rest) if power and links[i][j])
+        linked = (
+            links[i][j] * power * moment(_lowered(rest, j))
+            for j, power in enumerate(rest)
+            if power and links[i][j]
+        )
         return means[i] * moment(rest) + sum(linked)
 
     raw = [moment((order,) * len(z)) for order in range(r + 1)]
-    central = [sum(comb(n, k) * raw[k] * prod([-raw[1]] * (n - k)) for k in range(n + 1)) for n in range(r + 1)]
+    central = [
+        sum(comb(n, k) * raw[k] * prod([-raw[1]] * (n - k)) for k in range(n + 1)) for n in range(r + 1)
+    ]
     return float(raw[1] if r == 1 else central[r] - (3 * central[2] ** 2 if r == 4 else 0))
 
 

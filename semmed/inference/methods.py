@@ -90,7 +90,11 @@ class FromDraws:
     def _bias(self) -> Any:
         if not self.corrects_bias:
             return 0.0
-        return special.ndtri(self._kept_inside((self.draws < np.asarray(self.estimate)[..., None]).sum(axis=-1) / np.maximum(self._count, 1)))
+        return special.ndtri(
+            self._kept_inside(
+                (self.draws < np.asarray(self.estimate)[..., None]).sum(axis=-1) / np.maximum(self._count, 1)
+            )
+        )
 
     def _kept_inside(self, share: Any) -> Any:
         least = 0.5 / np.maximum(self._count, 1)
@@ -116,7 +120,9 @@ class FromDraws:
 
     def limits(self, level: float) -> tuple[Any, Any]:
         if np.min(self._count) * (1 - level) / 2 < 2:
-            warn(f"{np.min(self._count)} draws are too few for a {level:.4g} interval: its limits are their extremes.")
+            warn(
+                f"{np.min(self._count)} draws are too few for a {level:.4g} interval: its limits are their extremes."
+            )
         z = critical_value(level, np.inf)
         return self._quantile(-z), self._quantile(z)
 
@@ -145,13 +151,19 @@ class FromProduct:
         return np.where(self.stretch > 0, 2 * self.distribution._nearer_tail(zero), 1.0)
 
     def limits(self, level: float) -> tuple[Any, Any]:
-        lower, upper = (self.estimate + (q - self.estimate) * self.stretch for q in self.distribution.interval(level))
+        lower, upper = (
+            self.estimate + (q - self.estimate) * self.stretch for q in self.distribution.interval(level)
+        )
         return lower, upper
 
 
 def _variances(expansion: Jet) -> tuple[Any, Any]:
     """D'ΣD and ½ tr((HΣ)²)."""
-    second = (expansion.hessian**2).sum(axis=(0, 1)) / 2 if np.ndim(expansion.hessian) > np.ndim(expansion.value) else 0.0
+    second = (
+        (expansion.hessian**2).sum(axis=(0, 1)) / 2
+        if np.ndim(expansion.hessian) > np.ndim(expansion.value)
+        else 0.0
+    )
     return (expansion.gradient**2).sum(axis=0), second
 
 
@@ -179,13 +191,17 @@ def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling
     limits.FACTORS.check(len(effect.factors))
     estimates = evidence.estimates
     means = np.stack([factor(estimates.values) for factor in effect.factors], axis=-1)
-    loadings = [sum(weight * estimates.root[column] for column, weight in f.weights.items()) for f in effect.factors]
+    loadings = [
+        sum(weight * estimates.root[column] for column, weight in f.weights.items()) for f in effect.factors
+    ]
     covariance = np.einsum("i...q,j...q->...ij", loadings, loadings)
     sds = np.sqrt(np.einsum("...ii->...i", covariance))
     estimate = effect(estimates.values)
     if not sds.all():
         return NormalTheory(estimate, _variances(effect.expand(estimates))[0])
-    distribution = ProductNormal(means, sds, np.clip(covariance / (sds[..., None] * sds[..., None, :]), -1, 1))
+    distribution = ProductNormal(
+        means, sds, np.clip(covariance / (sds[..., None] * sds[..., None, :]), -1, 1)
+    )
     if not standardized:
         return FromProduct(estimate, distribution, distribution.std())
     se = delta(effect, evidence, 0).se
@@ -195,7 +211,9 @@ def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling
 def _defined(draws: Any) -> np.ndarray:
     if not (finite := np.isfinite(draws)).all():
         if draws.ndim == 1:
-            warn(f"An effect is undefined in {(~finite).sum()} of {len(draws)} draws, which were left out of its interval.")
+            warn(
+                f"An effect is undefined in {(~finite).sum()} of {len(draws)} draws, which were left out of its interval."
+            )
         return np.where(finite, draws, np.nan)
     return draws
 
@@ -204,13 +222,17 @@ def _monte_carlo(effect: Effect, evidence: Evidence) -> Sampling:
     return FromDraws(effect(evidence.estimates.values), _defined(evidence.simulate(effect)))
 
 
-def _bootstrap(effect: Effect, evidence: Evidence, corrects_bias: bool = False, accelerates: bool = False) -> Sampling:
+def _bootstrap(
+    effect: Effect, evidence: Evidence, corrects_bias: bool = False, accelerates: bool = False
+) -> Sampling:
     draws, acceleration = _defined(effect(evidence.resampled.bootstrap)), 0.0
     if accelerates:
         left_out = np.ma.masked_invalid(effect(evidence.resampled.jackknife))
         influence = left_out.mean(axis=-1, keepdims=True) - left_out
         influence = influence / np.abs(influence).max(axis=-1, keepdims=True)
-        acceleration = np.ma.filled((influence**3).sum(axis=-1) / (6 * (influence**2).sum(axis=-1) ** 1.5), 0.0)
+        acceleration = np.ma.filled(
+            (influence**3).sum(axis=-1) / (6 * (influence**2).sum(axis=-1) ** 1.5), 0.0
+        )
     return FromDraws(effect(evidence.estimates.values), draws, corrects_bias, acceleration)
 
 
@@ -244,6 +266,15 @@ def sampling(effect: Effect, evidence: Evidence, method: str) -> Sampling:
     return METHODS[method].apply(effect, evidence)
 
 
+def warn_of_square(effect: Effect, method: str) -> None:
+    slopes = [tuple(factor.weights) for factor in effect.factors or () if factor.weights]
+    if len(set(slopes)) < len(slopes) and METHODS[method].family != "normal":
+        warn(
+            "Two arrows of this path share a label, so its effect holds a square, which is never negative. Its "
+            "interval can leave out zero when the slope is zero: test the slope itself."
+        )
+
+
 COLUMNS = ["estimate", "se", "statistic", "p", "lower", "upper"]
 
 
@@ -251,10 +282,15 @@ def infer(effect: Effect, evidence: Evidence, method: str, level: float) -> dict
     """One row of a table."""
     found = sampling(effect, evidence, method)
     if not np.isfinite(found.estimate):
-        warn("An effect is undefined at the estimates: it divides by zero, or takes the root or log of a negative number.")
+        warn(
+            "An effect is undefined at the estimates: it divides by zero, or takes the root or log of a negative number."
+        )
         return dict.fromkeys(COLUMNS, np.nan)
+    warn_of_square(effect, method)
     if isinstance(found, NormalTheory) and found.variance < 0:
-        warn("Goodman's variance is negative here, so it gives no error or test. Use method='delta2' or 'product'.")
+        warn(
+            "Goodman's variance is negative here, so it gives no error or test. Use method='delta2' or 'product'."
+        )
     statistic = found.statistic if METHODS[method].family == "normal" else np.nan
     values = (found.estimate, found.se, statistic, found.p, *found.limits(level))
     return dict(zip(COLUMNS, map(float, values), strict=True))

@@ -44,7 +44,9 @@ class _ManyFactors:
 
     def cumulant(self, r: int) -> np.ndarray:
         shape = self.z.shape[:-1]
-        return np.reshape([many_factors.cumulant(self.z[i], self.corr[i], r) for i in np.ndindex(shape)], shape)
+        return np.reshape(
+            [many_factors.cumulant(self.z[i], self.corr[i], r) for i in np.ndindex(shape)], shape
+        )
 
     def tails(self, t: Any) -> np.ndarray:
         def from_table(t: np.ndarray, values: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
@@ -111,7 +113,11 @@ class ProductNormal:
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Random draws."""
         shape = np.shape(self._scale) if size is None else np.broadcast_shapes(size, np.shape(self._scale))
-        rng = random_state if isinstance(random_state, np.random.RandomState) else np.random.default_rng(random_state)
+        rng = (
+            random_state
+            if isinstance(random_state, np.random.RandomState)
+            else np.random.default_rng(random_state)
+        )
         values, vectors = np.linalg.eigh(self._corr)
         root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
         noise = np.einsum("...ij,...j->...i", root, rng.standard_normal((*shape, self._z.shape[-1])))
@@ -159,19 +165,33 @@ def checked_factors(means: Any, sds: Any, corr: Any, names: tuple[str, str]) -> 
     try:
         corr = np.asarray(corr, float)
         matrix = corr if corr.shape == (k, k) else np.where(np.eye(k, dtype=bool), 1.0, corr[..., None, None])
-        values = np.stack(np.broadcast_arrays(*centres, *spreads, matrix[..., 0, 0])[:-1], axis=-1).astype(float)
+        values = np.stack(np.broadcast_arrays(*centres, *spreads, matrix[..., 0, 0])[:-1], axis=-1).astype(
+            float
+        )
     except (TypeError, ValueError):
-        raise OptionError(f"`{names[0]}`, `{names[1]}` and `corr` must hold numbers, in shapes that match.") from None
+        raise OptionError(
+            f"`{names[0]}`, `{names[1]}` and `corr` must hold numbers, in shapes that match."
+        ) from None
     if not np.isfinite(values[..., :k]).all():
         raise OptionError(f"`{names[0]}` must be finite numbers.")
     if not np.all((values[..., k:] > 0) & np.isfinite(values[..., k:])):
-        raise OptionError(f"`{names[1]}` must be positive and finite: a standard error cannot be zero or less.")
+        raise OptionError(
+            f"`{names[1]}` must be positive and finite: a standard error cannot be zero or less."
+        )
     if not np.all(np.abs(matrix) <= 1 + 1e-12):
         raise OptionError("`corr` is a correlation, so it must lie between -1 and 1.")
-    is_correlation = np.allclose(matrix, np.swapaxes(matrix, -1, -2)) and np.allclose(np.einsum("...ii->...i", matrix), 1)
+    is_correlation = np.allclose(matrix, np.swapaxes(matrix, -1, -2)) and np.allclose(
+        np.einsum("...ii->...i", matrix), 1
+    )
     if not is_correlation or (k > 2 and np.linalg.eigvalsh(matrix).min() < -1e-10):
-        raise OptionError("`corr` is no correlation matrix: it must be symmetric and positive semidefinite, with ones on the diagonal.")
-    return values[..., :k], values[..., k:], np.broadcast_to(np.clip(matrix, -1, 1), (*values.shape[:-1], k, k))
+        raise OptionError(
+            "`corr` is no correlation matrix: it must be symmetric and positive semidefinite, with ones on the diagonal."
+        )
+    return (
+        values[..., :k],
+        values[..., k:],
+        np.broadcast_to(np.clip(matrix, -1, 1), (*values.shape[:-1], k, k)),
+    )
 
 
 def product_normal(means: Any, sds: Any, corr: Any = 0) -> ProductNormal:

@@ -54,7 +54,11 @@ class Band:
         found = sampling(self.effect(value), self.evidence, self.method)
         estimate = float(found.estimate)
         if self.simultaneous:
-            return estimate, float(estimate - self.critical * found.se), float(estimate + self.critical * found.se)
+            return (
+                estimate,
+                float(estimate - self.critical * found.se),
+                float(estimate + self.critical * found.se),
+            )
         lower, upper = found.limits(self.level)
         return estimate, float(lower), float(upper)
 
@@ -94,7 +98,9 @@ class Band:
         return np.sort(np.concatenate(found))
 
     @staticmethod
-    def _between(function: Callable[[float], float], places: object, values: object, tolerance: float) -> np.ndarray:
+    def _between(
+        function: Callable[[float], float], places: object, values: object, tolerance: float
+    ) -> np.ndarray:
         x, signs = np.asarray(places), np.sign(np.asarray(values))
         x, signs = x[signs != 0], signs[signs != 0]
         changes = np.flatnonzero(signs[1:] * signs[:-1] < 0)

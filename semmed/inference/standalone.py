@@ -49,11 +49,15 @@ def product_interval(
     0   -0.3464 -0.7381 -0.0282
     """
     if getattr(METHODS.get(str(method)), "family", None) == "bootstrap":
-        raise OptionError(f"method='{method}' resamples rows, so it needs a fitted model. Use 'product' here.")
+        raise OptionError(
+            f"method='{method}' resamples rows, so it needs a fitted model. Use 'product' here."
+        )
     choice("method", method, [name for name, m in METHODS.items() if m.family != "bootstrap"])
     means, sds, matrix = checked_factors(estimates, ses, corr, ("estimates", "ses"))
     if means.ndim > 1:
-        raise OptionError("`product_interval` takes one number for each factor. For many, use `product_normal`.")
+        raise OptionError(
+            "`product_interval` takes one number for each factor. For many, use `product_normal`."
+        )
     k = len(means)
     given = Estimates({}, means, sds[:, None] * square_root(matrix), np.full(k, np.inf), np.zeros(k, bool))
     effect = product(Effect({column: 1.0}) for column in range(k))

@@ -63,10 +63,14 @@ class TwoFactors:
 
 
 def _folded_density(x: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    return (np.exp(-0.5 * ((x - mean) / sd) ** 2) + np.exp(-0.5 * ((x + mean) / sd) ** 2)) / (sd * np.sqrt(2 * np.pi))
+    return (np.exp(-0.5 * ((x - mean) / sd) ** 2) + np.exp(-0.5 * ((x + mean) / sd) ** 2)) / (
+        sd * np.sqrt(2 * np.pi)
+    )
 
 
-def _tails(t: np.ndarray, mean_u: np.ndarray, mean_v: np.ndarray, sd_u: np.ndarray, sd_v: np.ndarray) -> np.ndarray:
+def _tails(
+    t: np.ndarray, mean_u: np.ndarray, mean_v: np.ndarray, sd_u: np.ndarray, sd_v: np.ndarray
+) -> np.ndarray:
     # For t < 0, U and V change places, and so do the two tails.
     negative = t < 0
     parts = np.where(negative, [mean_v, mean_u, sd_v, sd_u], [mean_u, mean_v, sd_u, sd_v])

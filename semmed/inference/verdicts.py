@@ -12,7 +12,7 @@ from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.estimate.analysis import Analysis
-from semmed.inference.classic import CausalSteps, causal_steps, joint_p, wald
+from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model, wald
 from semmed.inference.inquiry import Inquiry, Row, frame, heading
 from semmed.inference.methods import COLUMNS, METHODS, NormalTheory
 from semmed.model import paths
@@ -22,37 +22,51 @@ from semmed.model.table import Model, term_name
 _INTERVAL_TESTS = ("delta1", "prodclin", "percentile", "bc")
 
 
-def _steps(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any) -> list[tuple[Quantity, Point, CausalSteps]]:
+def _steps(
+    inquiry: Inquiry, quantities: Sequence[Quantity], at: Any
+) -> list[tuple[Quantity, Point, CausalSteps]]:
     reduced: dict[str, Questions | None] = {}
     found = []
     for path, point in inquiry.cases(quantities, at):
         y = path.outcome
         if y not in reduced:
             reduced[y] = _reduced(inquiry, y)
-        others = [name for name in paths.moderators(inquiry.model, inquiry.model.arrows.edges) if name not in point]
+        others = [
+            name for name in paths.moderators(inquiry.model, inquiry.model.arrows.edges) if name not in point
+        ]
         given = at if isinstance(at, dict) else None
         whole = {**inquiry.held([name for name in others if name not in (given or {})], None), **point}
         whole |= inquiry.held([name for name in others if name in (given or {})], given)
-        found.append((path, point, causal_steps(inquiry.questions, path, whole, inquiry.evidence, reduced[y])))
+        found.append(
+            (path, point, causal_steps(inquiry.questions, path, whole, inquiry.evidence, reduced[y]))
+        )
     return found
 
 
 def _reduced(inquiry: Inquiry, y: str) -> Questions | None:
-    """The regression of the outcome on the causes alone, where least squares gives the total effect."""
-    if inquiry.analysis.problem.districts is None or any(map(inquiry.model.is_endogenous, inquiry.model.products)):
-        return None
-    model = paths.reduced_form(inquiry.model, y)
-    if any(len(set(term)) < len(term) for term in model.products):
+    if inquiry.analysis.problem.districts is None or (model := reduced_model(inquiry.model, y)) is None:
         return None
     return Inquiry(Analysis(model, inquiry.sample, replace(inquiry.analysis.settings, boot=0))).questions
 
 
 def _tested(test: NormalTheory, level: float) -> Row:
-    return dict(zip(COLUMNS, map(float, (test.estimate, test.se, test.statistic, test.p, *test.limits(level))), strict=True))
+    return dict(
+        zip(
+            COLUMNS,
+            map(float, (test.estimate, test.se, test.statistic, test.p, *test.limits(level))),
+            strict=True,
+        )
+    )
 
 
 def _in_words(name: str, test: NormalTheory) -> str:
-    p = "fixed" if test.variance == 0 else "p < .001" if test.p < 0.001 else f"p = {float(test.p):.3f}".replace("0.", ".")
+    p = (
+        "fixed"
+        if test.variance == 0
+        else "p < .001"
+        if test.p < 0.001
+        else f"p = {float(test.p):.3f}".replace("0.", ".")
+    )
     return f"{name}: {float(test.estimate):.4g}, {p}"
 
 
@@ -84,7 +98,9 @@ def six_tests(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any, level: 
             if METHODS[name].family != "bootstrap" or inquiry.analysis.resamples.available:
                 row |= inquiry.infer(effect, name, level)
                 row["significant"] = row["lower"] > 0 or row["upper"] < 0
-                row["evidence"] = f"{METHODS[name].title}: the interval {'leaves out' if row['significant'] else 'holds'} zero"
+                row["evidence"] = (
+                    f"{METHODS[name].title}: the interval {'leaves out' if row['significant'] else 'holds'} zero"
+                )
             rows.append(row)
             index.append(name)
     table = frame(rows, index)
@@ -100,7 +116,9 @@ def omnibus(inquiry: Inquiry, x: Sequence[str], y: Sequence[str], at: Any) -> pd
         if any(effect.support for effect in effects):
             rows.append({"path": f"{p.lhs[0]} ~ {term_name(p.rhs)}"} | wald(effects, inquiry.evidence))
     if not rows:
-        raise ModelError("An omnibus test is about a categorical predictor, and the model has none. See `categorical`.")
+        raise ModelError(
+            "An omnibus test is about a categorical predictor, and the model has none. See `categorical`."
+        )
     for cause, outcome in paths.ends(model, x, y):
         if cause not in categories or len(paths.between(model, cause, outcome)) < 3:
             continue

@@ -61,7 +61,9 @@ def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
 def warn_of_unrelated_causes(model: Model) -> None:
     """lavaan's defaults, which we follow, leave latent and observed causes uncorrelated."""
     causes = [name for name in model.arrows if not model.graph.in_degree(name)]
-    latent, observed = ([name for name in causes if (name in model.indicators) == kind] for kind in (True, False))
+    latent, observed = (
+        [name for name in causes if (name in model.indicators) == kind] for kind in (True, False)
+    )
     stated = {frozenset(p.lhs + p.rhs) for p in model.parameters if p.op == "~~"}
     if unstated := [(one, other) for one in latent for other in observed if {one, other} not in stated]:
         lines = "; ".join(f"{one} ~~ {other}" for one, other in unstated[:6])

@@ -89,7 +89,9 @@ def _implied(model: Model, random: list[Term], has_means: bool) -> list[Paramete
     if has_means:
         found += [Parameter(term, "~", CONSTANT) for term in random if not model.is_latent(term)]
     causes = [name for name in model.indicators if not graph.in_degree(name)]
-    outcomes = [name for name in model.equations if not model.arrows.out_degree(name) and name not in measures]
+    outcomes = [
+        name for name in model.equations if not model.arrows.out_degree(name) and name not in measures
+    ]
     for group in (causes, outcomes):
         found += [Parameter((one,), "~~", (other,)) for one, other in combinations(group, 2)]
     return found

@@ -53,7 +53,9 @@ def modmed(dv: str, med: str, dvmodel: list[str], mmodel: list[str], covariates:
     """The model that MODMED's two lists select."""
     others = [name for name in dvmodel if name != med]
     if len(others) != len(dvmodel) - 1 or len(others) > 1:
-        raise ModelError(f"`dvmodel` must list the mediator '{med}', and at most one moderator of its effect.")
+        raise ModelError(
+            f"`dvmodel` must list the mediator '{med}', and at most one moderator of its effect."
+        )
     if len(mmodel) not in (1, 2):
         raise ModelError("`mmodel` must list the cause, and then at most one moderator of its effect.")
     x, w, z = mmodel[:1], mmodel[1:], list[str]()

@@ -92,7 +92,8 @@ def _split(node: Node, kind: str, operator: str) -> list[Node]:
     for sign in children[1::2]:
         if sign != operator:
             raise Misplaced(
-                f"'{sign}' cannot stand in a formula. Join terms with '+'; fix a value as in y ~ -0.5*x.", sign
+                f"'{sign}' cannot stand in a formula. Join terms with '+'; fix a value as in y ~ -0.5*x.",
+                sign,
             )
     return children[::2]
 

@@ -34,7 +34,9 @@ def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
         moderators = {factor for product in model.products for factor in product[1:]}
         x = [name for name in sources if name not in moderators] or sources
     y = y or [name for name in arrows if not arrows.out_degree(name)]
-    return [(require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y]
+    return [
+        (require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y
+    ]
 
 
 def between(model: Model, x: str, y: str) -> nx.DiGraph:
@@ -66,7 +68,12 @@ def no_path(kind: str, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> M
 
 def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> list[str]:
     """The variables on which the simple slopes of these arrows depend, or their derivatives `by` one."""
-    rests = [without(p.rhs, source) for source, target in arrows for p in model.equations[target] if source in p.rhs]
+    rests = [
+        without(p.rhs, source)
+        for source, target in arrows
+        for p in model.equations[target]
+        if source in p.rhs
+    ]
     if by is not None:
         rests = [without(rest, by) for rest in rests if by in rest]
     return list(dict.fromkeys(factor for rest in rests for factor in rest))
@@ -94,7 +101,11 @@ def core_arrows(model: Model) -> list[Arrow]:
     kept: list[Arrow] = []
     for target in (name for name in nx.topological_sort(model.arrows) if name in model.equations):
         for source in model.arrows.predecessors(target):
-            moved = [arrow[0] for arrow, terms in moderated.items() if arrow[1] == target and any(source in t for t in terms)]
+            moved = [
+                arrow[0]
+                for arrow, terms in moderated.items()
+                if arrow[1] == target and any(source in t for t in terms)
+            ]
             is_cause = (source, target) in moderated or any((source, other) in kept for other in moved)
             if source not in covariates and (is_cause or not moved or model.arrows.in_degree(source)):
                 kept.append((source, target))

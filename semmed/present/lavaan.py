@@ -12,7 +12,20 @@ from semmed.inference.inquiry import Inquiry
 from semmed.model.table import Parameter, Term, canonical
 from semmed.model.writer import write_expression, write_number, write_parameters
 
-_R_WORDS = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break", "TRUE", "FALSE", "NULL"}
+_R_WORDS = {
+    "if",
+    "else",
+    "repeat",
+    "while",
+    "function",
+    "for",
+    "in",
+    "next",
+    "break",
+    "TRUE",
+    "FALSE",
+    "NULL",
+}
 _TAKEN = _R_WORDS | {"NA", "Inf", "NaN", "group", "level", "block", "class", "sqrt", "exp", "log", "abs"}
 
 
@@ -20,7 +33,11 @@ class _Names:
     """Plain, distinct names for R. Names that are plain already stay as they are."""
 
     def __init__(self, wishes: list[str]) -> None:
-        self.given = {name: name for name in wishes if re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and name not in _TAKEN}
+        self.given = {
+            name: name
+            for name in wishes
+            if re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and name not in _TAKEN
+        }
         self.taken = _TAKEN | set(self.given)
 
     def fresh(self, wish: str) -> str:
@@ -48,7 +65,9 @@ def _string(text: object) -> str:
 class _Writer:
     def __init__(self, inquiry: Inquiry) -> None:
         self.inquiry, self.complete, self.model = inquiry, inquiry.complete, inquiry.complete.model
-        labels = [p.label for p in self.model.parameters if p.label] + [name for name, _ in self.model.definitions]
+        labels = [p.label for p in self.model.parameters if p.label] + [
+            name for name, _ in self.model.definitions
+        ]
         self.name = _Names([*self.model.variables, *labels])
         self.labels = {
             p.key: self.name(p.label) if p.label else self.name.fresh(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}")
@@ -62,7 +81,9 @@ class _Writer:
             else self.name.fresh("_x_".join(term))
             for term in self.model.products
         }
-        self.products |= {term: self.name.fresh("_x_".join(term)) for term in self.complete.product_indicators}
+        self.products |= {
+            term: self.name.fresh("_x_".join(term)) for term in self.complete.product_indicators
+        }
 
     def term(self, term: Term) -> str:
         return self.products[canonical(term)] if len(term) > 1 else self.name(term[0]) if term else "1"
@@ -72,7 +93,13 @@ class _Writer:
         for name in self.inquiry.model.observed:
             if category := sample.categories.get(name):
                 for indicator, value in zip(category.indicators, category.values[1:], strict=True):
-                    level = _string(value) if isinstance(value, str) else write_number(value) if not isinstance(value, bool) else str(value).upper()
+                    level = (
+                        _string(value)
+                        if isinstance(value, str)
+                        else write_number(value)
+                        if not isinstance(value, bool)
+                        else str(value).upper()
+                    )
                     yield f"d${self.name(indicator)} <- as.numeric(d[[{_string(name)}]] == {level})"
             elif name in sample.centres:
                 yield f"d${self.name(name)} <- d[[{_string(name)}]] - {write_number(sample.centres[name])}"
@@ -91,15 +118,27 @@ class _Writer:
 
     def call(self) -> str:
         analysis = self.inquiry.analysis
-        source = "data = d" if self.inquiry.sample.has_rows else f"sample.cov = S, sample.nobs = {self.inquiry.sample.n}"
+        source = (
+            "data = d"
+            if self.inquiry.sample.has_rows
+            else f"sample.cov = S, sample.nobs = {self.inquiry.sample.n}"
+        )
         source += ', missing = "ml"' * analysis.problem.table.has_gaps
-        return f"fit <- lavaan::sem(model, {source}" + ', se = "robust.huber.white"' * (analysis.settings.se == "hc0") + ")"
+        return (
+            f"fit <- lavaan::sem(model, {source}"
+            + ', se = "robust.huber.white"' * (analysis.settings.se == "hc0")
+            + ")"
+        )
 
     def parameters(self) -> list[str]:
         stated = [replace(p, label=self.labels.get(p.key)) for p in self.model.parameters]
         # Once a fixed column is named in a covariance, lavaan frees none of the others by itself.
         pairs = [*self.complete.links, *(combinations(self.complete.fixed, 2) if self.complete.links else ())]
-        added = [p for p in self.complete.auxiliary if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))]
+        added = [
+            p
+            for p in self.complete.auxiliary
+            if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))
+        ]
         everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
         if not self.inquiry.analysis.solution.has_rivals:
             return write_parameters(everything, self.term)
@@ -107,7 +146,9 @@ class _Writer:
         problem = self.inquiry.analysis.problem
         structure, known = problem.structure, {p.key for p in everything}
         values = structure.entry_values(self.inquiry.analysis.solution.theta) * problem.units.entry_scales
-        starts = {key: values[e] for key, e in structure.entry.items() if structure.free[e] >= 0 and key[1] != "~"}
+        starts = {
+            key: values[e] for key, e in structure.entry.items() if structure.free[e] >= 0 and key[1] != "~"
+        }
         everything += [p for p in structure.entries if p.key in starts and p.key not in known]
         return [
             line + (f" + start({starts[p.key]:.6g})*{self.term(p.rhs)}" if p.key in starts else "")
@@ -133,9 +174,13 @@ class _Writer:
         inquiry = self.inquiry
         written = dict(self.model.definitions)
         done = {name for expression in written.values() for name in expression.names()} - set(written)
-        while ready := [name for name, e in written.items() if name not in done and done.issuperset(e.names())]:
+        while ready := [
+            name for name, e in written.items() if name not in done and done.issuperset(e.names())
+        ]:
             done.update(ready)
-            yield from (f"{self.name(name)} := {write_expression(written[name], self.name)}" for name in ready)
+            yield from (
+                f"{self.name(name)} := {write_expression(written[name], self.name)}" for name in ready
+            )
         cases = inquiry.cases(inquiry.questions.indirect(), None) if inquiry.has_indirect_paths() else []
         for number, (path, point) in enumerate(cases, 1):
             about = re.sub(r"[\s'\"\\]+", " ", path.name + f" at {inquiry.described(point)}" * bool(point))
@@ -154,4 +199,6 @@ class _Writer:
 def to_lavaan(inquiry: Inquiry) -> str:
     writer = _Writer(inquiry)
     steps = [f"# R: {line}" for line in (*writer.preparation(), writer.call())]
-    return "\n".join([*steps, *(f"# {line}" for line in writer.cautions()), *writer.parameters(), *writer.effects(), ""])
+    return "\n".join(
+        [*steps, *(f"# {line}" for line in writer.cautions()), *writer.parameters(), *writer.effects(), ""]
+    )

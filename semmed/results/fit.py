@@ -92,7 +92,9 @@ class Fit:
         root, index = estimates.root[[estimates.index[p.key] for p in reported]], [p.name for p in reported]
         return pd.DataFrame(root @ root.T, index=index, columns=index)
 
-    def coefficients(self, *, method: str | None = None, level: float = 0.95, standardize: str | None = None) -> pd.DataFrame:
+    def coefficients(
+        self, *, method: str | None = None, level: float = 0.95, standardize: str | None = None
+    ) -> pd.DataFrame:
         """Every parameter, in the data's units, with normal-theory tests by default.
 
         A standardized product is scaled by the SDs of its factors, never by its own.
@@ -105,8 +107,15 @@ class Fit:
         return self._inquiry.coefficients(method, level, standardize)
 
     def indirect(
-        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The effect along each indirect path, at each probe point: the product of its simple slopes.
 
@@ -118,8 +127,14 @@ class Fit:
         return self._inquiry.table(self._ask.standardized(paths, standardize), at, method, level)
 
     def direct(
-        self, x: Names = None, y: Names = None, *, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The simple slope of any one arrow, with a normal-theory test by default.
 
@@ -131,8 +146,14 @@ class Fit:
         return self._inquiry.table(self._ask.standardized(arrows, standardize), at, method or "delta1", level)
 
     def total(
-        self, x: Names = None, y: Names = None, *, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The sum over all paths.
 
@@ -144,8 +165,14 @@ class Fit:
         return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
 
     def total_indirect(
-        self, x: Names = None, y: Names = None, *, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The sum over all indirect paths, however many there are.
 
@@ -157,8 +184,14 @@ class Fit:
         return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
 
     def contrasts(
-        self, x: Names = None, y: Names = None, *, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The difference of each pair of indirect paths from one cause to one outcome.
 
@@ -170,8 +203,15 @@ class Fit:
         return self._inquiry.table(self._ask.standardized(pairs, standardize), at, method, level)
 
     def moderation_index(
-        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None,
-        standardize: str | None = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The change of each indirect effect per unit of each `moderator`, or from the reference to a level.
 
@@ -194,8 +234,17 @@ class Fit:
         return self._inquiry.defined(method, level)
 
     def johnson_neyman(
-        self, moderator: str, *, x: Names = None, y: Names = None, through: Names = None, at: Any = None,
-        effect: str = "indirect", method: str = "delta2", level: float = 0.95, simultaneous: bool = False,
+        self,
+        moderator: str,
+        *,
+        x: Names = None,
+        y: Names = None,
+        through: Names = None,
+        at: Any = None,
+        effect: str = "indirect",
+        method: str = "delta2",
+        level: float = 0.95,
+        simultaneous: bool = False,
     ) -> JohnsonNeyman:
         """The values of a moderator at which an effect is significant.
 
@@ -217,9 +266,11 @@ class Fit:
         inquiry = self._inquiry
         if effect == "indirect" and not (x or y or through or inquiry.has_indirect_paths()):
             effect = "direct"
-        found = inquiry.moderated_by(inquiry.quantities(effect, names(x), names(y), names(through)), moderator)
+        found = inquiry.moderated_by(self._ask.of_kind(effect, names(x), names(y), names(through)), moderator)
         if len(found) > 1:
-            raise ModelError(f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` and `through`.")
+            raise ModelError(
+                f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` and `through`."
+            )
         point = inquiry.held([name for name in found[0].moderators if name != moderator], at, announce=True)
         return JohnsonNeyman(inquiry, inquiry.course(found[0], moderator, point, method, level, simultaneous))
 
@@ -243,23 +294,31 @@ class Fit:
         """
         return self._inquiry.reliability()
 
-    def mediation_tests(self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def mediation_tests(
+        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
         """The six tests of Fritz and MacKinnon (2007): whether each is `significant`, and its `evidence`.
 
         Examples
         --------
         >>> simple.mediation_tests()["significant"].to_dict()
         """
-        return verdicts.six_tests(self._inquiry, self._ask.indirect(names(x), names(y), names(through)), at, level)
+        return verdicts.six_tests(
+            self._inquiry, self._ask.indirect(names(x), names(y), names(through)), at, level
+        )
 
-    def causal_steps(self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def causal_steps(
+        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
         """Baron and Kenny's steps one by one: what each coefficient `must_be`, and whether that is `met`.
 
         Examples
         --------
         >>> simple.causal_steps()["met"].to_dict()
         """
-        return verdicts.steps_table(self._inquiry, self._ask.indirect(names(x), names(y), names(through)), at, level)
+        return verdicts.steps_table(
+            self._inquiry, self._ask.indirect(names(x), names(y), names(through)), at, level
+        )
 
     def omnibus(self, x: Names = None, y: Names = None, *, at: Any = None) -> pd.DataFrame:
         """Wald tests of each categorical term, and of a categorical cause's relative effects, all at once.
@@ -274,7 +333,14 @@ class Fit:
         return verdicts.omnibus(self._inquiry, names(x), names(y), at)
 
     def effect_sizes(
-        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, method: str | None = None, level: float = 0.95,
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """Ten effect sizes for each path and probe point. `note` gives cautions, or why a size is not defined.
 
@@ -286,7 +352,15 @@ class Fit:
         return magnitudes.effect_sizes(self._inquiry, paths, at, method, level)
 
     def decomposition(
-        self, x0: Any, x1: Any, *, x: Names = None, y: Names = None, at: Any = None, method: str | None = None, level: float = 0.95,
+        self,
+        x0: Any,
+        x1: Any,
+        *,
+        x: Names = None,
+        y: Names = None,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The effect of moving the cause from `x0` to `x1`, in parts, with covariates at their means.
 
@@ -297,10 +371,19 @@ class Fit:
         --------
         >>> simple.decomposition(3, 5)["estimate"].round(3).to_dict()
         """
-        return magnitudes.decomposition(self._inquiry, self._ask.indirect(names(x), names(y)), x0, x1, at, method, level)
+        return magnitudes.decomposition(
+            self._inquiry, self._ask.indirect(names(x), names(y)), x0, x1, at, method, level
+        )
 
     def sensitivity(
-        self, rho: Any = None, *, x: Names = None, y: Names = None, at: Any = None, method: str | None = None, level: float = 0.95,
+        self,
+        rho: Any = None,
+        *,
+        x: Names = None,
+        y: Names = None,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """The indirect effect if the residuals of M and Y correlate by `rho`. It vanishes at `rho_zero`.
 
@@ -308,7 +391,9 @@ class Fit:
         --------
         >>> simple.sensitivity([-0.2, 0, 0.2])[["rho", "estimate", "rho_zero"]].round(3)
         """
-        return magnitudes.sensitivity(self._inquiry, self._ask.indirect(names(x), names(y)), rho, at, method, level)
+        return magnitudes.sensitivity(
+            self._inquiry, self._ask.indirect(names(x), names(y)), rho, at, method, level
+        )
 
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.
@@ -324,8 +409,15 @@ class Fit:
         return to_lavaan(self._inquiry)
 
     def summary(
-        self, *, at: Any = None, method: str | None = None, level: float = 0.95, standardize: str | None = None,
-        effect_sizes: bool = False, sensitivity: bool = False, tests: bool = False,
+        self,
+        *,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        standardize: str | None = None,
+        effect_sizes: bool = False,
+        sensitivity: bool = False,
+        tests: bool = False,
     ) -> "Document":
         """The whole analysis. It prints as text and shows as HTML in a notebook.
 
@@ -341,7 +433,9 @@ class Fit:
         request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests)
         return summarize(self._inquiry, self._origin, request)
 
-    def explain(self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95) -> "Document":
+    def explain(
+        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
+    ) -> "Document":
         """Where an effect and its error come from, step by step: in symbols, then in this fit's numbers.
 
         Examples
@@ -354,8 +448,16 @@ class Fit:
         return explain(self._inquiry, names(x), names(y), names(through), at, level)
 
     def diagram(
-        self, kind: str = "statistical", *, at: Any = None, labels: str | None = None, standardize: str | None = None,
-        covariances: bool = False, level: float = 0.95, format: str | None = None, ax: Any = None,
+        self,
+        kind: str = "statistical",
+        *,
+        at: Any = None,
+        labels: str | None = None,
+        standardize: str | None = None,
+        covariances: bool = False,
+        level: float = 0.95,
+        format: str | None = None,
+        ax: Any = None,
     ) -> Any:
         """Draw the model, and return the Axes.
 
@@ -380,12 +482,29 @@ class Fit:
         """
         from semmed.present.diagrams import diagram
 
-        options = {"at": at, "labels": labels, "standardize": standardize, "covariances": covariances, "level": level}
+        options = {
+            "at": at,
+            "labels": labels,
+            "standardize": standardize,
+            "covariances": covariances,
+            "level": level,
+        }
         return diagram(self._inquiry.model, self._inquiry, kind, format=format, ax=ax, **options)
 
     def plot(
-        self, kind: str = "band", *, moderator: str | None = None, x: Names = None, y: Names = None, through: Names = None,
-        at: Any = None, effect: str | None = None, method: str | None = None, level: float = 0.95, simultaneous: bool = False, ax: Any = None,
+        self,
+        kind: str = "band",
+        *,
+        moderator: str | None = None,
+        x: Names = None,
+        y: Names = None,
+        through: Names = None,
+        at: Any = None,
+        effect: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        ax: Any = None,
     ) -> Any:
         """Plot a result, and return the Axes: the first, if its figure has several panels.
 
@@ -410,8 +529,16 @@ class Fit:
         return plot(self._inquiry, kind, asked, ax)
 
     def report(
-        self, path: str | os.PathLike[str], *, at: Any = None, method: str | None = None, level: float = 0.95, standardize: str | None = None,
-        effect_sizes: bool = False, sensitivity: bool = False, tests: bool = False,
+        self,
+        path: str | os.PathLike[str],
+        *,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        standardize: str | None = None,
+        effect_sizes: bool = False,
+        sensitivity: bool = False,
+        tests: bool = False,
     ) -> None:
         """Write the analysis as one HTML file that needs no network. The options are those of `summary`.
 

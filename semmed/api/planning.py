@@ -1,0 +1,202 @@
+"""Power and sample size."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, TypedDict, Unpack
+
+import pandas as pd
+
+from semmed import limits
+from semmed.api.fitting import Names, model_from
+from semmed.arguments import as_list, known_options, names, one_name, proportion, whole
+from semmed.errors import OptionError, quoted
+from semmed.model import numbered, paths
+from semmed.model.checks import warn_of_missing_lower_terms
+from semmed.planning.population import Population, from_pilot, stated
+from semmed.planning.search import Search, power_rows
+from semmed.planning.study import Simulation, Study, Target, checked_tests
+from semmed.results.fit import Fit
+from semmed.workers import Workers, fixed_seed
+
+
+class Design(TypedDict, total=False):
+    effect: str
+    x: str | None
+    y: str | None
+    through: Names | None
+    moderator: str | None
+    two_groups: bool
+    reliability: Mapping[str, float] | None
+    n_jobs: int | None
+    progress: bool | None
+
+
+def power(
+    coefficients: Mapping[str, float | str] | Fit,
+    *,
+    n: int | Sequence[int],
+    model: Any = 0,
+    at: Mapping[str, Any] | None = None,
+    test: Names = "percentile",
+    reps: int = 1000,
+    boot: int = 1000,
+    alpha: float = 0.05,
+    seed: Any = 0,
+    **design: Unpack[Design],
+) -> pd.DataFrame:
+    """The share of simulated studies that find an effect. For a zero effect, that is the Type I error.
+
+    Causes, moderators and residuals are independent and standard normal unless stated otherwise.
+
+    Parameters
+    ----------
+    coefficients : dict or Fit
+        Population values by label (``"a1"``, ``"b1"``, ``"cp"``) or by name (``"y ~ x"``, ``"x ~~ w"``); the
+        other slopes are 0. A value may be ``"small"``, ``"halfway"``, ``"medium"`` or ``"large"``: .14, .26,
+        .39 or .59. A fitted pilot study gives both the model and the population.
+    n : int or list of int
+        Sample sizes.
+    model : int, str or Path
+        A number from 0 to 5, whose variables are named x, m, y, w and z; or syntax.
+    at : dict, optional
+        A value for each moderator. By default its mean.
+    test : str or list of str
+        Any interval method, ``"joint"`` or ``"causal_steps"``. All see the same samples.
+    reps, boot : int
+        Simulated studies, and the resamples or Monte Carlo draws in each.
+    alpha : float
+        The two-sided level of the test.
+    seed : int, Generator or None
+        It repeats the result.
+
+    Other Parameters
+    ----------------
+    effect : str
+        ``"indirect"`` (the default), ``"index"`` (of moderated mediation), ``"direct"``, ``"total"``,
+        ``"total_indirect"``, or the label of a ``:=`` line.
+    x, y, through, moderator
+        They pick the path, and the moderator of an index, where there are several.
+    two_groups : bool
+        The cause is two groups of equal size, coded -1 and 1, so a slope is half their difference.
+    reliability : dict
+        Each variable's reliability. The coefficients are those of the true scores, and the analysis uses
+        the fallible ones.
+    n_jobs, progress
+        As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        `n`, `test`, `power`, and its Monte Carlo error `se`.
+
+    Examples
+    --------
+    >>> import semmed
+    >>> semmed.power({"a1": "medium", "b1": "medium"}, n=[50, 100], test="joint", reps=20000).round(2)
+         n   test  power   se
+    0   50  joint   0.55  0.0
+    1  100  joint   0.93  0.0
+    """
+    tests = checked_tests(test)
+    limits.REPLICATIONS.check(reps := whole("reps", reps, 1))
+    study = _study("power", coefficients, model, at, boot, alpha, seed, design)
+    if not (sizes := [study.checked_n(size) for size in as_list(n)]):
+        raise OptionError("`n` needs at least one sample size.")
+    return _described(pd.DataFrame(power_rows(study, sizes, tests, reps)), study)
+
+
+def sample_size(
+    coefficients: Mapping[str, float | str] | Fit,
+    *,
+    test: Names,
+    power: float = 0.8,
+    model: Any = 0,
+    at: Mapping[str, Any] | None = None,
+    reps: int | None = None,
+    boot: int = 1000,
+    alpha: float = 0.05,
+    seed: Any = 0,
+    max_n: int = 100_000,
+    **design: Unpack[Design],
+) -> pd.DataFrame:
+    """The least number of cases with which a test reaches a stated power.
+
+    Parameters
+    ----------
+    coefficients, test, model, at, boot, alpha, seed, **design
+        As in `power`.
+    power : float
+        The power to reach.
+    reps : int, optional
+        Simulated studies near the answer: 4,000 to 40,000 by default, by what the test costs.
+    max_n : int
+        Where the search gives up.
+
+    Returns
+    -------
+    DataFrame
+        A row per test: `n`; the `power` there with its Monte Carlo error `se`; and `n_lower` and `n_upper`,
+        95% limits for that error in `n`. If the target cannot be reached, `n` is missing and `note` says so.
+
+    Examples
+    --------
+    >>> import semmed
+    >>> semmed.sample_size({"a1": "medium", "b1": "medium"}, test=["joint", "delta1"])[["test", "n"]]
+         test   n
+    0   joint  74
+    1  delta1  90
+    """
+    tests, power = checked_tests(test), proportion("power", power)
+    if power <= proportion("alpha", alpha):
+        raise OptionError(f"`power` must be above alpha={alpha:g}, but is {power:g}.")
+    if reps is not None:
+        limits.REPLICATIONS.check(reps := whole("reps", reps, 100))
+    study = _study("sample_size", coefficients, model, at, boot, alpha, seed, design)
+    searches = [Search(study, name, power, reps, study.checked_n(max_n)) for name in tests]
+    table = pd.DataFrame([search.result() for search in searches])
+    kinds = {name: "Int64" if table[name].isna().any() else int for name in ("n", "n_lower", "n_upper")}
+    return _described(table.astype(kinds), study)
+
+
+def _study(
+    function: str, coefficients: Any, model: Any, at: Any, boot: int, alpha: float, seed: Any, design: Design
+) -> Study:
+    known_options(function, design, Design.__annotations__)
+    x, y, through = (names(design.get(role)) for role in ("x", "y", "through"))
+    target = Target(
+        design.get("effect", "indirect"), x, y, through, one_name("moderator", design.get("moderator")), at
+    )
+    population = _population(coefficients, model, target, bool(design.get("two_groups")))
+    if design.get("reliability") is not None:
+        population = population.measured_with(design["reliability"])
+    limits.RESAMPLES.check(boot := whole("boot", boot, 1))
+    workers = Workers(design.get("n_jobs"), design.get("progress"))
+    return Study(population, target, Simulation(boot, proportion("alpha", alpha), fixed_seed(seed), workers))
+
+
+def _population(coefficients: Any, model: Any, target: Target, two_groups: bool) -> Population:
+    if isinstance(coefficients, Fit):
+        if model != 0 or two_groups:
+            raise OptionError(
+                "A pilot study brings its own model and cause. Leave out `model` and `two_groups`."
+            )
+        return from_pilot(coefficients._inquiry)
+    if isinstance(coefficients, pd.Series):
+        coefficients = coefficients.to_dict()
+    if not isinstance(coefficients, Mapping):
+        raise OptionError(
+            "`coefficients` is a dict such as {'a1': 0.39, 'b1': 'medium'}, or a fitted pilot model."
+        )
+    built = numbered.placeholder(model) if isinstance(model, Integral | float) else model_from(model)
+    warn_of_missing_lower_terms(built)
+    causes = (
+        list(dict.fromkeys(x for x, _ in paths.ends(built, target.x, target.y))) if two_groups else [None]
+    )
+    if len(causes) > 1:
+        raise OptionError(f"`two_groups` could be about {quoted(causes, 'or')}. Name the cause with `x`.")
+    return stated(built, coefficients, causes[0])
+
+
+def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    table.attrs.update(effect=study.title, value=study.true_value(study.effect), alpha=study.simulation.alpha)
+    return table

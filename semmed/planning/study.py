@@ -1,0 +1,246 @@
+"""A planned study: a population, the effect in question, and how often each test finds it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from semmed import limits
+from semmed.arguments import as_list, choice, number, whole
+from semmed.effects.effect import Effect
+from semmed.effects.quantities import Quantity, Questions
+from semmed.effects.slopes import Point, Slopes
+from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
+from semmed.estimate.batches import Batches, BatchResamples
+from semmed.estimate.estimates import Estimates
+from semmed.inference.classic import causal_steps, joint_p, reduced_model
+from semmed.inference.evidence import Evidence
+from semmed.inference.methods import METHODS, delta, sampling, warn_of_square
+from semmed.model import paths
+from semmed.model.table import Model
+from semmed.planning.population import Population
+from semmed.workers import Stream, Workers, chunk_sizes, generator, single_threaded
+
+TESTS = (*METHODS, "joint", "causal_steps")
+_EFFECTS = ("indirect", "index", "direct", "total", "total_indirect")
+_CHUNK_CELLS = 1_500_000
+
+
+def family(test: str) -> str:
+    return METHODS[test].family if test in METHODS else "normal"
+
+
+def checked_tests(given: Any) -> list[str]:
+    if not (tests := [choice("test", test, TESTS) for test in as_list(given)]):
+        raise OptionError(f"`test` needs at least one of {quoted(TESTS, 'or')}.")
+    return tests
+
+
+@dataclass(frozen=True)
+class Target:
+    """The effect that the study is to find, as the user named it."""
+
+    effect: str
+    x: list[str]
+    y: list[str]
+    through: list[str]
+    moderator: str | None
+    at: Any
+
+
+@dataclass(frozen=True)
+class Simulation:
+    boot: int
+    alpha: float
+    seed: int
+    workers: Workers
+
+
+class Study:
+    def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
+        self.population, self.simulation, self.model = population, simulation, population.model
+        self.reference = population.reference()
+        with single_threaded():
+            self.batches = Batches(self.model, self.reference)
+        self.questions = self._questions(self.model, self.batches, self.batches.reference)
+        self.target = target
+        self.quantity = self._quantity(target)
+        self.point = self._point(self.quantity.moderators, announce=True)
+        self.effect = self.quantity.at(self.point)
+        slopes = {
+            self.batches.reference.index[p.key] for p in self.batches.problem.complete.reported if p.is_slope
+        }
+        if not self.effect.support or not slopes.issuperset(self.effect.support):
+            raise ModelError(
+                f"{self.quantity.name} must depend on free slopes, and on nothing else. Label its slopes, as in "
+                "'m ~ a*x', and give their population values as `coefficients`."
+            )
+
+    def _questions(self, model: Model, batches: Batches, estimates: Estimates) -> Questions:
+        population = self.population
+        return Questions(
+            Slopes(model, batches.problem.complete, estimates, population.categories, population.centres)
+        )
+
+    def _quantity(self, target: Target) -> Quantity:
+        questions = self.questions
+        if choice("effect", target.effect, [*_EFFECTS, *questions.slopes.definitions]) not in _EFFECTS:
+            defined = questions.slopes.definitions[target.effect]
+            return Quantity(target.effect, "", "", (), (), lambda _: defined)
+        is_index = target.effect == "index"
+        found = questions.of_kind(
+            "indirect" if is_index else target.effect, target.x, target.y, target.through
+        )
+        if is_index:
+            found = [
+                replace(q, name=f"{q.name}, index of {q.columns['moderator']}")
+                for q in questions.indices(found)
+            ]
+            known = [q.columns["moderator"] for q in found]
+            if target.moderator is not None:
+                found = [
+                    q for q in found if q.columns["moderator"] == choice("moderator", target.moderator, known)
+                ]
+        elif target.moderator is not None:
+            raise OptionError("`moderator` goes with effect='index'. For a conditional effect, give `at`.")
+        if len(found) > 1:
+            raise ModelError(
+                f"Power is for one effect, and this could be {quoted((q.name for q in found), 'or')}. "
+                "Pick one with `x`, `y`, `through` or `moderator`, or ask for effect='total_indirect'."
+            )
+        return found[0]
+
+    def _point(self, moderators: Sequence[str], announce: bool = False) -> Point:
+        at, population = {} if self.target.at is None else self.target.at, self.population
+        if not isinstance(at, Mapping):
+            raise OptionError(
+                f"`at` is a dict with one value for each moderator, such as {{'w': 1}}, not {at!r}."
+            )
+        known = paths.moderators(self.model, self.model.arrows.edges)
+        for name in at.keys() - set(known):
+            raise OptionError(
+                f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}"
+            )
+        point: dict[str, Any] = {}
+        for name in moderators:
+            if category := population.categories.get(name):
+                point[name] = category.level(at[name]) if name in at else category.levels[0]
+            else:
+                point[name] = number(f"at['{name}']", at[name]) if name in at else population.mean(name)
+        if announce and (assumed := {name: value for name, value in point.items() if name not in at}):
+            warn(f"The result holds for {_described(assumed)}. Choose other values with `at`.")
+        return point
+
+    @property
+    def title(self) -> str:
+        return self.quantity.name + f" at {_described(self.point)}" * bool(self.point)
+
+    def true_value(self, effect: Effect) -> float:
+        """In the population, before measurement error."""
+        return float(effect([self.population.values.get(key, 0.0) for key in self.batches.reference.index]))
+
+    @property
+    def error_of_one_case(self) -> float:
+        """Roughly the standard error times the root of N."""
+        return float(
+            delta(self.effect, Evidence(self.batches.reference), 1).se[0] * np.sqrt(self.reference.n)
+        )
+
+    @property
+    def least_n(self) -> int:
+        return self.batches.problem.structure.n_observed + 2
+
+    def checked_n(self, given: Any) -> int:
+        if (n := whole("n", given, 1)) < self.least_n:
+            raise OptionError(
+                f"n={n} is too small: this model needs at least {self.least_n} cases. Raise `n`."
+            )
+        if not self.population.is_linear:
+            limits.SIMULATED_ROWS.check(n)
+        return n
+
+    @cached_property
+    def _reduced(self) -> tuple[Model, Batches] | None:
+        model = reduced_model(self.model, self.quantity.outcome) if self.batches.problem.districts else None
+        return None if model is None else (model, Batches(model, self.reference))
+
+    @cached_property
+    def _whole_point(self) -> Point:
+        return self._point(paths.moderators(self.model, self.model.arrows.edges))
+
+    def check(self, tests: Sequence[str], n: int) -> None:
+        boot, alpha = self.simulation.boot, self.simulation.alpha
+        for test in tests:
+            if test == "causal_steps" and self.target.effect != "indirect":
+                raise OptionError(
+                    "The causal steps test one indirect path. Choose another test, or effect='indirect'."
+                )
+            if (test == "joint" or family(test) == "product") and self.effect.factors is None:
+                raise OptionError(
+                    f"test='{test}' needs a single product of slopes. Use 'montecarlo' or 'percentile'."
+                )
+            if family(test) in ("bootstrap", "simulation") and boot * alpha < 4:
+                raise OptionError(
+                    f"boot={boot} is too few for alpha={alpha:g}. Give at least {np.ceil(4 / alpha):.0f}."
+                )
+            if test in METHODS:
+                warn_of_square(self.effect, test)
+            if family(test) == "bootstrap":
+                limits.SIMULATED_ROWS.check(n)
+
+    def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
+        """How many of `reps` samples each test finds significant, and how many could not be fitted."""
+        families = set(map(family, tests))
+        k, boot = self.batches.problem.structure.n_observed, self.simulation.boot
+        uses_rows = "bootstrap" in families or not self.population.is_linear
+        cells = self.batches.weights.size * 3 + k * n * uses_rows
+        cells += boot * (k * (k + 1) // 2 * ("bootstrap" in families) + 3 * ("simulation" in families))
+        sizes = chunk_sizes(
+            reps, int(np.clip(_CHUNK_CELLS // cells, 1 + 15 * (cells < _CHUNK_CELLS // 2), 2500))
+        )
+        tasks = [(n, tests, uses_rows, (n, stage, chunk), size) for chunk, size in enumerate(sizes)]
+        found = sum(
+            self.simulation.workers.map(self._chunk, tasks, 3e-8 * cells * reps, f"Simulating N = {n:,}")
+        )
+        return found[:-1], int(found[-1])  # type: ignore[index]
+
+    def _chunk(
+        self, n: int, tests: Sequence[str], uses_rows: bool, place: tuple[int, ...], size: int
+    ) -> np.ndarray:
+        simulation, rng = self.simulation, generator(self.simulation.seed, Stream.SIMULATION, *place)
+        columns, constant = (self.population.rows if uses_rows else self.population.few_rows)(rng, size, n)
+        rows = self.batches.inner(columns, constant)
+        estimates = self.batches.from_rows(rows, n)
+        if not (fitted := np.isfinite(estimates.root).all(axis=(0, 2))).any():
+            return np.r_[np.zeros(len(tests), int), size]
+        if not fitted.all():
+            rows, columns = rows[:, fitted], {name: values[fitted] for name, values in columns.items()}
+            estimates = replace(estimates, values=estimates.values[:, fitted], root=estimates.root[:, fitted])
+        resamples = BatchResamples(self.batches, rows, self.effect.support, simulation.boot, rng)
+        evidence = Evidence(estimates, resamples, int(rng.integers(2**53)), simulation.boot)
+
+        def p(test: str) -> np.ndarray:
+            if test == "joint":
+                return joint_p(
+                    {str(i): delta(f, evidence, 0) for i, f in enumerate(self.effect.factors or ())}
+                )
+            if test != "causal_steps":
+                return sampling(self.effect, evidence, test).p
+            reduced = None
+            if self._reduced:
+                model, batches = self._reduced
+                reduced = self._questions(
+                    model, batches, batches.from_rows(batches.inner(columns, constant), n)
+                )
+            return causal_steps(self.questions, self.quantity, self._whole_point, evidence, reduced).p
+
+        return np.array([*(np.sum(p(test) < simulation.alpha) for test in tests), size - fitted.sum()])
+
+
+def _described(point: Point) -> str:
+    return listing(
+        f"{name} = {value if isinstance(value, str) else format(value, '.4g')}"
+        for name, value in point.items()
+    )
