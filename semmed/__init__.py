@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from semmed.effects.kappa import kappa_squared
     from semmed.inference.product import product_normal
     from semmed.inference.standalone import product_interval
+    from semmed.present.document import table
     from semmed.results.fit import Fit
 
 __version__ = "0.1.0"
@@ -35,6 +36,7 @@ _HOMES = {
     "read_cov": "data.covariance",
     "read_data": "data.files",
     "sample_size": "api.planning",
+    "table": "present.document",
 }
 
 __all__ = [
@@ -59,6 +61,7 @@ __all__ = [
     "read_cov",
     "read_data",
     "sample_size",
+    "table",
 ]
 
 

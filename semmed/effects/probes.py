@@ -34,6 +34,12 @@ class Probes:
     def is_observed(self, name: str) -> bool:
         return name in self.sample.columns
 
+    def has_range(self, name: str) -> bool:
+        """Whether there are values between the ends to ask about."""
+        if name in self.sample.categories:
+            return False
+        return not (self.is_observed(name) and is_two_valued(self.sample.columns[name]))
+
     def centre_and_sd(self, name: str) -> tuple[float, float]:
         if not self.is_observed(name):
             return 0.0, float(self.slopes.sd(name)(self.slopes.estimates.values))
@@ -64,7 +70,7 @@ class Probes:
             return list(self.sample.categories[name].levels)
         if rule == "range":
             return np.linspace(*self.span(name), _RANGE_STEPS).tolist()
-        if self.is_observed(name) and is_two_valued(self.sample.columns[name]):
+        if not self.has_range(name):
             return list(self.span(name))
         centre, sd = self.centre_and_sd(name)
         if not sd > 0:

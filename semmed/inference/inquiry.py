@@ -103,7 +103,9 @@ class Inquiry:
     def table(
         self, quantities: Sequence[Quantity], at: Any, method: str | None, level: float
     ) -> pd.DataFrame:
-        cases = self.cases(quantities, at, method, level)
+        return self.rows(self.cases(quantities, at, method, level), method, level)
+
+    def rows(self, cases: Sequence[tuple[Quantity, Point]], method: str | None, level: float) -> pd.DataFrame:
         return frame([heading(q, point) | self.infer(q.at(point), method, level) for q, point in cases])
 
     def coefficients(

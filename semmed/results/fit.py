@@ -428,10 +428,10 @@ class Fit:
         >>> fit.summary().to_dict()["n"]
         944
         """
-        from semmed.present.summary import Request, summarize
+        from semmed.present.summary import Request, Summary
 
         request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests)
-        return summarize(self._inquiry, self._origin, request)
+        return Summary(self._inquiry, self._origin, request).document()
 
     def explain(
         self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95

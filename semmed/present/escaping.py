@@ -1,0 +1,37 @@
+"""Users' text stays text in each output language."""
+
+import re
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", "→": r"$\rightarrow$", "²": "$^2$", "±": r"$\pm$", "−": "$-$",
+    "×": r"$\times$", "·": r"$\cdot$", "′": "$'$", "κ": r"$\kappa$", "χ": r"$\chi$", "ρ": r"$\rho$",
+    "Σ": r"$\Sigma$", "½": r"$\frac{1}{2}$",
+}  # fmt: skip
+
+
+def plain(text: object) -> str:
+    """On one line, without the characters that steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]", " ", str(text))
+
+
+def latex(text: object) -> str:
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in plain(text)))
+
+
+def markdown(text: object) -> str:
+    escaped = re.sub(r"([\\`*_\[\]|#~$!])", r"\\\1", plain(text))
+    escaped = escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"^(\s*\d*)([-+.)])(?=\s)", r"\1\\\2", escaped)
+
+
+def dot(text: str) -> str:
+    lines = (plain(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in text.split("\n"))
+    return '"' + "\\n".join(lines) + '"'
+
+
+def spreadsheet(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell

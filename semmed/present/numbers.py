@@ -1,0 +1,38 @@
+"""Numbers as readers expect them."""
+
+import math
+from typing import Any
+
+
+def decimals_for(scale: float, least: int = 4) -> int:
+    """Enough decimals for two digits of `scale`."""
+    return max(least, 1 - math.floor(math.log10(scale))) if 0 < scale < math.inf else least
+
+
+def fixed(value: Any, decimals: int | None = None) -> str:
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    decimals = decimals_for(abs(value)) if decimals is None else decimals
+    if value and (decimals > 8 or abs(value) >= 1e9):
+        return f"{value:.3e}"
+    return f"{value + 0.0:.{min(decimals, 8)}f}"
+
+
+def bounded(value: float, decimals: int = 3) -> str:
+    """A number that cannot exceed 1, without its leading zero."""
+    text = fixed(value, decimals)
+    return text.replace("0.", ".", 1) if text.lstrip("-").startswith("0.") else text
+
+
+def p_value(p: float) -> str:
+    return "<.001" if p < 0.001 else bounded(p)
+
+
+def p_clause(p: float) -> str:
+    return "p < .001" if p < 0.001 else f"p = {bounded(p)}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"

@@ -1,0 +1,257 @@
+"""The summary: every table of one analysis, in reading order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.arguments import proportion
+from semmed.effects.quantities import Quantity
+from semmed.errors import ModelError, logging_warnings
+from semmed.estimate.indices import fit_indices
+from semmed.inference import magnitudes, verdicts
+from semmed.inference.classic import wald
+from semmed.inference.inquiry import Course, Inquiry
+from semmed.inference.methods import METHODS, method_name
+from semmed.model import paths
+from semmed.model.table import CONSTANT, term_name
+from semmed.model.writer import write
+from semmed.present import prose
+from semmed.present.blocks import Block, Heading, Items, Paragraph, tabulated
+from semmed.present.document import Document
+from semmed.present.numbers import bounded, fixed, p_clause, percent
+from semmed.present.origin import Origin
+
+_MOST_REGIONS = 24
+_MOST_CONTRASTS = 45
+
+
+@dataclass(frozen=True)
+class Request:
+    at: Any = None
+    method: str | None = None
+    level: float = 0.95
+    standardize: str | None = None
+    effect_sizes: bool = False
+    sensitivity: bool = False
+    tests: bool = False
+
+
+class Summary:
+    def __init__(self, inquiry: Inquiry, origin: Origin, request: Request) -> None:
+        self.inquiry, self.origin, self.request = inquiry, origin, request
+        self.model, self.questions, self.at = inquiry.model, inquiry.questions, request.at
+        self.level, self.method = proportion("level", request.level), method_name(request.method, inquiry.evidence)
+        self.family = METHODS[self.method].family
+        self.normal_method = self.method if self.family == "normal" else "delta2"
+        self.blocks: list[Block] = []
+        self.remarks: list[str] = []
+        self.data: dict[str, Any] = {"model": prose.title(self.model), "syntax": write(self.model), "n": inquiry.sample.n}
+        settings = inquiry.analysis.settings
+        self.data |= {"se": settings.se, "method": self.method, "level": self.level, "boot": settings.boot, "seed": settings.seed}
+        inquiry.probes.check(request.at)
+        raised: list[str] = []
+        with logging_warnings(raised):
+            for section in (self._measurement, self._equations, self._effects, self._regions, self._extras, self._notes):
+                section()
+        self.warnings = list(dict.fromkeys([*origin.warnings, *raised, *inquiry.analysis.resamples.warnings]))
+        self.data["warnings"] = self.warnings
+
+    def _table(self, key: str, title: str, frame: pd.DataFrame, statistic: str = "z", **headers: str) -> None:
+        self.data[key] = frame
+        if key in ("total", "total_indirect"):
+            frame = frame.assign(path=[name.rpartition(" (")[0] for name in frame["path"]])
+        ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper"}
+        self.blocks.append(tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.inquiry.probes.shown))
+
+    @cached_property
+    def _coefficients(self) -> pd.DataFrame:
+        table = self.inquiry.coefficients(level=self.level)
+        if self.request.standardize:
+            table["standardized"] = self.inquiry.coefficients(standardize=self.request.standardize)["estimate"]
+        return table
+
+    @cached_property
+    def _slope_statistic(self) -> str:
+        return "t" if np.isfinite(self.inquiry.estimates.df).any() else "z"
+
+    def _measurement(self) -> None:
+        indices = fit_indices(self.inquiry.analysis.problem, self.inquiry.analysis.solution.theta)
+        self.data["fit_indices"] = indices
+        if indices["df"] > 0:
+            self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
+            if self.model.products and self.model.indicators:
+                self.remarks.append("Products are not normal, so the fit indices are rough; prefer se='hc0' or the bootstrap.")
+        if not self.model.indicators:
+            return
+        loadings = [p.name for p in self.inquiry.complete.reported if p.op == "=~"]
+        table = self._coefficients.loc[loadings]
+        table = table.assign(standardized=self.inquiry.coefficients(standardize="xy")["estimate"])
+        self.blocks.append(Heading("Measurement"))
+        self._table("loadings", "Loadings", table.reset_index(names="parameter"))
+        self._table("reliability", "Reliability", self.inquiry.reliability().rename_axis("factor").reset_index())
+
+    def _equations(self) -> None:
+        inquiry, reported = self.inquiry, self.inquiry.complete.reported
+        self.data |= {"coefficients": self._coefficients.reset_index(names="parameter"), "r_squared": inquiry.r_squared}
+        self.blocks += [Heading("Equations")] * bool(self.model.equations)
+        ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper", "statistic": self._slope_statistic}
+        for target in self.model.equations:
+            own = [p for p in reported if p.op == "~" and p.lhs == (target,)]
+            table = self._coefficients.loc[[p.name for p in own]]
+            table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
+            title = f"Outcome {target}: R² = {bounded(inquiry.r_squared[target])}"
+            if self._slope_statistic == "t":
+                test = wald([inquiry.slopes.column(p.key) for p in own if p.is_slope], inquiry.evidence)
+                title += f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, {p_clause(test['p'])}"
+            self.blocks.append(tabulated(title, table, ends))
+        if spread := [p.name for p in reported if p.op == "~~"]:
+            table = self._coefficients.loc[spread].reset_index(names="parameter")
+            if len(spread) == len(self.model.equations):
+                table = table.drop(columns=["statistic", "p", "lower", "upper"])
+            self.blocks.append(tabulated("Variances and covariances (residual ones, for what the model explains)", table, ends | {"statistic": "z"}))
+        if self.inquiry.sample.categories:
+            try:
+                table = verdicts.omnibus(inquiry, (), (), self.at)
+                statistic = "F or χ²" if self._slope_statistic == "t" else "χ²"
+                self._table("omnibus", "Omnibus tests", table, statistic, path="Tested", df_residual="F's second df")
+            except ModelError as error:
+                self.remarks.append(f"No omnibus test is shown. {error}")
+
+    @cached_property
+    def indirect(self) -> list[Quantity]:
+        try:
+            return self.questions.indirect() if self.inquiry.has_indirect_paths() else []
+        except ModelError as error:
+            self.remarks.append(f"The indirect paths are not listed. {error}")
+            return []
+
+    @cached_property
+    def moderated_arrows(self) -> list[Quantity]:
+        return [q for x, y in paths.moderations(self.model) for q in self.questions.direct([x], [y])]
+
+    def _with_intervals(self, key: str, title: str, quantities: Sequence[Quantity]) -> None:
+        """The normal-theory test beside the interval of the chosen method."""
+        quantities = self.questions.standardized(quantities, self.request.standardize)
+        cases = self.inquiry.cases(quantities, self.at, self.normal_method, self.level)
+        method = self.method
+        if self.family == "product" and any(q.at(point).factors is None for q, point in cases):
+            method = "montecarlo"
+            self.remarks.append(f"{title}: no single product, so the intervals are Monte Carlo ones.")
+        table = self.inquiry.rows(cases, self.normal_method, self.level)
+        if self.family != "normal":
+            found = self.inquiry.rows(cases, method, self.level)
+            table = table.drop(columns=["lower", "upper"])
+            if METHODS[method].family != "product":
+                table["interval_se"] = found["se"]
+            table[["lower", "upper"]] = found[["lower", "upper"]]
+        self._table(key, title, table, interval_se="Boot SE" if self.family == "bootstrap" else "MC SE")
+
+    def _arrows(self, key: str, title: str, quantities: Sequence[Quantity]) -> None:
+        if quantities:
+            scaled = self.questions.standardized(quantities, self.request.standardize)
+            table = self.inquiry.table(scaled, self.at, "delta1", self.level)
+            self._table(key, title, table, "z" if self.request.standardize else self._slope_statistic)
+
+    def _effects(self) -> None:
+        model, questions = self.model, self.questions
+        pairs = [pair for pair in paths.ends(model, (), ()) if paths.between(model, *pair)]
+        direct = [q for x, y in pairs if model.arrows.has_edge(x, y) for q in questions.direct([x], [y])]
+        scale = {None: "", "y": ", in SDs of the outcome", "xy": ", standardized"}.get(self.request.standardize, "")
+        self.blocks += [Heading(f"Effects{scale}")] * bool(pairs or model.definitions)
+        self._arrows("direct", "Direct effect", direct)
+        self._arrows("simple_slopes", "Simple slopes", [q for q in self.moderated_arrows if q.arrows[0] not in pairs])
+        is_moderated = any(q.moderators for q in self.indirect)
+        if self.indirect:
+            self._with_intervals("indirect", "Conditional indirect effect" if is_moderated else "Indirect effect", self.indirect)
+        if is_moderated:
+            self._with_intervals("index", "Index of moderated mediation", questions.indices(self.indirect))
+        mediated = [pair for pair in pairs if len(paths.between(model, *pair)) > 2]
+        several = [pair for pair in mediated if len(paths.between(model, *pair)) > 3]
+        if sums := [q for x, y in several for q in questions.total([x], [y], direct=False)]:
+            self._with_intervals("total_indirect", "Total indirect effect", sums)
+        self._contrasts()
+        totals = [q for x, y in mediated for q in questions.total([x], [y])]
+        if any(model.is_endogenous(q.moderators) for q in totals):
+            self.remarks.append("The total effect depends on the mediator's value here. See `decomposition`.")
+        elif totals:
+            self._with_intervals("total", "Total effect", totals)
+        if model.definitions:
+            method = "montecarlo" if self.family == "product" else self.method
+            table = self.inquiry.defined(method, self.level).reset_index(names="label")
+            self._table("defined", f"Defined parameters ({METHODS[method].title})", table)
+
+    def _contrasts(self) -> None:
+        sizes = pd.Series([(q.cause, q.outcome) for q in self.indirect], dtype=object).value_counts()
+        if (count := (sizes * (sizes - 1) // 2).sum()) > _MOST_CONTRASTS:
+            self.remarks.append(f"The {count} contrasts of paths are not listed. See `contrasts`.")
+        elif count:
+            self._with_intervals("contrasts", "Contrast of paths", self.questions.contrasts())
+
+    @cached_property
+    def courses(self) -> list[Course]:
+        """Each moderated effect along each moderator that has a range, at the probe points of the others."""
+        inquiry, found = self.inquiry, list[Course]()
+        at = self.at if self.at != "range" else None
+        for quantity in [q for q in self.indirect if q.moderators] or self.moderated_arrows:
+            for name in filter(inquiry.probes.has_range, quantity.moderators):
+                for point in inquiry.probes.points([other for other in quantity.moderators if other != name], at):
+                    if len(found) == _MOST_REGIONS:
+                        self.remarks.append("Only the first regions are listed. See `johnson_neyman`.")
+                        return found
+                    found.append(inquiry.course(quantity, name, point, self.normal_method, self.level))
+        return found
+
+    def _regions(self) -> None:
+        if self.courses:
+            self.blocks += [Heading("Johnson-Neyman regions"), Items([prose.region_in_words(self.inquiry, c) for c in self.courses])]
+            about = [{"path": c.quantity.name, "moderator": c.moderator, "at": dict(c.point)} for c in self.courses]
+            self.data["johnson_neyman"] = [
+                own | {"boundaries": c.band.boundaries, "regions": self.inquiry.regions(c)}
+                for own, c in zip(about, self.courses, strict=True)
+            ]
+        if self.origin.shows_range and (moderated := [q for q in self.indirect if q.moderators]):
+            last = moderated[0].moderators[-1]
+            at = {**(self.at if isinstance(self.at, dict) else {}), last: "range"}
+            table = self.inquiry.table(moderated, at, self.normal_method, self.level)
+            self._table("range", f"Conditional indirect effect over the range of {last}", table)
+
+    def _extras(self) -> None:
+        inquiry, request, at, level = self.inquiry, self.request, self.at, self.level
+        if request.tests:
+            table = verdicts.six_tests(inquiry, self.questions.indirect(), at, level).reset_index(names="test")
+            self.blocks.append(Heading("Six tests of mediation"))
+            self._table("tests", "Tests", table.drop(columns=["se", "statistic"]))
+        if request.effect_sizes:
+            method = self.method if self.family in ("bootstrap", "simulation") else inquiry.evidence.default_method
+            table = magnitudes.effect_sizes(inquiry, self.questions.indirect(), at, method, level)
+            self.blocks.append(Heading("Effect sizes"))
+            self._table("effect_sizes", f"With {METHODS[method].title} intervals", table.reset_index(names="measure"))
+        if request.sensitivity:
+            method = "montecarlo" if self.family == "product" else self.method
+            table = magnitudes.sensitivity(inquiry, self.questions.indirect(), np.arange(-3, 4) / 5, at, method, level)
+            self.blocks.append(Heading("Sensitivity to a confounder of mediator and outcome"))
+            title = f"At residual correlation ρ, with {METHODS[method].title} intervals"
+            self._table("sensitivity", title, table.drop(columns=["statistic", "p"]), rho_zero="Zero at ρ")
+
+    def _notes(self) -> None:
+        notes = []
+        if self.inquiry.has_indirect_paths():
+            notes.append(
+                f"Indirect and total effects have {prose.intervals_in_words(self.inquiry, self.method, self.level)}. "
+                f"Their SE, z and p{', and the regions,' * bool(self.courses)} are by the {METHODS[self.normal_method].title}."
+                + " Where test and interval disagree, trust the interval." * (self.family != "normal")
+            )
+        notes.append("Coefficients and direct effects have normal-theory tests and intervals.")
+        self.blocks += [Heading("Notes"), Items(notes + self.remarks)]
+
+    @property
+    def opening(self) -> list[Block]:
+        return [Paragraph(prose.model_in_words(self.model)), Paragraph(prose.sample_in_words(self.inquiry))]
+
+    def document(self) -> Document:
+        cautions = [Heading("Warnings"), Items(self.warnings)] if self.warnings else []
+        return Document([Heading(prose.title(self.model)), *self.opening, *self.blocks, *cautions], self.data)
