@@ -35,3 +35,7 @@ WORKBOOK_CELLS = Limit("The number of cells", 50_000_000, "Save the sheet as CSV
 REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
 SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)
 FACTORS = Limit("The number of factors", 10, "Use method='montecarlo' on a fitted model.", OptionError)
+DRAWN_ARROWS = Limit(
+    "The number of arrows to draw", 120, "Use kind='conceptual', or format='dot'.", OptionError
+)
+PANELS = Limit("The number of panels", 12, "Pick some with `x`, `y`, `through` and `at`.", OptionError)

@@ -33,10 +33,14 @@ def numbered(number: object, cast: Cast, latent: Cast | None = None) -> Model:
     return _build(_process_number(number), f"Model {number}", cast, latent or {})
 
 
-def placeholder(number: object) -> Model:
-    """One of Models 0 to 5, with each variable named after its role."""
-    roles = _needed_roles(_process_number(number))
-    return numbered(number, {role: [role] for role in roles})
+def placeholder(number: object, is_process: bool = False) -> Model:
+    """A numbered model with each variable named after its role."""
+    if not is_process:
+        return numbered(number, {role: [role] for role in _needed_roles(_process_number(number))})
+    roles = _needed_roles(int(number)) if isinstance(number, Integral) and number in PROCESS else []
+    return process(
+        number, {role: ["m1", "m2"] if (role, number) == ("m", _SERIAL) else [role] for role in roles}
+    )
 
 
 def process(number: object, cast: Cast) -> Model:

@@ -10,7 +10,15 @@ import pandas as pd
 
 from semmed.present.numbers import bounded, decimals_for, fixed, p_value
 
-_HEADERS = {"se": "SE", "interval_se": "SD of draws", "n": "N", "df": "df", "p": "p", "rho": "ρ", "kappa2": "κ²"}
+_HEADERS = {
+    "se": "SE",
+    "interval_se": "SD of draws",
+    "n": "N",
+    "df": "df",
+    "p": "p",
+    "rho": "ρ",
+    "kappa2": "κ²",
+}
 _ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper")
 _FOOTNOTED = ("note", "evidence")
 
@@ -73,7 +81,9 @@ def tabulated(
                 cells.append(_cell(str(name), value, decimals))
         rows.append(cells)
     header = [{**_HEADERS, **(headers or {})}.get(name) or _header(str(name)) for name in frame]
-    is_number = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
+    is_number = [
+        pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
+    ]
     return Table(title, header, rows, is_number, [f"{mark} {text}" for text, mark in notes.items()])
 
 

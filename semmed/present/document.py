@@ -57,11 +57,14 @@ class Document:
         """All tables as one, with a column `table` if there are several. Formula-like text gets an apostrophe."""
         tables = {key: value for key, value in self._data.items() if isinstance(value, pd.DataFrame)}
         rows = [
-            ({"table": key} if len(tables) > 1 else {}) | {name: escaping.spreadsheet(cell) for name, cell in row.items()}
+            ({"table": key} if len(tables) > 1 else {})
+            | {name: escaping.spreadsheet(cell) for name, cell in row.items()}
             for key, frame in tables.items()
             for row in frame.to_dict("records")
         ]
-        return pd.DataFrame(rows).rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+        return (
+            pd.DataFrame(rows).rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+        )
 
 
 def _for_json(value: Any) -> Any:
@@ -100,7 +103,9 @@ def table(frame: pd.DataFrame, title: str = "") -> Document:
     κ² is disputed...
     """
     if not isinstance(frame, pd.DataFrame) or not frame.columns.is_unique:
-        raise OptionError("`table` takes a DataFrame whose columns have different names. For a Series, use to_frame().")
+        raise OptionError(
+            "`table` takes a DataFrame whose columns have different names. For a Series, use to_frame()."
+        )
     remarks: list[Block] = [Paragraph(frame.attrs["note"])] if "note" in frame.attrs else []
     shown = frame if pd.api.types.is_integer_dtype(frame.index) else frame.reset_index(names="name")
     name = title or ("Effect" if "path" in frame else "")

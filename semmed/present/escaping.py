@@ -28,7 +28,10 @@ def markdown(text: object) -> str:
 
 
 def dot(text: str) -> str:
-    lines = (plain(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in text.split("\n"))
+    lines = (
+        plain(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+        for line in text.split("\n")
+    )
     return '"' + "\\n".join(lines) + '"'
 
 

@@ -22,7 +22,9 @@ def _width(text: str) -> int:
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> str:
     options = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.fill(escaping.plain(text), _WIDTH, initial_indent=first, subsequent_indent=rest, **options)  # type: ignore[arg-type]
+    return textwrap.fill(
+        escaping.plain(text), _WIDTH, initial_indent=first, subsequent_indent=rest, **options
+    )  # type: ignore[arg-type]
 
 
 def _on_the_point(cells: list[str]) -> list[str]:
@@ -81,13 +83,17 @@ def as_latex(block: Block) -> str:
         case Paragraph(text):
             return safe(text)
         case Items(texts):
-            return "\n".join(["\\begin{itemize}", *(f"\\item {safe(text)}" for text in texts), "\\end{itemize}"])
+            return "\n".join(
+                ["\\begin{itemize}", *(f"\\item {safe(text)}" for text in texts), "\\end{itemize}"]
+            )
         case Formula(_, latex):
             return f"\\[\n{latex}\n\\]"
 
     def line(cells: list[str]) -> str:
         pairs = zip(map(safe, cells), block.is_number, strict=True)
-        return " & ".join(f"$-${c[1:]}" if is_number and c[:1] == "-" else c for c, is_number in pairs) + " \\\\"
+        return (
+            " & ".join(f"$-${c[1:]}" if is_number and c[:1] == "-" else c for c, is_number in pairs) + " \\\\"
+        )
 
     lines = [
         f"\\medskip\\noindent\\textbf{{{safe(block.title)}}}\\par\\nopagebreak\\smallskip\\noindent",
@@ -113,9 +119,15 @@ def as_html(block: Block) -> str:
     def line(cells: list[str], tag: str) -> str:
         sides = ["right" if is_number else "left" for is_number in block.is_number]
         pairs = zip(map(safe, cells), sides, strict=True)
-        return "<tr>" + "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in pairs) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in pairs)
+            + "</tr>"
+        )
 
     caption = f'<caption style="text-align:left;caption-side:top">{safe(block.title)}</caption>'
     body = "\n".join(line(row, "td") for row in block.rows)
     notes = "".join(f"<p><small>{safe(note)}</small></p>" for note in block.notes)
-    return f"<table>{caption}\n<thead>{line(block.header, 'th')}</thead>\n<tbody>{body}</tbody></table>{notes}"
+    return (
+        f"<table>{caption}\n<thead>{line(block.header, 'th')}</thead>\n<tbody>{body}</tbody></table>{notes}"
+    )

@@ -22,7 +22,13 @@ _ERRORS = {"ml": "maximum likelihood", "ols": "ordinary least squares"}
 
 
 def title(model: Model) -> str:
-    return model.roles.title if model.roles else "Structural equation model" if model.indicators else "Path model"
+    return (
+        model.roles.title
+        if model.roles
+        else "Structural equation model"
+        if model.indicators
+        else "Path model"
+    )
 
 
 def model_in_words(model: Model) -> str:
@@ -43,20 +49,29 @@ def model_in_words(model: Model) -> str:
         sentences.append(f"{listing(term)} {verb} the effect{'s' * (len(arrows) > 1)} {listing(arrows)}.")
     if model.roles and model.roles.covariates:
         sentences.append(f"Each equation adjusts for {listing(model.roles.covariates)}.")
-    return " ".join(sentences + [f"{name} is measured by {listing(items)}." for name, items in model.indicators.items()])
+    return " ".join(
+        sentences + [f"{name} is measured by {listing(items)}." for name, items in model.indicators.items()]
+    )
 
 
 def sample_in_words(inquiry: Inquiry) -> str:
     sample, se = inquiry.sample, inquiry.analysis.settings.se
     size = f"N = {sample.n}" + ", from a covariance matrix" * (not sample.has_rows)
-    size += ", with missing values handled by full-information maximum likelihood" * inquiry.analysis.problem.table.has_gaps
+    size += (
+        ", with missing values handled by full-information maximum likelihood"
+        * inquiry.analysis.problem.table.has_gaps
+    )
     errors = f"by {_ERRORS[se]}" if se in _ERRORS else f"robust ({se.upper()})"
     if sample.clusters is not None:
-        errors = f"robust to clustering, with {sample.clusters.max() + 1} clusters" + f" ({se.upper()})" * (se not in _ERRORS)
+        errors = f"robust to clustering, with {sample.clusters.max() + 1} clusters" + f" ({se.upper()})" * (
+            se not in _ERRORS
+        )
     sentences = [f"{size}. Standard errors are {errors}."]
     if sample.centres:
         centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
-        sentences.append(f"The coefficients are for centred variables ({centres}); probe points are in the data's own units.")
+        sentences.append(
+            f"The coefficients are for centred variables ({centres}); probe points are in the data's own units."
+        )
     sentences += [f"The reference level of {c.name} is {c.levels[0]}." for c in sample.categories.values()]
     return " ".join(sentences)
 
@@ -94,9 +109,17 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
     for region in inquiry.regions(course).query("inside_data").itertuples():
         sign = f"significantly {'positive' if region.sign > 0 else 'negative'}"
         ends = [shown(end) for end in (region.lower, region.upper) if low < end < high]
-        where = f"between {' and '.join(ends)}" if len(ends) == 2 else "above " if region.lower > low else "below "
+        where = (
+            f"between {' and '.join(ends)}"
+            if len(ends) == 2
+            else "above "
+            if region.lower > low
+            else "below "
+        )
         share = f"{region.share:.1%} of {'cases' if is_observed else 'a normal population'}"
-        clauses.append(f"{sign} where {name} is {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign)
+        clauses.append(
+            f"{sign} where {name} is {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign
+        )
     span = f"{'the observed range' if is_observed else '±3 SD'} of {name} ({low:.6g} to {high:.6g})"
     if any(low < value < high for value in band.boundaries):
         finding = f"{' and '.join(clauses)}, within {span}"

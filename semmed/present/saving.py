@@ -14,8 +14,12 @@ def check_target(path: FilePath, inputs: Iterable[FilePath | None] = ()) -> Path
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"Expected the path of a file to write, not {path!r}.")
     target = Path(os.path.realpath(os.path.expanduser(path)))
-    if target.exists() and any(source and os.path.exists(source) and target.samefile(source) for source in inputs):
-        raise OptionError(f"'{path}' is an input of this analysis, and would be overwritten. Choose another name.")
+    if target.exists() and any(
+        source and os.path.exists(source) and target.samefile(source) for source in inputs
+    ):
+        raise OptionError(
+            f"'{path}' is an input of this analysis, and would be overwritten. Choose another name."
+        )
     if target.exists() and not target.is_file():
         raise OptionError(f"'{path}' is a folder or a device. Give a file's name.")
     if not target.parent.is_dir():

@@ -44,18 +44,38 @@ class Summary:
     def __init__(self, inquiry: Inquiry, origin: Origin, request: Request) -> None:
         self.inquiry, self.origin, self.request = inquiry, origin, request
         self.model, self.questions, self.at = inquiry.model, inquiry.questions, request.at
-        self.level, self.method = proportion("level", request.level), method_name(request.method, inquiry.evidence)
+        self.level, self.method = (
+            proportion("level", request.level),
+            method_name(request.method, inquiry.evidence),
+        )
         self.family = METHODS[self.method].family
         self.normal_method = self.method if self.family == "normal" else "delta2"
         self.blocks: list[Block] = []
         self.remarks: list[str] = []
-        self.data: dict[str, Any] = {"model": prose.title(self.model), "syntax": write(self.model), "n": inquiry.sample.n}
+        self.data: dict[str, Any] = {
+            "model": prose.title(self.model),
+            "syntax": write(self.model),
+            "n": inquiry.sample.n,
+        }
         settings = inquiry.analysis.settings
-        self.data |= {"se": settings.se, "method": self.method, "level": self.level, "boot": settings.boot, "seed": settings.seed}
+        self.data |= {
+            "se": settings.se,
+            "method": self.method,
+            "level": self.level,
+            "boot": settings.boot,
+            "seed": settings.seed,
+        }
         inquiry.probes.check(request.at)
         raised: list[str] = []
         with logging_warnings(raised):
-            for section in (self._measurement, self._equations, self._effects, self._regions, self._extras, self._notes):
+            for section in (
+                self._measurement,
+                self._equations,
+                self._effects,
+                self._regions,
+                self._extras,
+                self._notes,
+            ):
                 section()
         self.warnings = list(dict.fromkeys([*origin.warnings, *raised, *inquiry.analysis.resamples.warnings]))
         self.data["warnings"] = self.warnings
@@ -65,13 +85,17 @@ class Summary:
         if key in ("total", "total_indirect"):
             frame = frame.assign(path=[name.rpartition(" (")[0] for name in frame["path"]])
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper"}
-        self.blocks.append(tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.inquiry.probes.shown))
+        self.blocks.append(
+            tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.inquiry.probes.shown)
+        )
 
     @cached_property
     def _coefficients(self) -> pd.DataFrame:
         table = self.inquiry.coefficients(level=self.level)
         if self.request.standardize:
-            table["standardized"] = self.inquiry.coefficients(standardize=self.request.standardize)["estimate"]
+            table["standardized"] = self.inquiry.coefficients(standardize=self.request.standardize)[
+                "estimate"
+            ]
         return table
 
     @cached_property
@@ -84,7 +108,9 @@ class Summary:
         if indices["df"] > 0:
             self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
             if self.model.products and self.model.indicators:
-                self.remarks.append("Products are not normal, so the fit indices are rough; prefer se='hc0' or the bootstrap.")
+                self.remarks.append(
+                    "Products are not normal, so the fit indices are rough; prefer se='hc0' or the bootstrap."
+                )
         if not self.model.indicators:
             return
         loadings = [p.name for p in self.inquiry.complete.reported if p.op == "=~"]
@@ -92,11 +118,16 @@ class Summary:
         table = table.assign(standardized=self.inquiry.coefficients(standardize="xy")["estimate"])
         self.blocks.append(Heading("Measurement"))
         self._table("loadings", "Loadings", table.reset_index(names="parameter"))
-        self._table("reliability", "Reliability", self.inquiry.reliability().rename_axis("factor").reset_index())
+        self._table(
+            "reliability", "Reliability", self.inquiry.reliability().rename_axis("factor").reset_index()
+        )
 
     def _equations(self) -> None:
         inquiry, reported = self.inquiry, self.inquiry.complete.reported
-        self.data |= {"coefficients": self._coefficients.reset_index(names="parameter"), "r_squared": inquiry.r_squared}
+        self.data |= {
+            "coefficients": self._coefficients.reset_index(names="parameter"),
+            "r_squared": inquiry.r_squared,
+        }
         self.blocks += [Heading("Equations")] * bool(self.model.equations)
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper", "statistic": self._slope_statistic}
         for target in self.model.equations:
@@ -112,12 +143,20 @@ class Summary:
             table = self._coefficients.loc[spread].reset_index(names="parameter")
             if len(spread) == len(self.model.equations):
                 table = table.drop(columns=["statistic", "p", "lower", "upper"])
-            self.blocks.append(tabulated("Variances and covariances (residual ones, for what the model explains)", table, ends | {"statistic": "z"}))
+            self.blocks.append(
+                tabulated(
+                    "Variances and covariances (residual ones, for what the model explains)",
+                    table,
+                    ends | {"statistic": "z"},
+                )
+            )
         if self.inquiry.sample.categories:
             try:
                 table = verdicts.omnibus(inquiry, (), (), self.at)
                 statistic = "F or χ²" if self._slope_statistic == "t" else "χ²"
-                self._table("omnibus", "Omnibus tests", table, statistic, path="Tested", df_residual="F's second df")
+                self._table(
+                    "omnibus", "Omnibus tests", table, statistic, path="Tested", df_residual="F's second df"
+                )
             except ModelError as error:
                 self.remarks.append(f"No omnibus test is shown. {error}")
 
@@ -160,13 +199,21 @@ class Summary:
         model, questions = self.model, self.questions
         pairs = [pair for pair in paths.ends(model, (), ()) if paths.between(model, *pair)]
         direct = [q for x, y in pairs if model.arrows.has_edge(x, y) for q in questions.direct([x], [y])]
-        scale = {None: "", "y": ", in SDs of the outcome", "xy": ", standardized"}.get(self.request.standardize, "")
+        scale = {None: "", "y": ", in SDs of the outcome", "xy": ", standardized"}.get(
+            self.request.standardize, ""
+        )
         self.blocks += [Heading(f"Effects{scale}")] * bool(pairs or model.definitions)
         self._arrows("direct", "Direct effect", direct)
-        self._arrows("simple_slopes", "Simple slopes", [q for q in self.moderated_arrows if q.arrows[0] not in pairs])
+        self._arrows(
+            "simple_slopes", "Simple slopes", [q for q in self.moderated_arrows if q.arrows[0] not in pairs]
+        )
         is_moderated = any(q.moderators for q in self.indirect)
         if self.indirect:
-            self._with_intervals("indirect", "Conditional indirect effect" if is_moderated else "Indirect effect", self.indirect)
+            self._with_intervals(
+                "indirect",
+                "Conditional indirect effect" if is_moderated else "Indirect effect",
+                self.indirect,
+            )
         if is_moderated:
             self._with_intervals("index", "Index of moderated mediation", questions.indices(self.indirect))
         mediated = [pair for pair in pairs if len(paths.between(model, *pair)) > 2]
@@ -198,7 +245,9 @@ class Summary:
         at = self.at if self.at != "range" else None
         for quantity in [q for q in self.indirect if q.moderators] or self.moderated_arrows:
             for name in filter(inquiry.probes.has_range, quantity.moderators):
-                for point in inquiry.probes.points([other for other in quantity.moderators if other != name], at):
+                for point in inquiry.probes.points(
+                    [other for other in quantity.moderators if other != name], at
+                ):
                     if len(found) == _MOST_REGIONS:
                         self.remarks.append("Only the first regions are listed. See `johnson_neyman`.")
                         return found
@@ -207,8 +256,13 @@ class Summary:
 
     def _regions(self) -> None:
         if self.courses:
-            self.blocks += [Heading("Johnson-Neyman regions"), Items([prose.region_in_words(self.inquiry, c) for c in self.courses])]
-            about = [{"path": c.quantity.name, "moderator": c.moderator, "at": dict(c.point)} for c in self.courses]
+            self.blocks += [
+                Heading("Johnson-Neyman regions"),
+                Items([prose.region_in_words(self.inquiry, c) for c in self.courses]),
+            ]
+            about = [
+                {"path": c.quantity.name, "moderator": c.moderator, "at": dict(c.point)} for c in self.courses
+            ]
             self.data["johnson_neyman"] = [
                 own | {"boundaries": c.band.boundaries, "regions": self.inquiry.regions(c)}
                 for own, c in zip(about, self.courses, strict=True)
@@ -222,17 +276,25 @@ class Summary:
     def _extras(self) -> None:
         inquiry, request, at, level = self.inquiry, self.request, self.at, self.level
         if request.tests:
-            table = verdicts.six_tests(inquiry, self.questions.indirect(), at, level).reset_index(names="test")
+            table = verdicts.six_tests(inquiry, self.questions.indirect(), at, level).reset_index(
+                names="test"
+            )
             self.blocks.append(Heading("Six tests of mediation"))
             self._table("tests", "Tests", table.drop(columns=["se", "statistic"]))
         if request.effect_sizes:
-            method = self.method if self.family in ("bootstrap", "simulation") else inquiry.evidence.default_method
+            method = (
+                self.method if self.family in ("bootstrap", "simulation") else inquiry.evidence.default_method
+            )
             table = magnitudes.effect_sizes(inquiry, self.questions.indirect(), at, method, level)
             self.blocks.append(Heading("Effect sizes"))
-            self._table("effect_sizes", f"With {METHODS[method].title} intervals", table.reset_index(names="measure"))
+            self._table(
+                "effect_sizes", f"With {METHODS[method].title} intervals", table.reset_index(names="measure")
+            )
         if request.sensitivity:
             method = "montecarlo" if self.family == "product" else self.method
-            table = magnitudes.sensitivity(inquiry, self.questions.indirect(), np.arange(-3, 4) / 5, at, method, level)
+            table = magnitudes.sensitivity(
+                inquiry, self.questions.indirect(), np.arange(-3, 4) / 5, at, method, level
+            )
             self.blocks.append(Heading("Sensitivity to a confounder of mediator and outcome"))
             title = f"At residual correlation ρ, with {METHODS[method].title} intervals"
             self._table("sensitivity", title, table.drop(columns=["statistic", "p"]), rho_zero="Zero at ρ")
@@ -243,7 +305,8 @@ class Summary:
             notes.append(
                 f"Indirect and total effects have {prose.intervals_in_words(self.inquiry, self.method, self.level)}. "
                 f"Their SE, z and p{', and the regions,' * bool(self.courses)} are by the {METHODS[self.normal_method].title}."
-                + " Where test and interval disagree, trust the interval." * (self.family != "normal")
+                + " Where test and interval disagree, trust the interval."
+                * (self.family != "normal")
             )
         notes.append("Coefficients and direct effects have normal-theory tests and intervals.")
         self.blocks += [Heading("Notes"), Items(notes + self.remarks)]

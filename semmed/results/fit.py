@@ -465,7 +465,7 @@ class Fit:
         ----------
         kind : {"statistical", "conceptual", "tate"}
             Every term; moderators pointing at arrows; or simple slopes at the probe points.
-        labels : {"estimates", "labels", "none"}, optional
+        labels : {"estimates", "labels", "both", "none"}, optional
             What stands beside the arrows of a statistical diagram.
         covariances : bool
             Whether to draw the covariances that the model states.
@@ -480,16 +480,11 @@ class Fit:
         >>> fit.diagram("conceptual", format="dot").startswith("digraph")
         True
         """
-        from semmed.present.diagrams import diagram
+        from semmed.present.diagrams.drawing import rendered
+        from semmed.present.diagrams.sketch import Look, sketch
 
-        options = {
-            "at": at,
-            "labels": labels,
-            "standardize": standardize,
-            "covariances": covariances,
-            "level": level,
-        }
-        return diagram(self._inquiry.model, self._inquiry, kind, format=format, ax=ax, **options)
+        look = Look(at, labels, standardize, covariances, level)
+        return rendered(sketch(self._inquiry.model, self._inquiry, kind, look), format, ax)
 
     def plot(
         self,

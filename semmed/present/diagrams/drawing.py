@@ -1,0 +1,94 @@
+"""A Scene on matplotlib's Axes, or as the text of another program."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.patches import Ellipse, Polygon, Rectangle
+from matplotlib.text import Text
+
+from semmed.arguments import choice
+from semmed.errors import OptionError
+from semmed.present.diagrams import export
+from semmed.present.diagrams.geometry import LABEL_FONT, NODE_FONT
+from semmed.present.diagrams.scene import Scene, arrowhead, laid_out
+from semmed.present.diagrams.sketch import Sketch
+from semmed.present.figures import font_families, new_figure
+
+
+class _ScaledText(Text):
+    """Text whose size is in the scene's units, so that the layout holds on Axes of any size."""
+
+    def __init__(self, x: float, y: float, text: str, size: float) -> None:
+        super().__init__(
+            x,
+            y,
+            text,
+            ha="center",
+            va="center",
+            family=font_families(),
+            color="black",
+            parse_math=False,
+            usetex=False,
+        )
+        self.scene_size = size
+
+    def _rescale(self) -> None:
+        axes: Any = self.axes
+        axes.apply_aspect()
+        size = self.scene_size * axes.bbox.width / abs(axes.viewLim.width) * 72 / axes.figure.dpi
+        if abs(size - float(self.get_fontsize())) > 1e-6:
+            self.set_fontsize(size)
+
+    def draw(self, renderer: Any) -> None:
+        self._rescale()
+        super().draw(renderer)
+
+    def get_window_extent(self, *args: Any, **kwargs: Any) -> Any:
+        self._rescale()
+        return super().get_window_extent(*args, **kwargs)
+
+
+def draw(scene: Scene, ax: Axes | None) -> Axes:
+    left, bottom, right, top = scene.bounds
+    if ax is None:
+        ax = new_figure((right - left) / 72, (top - bottom) / 72, layout="none").add_axes((0, 0, 1, 1))
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    ax.set_axis_off()
+    ink: dict[str, Any] = {"edgecolor": "black", "facecolor": "white", "linewidth": 0.9}
+    for shape in scene.shapes.values():
+        ax.add_patch(
+            Ellipse(tuple(shape.centre), *shape.size, **ink)
+            if shape.is_ellipse
+            else Rectangle(tuple(shape.bounds[:2]), *shape.size, **ink)
+        )
+        ax.add_artist(_ScaledText(shape.centre[0], shape.centre[1], shape.text, NODE_FONT))
+    for number, lines in scene.strands.items():
+        link = scene.sketch.links[number]
+        for line, dashed in zip(lines, link.dashed, strict=True):
+            for _ in range(1 + (link.kind == "covariance")):
+                shaft, head = arrowhead(line)
+                ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
+                line = shaft[::-1]
+            ax.plot(
+                *line.T,
+                color="black",
+                linewidth=0.9,
+                linestyle="--" if dashed else "-",
+                solid_capstyle="butt",
+            )
+    for label in [*scene.labels.values(), *filter(None, [scene.caption])]:
+        for text, x, y in label.lines():
+            ax.add_artist(_ScaledText(x, y, text, LABEL_FONT))
+    return ax
+
+
+def rendered(sketch: Sketch, format: str | None, ax: Axes | None) -> Axes | str:
+    if format is None:
+        return draw(laid_out(sketch), ax)
+    if ax is not None:
+        raise OptionError("`format` returns text, so nothing is drawn on `ax`. Give one of the two.")
+    return (
+        export.dot(sketch)
+        if choice("format", format, ("dot", "tikz")) == "dot"
+        else export.tikz(laid_out(sketch))
+    )

@@ -1,0 +1,103 @@
+"""Diagrams as DOT, TikZ and inline SVG."""
+
+import html
+
+import numpy as np
+
+from semmed.present import escaping
+from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT
+from semmed.present.diagrams.scene import Label, Scene, arrowhead
+from semmed.present.diagrams.sketch import Sketch
+
+
+def dot(sketch: Sketch) -> str:
+    """For Graphviz to lay out. An arrow that a moderator points at passes through a point."""
+    names = {term: f"n{i}" for i, term in enumerate(sketch.texts)}
+    lines = ["digraph model {", "  rankdir=LR;", f"  label={escaping.dot(sketch.caption)};"]
+    for term, text in sketch.texts.items():
+        lines.append(
+            f"  {names[term]} [label={escaping.dot(text)}, shape={'ellipse' if sketch.model.is_latent(term) else 'box'}];"
+        )
+    pointed = {link.target for link in sketch.links}
+    for number, link in enumerate(sketch.links):
+        start, end = (
+            names[link.source],
+            f"p{link.target}" if isinstance(link.target, int) else names[link.target],
+        )
+        if number in pointed:
+            lines += [f"  p{number} [shape=point, width=0.01];", f"  {start} -> p{number} [arrowhead=none];"]
+            start = f"p{number}"
+        for label, dashed in zip(link.label.split("\n"), link.dashed, strict=True):
+            options = [f"label={escaping.dot(label)}"] * bool(label) + ["style=dashed"] * dashed
+            options += ["dir=both", "constraint=false"] * (link.kind == "covariance")
+            lines.append(f"  {start} -> {end}{f' [{chr(44).join(options)}]' * bool(options)};")
+    return "\n".join([*lines, "}", ""])
+
+
+def _labels(scene: Scene) -> list[tuple[int, Label]]:
+    return [*scene.labels.items(), *([(-1, scene.caption)] if scene.caption else [])]
+
+
+def tikz(scene: Scene) -> str:
+    """It needs the package tikz, and none of its libraries."""
+
+    def at(*point: float) -> str:
+        return f"({point[0]:.1f},{point[1]:.1f})"
+
+    def node(x: float, y: float, text: str, size: float) -> str:
+        words = "\\\\".join(map(escaping.latex, text.split("\n")))
+        return f"\\node[align=center,font=\\sffamily\\fontsize{{{size:g}}}{{{size * 1.2:g}}}\\selectfont] at {at(x, y)} {{{words}}};"
+
+    lines = ["\\begin{tikzpicture}[x=1pt,y=1pt,>=latex,line width=0.7pt]"]
+    for shape in scene.shapes.values():
+        ellipse = f"{at(*shape.centre)} ellipse ({shape.size[0] / 2:.1f} and {shape.size[1] / 2:.1f})"
+        outline = (
+            ellipse if shape.is_ellipse else f"{at(*shape.bounds[:2])} rectangle {at(*shape.bounds[2:])}"
+        )
+        lines += [f"\\draw {outline};", node(shape.centre[0], shape.centre[1], shape.text, NODE_FONT)]
+    for number, strands in scene.strands.items():
+        link = scene.sketch.links[number]
+        for line, dashed in zip(strands, link.dashed, strict=True):
+            style = ("<->" if link.kind == "covariance" else "->") + ",dashed" * dashed
+            lines.append(f"\\draw[{style}] {' -- '.join(at(*point) for point in line)};")
+    lines += [node(x, y, text, LABEL_FONT) for _, label in _labels(scene) for text, x, y in label.lines()]
+    return "\n".join([*lines, "\\end{tikzpicture}", ""])
+
+
+def svg(scene: Scene, description: str) -> str:
+    """For a page whose script finds each strand and its label by `data-strand`. It draws no covariances."""
+    left, bottom, right, top = scene.bounds
+
+    def points(line: np.ndarray) -> str:
+        return " ".join(f"{x:.1f},{-y:.1f}" for x, y in line)
+
+    def text(words: str, x: float, y: float, size: float, mark: str = "") -> str:
+        return f'<text x="{x:.1f}" y="{0.35 * size - y:.1f}" font-size="{size:g}"{mark}>{html.escape(words)}</text>'
+
+    lines, texts = [], []
+    for shape in scene.shapes.values():
+        (x, y), (width, height), rows = shape.centre, shape.size, shape.text.split("\n")
+        radii = f' rx="{width / 2:.1f}" ry="{height / 2:.1f}"' * shape.is_ellipse
+        lines.append(
+            f'<rect x="{x - width / 2:.1f}" y="{-y - height / 2:.1f}" width="{width:.1f}" height="{height:.1f}"{radii}/>'
+        )
+        texts += [
+            text(row, x, y + ((len(rows) - 1) / 2 - i) * NODE_FONT * LINE_HEIGHT, NODE_FONT)
+            for i, row in enumerate(rows)
+        ]
+    for number, strands in scene.strands.items():
+        for i, (line, dashed) in enumerate(zip(strands, scene.sketch.links[number].dashed, strict=True)):
+            shaft, head = arrowhead(line)
+            lines.append(
+                f'<polyline points="{points(shaft)}" data-strand="{number}-{i}" stroke-dasharray="{"4 2" if dashed else "none"}"/>'
+            )
+            texts.append(f'<polygon points="{points(head)}"/>')
+    for number, label in _labels(scene):
+        texts += [
+            text(*row, LABEL_FONT, f' data-strand="{number}-{i}"') for i, row in enumerate(label.lines())
+        ]
+    frame = f'viewBox="{left:.1f} {-top:.1f} {right - left:.1f} {top - bottom:.1f}" width="{1.6 * (right - left):.0f}"'
+    return (
+        f'<svg {frame} role="img" aria-label="{html.escape(description)}">'
+        f'<g fill="none" stroke="black" stroke-width="0.9">{"".join(lines)}</g><g text-anchor="middle">{"".join(texts)}</g></svg>'
+    )

@@ -1,0 +1,174 @@
+"""What a diagram shows: nodes, links and their labels, with no place yet."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from semmed.arguments import choice, proportion
+from semmed.effects.quantities import Quantity
+from semmed.effects.slopes import Point
+from semmed.errors import ModelError, OptionError
+from semmed.inference.inquiry import Inquiry
+from semmed.model import paths
+from semmed.model.table import Model, Parameter, Term, canonical
+from semmed.present.escaping import plain
+from semmed.present.numbers import bounded, decimals_for, fixed
+
+KINDS = ("statistical", "conceptual", "tate")
+_MOST_STRANDS = 12
+
+
+@dataclass(frozen=True)
+class Link:
+    """An arrow to a node or, for a moderator, to the link of that number. Each strand is dashed or not."""
+
+    source: Term
+    target: Term | int
+    kind: str
+    label: str = ""
+    dashed: tuple[bool, ...] = (False,)
+
+
+@dataclass
+class Sketch:
+    model: Model
+    texts: dict[Term, str] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    caption: str = ""
+
+    def node(self, term: Term) -> Term:
+        self.texts.setdefault(canonical(term), " × ".join(map(plain, term)))
+        return canonical(term)
+
+    def add(
+        self, source: Term, target: Term | int, kind: str, label: str = "", dashed: Sequence[bool] = (False,)
+    ) -> int:
+        start, end = self.node(source), target if isinstance(target, int) else self.node(target)
+        self.links.append(Link(start, end, kind, label, tuple(dashed)))
+        return len(self.links) - 1
+
+
+@dataclass(frozen=True)
+class Look:
+    at: Any = None
+    labels: str | None = None
+    standardize: str | None = None
+    covariances: bool = False
+    level: float = 0.95
+
+
+def sketch(model: Model, inquiry: Inquiry | None, kind: str, look: Look) -> Sketch:
+    choice("kind", kind, KINDS)
+    proportion("level", look.level)
+    used = {
+        "statistical": ("labels", "standardize", "covariances"),
+        "conceptual": (),
+        "tate": ("at", "standardize"),
+    }
+    for name in ("at", "labels", "standardize", "covariances"):
+        if name not in used[kind] and getattr(look, name) not in (None, False):
+            raise OptionError(
+                f"`{name}` has no effect on a {kind} diagram. Leave it out, or choose another kind."
+            )
+    if kind == "statistical":
+        return _statistical(inquiry.complete.model if inquiry else model, inquiry, look)
+    if not model.equations:
+        raise ModelError(
+            f"A {kind} diagram shows regressions, and the model has none. Use kind='statistical'."
+        )
+    if kind == "conceptual":
+        return _conceptual(model)
+    if inquiry is None:
+        raise OptionError(
+            "A Tate diagram shows estimates, so it needs a fitted model. Use kind='conceptual'."
+        )
+    return tate(inquiry, lambda arrow: inquiry.probes.points(arrow.moderators, look.at), look)
+
+
+def starred(row: Any, level: float) -> str:
+    """Two decimals, or as many as show a small estimate."""
+    size = max(abs(row["estimate"]), row["se"])
+    return fixed(row["estimate"], decimals_for(size, 2)).replace("-", "−") + "*" * bool(row["p"] < 1 - level)
+
+
+def _caption(look: Look, what: str) -> str:
+    scale = {
+        None: f"Unstandardized {what}",
+        "xy": f"Standardized {what}",
+        "y": f"{what.capitalize()} in SDs of the outcome",
+    }
+    return f"{scale[look.standardize]}. * p < {bounded(1 - look.level, 6).rstrip('0')}"
+
+
+def _statistical(model: Model, inquiry: Inquiry | None, look: Look) -> Sketch:
+    allowed = ("estimates", "labels", "both", "none") if inquiry else ("labels", "none")
+    shown = choice("labels", look.labels or allowed[0], allowed)
+    table = (
+        inquiry.coefficients(None, look.level, look.standardize)
+        if inquiry and shown in ("estimates", "both")
+        else None
+    )
+
+    def label(p: Parameter) -> str:
+        name = plain(p.label or (f"{p.value:g}" if p.value is not None and table is None else ""))
+        parts = [name] * (shown in ("labels", "both")) + (
+            [] if table is None else [starred(table.loc[p.name], look.level)]
+        )
+        return " = ".join(filter(None, parts))
+
+    found = Sketch(model, caption="" if table is None else _caption(look, "estimates"))
+    for p in (p for p in model.parameters if p.value != 0):
+        if p.is_slope:
+            found.add(p.rhs, p.lhs, "regression", label(p))
+        elif p.op == "=~":
+            found.add(p.lhs, p.rhs, "loading", label(p))
+    for p in (inquiry.complete.reported if inquiry else model.parameters) if look.covariances else ():
+        if p.op == "~~" and p.lhs != p.rhs and p.value != 0:
+            found.add(p.lhs, p.rhs, "covariance", label(p))
+    return found
+
+
+def _conceptual(model: Model) -> Sketch:
+    found = Sketch(model)
+    numbers = {(x, y): found.add((x,), (y,), "regression") for x, y in paths.core_arrows(model)}
+    for arrow, terms in paths.moderations(model).items():
+        for term in terms:
+            target = numbers[arrow]
+            for name in sorted(set(term), key=model.variables.index):
+                same = [
+                    i for i, link in enumerate(found.links) if (link.source, link.target) == ((name,), target)
+                ]
+                target = same[0] if same else found.add((name,), target, "moderation")
+    return found
+
+
+def tate_arrows(inquiry: Inquiry, standardize: str | None) -> list[list[Quantity]]:
+    """For each arrow of the theory its simple slope, or one for each level of a categorical cause."""
+    questions = inquiry.questions
+    return [
+        questions.standardized(questions.direct([x], [y]), standardize)
+        for x, y in paths.core_arrows(inquiry.model)
+    ]
+
+
+def tate(inquiry: Inquiry, points: Callable[[Quantity], list[Point]], look: Look) -> Sketch:
+    arrows = tate_arrows(inquiry, look.standardize)
+    found = Sketch(
+        inquiry.model, caption=_caption(look, "simple slopes") + "\nDashed arrows are not significant."
+    )
+    for slopes in arrows:
+        ((source, target),) = slopes[0].arrows
+        lines, dashed = [], []
+        for slope, point in ((slope, point) for slope in slopes for point in points(slope)):
+            row = inquiry.infer(slope.at(point), "delta1", look.level)
+            about = [slope.cause] * (slope.cause != source)
+            about += [f"{name} = {inquiry.probes.shown(name, value)}" for name, value in point.items()]
+            lines.append(plain(", ".join(about) + ": " * bool(about)) + starred(row, look.level))
+            dashed.append(row["p"] >= 1 - look.level)
+        if len(lines) > _MOST_STRANDS:
+            raise OptionError(
+                f"The arrow {source} -> {target} has {len(lines)} simple slopes, and a Tate diagram holds "
+                f"{_MOST_STRANDS}. Give fewer values in `at`."
+            )
+        found.add((source,), (target,), "regression", "\n".join(lines), dashed)
+    return found

@@ -1,0 +1,89 @@
+"""What all figures share: fonts, the look of axes, and saving."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from semmed.errors import OptionError
+from semmed.present.escaping import plain
+
+# Okabe and Ito's colours. Each comes with its own dashes and marker, so that none is needed.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)), (0, (1, 3)))
+MARKERS = "os^DvPX"
+_WIDE_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS", "Malgun Gothic")
+
+
+@cache
+def font_families() -> list[str]:
+    """matplotlib's own font, then any installed one with East Asian letters."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return plain(text).replace("$", r"\$")
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": DASHES[(number + number // len(DASHES)) % len(DASHES)],
+    }
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout=layout)
+
+
+def panels(count: int, ax: Any, height: float = 3.9) -> list[Axes]:
+    """The user's Axes, or a new figure's, in rows of three."""
+    if ax is None:
+        columns = 2 if count == 4 else min(count, 3)
+        rows = -(-count // columns)
+        figure = new_figure(max(6.0, 3.5 * columns), height * rows * (0.85 if count > 1 else 1))
+        grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).ravel())
+        for spare in grid[count:]:
+            spare.remove()
+        ax = grid[:count]
+    if len(given := list(np.ravel(ax))) != count or not all(isinstance(one, Axes) for one in given):
+        raise OptionError(
+            f"This plot has {count} panels, so `ax` needs as many Axes. Give them, or narrow it with `at`."
+        )
+    for one in given:
+        one.spines[["top", "right"]].set_visible(False)
+    return given
+
+
+@contextmanager
+def unseen() -> Iterator[None]:
+    """For figures that are only saved: they open no window and are closed afterwards."""
+    from matplotlib import pyplot
+
+    before = set(pyplot.get_fignums())
+    try:
+        with pyplot.ioff():
+            yield
+    finally:
+        for number in set(pyplot.get_fignums()) - before:
+            pyplot.close(number)
+
+
+def image(ax: Any, format: str) -> bytes:
+    """The same bytes for the same figure, with fonts that journals accept."""
+    buffer = io.BytesIO()
+    metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(format)
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "semmed", "svg.fonttype": "path"}):
+        ax.figure.savefig(buffer, format=format, dpi=300, metadata=metadata, facecolor="white")
+    return buffer.getvalue()
