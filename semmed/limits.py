@@ -39,3 +39,4 @@ DRAWN_ARROWS = Limit(
     "The number of arrows to draw", 120, "Use kind='conceptual', or format='dot'.", OptionError
 )
 PANELS = Limit("The number of panels", 12, "Pick some with `x`, `y`, `through` and `at`.", OptionError)
+EXPLAINED_PATHS = Limit("The number of paths to explain", 30, "Pick some with `through`.", OptionError)

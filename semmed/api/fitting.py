@@ -251,7 +251,8 @@ def fit(
             "Give either `data`, or a covariance matrix `cov` together with its sample size `n`."
         )
     call = {"syntax": syntax if isinstance(syntax, str) else read_text(syntax), "n": n}
-    return _fitted("fit", call, model, data if cov is None else cov, "ml", options)
+    file = None if isinstance(syntax, str) else os.path.abspath(syntax)
+    return _fitted("fit", call, model, data if cov is None else cov, "ml", options, model_file=file)
 
 
 def model_from(syntax: Any) -> Model:
@@ -284,7 +285,7 @@ def _fitted(
     source: Any,
     se: str,
     given: Mapping[str, Any],
-    shows_range: bool = False,
+    **origin: Any,
 ) -> Fit:
     known_options(function, given, Options.__annotations__)
     options = {name: value for name, value in given.items() if value is not None}
@@ -303,8 +304,7 @@ def _fitted(
         sample = _sample(model, source, call.get("n"), options, fiml)
         analysis = Analysis(model, sample, settings)
         warn_of_unrelated_causes(model)
-    origin = Origin(_code(function, call | options, sample), tuple(warnings), shows_range)
-    return Fit(Inquiry(analysis), origin)
+    return Fit(Inquiry(analysis), Origin(_code(function, call | options, sample), tuple(warnings), **origin))
 
 
 def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], fiml: bool) -> Sample:

@@ -54,7 +54,11 @@ def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -
         )
     matrix = covariance_of(cov, model.observed, overrides)
     table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
-    return Sample(n, covariance=table, path=None if isinstance(cov, pd.DataFrame) else os.fspath(cov))
+    return Sample(
+        n,
+        covariance=table,
+        path=None if isinstance(cov, pd.DataFrame) else os.path.abspath(os.path.expanduser(cov)),
+    )
 
 
 def from_rows(
@@ -113,7 +117,16 @@ def from_rows(
     centres = {name: float(np.nanmean(columns[name])) for name in _to_centre(model, center, columns)}
     columns |= {name: columns[name] - centre for name, centre in centres.items()}
     clusters = None if codes is None else _clusters(str(cluster), codes[keep])
-    return Sample(int(keep.sum()), columns, None, categories, centres, labels, clusters, path)
+    return Sample(
+        int(keep.sum()),
+        columns,
+        None,
+        categories,
+        centres,
+        labels,
+        clusters,
+        path and os.path.abspath(os.path.expanduser(path)),
+    )
 
 
 def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -40,23 +40,8 @@ def decomposition(
     if x in slopes.centres or probes.is_observed(x):
         probes.values(x, {x: [x0, x1]})  # warns of values outside the data
 
-    def mean(name: str) -> Any:
-        if probes.is_observed(name):
-            return probes.centre_and_sd(name)[0]
-        return expected(name, {}) if name in model.equations else 0.0
-
-    def expected(target: str, point: Point) -> Effect:
-        """In the data's own units, with covariates at their means."""
-        given = slopes.coded(point)
-        others = {
-            name for p in slopes.complete.model.equations[target] for name in p.rhs if name not in given
-        }
-        return slopes.prediction(
-            target, {**{name: mean(name) for name in others}, **point}
-        ) + slopes.centres.get(target, 0)
-
     def pure_direct(point: Point) -> Effect:
-        untreated = {m: expected(m, {**point, x: x0}) for m in mediators}
+        untreated = {m: probes.expected(m, {**point, x: x0}) for m in mediators}
         return slopes.change(y, x, x0, x1, {**point, **untreated})
 
     def mediated(by: Callable[[str, Point], Effect]) -> Callable[[Point], Effect]:

@@ -12,6 +12,7 @@ from scipy import special
 from semmed import limits
 from semmed.arguments import as_list, choice, number
 from semmed.data.sample import Sample, is_two_valued
+from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
 from semmed.model import paths
@@ -45,6 +46,20 @@ class Probes:
             return 0.0, float(self.slopes.sd(name)(self.slopes.estimates.values))
         values = self.sample.original(name)
         return float(values.mean()), float(values.std(ddof=1))
+
+    def mean(self, name: str) -> Effect:
+        if self.is_observed(name):
+            return Effect(offset=self.centre_and_sd(name)[0])
+        return self.expected(name, {}) if name in self.slopes.model.equations else Effect()
+
+    def expected(self, target: str, point: Point) -> Effect:
+        """In the data's own units, with the other predictors at their means."""
+        slopes = self.slopes
+        others = {name for p in slopes.complete.model.equations[target] for name in p.rhs} - set(
+            slopes.coded(point)
+        )
+        means = {name: self.mean(name) for name in sorted(others)}
+        return slopes.prediction(target, {**means, **point}) + slopes.centres.get(target, 0.0)
 
     def _span(self, name: str) -> tuple[float, float]:
         if not self.is_observed(name):
@@ -151,6 +166,10 @@ class Probes:
             return value
         if (label := self.sample.labels.get(name, {}).get(value)) is not None:
             return str(label)
+        return f"{value:.0f}" if value % 1 == 0 else self.number(name, value)
+
+    def number(self, name: str, value: float, digits: int = 3) -> str:
+        """With the decimals that give the variable's range so many digits."""
         low, high = self.span(name)
-        decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12)) if high > low else 3
-        return f"{value:.0f}" if value % 1 == 0 else f"{value:.{decimals}f}"
+        decimals = int(np.clip(digits - 1 - np.floor(np.log10(high - low)), 0, 12)) if high > low else digits
+        return f"{value:.{decimals}f}"

@@ -39,7 +39,7 @@ class Questions:
         self.slopes, self.model = slopes, slopes.model
         self._variable = {name: c.name for c in slopes.categories.values() for name in c.indicators}
 
-    def _pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
+    def pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
         return paths.ends(self.model, list(dict.fromkeys(self._variable.get(name, name) for name in x)), y)
 
     def _causes(self, variable: str, x: Sequence[str]) -> list[str]:
@@ -65,20 +65,20 @@ class Questions:
     def indirect(
         self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()
     ) -> list[Quantity]:
-        pairs = self._pairs(x, y)
+        pairs = self.pairs(x, y)
         if not (found := paths.indirect_paths(self.model, pairs, through)):
             raise paths.no_path("indirect path", pairs, through)
         return [self.along(path, cause) for path in found for cause in self._causes(path[0], x)]
 
     def direct(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Quantity]:
-        pairs = self._pairs(x, y)
+        pairs = self.pairs(x, y)
         if not (found := [pair for pair in pairs if self.model.arrows.has_edge(*pair)]):
             raise paths.no_path("direct arrow", pairs)
         return [self.along(arrow, cause) for arrow in found for cause in self._causes(arrow[0], x)]
 
     def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Quantity]:
         """Sums over all paths, or all indirect ones, without listing any."""
-        pairs, found = self._pairs(x, y), []
+        pairs, found = self.pairs(x, y), []
         for pair in pairs:
             graph = paths.between(self.model, *pair)
             arrows = [(u, v) for v in nx.topological_sort(graph) for u in graph.predecessors(v)]

@@ -151,8 +151,8 @@ class Inquiry:
             found[name] = common / (signs @ covariance[np.ix_(places, places)] @ signs)
         return pd.Series(found, name="omega", dtype=float)
 
-    def has_indirect_paths(self) -> bool:
-        return any(len(paths.between(self.model, x, y)) > 2 for x, y in paths.ends(self.model, (), ()))
+    def has_indirect_paths(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> bool:
+        return any(len(paths.between(self.model, *pair)) > 2 for pair in self.questions.pairs(x, y))
 
     def held(self, moderators: Sequence[str], at: Any, announce: bool = False) -> Point:
         """One value for each moderator: the one in `at`, or else its mean or reference level."""

@@ -1,6 +1,7 @@
 """What all figures share: fonts, the look of axes, and saving."""
 
 import io
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -47,13 +48,13 @@ def new_figure(width: float, height: float, layout: str = "constrained") -> Figu
     return pyplot.figure(figsize=(width, height), layout=layout)
 
 
-def panels(count: int, ax: Any, height: float = 3.9) -> list[Axes]:
+def panels(count: int, ax: Any, height: float = 4.2, share: bool = True) -> list[Axes]:
     """The user's Axes, or a new figure's, in rows of three."""
     if ax is None:
         columns = 2 if count == 4 else min(count, 3)
         rows = -(-count // columns)
         figure = new_figure(max(6.0, 3.5 * columns), height * rows * (0.85 if count > 1 else 1))
-        grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).ravel())
+        grid = list(figure.subplots(rows, columns, sharey=share, squeeze=False).ravel())
         for spare in grid[count:]:
             spare.remove()
         ax = grid[:count]
@@ -64,6 +65,35 @@ def panels(count: int, ax: Any, height: float = 3.9) -> list[Axes]:
     for one in given:
         one.spines[["top", "right"]].set_visible(False)
     return given
+
+
+def set_title(ax: Axes, name: str, detail: str) -> None:
+    lines = [*textwrap.wrap(name.replace(" -> ", " → "), 42), *textwrap.wrap(detail, 42)]
+    ax.set_title("\n".join(map(literal, lines)), fontsize=10, family=font_families())
+    for label in (ax.xaxis.label, ax.yaxis.label):
+        label.set_fontfamily(font_families())
+
+
+def add_legend(axes: list[Axes], ylabel: str, owns_figure: bool) -> Axes:
+    """One legend for all panels, beneath them if the figure is ours. Returns the first panel."""
+    entries = {
+        label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    for ax in axes:
+        place = ax.get_subplotspec()
+        ax.set_ylabel(ylabel if not owns_figure or place is None or place.is_first_col() else "")
+    look: dict[str, Any] = {
+        "handles": list(entries.values()),
+        "labels": list(entries),
+        "fontsize": 8.5,
+        "frameon": False,
+    }
+    if owns_figure:
+        columns = 2 if len(axes) == 1 and max(map(len, entries)) > 20 else 4 if len(entries) == 4 else 3
+        axes[0].figure.legend(loc="outside lower center", ncols=columns, **look)
+    else:
+        axes[0].legend(**look)
+    return axes[0]
 
 
 @contextmanager

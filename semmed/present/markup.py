@@ -53,7 +53,9 @@ def as_text(block: Block) -> str:
         case Items(texts):
             return "\n".join(_wrapped(text, "- ", "  ") for text in texts)
         case Formula(text):
-            return "\n".join(_wrapped(line, "    ", "          ") for line in text.split("\n"))
+            return "\n".join(
+                _wrapped(line, "    ", " " * (min(line.find("="), 26) + 6)) for line in text.split("\n")
+            )
     notes = [_wrapped(note, "  ", "      ") for note in block.notes]
     return "\n".join([_wrapped(block.title)] * bool(block.title) + _grid(block) + notes)
 

@@ -8,3 +8,4 @@ class Origin:
     call: str  # Python that repeats the fit
     warnings: tuple[str, ...] = ()
     shows_range: bool = False  # MODMED's table over the moderator's range
+    model_file: str | None = None

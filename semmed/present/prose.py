@@ -1,7 +1,5 @@
 """The model, its methods and its regions in words."""
 
-import numpy as np
-
 from semmed.errors import listing
 from semmed.inference.inquiry import Course, Inquiry
 from semmed.inference.methods import METHODS
@@ -103,7 +101,7 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
     is_observed = inquiry.probes.is_observed(name)
 
     def shown(value: float) -> str:
-        return fixed(value, int(np.clip(4 - np.floor(np.log10(high - low)), 0, 12)))
+        return inquiry.probes.number(name, value, 5)
 
     clauses = []
     for region in inquiry.regions(course).query("inside_data").itertuples():

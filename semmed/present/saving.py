@@ -27,8 +27,7 @@ def check_target(path: FilePath, inputs: Iterable[FilePath | None] = ()) -> Path
     return target
 
 
-def write_whole(path: FilePath, content: bytes, inputs: Iterable[FilePath | None] = ()) -> None:
-    target = check_target(path, inputs)
+def write_whole(target: Path, content: bytes) -> None:
     draft = target.with_name(f".semmed-{secrets.token_hex(6)}")
     try:
         draft.write_bytes(content)
@@ -36,6 +35,6 @@ def write_whole(path: FilePath, content: bytes, inputs: Iterable[FilePath | None
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
     except OSError as error:
-        raise OptionError(f"'{path}' cannot be written: {error.strerror}. Choose another place.") from None
+        raise OptionError(f"'{target}' cannot be written: {error.strerror}. Choose another place.") from None
     finally:
         draft.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed.arguments import proportion
+from semmed.arguments import choice, proportion
 from semmed.effects.quantities import Quantity
 from semmed.errors import ModelError, logging_warnings
 from semmed.estimate.indices import fit_indices
@@ -38,6 +38,7 @@ class Request:
     effect_sizes: bool = False
     sensitivity: bool = False
     tests: bool = False
+    test_method: str | None = None
 
 
 class Summary:
@@ -49,7 +50,10 @@ class Summary:
             method_name(request.method, inquiry.evidence),
         )
         self.family = METHODS[self.method].family
-        self.normal_method = self.method if self.family == "normal" else "delta2"
+        normal = [name for name, method in METHODS.items() if method.family == "normal"]
+        self.normal_method = choice(
+            "test_method", request.test_method or (self.method if self.method in normal else "delta2"), normal
+        )
         self.blocks: list[Block] = []
         self.remarks: list[str] = []
         self.data: dict[str, Any] = {
@@ -145,7 +149,7 @@ class Summary:
                 table = table.drop(columns=["statistic", "p", "lower", "upper"])
             self.blocks.append(
                 tabulated(
-                    "Variances and covariances (residual ones, for what the model explains)",
+                    "Variances and covariances of residuals and causes",
                     table,
                     ends | {"statistic": "z"},
                 )
@@ -181,10 +185,10 @@ class Summary:
             method = "montecarlo"
             self.remarks.append(f"{title}: no single product, so the intervals are Monte Carlo ones.")
         table = self.inquiry.rows(cases, self.normal_method, self.level)
-        if self.family != "normal":
+        if method != self.normal_method:
             found = self.inquiry.rows(cases, method, self.level)
             table = table.drop(columns=["lower", "upper"])
-            if METHODS[method].family != "product":
+            if METHODS[method].family in ("bootstrap", "simulation"):
                 table["interval_se"] = found["se"]
             table[["lower", "upper"]] = found[["lower", "upper"]]
         self._table(key, title, table, interval_se="Boot SE" if self.family == "bootstrap" else "MC SE")

@@ -264,7 +264,7 @@ class Fit:
         >>> fit.johnson_neyman("educ").boundaries.round(2)
         """
         inquiry = self._inquiry
-        if effect == "indirect" and not (x or y or through or inquiry.has_indirect_paths()):
+        if effect == "indirect" and not (through or inquiry.has_indirect_paths()):
             effect = "direct"
         found = inquiry.moderated_by(self._ask.of_kind(effect, names(x), names(y), names(through)), moderator)
         if len(found) > 1:
@@ -418,10 +418,12 @@ class Fit:
         effect_sizes: bool = False,
         sensitivity: bool = False,
         tests: bool = False,
+        test_method: str | None = None,
     ) -> "Document":
         """The whole analysis. It prints as text and shows as HTML in a notebook.
 
-        `effect_sizes`, `sensitivity` and `tests` (the six tests of mediation) add those tables.
+        `effect_sizes`, `sensitivity` and `tests` (the six tests of mediation) add those tables. Beside the
+        intervals of `method` stand the tests and regions of `test_method`, by default ``"delta2"``.
 
         Examples
         --------
@@ -430,7 +432,7 @@ class Fit:
         """
         from semmed.present.summary import Request, Summary
 
-        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests)
+        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
         return Summary(self._inquiry, self._origin, request).document()
 
     def explain(
@@ -445,7 +447,8 @@ class Fit:
         """
         from semmed.present.explanation import explain
 
-        return explain(self._inquiry, names(x), names(y), names(through), at, level)
+        kind = "indirect" if through or self._inquiry.has_indirect_paths(names(x), names(y)) else "direct"
+        return explain(self._inquiry, self._ask.of_kind(kind, names(x), names(y), names(through)), at, level)
 
     def diagram(
         self,
@@ -518,7 +521,7 @@ class Fit:
         >>> fit.plot("band").get_xlabel()
         'educ'
         """
-        from semmed.present.plots import Asked, plot
+        from semmed.present.plots.choice import Asked, plot
 
         asked = Asked(moderator, names(x), names(y), names(through), at, effect, method, level, simultaneous)
         return plot(self._inquiry, kind, asked, ax)
@@ -534,6 +537,7 @@ class Fit:
         effect_sizes: bool = False,
         sensitivity: bool = False,
         tests: bool = False,
+        test_method: str | None = None,
     ) -> None:
         """Write the analysis as one HTML file that needs no network. The options are those of `summary`.
 
@@ -543,8 +547,10 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     simple.report(pathlib.Path(folder, "report.html"))
         """
-        from semmed.present.report import write_report
-        from semmed.present.summary import Request
+        from semmed.present.report.page import page
+        from semmed.present.saving import check_target, write_whole
+        from semmed.present.summary import Request, Summary
 
-        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests)
-        write_report(self._inquiry, self._origin, request, path)
+        target = check_target(path, [self._inquiry.sample.path, self._origin.model_file])
+        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
+        write_whole(target, page(Summary(self._inquiry, self._origin, request)))

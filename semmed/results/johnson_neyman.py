@@ -41,9 +41,9 @@ class JohnsonNeyman:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the band with its regions, and return the Axes."""
-        from semmed.present.plots import draw_courses
+        from semmed.present.plots.curves import bands
 
-        return draw_courses(self._inquiry, [self._course], ax)
+        return bands(self._inquiry, [self._course], ax)
 
     def __repr__(self) -> str:
         from semmed.present.prose import region_in_words

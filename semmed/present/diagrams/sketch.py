@@ -151,6 +151,14 @@ def tate_arrows(inquiry: Inquiry, standardize: str | None) -> list[list[Quantity
     ]
 
 
+def strand(inquiry: Inquiry, slope: Quantity, point: Point, level: float) -> tuple[str, bool]:
+    """The label of one simple slope, and whether its arrow is dashed."""
+    row = inquiry.infer(slope.at(point), "delta1", level)
+    about = [slope.cause] * (slope.cause != slope.arrows[0][0])
+    about += [f"{name} = {inquiry.probes.shown(name, value)}" for name, value in point.items()]
+    return plain(", ".join(about) + ": " * bool(about)) + starred(row, level), row["p"] >= 1 - level
+
+
 def tate(inquiry: Inquiry, points: Callable[[Quantity], list[Point]], look: Look) -> Sketch:
     arrows = tate_arrows(inquiry, look.standardize)
     found = Sketch(
@@ -158,13 +166,8 @@ def tate(inquiry: Inquiry, points: Callable[[Quantity], list[Point]], look: Look
     )
     for slopes in arrows:
         ((source, target),) = slopes[0].arrows
-        lines, dashed = [], []
-        for slope, point in ((slope, point) for slope in slopes for point in points(slope)):
-            row = inquiry.infer(slope.at(point), "delta1", look.level)
-            about = [slope.cause] * (slope.cause != source)
-            about += [f"{name} = {inquiry.probes.shown(name, value)}" for name, value in point.items()]
-            lines.append(plain(", ".join(about) + ": " * bool(about)) + starred(row, look.level))
-            dashed.append(row["p"] >= 1 - look.level)
+        strands = [strand(inquiry, slope, point, look.level) for slope in slopes for point in points(slope)]
+        lines, dashed = zip(*strands, strict=True)
         if len(lines) > _MOST_STRANDS:
             raise OptionError(
                 f"The arrow {source} -> {target} has {len(lines)} simple slopes, and a Tate diagram holds "

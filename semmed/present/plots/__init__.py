@@ -1,0 +1,1 @@
+"""Plots of effects, slopes, resamples and power."""

@@ -1,0 +1,130 @@
+"""An effect along a moderator or a residual correlation, and power along the sample size."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from semmed.arguments import proportion
+from semmed.effects.causal import Sensitivity
+from semmed.effects.quantities import Quantity
+from semmed.effects.slopes import Point
+from semmed.errors import OptionError
+from semmed.inference.inquiry import Course, Inquiry
+from semmed.inference.methods import METHODS
+from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, literal, panels, set_title
+from semmed.present.numbers import bounded, percent
+
+_STRIP = 0.11  # of the panel's height, for the moderator's distribution
+
+
+def _band(ax: Axes, x: Any, curve: Any, name: str) -> None:
+    estimate, lower, upper = curve
+    ax.plot(x, estimate, color="black", linewidth=1.6, label="Estimate")
+    ax.fill_between(x, lower, upper, color=COLOURS[0], alpha=0.18, linewidth=0)
+    for limit, label in ((lower, name), (upper, None)):
+        ax.plot(x, limit, color=COLOURS[0], linewidth=1.1, linestyle="--", label=label)
+    ax.axhline(0, color="0.35", linewidth=0.8)
+    ax.margins(x=0)
+
+
+def _mark(ax: Axes, x: float, text: str, name: str) -> None:
+    ax.axvline(x, color="black", linewidth=1, linestyle=":", label=name)
+    side = -1 if x > np.average(ax.get_xlim(), weights=(1, 4)) else 1
+    place = {
+        "xycoords": ("data", "axes fraction"),
+        "textcoords": "offset points",
+        "ha": "left" if side > 0 else "right",
+    }
+    ax.annotate(text, (x, 1), xytext=(3 * side, -3), va="top", rotation=90, fontsize=8.5, **place)  # type: ignore[arg-type]
+
+
+def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
+    low, high = inquiry.probes.span(name)
+    edges = np.linspace(low, high, 31)
+    if inquiry.probes.is_observed(name):
+        values = inquiry.sample.original(name)
+        if len(levels := np.unique(values)) <= 30:
+            edges = np.r_[low, (levels[1:] + levels[:-1]) / 2, high]
+        heights = np.histogram(values, edges)[0].astype(float)
+    else:
+        heights = np.array([inquiry.probes.share(name, a, b) for a, b in zip(edges, edges[1:], strict=False)])
+    label = "Distribution of the moderator"
+    look = {"align": "edge", "color": "0.6", "edgecolor": "white", "linewidth": 0.5, "label": label}
+    ax.bar(
+        edges[:-1],
+        _STRIP * heights / heights.max(),
+        np.diff(edges),
+        transform=ax.get_xaxis_transform(),
+        **look,
+    )  # type: ignore[arg-type]
+
+
+def bands(inquiry: Inquiry, courses: Sequence[Course], given: Any) -> Axes:
+    axes = panels(len(courses), given)
+    limits = np.array([course.band.curve for course in courses])
+    bottom, top = min(np.nanmin(limits), 0), max(np.nanmax(limits), 0)
+    for ax, course in zip(axes, courses, strict=True):
+        band, (low, high) = course.band, course.band.span
+        kind = (
+            f"{percent(band.level)} {'simultaneous ' * band.simultaneous}band ({METHODS[band.method].title})"
+        )
+        _band(ax, band.grid, band.curve, kind)
+        ax.set(xlim=(low, high), xlabel=literal(course.moderator))
+        for start, end, _ in band.regions():
+            if start < high and end > low:
+                ax.axvspan(
+                    max(start, low), min(end, high), color="0.93", linewidth=0, zorder=0, label="Significant"
+                )
+        for value in band.boundaries[(band.boundaries > low) & (band.boundaries < high)]:
+            _mark(ax, value, inquiry.probes.number(course.moderator, value), "Johnson-Neyman boundary")
+        _distribution_beneath(ax, inquiry, course.moderator)
+        ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
+        set_title(ax, course.quantity.name, inquiry.described(course.point))
+    is_path = len(courses[0].quantity.arrows) == len(courses[0].quantity.name.split(" -> ")) - 1 > 1
+    return add_legend(axes, "Conditional indirect effect" if is_path else "Conditional effect", given is None)
+
+
+def sensitivity(
+    inquiry: Inquiry, cases: Sequence[tuple[Quantity, Point]], method: str, level: float, given: Any
+) -> Axes:
+    analysis, rho = Sensitivity(inquiry.questions, [path for path, _ in cases]), np.linspace(-0.9, 0.9, 37)
+    curves = [
+        pd.DataFrame([inquiry.infer(analysis.effect(*case, value), method, level) for value in rho])
+        for case in cases
+    ]
+    axes = panels(len(cases), given)
+    for ax, (path, point), rows in zip(axes, cases, curves, strict=True):
+        _band(
+            ax,
+            rho,
+            rows[["estimate", "lower", "upper"]].to_numpy().T,
+            f"{percent(level)} band ({METHODS[method].title})",
+        )
+        ax.plot(0, inquiry.value(path.at(point)), "o", color="black", label="Without confounding")
+        zero = analysis.vanishing_point(point)
+        _mark(ax, zero, f"ρ = {bounded(zero, 2)}", "The effect vanishes")
+        ax.set_xlabel("Residual correlation ρ")
+        set_title(ax, path.name, inquiry.described(point))
+    return add_legend(axes, "Indirect effect", given is None)
+
+
+def power_curves(table: pd.DataFrame, target: float | None, given: Any) -> Axes:
+    if not isinstance(table, pd.DataFrame) or not {"n", "test", "power", "se"} <= set(table):
+        raise OptionError("`plot_power` takes the table that `power` returns, with n, test, power and se.")
+    (ax,) = panels(1, given)
+    if target is not None:
+        ax.axhline(proportion("target", target), color="0.6", linewidth=0.8)
+    for number, (test, rows) in enumerate(table.sort_values("n", kind="stable").groupby("test", sort=False)):
+        look = {
+            "marker": MARKERS[number % len(MARKERS)],
+            "markersize": 4.5,
+            "label": literal(test),
+            **line_style(number),
+        }
+        ax.errorbar(rows["n"], rows["power"], 1.96 * rows["se"], capsize=2, elinewidth=0.8, **look)
+    ax.set(xlabel="Sample size", ylim=(0, 1.02))
+    set_title(ax, table.attrs.get("effect", ""), "Bars: 95% limits of the Monte Carlo error")
+    return add_legend([ax], "Power", given is None)

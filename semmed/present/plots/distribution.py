@@ -1,0 +1,73 @@
+"""The resampled effect beside the normal and product densities, with each method's limits beneath."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from semmed.effects.effect import Effect
+from semmed.effects.quantities import Quantity
+from semmed.effects.slopes import Point
+from semmed.errors import ModelError
+from semmed.inference.inquiry import Inquiry
+from semmed.inference.methods import METHODS, FromDraws, FromProduct, sampling
+from semmed.present.figures import add_legend, line_style, panels, set_title
+from semmed.present.numbers import percent
+
+_ROW = 0.11
+
+
+def _panel(ax: Axes, inquiry: Inquiry, effect: Effect, level: float) -> None:
+    absent = {"product": len(effect.factors or ()) < 2, "bootstrap": not inquiry.analysis.resamples.available}
+    found = {
+        name: sampling(effect, inquiry.evidence, name)
+        for name, m in METHODS.items()
+        if not absent.get(m.family)
+    }
+    drawn, normal, product = found[inquiry.evidence.default_method], found["delta2"], found.get("product")
+    assert isinstance(drawn, FromDraws)
+    low, high = np.nanquantile(drawn.draws, [0.001, 0.999])
+    x = np.linspace(
+        min(low, normal.estimate - 3.5 * normal.se), max(high, normal.estimate + 3.5 * normal.se), 240
+    )
+    counts, edges = np.histogram(drawn.draws, 50, (x[0], x[-1]))
+    heights = counts / np.diff(edges) / np.isfinite(drawn.draws).sum()
+    densities = {
+        "Normal": np.exp(-(((x - normal.estimate) / normal.se) ** 2) / 2) / normal.se / np.sqrt(2 * np.pi)
+    }
+    if isinstance(product, FromProduct):
+        densities["Product"] = product.distribution.pdf(x)
+    peak = max(heights.max(), densities["Normal"].max())
+    ax.stairs(
+        heights / peak,
+        edges,
+        fill=True,
+        color="0.8",
+        label="Monte Carlo draws" if absent["bootstrap"] else "Resamples",
+    )
+    for number, (name, density) in enumerate(densities.items()):
+        ax.plot(x, density / peak, linewidth=1.5, label=name, **line_style(1 - number))
+    rows = -_ROW * np.arange(1, len(found) + 1)
+    lower, upper = np.array([one.limits(level) for one in found.values()], float).T
+    ax.hlines(rows, lower, upper, color="black", linewidth=1.4, label=f"{percent(level)} interval")
+    ax.plot(np.full(len(rows), normal.estimate), rows, "o", color="black", markersize=3.5)
+    if x[0] < 0 < x[-1]:
+        ax.axvline(0, color="0.35", linewidth=0.8)
+    ax.set_yticks(rows, list(found), fontsize=8.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.set(xlabel="Effect", ylim=(rows[-1] - _ROW, 1.15))
+
+
+def draw(inquiry: Inquiry, cases: Sequence[tuple[Quantity, Point]], level: float, given: Any) -> Axes:
+    for quantity, point in cases:
+        if not quantity.at(point).support:
+            raise ModelError(
+                f"{quantity.name} is fixed in the model, so it has no distribution. Pick another effect."
+            )
+    axes = panels(len(cases), given, height=4.8, share=False)
+    for ax, (quantity, point) in zip(axes, cases, strict=True):
+        _panel(ax, inquiry, quantity.at(point), level)
+        set_title(ax, quantity.name, inquiry.described(point))
+    return add_legend(axes, "", given is None)

@@ -1,0 +1,77 @@
+"""Simple slopes over the data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from semmed import limits
+from semmed.inference.inquiry import Inquiry
+from semmed.model import paths
+from semmed.present.figures import MARKERS, line_style, literal, panels, set_title
+
+_MOST_DOTS = 3000
+
+
+def _dots(ax: Axes, inquiry: Inquiry, source: str, target: str) -> None:
+    sample = inquiry.sample
+    if not all(map(inquiry.probes.is_observed, (*inquiry.slopes.indicators(source), target))):
+        return
+    x = sum(code * sample.columns[name] for code, name in enumerate(inquiry.slopes.indicators(source), 1))
+    points = np.column_stack(
+        [x + sample.centres.get(source, 0), sample.columns[target] + sample.centres.get(target, 0)]
+    )
+    places, counts = np.unique(points[~np.isnan(points).any(axis=1)], axis=0, return_counts=True)
+    if len(places) > _MOST_DOTS:
+        chosen = np.random.default_rng(0).choice(len(places), _MOST_DOTS, replace=False)
+        places, counts = places[chosen], counts[chosen]
+        ax.annotate(
+            f"{_MOST_DOTS:,} of the points",
+            (1, 0),
+            xycoords="axes fraction",
+            ha="right",
+            va="bottom",
+            fontsize=8,
+        )
+    # Cases with the same values share a dot, whose area counts them.
+    ax.scatter(*places.T, s=counts * min(10, 170 / counts.max()), color="0.55", alpha=0.45, linewidths=0)
+
+
+def draw(inquiry: Inquiry, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:
+    """A line for each value of the first moderator, and a panel for each of the others'."""
+    probes, cases = inquiry.probes, []
+    for arrow in arrows:
+        moderators = [name for name in paths.moderators(inquiry.model, [arrow]) if name != arrow[0]]
+        lines = probes.points(moderators[:1], at)
+        cases += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
+    limits.PANELS.check(len(cases))
+    axes = panels(len(cases), given, share=len(arrows) == 1)
+    for ax, ((source, target), rest, lines) in zip(axes, cases, strict=True):
+        _dots(ax, inquiry, source, target)
+        if probes.has_range(source):
+            shift = 0 if probes.is_observed(source) else inquiry.value(probes.mean(source))
+            values = places = (shift + np.linspace(*probes.span(source), 25)).tolist()
+        else:
+            values = probes.by_rule(source, "sd")
+            places = list(range(len(values))) if source in inquiry.sample.categories else values
+            ax.set_xticks(places, [literal(probes.shown(source, value)) for value in values])
+            ax.margins(x=0.15)
+        for number, point in enumerate(lines):
+            heights = [
+                inquiry.value(probes.expected(target, {**rest, **point, source: value})) for value in values
+            ]
+            marker = None if probes.has_range(source) else MARKERS[number % len(MARKERS)]
+            ax.plot(
+                places,
+                heights,
+                linewidth=1.8,
+                marker=marker,
+                label=literal(inquiry.described(point)),
+                **line_style(number),
+            )
+        ax.set(xlabel=literal(source), ylabel=literal(target))
+        set_title(ax, f"{source} -> {target}", inquiry.described(rest))
+        if lines[0]:
+            ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")
+    return axes[0]

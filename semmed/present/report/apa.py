@@ -1,0 +1,83 @@
+"""A results paragraph in APA style, made from a summary's numbers."""
+
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from semmed import __version__
+from semmed.errors import listing
+from semmed.present import prose
+from semmed.present.escaping import plain
+from semmed.present.numbers import decimals_for, fixed, p_clause, percent
+from semmed.present.summary import Summary
+
+_MOST_SENTENCES = 12
+
+
+def _safe(text: str) -> str:
+    return html.escape(plain(text).replace(" -> ", " → "))
+
+
+def _figures(row: dict[str, Any], level: float, symbol: str, with_test: bool = False) -> str:
+    decimals = decimals_for(max(abs(row["estimate"]), row["se"]), 2)
+    estimate, se, lower, upper = (
+        fixed(row[name], decimals).replace("-", "−") for name in ("estimate", "se", "lower", "upper")
+    )
+    test = (
+        f", <i>SE</i> = {se}, <i>p</i>{_safe(p_clause(row['p'])[1:])}" if with_test and row["se"] > 0 else ""
+    )
+    return f"{symbol} = {estimate}{test}, {percent(level)} CI [{lower}, {upper}]"
+
+
+def _sentences(summary: Summary, key: str, subject: str, symbol: str) -> Iterator[str]:
+    table = summary.data.get(key, pd.DataFrame(columns=["path"]))
+    groups = list(table.groupby([name for name in ("path", "moderator") if name in table], sort=False))
+    for names, rows in groups[:_MOST_SENTENCES]:
+        clauses = []
+        for row in rows.to_dict("records"):
+            point = {
+                name[3:]: value
+                for name, value in row.items()
+                if name.startswith("at_") and not pd.isna(value)
+            }
+            verdict = (
+                "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
+            )
+            where = f" at {_safe(summary.inquiry.described(point))}" * bool(point)
+            clauses.append(f"{verdict}{where}, {_figures(row, summary.level, symbol, key == 'direct')}")
+        about = _safe(names[0]) + (f" by {_safe(names[1])}" if len(names) > 1 else "")
+        yield f"The {subject} {about} was {'; '.join(clauses[:_MOST_SENTENCES])}."
+        if len(clauses) > _MOST_SENTENCES:
+            yield "The table gives the other values."
+    if len(groups) > _MOST_SENTENCES:
+        yield "The table gives the other paths."
+
+
+def results_paragraph(summary: Summary) -> Markup:
+    inquiry, data = summary.inquiry, summary.data
+    kind = (
+        "moderated mediation"
+        if any(q.moderators for q in summary.indirect)
+        else "mediation"
+        if summary.indirect
+        else "path"
+    )
+    sentences = [f"We fitted a {kind} model (<i>N</i> = {inquiry.sample.n:,}) with semmed {__version__}."]
+    if inquiry.model.roles and inquiry.model.roles.covariates:
+        sentences.append(_safe(f"It adjusted for {listing(inquiry.model.roles.covariates)}."))
+    if data["fit_indices"]["df"] > 0:
+        sentences.append(_safe(f"Its fit was {prose.fit_in_words(data['fit_indices'].to_dict())}."))
+    if summary.indirect:
+        sentences.append(
+            _safe(
+                f"Indirect effects have {prose.intervals_in_words(inquiry, summary.method, summary.level)}."
+            )
+        )
+    symbol = {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}[summary.request.standardize]
+    sentences += _sentences(summary, "indirect", "indirect effect", symbol)
+    sentences += _sentences(summary, "index", "index of moderated mediation of", "index")
+    sentences += _sentences(summary, "direct", "direct effect", symbol)
+    return Markup(" ".join(sentences))

@@ -1,0 +1,123 @@
+"""The report's sliders. Every value that they can show is computed here, so the page only looks it up."""
+
+from dataclasses import replace
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from semmed.effects.quantities import Quantity
+from semmed.effects.slopes import Point
+from semmed.inference.inquiry import Inquiry
+from semmed.present.diagrams import export
+from semmed.present.diagrams.scene import laid_out
+from semmed.present.diagrams.sketch import Look, strand, tate, tate_arrows
+from semmed.present.numbers import decimals_for, fixed
+from semmed.present.summary import Summary
+
+_MOST_CELLS = 2500
+
+
+def _control(inquiry: Inquiry, name: str, most: int) -> dict[str, Any]:
+    """Round steps in the moderator's own units; for groups, their numbers."""
+    probes = inquiry.probes
+    if not probes.has_range(name):
+        values, first, step, start = probes.by_rule(name, "sd"), 0.0, 1.0, 0
+        texts = [probes.shown(name, value) for value in values]
+    else:
+        low, high = probes.span(name)
+        power = int(np.floor(np.log10((high - low) / most)))
+        step = next(
+            size for digit in (1, 2, 5, 10) if (size := float(f"{digit}e{power}")) >= (high - low) / most
+        )
+        multiples = np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)
+        values = [round(float(k * step), -power) + 0.0 for k in multiples]
+        first, start = values[0], int(np.argmin(np.abs(np.array(values) - probes.typical(name))))
+        texts = [f"{value:.12g}" for value in values]
+    ends = {"min": f"{first:.12g}", "max": f"{first + step * (len(values) - 1):.12g}", "step": f"{step:g}"}
+    return {
+        "name": name,
+        "values": values,
+        "texts": texts,
+        "start": start,
+        "value": f"{first + step * start:.12g}",
+        **ends,
+    }
+
+
+class Sliders:
+    def __init__(self, summary: Summary) -> None:
+        self.summary, self.inquiry, standardize = summary, summary.inquiry, summary.request.standardize
+        self.arrows = tate_arrows(self.inquiry, standardize)
+        self.effects = self.inquiry.questions.standardized(
+            summary.indirect or summary.moderated_arrows, standardize
+        )
+        self.method = summary.method if summary.indirect else "delta1"
+        quantities = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
+        names = list(dict.fromkeys(name for quantity in quantities for name in quantity.moderators))
+        self.controls: dict[str, dict[str, Any]] = {}
+        for most in (100, 40, 20, 8, 4):
+            controls = {name: _control(self.inquiry, name, most) for name in names}
+            if (
+                sum(prod(len(controls[name]["values"]) for name in q.moderators) for q in quantities)
+                <= _MOST_CELLS
+            ):
+                self.controls = controls
+                break
+
+    def _grid(self, quantity: Quantity) -> list[Point]:
+        values = [self.controls[name]["values"] for name in quantity.moderators]
+        return [dict(zip(quantity.moderators, own, strict=True)) for own in product(*values)]
+
+    def _start(self, quantity: Quantity) -> Point:
+        return {
+            name: self.controls[name]["values"][self.controls[name]["start"]] for name in quantity.moderators
+        }
+
+    def _lookup(self, quantity: Quantity, cells: list[Any]) -> dict[str, Any]:
+        return {"sliders": [list(self.controls).index(name) for name in quantity.moderators], "cells": cells}
+
+    def _row(self, quantity: Quantity, point: Point) -> list[str]:
+        row = self.inquiry.infer(quantity.at(point), self.method, self.summary.level)
+        numbers = [fixed(row[name], decimals_for(row["se"])) for name in ("estimate", "lower", "upper")]
+        return [*numbers, "yes" if row["lower"] > 0 or row["upper"] < 0 else "no"]
+
+    def for_page(self) -> dict[str, Any]:
+        level = self.summary.level
+        strands = {
+            f"{number}-{i}": self._lookup(
+                slope, [strand(self.inquiry, slope, point, level) for point in self._grid(slope)]
+            )
+            for number, slopes in enumerate(self.arrows)
+            for i, slope in enumerate(slopes)
+        }
+        # Laid out for the longest text that each label can get, so that moving a slider makes no overlap.
+        sketch = tate(
+            self.inquiry,
+            lambda slope: [self._start(slope)],
+            Look(standardize=self.summary.request.standardize, level=level),
+        )
+        longest = {
+            key: max((text for text, _ in own["cells"]), key=len) + " " for key, own in strands.items()
+        }
+        roomy = [
+            replace(link, label="\n".join(longest[f"{n}-{i}"] for i in range(len(link.dashed))))
+            for n, link in enumerate(sketch.links)
+        ]
+        scene = laid_out(replace(sketch, links=roomy))
+        scene.labels = {
+            number: replace(label, text=sketch.links[number].label) for number, label in scene.labels.items()
+        }
+        effects = [self._lookup(q, [self._row(q, point) for point in self._grid(q)]) for q in self.effects]
+        return {
+            "controls": list(self.controls.values()),
+            "diagram": Markup(export.svg(scene, "Tate diagram at the values of the sliders")),
+            "rows": [(q.name.replace(" -> ", " → "), self._row(q, self._start(q))) for q in self.effects],
+            "lookup": {
+                "texts": [c["texts"] for c in self.controls.values()],
+                "strands": strands,
+                "effects": effects,
+            },
+        }
