@@ -12,6 +12,8 @@ from semmed.errors import OptionError
 from semmed.present import escaping, markup
 from semmed.present.blocks import Block, Formula, Paragraph, tabulated
 
+_FIGURES = ("estimate", "se", "statistic", "p", "interval_se", "lower", "upper", "note", "evidence")
+
 
 @dataclass(frozen=True, repr=False)
 class Document:

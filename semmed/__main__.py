@@ -1,0 +1,6 @@
+"""`python -m semmed`."""
+
+from semmed.cli.main import main
+
+if __name__ == "__main__":
+    main()

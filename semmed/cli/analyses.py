@@ -1,0 +1,233 @@
+"""The commands that fit a model to data."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import semmed
+from semmed.cli.flags import assignments, flag, listed, probe_points, value, values
+from semmed.cli.macro import read_line
+from semmed.cli.output import PICTURES, Format, check_outputs, save, show
+from semmed.errors import OptionError
+
+File = Annotated[
+    str, typer.Argument(help="The data: CSV, Excel, SPSS, Stata, SAS or parquet.", metavar="FILE")
+]
+_reading, _fitting, _asking, _output = (
+    partial(flag, panel=p) for p in ("Reading", "Fitting", "Results", "Output")
+)
+
+
+@dataclass
+class Roles:
+    x: Annotated[str, flag("The cause.", "--x", metavar="NAME")]
+    y: Annotated[str, flag("The outcome.", "--y", metavar="NAME")]
+    m: Annotated[list[str] | None, flag("A mediator; repeat for several.", "--m", metavar="NAME")] = None
+    w: Annotated[str | None, flag("The first moderator.", "--w", metavar="NAME")] = None
+    z: Annotated[str | None, flag("The second moderator.", "--z", metavar="NAME")] = None
+    covariate: Annotated[
+        list[str] | None, flag("Repeat for several.", "--covariate", "--covariates", metavar="NAME")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "x": self.x,
+            "y": self.y,
+            "m": listed(self.m),
+            "w": self.w,
+            "z": self.z,
+            "covariates": listed(self.covariate),
+        }
+
+
+@dataclass
+class Reading:
+    sep: Annotated[str | None, _reading("One character, 'tab' or 'space'.")] = None
+    decimal: Annotated[str | None, _reading("'.' or ','.")] = None
+    encoding: Annotated[str | None, _reading("Such as utf-8 or cp1250.")] = None
+    header: Annotated[str | None, _reading("The number of rows above the names, or 'none'.")] = None
+    sheet: Annotated[str | None, _reading("A sheet's name, or its place counted from 0.")] = None
+    na_values: Annotated[
+        list[str] | None, _reading("A mark of missing values; repeat for several.", "--na-values", "--na")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        header = self.header and (False if self.header.lower() in ("none", "false") else value(self.header))
+        return vars(self) | {"header": header, "na_values": values(self.na_values) or None}
+
+
+@dataclass
+class Fitting:
+    se: Annotated[str | None, _fitting("Standard errors: ml, ols, or hc0 to hc3.")] = None
+    boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
+    seed: Annotated[int | None, _fitting("0 by default.")] = None
+    engine: Annotated[str | None, _fitting("auto, or semopy to refit resamples one by one.")] = None
+    missing: Annotated[str | None, _fitting("listwise or fiml.")] = None
+    categorical: Annotated[
+        list[str] | None, _fitting("A number column that holds groups.", metavar="NAME")
+    ] = None
+    center: Annotated[bool, _fitting("Centre the continuous factors of products.", "--center")] = False
+    center_column: Annotated[list[str] | None, _fitting("Centre this column alone.", metavar="NAME")] = None
+    cluster: Annotated[str | None, _fitting("A column of clusters.", metavar="NAME")] = None
+    n_jobs: Annotated[int | None, _fitting("Workers. Results never depend on it.")] = None
+    progress: Annotated[bool | None, _fitting("A bar on long work.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        if self.center and self.center_column:
+            raise OptionError("Give either --center or --center-column, not both.")
+        given = vars(self) | {
+            "categorical": listed(self.categorical),
+            "center": listed(self.center_column) or self.center,
+        }
+        del given["center_column"]
+        return {
+            name: chosen
+            for name, chosen in given.items()
+            if chosen is not None and (chosen or name not in ("center", "categorical"))
+        }
+
+
+@dataclass
+class Output:
+    at: Annotated[list[str] | None, _asking("W=1,2 for each moderator; or percentiles; or range.")] = None
+    method: Annotated[
+        str | None, _asking("percentile, bc, bca, montecarlo, product, prodclin, delta1, delta2 or goodman.")
+    ] = None
+    test_method: Annotated[str | None, _asking("For tests and regions: delta2, delta1 or goodman.")] = None
+    level: Annotated[float | None, _asking("The confidence level: 0.95 by default.")] = None
+    standardize: Annotated[str | None, _asking("y or xy.")] = None
+    effect_sizes: Annotated[bool, _asking("Add the effect sizes.", "--effect-sizes")] = False
+    sensitivity: Annotated[bool, _asking("Add the sensitivity analysis.", "--sensitivity")] = False
+    tests: Annotated[bool, _asking("Add the six tests of mediation.", "--tests")] = False
+    explain: Annotated[bool, _asking("Print the derivation in place of the summary.", "--explain")] = False
+    format: Format = "text"
+    report: Annotated[str | None, _output("Write an HTML report.", metavar="OUT.html")] = None
+    diagram: Annotated[str | None, _output("Write a diagram: svg, png, pdf, dot or tex.", metavar="OUT")] = (
+        None
+    )
+    diagram_kind: Annotated[
+        str | None, _output("statistical, conceptual, or tate: the default with a moderator.")
+    ] = None
+    plot: Annotated[str | None, _output("Write a plot: svg, png or pdf.", metavar="OUT")] = None
+    plot_kind: Annotated[str | None, _output("band, slopes, distribution or sensitivity.")] = None
+    lavaan: Annotated[str | None, _output("Write the model as lavaan syntax.", metavar="OUT")] = None
+
+
+def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None], **stated: Any) -> None:
+    files = {
+        "--report": (output.report, ()),
+        "--lavaan": (output.lavaan, ()),
+        "--plot": (output.plot, PICTURES),
+    }
+    check_outputs(
+        output.format, {**files, "--diagram": (output.diagram, (*PICTURES, ".dot", ".tex"))}, inputs
+    )
+    asked = ("method", "test_method", "level", "standardize", "effect_sizes", "sensitivity", "tests")
+    given = {name: getattr(output, name) for name in asked} | {"at": probe_points(output.at)}
+    request = stated | {name: chosen for name, chosen in given.items() if chosen is not None}
+
+    def only(*names: str) -> dict[str, Any]:
+        return {name: request[name] for name in names if name in request}
+
+    fit = fitted()
+    document = fit.explain(**only("at", "level")) if output.explain else fit.summary(**request)
+    is_moderated = bool(fit._inquiry.model.products)
+    if request.get("at") == "range":
+        figure_points = {}  # 21 arrows or panels would be unreadable
+    else:
+        figure_points = only("at")
+    if output.diagram:
+        kind = output.diagram_kind or ("tate" if is_moderated else "statistical")
+        look = {
+            "tate": figure_points | only("standardize", "level"),
+            "statistical": only("standardize", "level"),
+        }.get(kind, {})
+        text = {".dot": "dot", ".tex": "tikz"}.get(Path(output.diagram).suffix.lower())
+        save(output.diagram, partial(fit.diagram, kind, format=text, **look))
+    if output.plot:
+        kind = output.plot_kind or ("band" if is_moderated else "distribution")
+        method = only("method") if kind in ("band", "sensitivity") else {}
+        save(output.plot, partial(fit.plot, kind, **figure_points, **only("level"), **method))
+    if output.lavaan:
+        save(output.lavaan, fit.to_lavaan)
+    if output.report:
+        fit.report(output.report, **request)
+    show(document, output.format)
+
+
+def demo(fitting: Fitting, output: Output) -> None:
+    """Analyse real data: do voters' own politics colour where they place a candidate?"""
+    voters = semmed.datasets.anes96()
+    about = (
+        "Does a voter's place from liberal to conservative (selfLR) shape where they see Clinton (ClinLR),\n"
+        f"through party identification (PID), and more so with education (educ)?\nData: {voters.attrs['credit']}\n"
+    )
+    print(about, file=sys.stdout if output.format == "text" else sys.stderr)
+    roles: dict[str, Any] = {"x": "selfLR", "m": "PID", "y": "ClinLR", "w": "educ", "model": 2}
+    _analyse(partial(semmed.mediate, voters, **roles, **fitting.arguments()), output, [])
+
+
+def mediate(
+    file: File,
+    roles: Roles,
+    reading: Reading,
+    fitting: Fitting,
+    output: Output,
+    model: Annotated[int, flag("0 to 5, as in Preacher, Rucker and Hayes (2007).")] = 0,
+    latent: Annotated[list[str] | None, flag("Make a role latent: Trust=t1,t2,t3.")] = None,
+) -> None:
+    """Simple or moderated mediation: Models 0 to 5."""
+    factors = {
+        name: listed([items]) for name, items in assignments("--latent", latent, "Trust=t1,t2,t3").items()
+    }
+    arguments = roles.arguments() | reading.arguments() | fitting.arguments()
+    _analyse(partial(semmed.mediate, file, model=model, latent=factors, **arguments), output, [file])
+
+
+def process(
+    file: File,
+    model: Annotated[int, flag("The PROCESS number.")],
+    roles: Roles,
+    reading: Reading,
+    fitting: Fitting,
+    output: Output,
+) -> None:
+    """A model by its PROCESS number."""
+    arguments = roles.arguments() | reading.arguments() | fitting.arguments()
+    _analyse(partial(semmed.process, file, model=model, **arguments), output, [file])
+
+
+def modmed(
+    file: File,
+    line: Annotated[str, typer.Argument(help='Such as "dv=y/med=m/dvmodel=m w/mmodel=x/boot=5000".')],
+    reading: Reading,
+    fitting: Fitting,
+    output: Output,
+) -> None:
+    """A model by the command line of the MODMED macro. Flags take precedence over the line."""
+    macro = read_line(line)
+    arguments = macro.arguments | reading.arguments() | fitting.arguments()
+    _analyse(partial(semmed.modmed, file, **arguments), output, [file], **macro.request)
+
+
+def fit(
+    model_file: Annotated[str, typer.Argument(help="A text file with the model in lavaan syntax.")],
+    reading: Reading,
+    fitting: Fitting,
+    output: Output,
+    file: Annotated[str | None, typer.Argument(help="The data, unless --cov is given.")] = None,
+    cov: Annotated[str | None, flag("A covariance matrix, in place of the data.", metavar="FILE")] = None,
+    n: Annotated[int | None, flag("The sample size behind --cov.", "--n")] = None,
+) -> None:
+    """Any recursive model in lavaan syntax."""
+    arguments = reading.arguments() | fitting.arguments()
+    _analyse(
+        partial(semmed.fit, Path(model_file), file, cov=cov, n=n, **arguments),
+        output,
+        [model_file, file, cov],
+    )

@@ -1,0 +1,66 @@
+"""The `semmed` command. Heavy libraries load only once a command runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from semmed import __version__
+from semmed.cli import analyses, calculators
+from semmed.cli.flags import with_groups
+from semmed.errors import SemmedError
+from semmed.present.escaping import plain
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    *(analyses.demo, analyses.mediate, analyses.process, analyses.modmed, analyses.fit),
+    *(calculators.product, calculators.power, calculators.sample_size),
+):
+    app.command()(with_groups(_command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"semmed {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _semmed(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version)] = False,
+) -> None:
+    """Mediation and moderated mediation. Start with: semmed demo"""
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"{kind}: " + "\n".join(map(plain, str(message).split("\n"))), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    told: set[str] = set()
+
+    def tell_once(message: object, *_: Any) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            _tell("Warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = tell_once  # type: ignore[assignment]
+            app(arguments, prog_name="semmed")
+    except SemmedError as error:
+        _tell("Error", error)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
