@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from semmed.errors import DataError, EstimationError, ModelError, OptionError, SemmedError, SemmedWarning
+from semmed.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from semmed import datasets
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
     from semmed.inference.standalone import product_interval
     from semmed.present.document import table
     from semmed.results.fit import Fit
-
-__version__ = "0.1.0"
 
 # Imported on first use, so that `import semmed` and `semmed --help` stay instant.
 _HOMES = {

@@ -29,7 +29,7 @@ def number(name: str, value: object) -> float:
 
 def whole(name: str, value: object, least: int) -> int:
     if isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0 and not value < least:
-        return math.floor(value)
+        return int(math.floor(value))
     raise OptionError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
 
 
@@ -43,7 +43,11 @@ def as_list(value: Any) -> list[Any]:
     """One value or several, as a list. None is no value."""
     if value is None:
         return []
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1):
+    if (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "ndim", None) != 0
+    ):
         return list(value)
     return [value]
 

@@ -244,6 +244,8 @@ def fit(
     >>> import semmed
     >>> fit = semmed.fit("PID ~ a*selfLR; ClinLR ~ selfLR + b*PID; ab := a*b", semmed.datasets.anes96())
     >>> fit.defined(method="delta1")[["estimate", "se"]].round(3)
+        estimate     se
+    ab    -0.291  0.025
     """
     model = model_from(syntax)
     if (data is None) == (cov is None) or (cov is None) != (n is None):

@@ -137,10 +137,8 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
     fit = fitted()
     document = fit.explain(**only("at", "level")) if output.explain else fit.summary(**request)
     is_moderated = bool(fit._inquiry.model.products)
-    if request.get("at") == "range":
-        figure_points = {}  # 21 arrows or panels would be unreadable
-    else:
-        figure_points = only("at")
+    # The 21 steps of a range would be unreadable as arrows or panels.
+    figure_points = {} if request.get("at") == "range" else only("at")
     if output.diagram:
         kind = output.diagram_kind or ("tate" if is_moderated else "statistical")
         look = {
@@ -165,7 +163,8 @@ def demo(fitting: Fitting, output: Output) -> None:
     voters = semmed.datasets.anes96()
     about = (
         "Does a voter's place from liberal to conservative (selfLR) shape where they see Clinton (ClinLR),\n"
-        f"through party identification (PID), and more so with education (educ)?\nData: {voters.attrs['credit']}\n"
+        "through party identification (PID), and more so with education (educ)?\nData: "
+        f"{voters.attrs['credit']}\n"
     )
     print(about, file=sys.stdout if output.format == "text" else sys.stderr)
     roles: dict[str, Any] = {"x": "selfLR", "m": "PID", "y": "ClinLR", "w": "educ", "model": 2}

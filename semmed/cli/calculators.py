@@ -64,7 +64,10 @@ class Plan:
 
 
 def _title(what: str, table: Any) -> str:
-    return f"{what} for {table.attrs['effect']} (effect {table.attrs['value']:.4g}, alpha {table.attrs['alpha']:g})"
+    return (
+        f"{what} for {table.attrs['effect']} (effect {table.attrs['value']:.4g}, alpha "
+        f"{table.attrs['alpha']:g})"
+    )
 
 
 def power(

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from semmed import __version__
 from semmed.cli import analyses, calculators
 from semmed.cli.flags import with_groups
 from semmed.errors import SemmedError
 from semmed.present.escaping import plain
+from semmed.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -88,7 +88,8 @@ def read_column(
             and all(map(str.isdigit, cells.words))
         ):
             warn(
-                f"Column '{name}' holds digits as text, read as numbers. For groups, list it in `categorical`."
+                f"Column '{name}' holds digits as text, read as numbers. For groups, list it in "
+                "`categorical`."
             )
     if np.isinf(values).any():
         row = frame.index[int(np.argmax(np.isinf(values)))]
@@ -117,7 +118,8 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
     for words in alike.values():
         if len(words) > 1:
             warn(
-                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or Unicode form. "
+                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or "
+                "Unicode form. "
                 "They count as different groups; correct the data if they are one."
             )
     return shown
@@ -138,6 +140,7 @@ def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
     if len(codes := distinct[far | below_positives]):
         listed = ", ".join(f"{code:.10g}" for code in codes)
         warn(
-            f"Column '{name}' holds {listed} in {np.isin(present, codes).sum()} rows, far from its other values "
+            f"Column '{name}' holds {listed} in {np.isin(present, codes).sum()} rows, far from its "
+            "other values "
             f"({low:.4g} to {high:.4g}). If that means a missing value, set na_values=[{listed}]."
         )

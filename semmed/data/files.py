@@ -140,7 +140,8 @@ def _refusing_damage(path: FilePath) -> Iterator[None]:
         raise
     except BaseException as error:  # each library has its own errors, and a panic in Rust is no Exception
         raise DataError(
-            f"Cannot read '{path}' ({error}). The file may be damaged or protected by a password; save it anew."
+            f"Cannot read '{path}' ({error}). The file may be damaged or protected by a password; "
+            "save it anew."
         ) from None
 
 

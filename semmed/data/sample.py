@@ -135,7 +135,8 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.nd
         for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
             if name in gaps and gaps[name].any():
                 raise DataError(
-                    f"'{name}' has {gaps[name].sum()} missing values and enters the product '{term_name(term)}'. "
+                    f"'{name}' has {gaps[name].sum()} missing values and enters the product "
+                    f"'{term_name(term)}'. "
                     "FIML assumes normal variables, and a product is not. Drop the rows that lack it first, "
                     "use missing='listwise', or impute with a method that allows for the product."
                 )
@@ -183,7 +184,8 @@ def _check_varies(name: str, values: np.ndarray) -> None:
 def _two_levels(category: Category) -> dict[Any, str]:
     if len(category.levels) > 2:
         raise DataError(
-            f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but it holds the "
+            f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but "
+            "it holds the "
             f"categories {quoted(category.levels)}. Recode it as numbers."
         )
     warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")

@@ -78,7 +78,8 @@ class Sensitivity:
         _, mediators, self.y = _one_pair(paths, "sensitivity analysis")
         if len(mediators) > 1:
             raise ModelError(
-                f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each have a residual "
+                f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each "
+                "have a residual "
                 "that may correlate with the outcome's. Fit a model with one of them."
             )
         (self.m,) = mediators
@@ -90,7 +91,8 @@ class Sensitivity:
         free = {canonical(p.rhs) for p in model.equations[self.y] if p.value is None}
         if absent := [p.rhs for p in model.equations[self.m] if canonical(p.rhs) not in free]:
             raise ModelError(
-                f"The sensitivity analysis needs each predictor of '{self.m}' in the equation of '{self.y}' too. "
+                f"The sensitivity analysis needs each predictor of '{self.m}' in the equation of "
+                f"'{self.y}' too. "
                 f"Add {quoted(map(term_name, absent))} there."
             )
         self.noise_ratio = (

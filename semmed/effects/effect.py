@@ -131,7 +131,7 @@ class Effect:
 
     def root(self, estimates: Estimates) -> dict[int, np.ndarray]:
         """For each column of the support, its loadings on as few independent standard normals as will do."""
-        rows = np.moveaxis(estimates.root[self.support], 0, -1)
+        rows: Any = np.moveaxis(estimates.root[self.support], 0, -1)
         if rows.shape[-2] > rows.shape[-1]:
             rows = np.linalg.qr(rows, mode="r")
         return dict(zip(self.support, np.moveaxis(rows, (-1, -2), (0, 1)), strict=True))
@@ -144,7 +144,8 @@ class Effect:
 
         def linear(step: Effect) -> Any:
             value = step._combined(estimates.values)
-            return Jet(value, sum(w * root[c] for c, w in step.weights.items())) if step.weights else value
+            gradient: Any = sum(weight * root[column] for column, weight in step.weights.items())
+            return Jet(value, gradient) if step.weights else value
 
         return self._run(linear)
 

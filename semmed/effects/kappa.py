@@ -145,7 +145,8 @@ def kappa_squared(
     for name, explained in (("M", first**2 + deltas[0] ** 2), ("Y", 1 - region.slack(first, second))):
         if explained.max() > 1 + 1e-9:
             raise OptionError(
-                f"No correlation matrix has these coefficients: they would explain {explained.max():.1%} of the "
+                "No correlation matrix has these coefficients: they would explain "
+                f"{explained.max():.1%} of the "
                 f"variance of {name}. Check that they are standardized."
             )
     with np.errstate(all="ignore"):

@@ -121,7 +121,8 @@ class Probes:
                     name in self.sample.centres and not rule
                 )
                 warn(
-                    f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to {high:.6g}), "
+                    f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to "
+                    f"{high:.6g}), "
                     f"so the effect there is an extrapolation.{centred}"
                 )
         return found

@@ -177,7 +177,8 @@ class Questions:
         choice("standardize", kind, ("y", "xy"))
         if kind == "xy" and any(q.cause in self._variable for q in quantities):
             warn(
-                "The SD of a group indicator depends on the groups' sizes. For groups, prefer standardize='y'."
+                "The SD of a group indicator depends on the groups' sizes. For groups, prefer "
+                "standardize='y'."
             )
 
         def scaled(quantity: Quantity) -> Quantity:

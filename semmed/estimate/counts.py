@@ -19,7 +19,7 @@ Piece = tuple[int, np.ndarray | slice, np.ndarray]
 def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.ndarray:
     """Resamples by units: how often each unit is drawn, when each resample draws its total."""
     kind = np.uint16 if len(totals) * units < 2**16 else np.int64
-    picks = rng.integers(units, size=int(totals.sum()), dtype=np.uint32).astype(kind)
+    picks: np.ndarray = rng.integers(units, size=int(totals.sum()), dtype=np.uint32).astype(kind)
     picks += np.repeat(np.arange(0, len(totals) * units, units, dtype=kind), totals)
     return np.bincount(picks, minlength=len(totals) * units).astype(float).reshape(len(totals), units)
 

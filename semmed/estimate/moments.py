@@ -38,7 +38,8 @@ def tabulate(structure: Structure, scaling: Scaling, sample: Sample) -> Table:
     names = [term_name(node) for node in structure.nodes[:k]]
     if n < k:
         raise DataError(
-            f"Too few rows: the model has {k - 1} columns and products, which need at least {k} cases, and the "
+            f"Too few rows: the model has {k - 1} columns and products, which need at least {k} "
+            "cases, and the "
             f"data have {n}. Use more data or a smaller model."
         )
     rows, pattern, present = None, np.zeros(0, int), np.ones((1, k), bool)
@@ -100,10 +101,13 @@ def _check_rank(moments: np.ndarray, names: list[str], has_rows: bool) -> None:
         if not has_rows:
             raise DataError(
                 f"The covariance matrix is not positive definite: no data have these values for "
-                f"{quoted([*partners, names[i]])}. Look for a typing error, or a matrix from pairwise deletion."
+                f"{quoted([*partners, names[i]])}. Look for a typing error, or a matrix from "
+                "pairwise deletion."
             )
         cause = f"collinear with {quoted(partners)}" if partners else "constant, or nearly so"
         raise DataError(
-            f"'{names[i]}' is {cause}, so the covariance matrix is not positive definite and the effects cannot "
-            "be told apart. Leave a column out; if a product is involved, look for an empty group, or set `center`."
+            f"'{names[i]}' is {cause}, so the covariance matrix is not positive definite and the "
+            "effects cannot "
+            "be told apart. Leave a column out; if a product is involved, look for an empty group, or "
+            "set `center`."
         )

@@ -41,7 +41,7 @@ class Problem:
         return Likelihood(self.structure.without_intercepts(), self.table.present)
 
     def refit(self, moments: np.ndarray, start: np.ndarray, tolerance: float = 1e-11) -> np.ndarray:
-        """Parameters by samples; NaN where a sample cannot be fitted. Only what `Units` needs is solved for."""
+        """Parameters by samples; NaN where a sample cannot be fitted. It solves only what `Units` needs."""
         if self.districts is not None:
             return least_squares([d for d in self.districts if not d.is_nuisance], len(start), moments[0])
         stack, likelihood = np.ascontiguousarray(np.moveaxis(moments, -1, 0)), self.likelihood

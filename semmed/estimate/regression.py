@@ -78,7 +78,8 @@ def _inflated(
     def factor(leverage: np.ndarray) -> np.ndarray:
         if leverage.max(initial=0) > 1 - 1e-9:
             raise DataError(
-                f"se='{se}' is undefined here: one case or cluster decides a coefficient alone, as in a group "
+                f"se='{se}' is undefined here: one case or cluster decides a coefficient alone, "
+                "as in a group "
                 "of one. Merge that group with another, or use se='hc1'."
             )
         return (1 - leverage) ** -_LEVERAGE_POWER[se]

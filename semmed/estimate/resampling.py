@@ -1,5 +1,6 @@
 """The bootstrap and the jackknife: drawn on first need, then kept."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -111,11 +112,11 @@ class Resamples:
         return fits * (1e-8 * table.moments.size if self.problem.districts else 3e-4) + 7e-9 * draws * table.n
 
     def _gathered(
-        self, function: object, tasks: list[tuple], seconds: float, title: str
+        self, function: Callable[..., tuple[np.ndarray, int]], tasks: list[tuple], seconds: float, title: str
     ) -> tuple[np.ndarray, int]:
         factors = variance_factors(self.problem, self.se)[:, None]
         found, filled, inadmissible = np.empty((len(factors), sum(task[-1] for task in tasks))), 0, 0
-        for columns, faulty in self.workers.map(function, tasks, seconds, title):  # type: ignore[arg-type]
+        for columns, faulty in self.workers.map(function, tasks, seconds, title):
             np.multiply(columns, factors, out=found[:, filled : filled + columns.shape[1]])
             filled, inadmissible = filled + columns.shape[1], inadmissible + faulty
         return found[:, :filled], inadmissible
@@ -154,6 +155,7 @@ class Resamples:
         draws, _ = self._gathered(self._refits.jackknife, tasks, self._seconds(count, 20), "Jackknife")
         if failed := count - draws.shape[1]:
             self._warn(
-                f"{failed} of {count} jackknife samples could not be fitted and were left out of the BCa interval."
+                f"{failed} of {count} jackknife samples could not be fitted and were left out of the "
+                "BCa interval."
             )
         return draws

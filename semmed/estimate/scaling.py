@@ -1,6 +1,6 @@
 """The inner units: centred, standardized columns, on which optimizers and pivots can be trusted."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -28,7 +28,7 @@ class Scaling:
 
     def expansion(self, term: Term) -> dict[Term, float]:
         """The product of shifted factors, multiplied out into the user's terms."""
-        found: Counter = Counter()
+        found: dict[Term, float] = defaultdict(float)
         shifts = self.shifts.get(term, {})
         for kept in product((True, False), repeat=len(term)) if shifts else [(True,) * len(term)]:
             weight = prod(-shifts[name] for name, keep in zip(term, kept, strict=True) if not keep)

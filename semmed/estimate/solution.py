@@ -94,7 +94,8 @@ def _settled(problem: Problem, semopys: np.ndarray, own: np.ndarray) -> tuple[np
         structure = problem.structure
         largest = np.argmax(np.abs(np.nan_to_num(semopys)))
         raise EstimationError(
-            f"The fit has not converged: '{structure.entries[np.argmax(structure.free == largest)].name}' runs "
+            "The fit has not converged: "
+            f"'{structure.entries[np.argmax(structure.free == largest)].name}' runs "
             "away or no maximum was found. Look for a factor whose indicators hardly correlate, a weak first "
             "indicator, or fixed values that the data contradict; or simplify the model."
         )
@@ -120,8 +121,10 @@ def _check_identified(problem: Problem, theta: np.ndarray, where: str) -> None:
             if free >= 0 and loose[free]
         ]
         raise EstimationError(
-            f"The model is not identified{where}: {quoted(names)} can change without changing the fit. Each latent "
-            "variable needs a fixed loading or variance and enough indicators; a path and a residual covariance "
+            f"The model is not identified{where}: {quoted(names)} can change without changing the fit. "
+            "Each latent "
+            "variable needs a fixed loading or variance and enough indicators; a path and a "
+            "residual covariance "
             "between the same two variables need an instrument. Fix or remove a parameter."
         )
 

@@ -62,7 +62,7 @@ def _least_squares(structure: Structure, moments: np.ndarray) -> np.ndarray:
 
 
 def _loadings(structure: Structure, node: int) -> list[int]:
-    return [e for e in np.flatnonzero(structure.column == node) if structure.entries[e].op == "=~"]
+    return [int(e) for e in np.flatnonzero(structure.column == node) if structure.entries[e].op == "=~"]
 
 
 def _parameters(structure: Structure, values: np.ndarray) -> np.ndarray:

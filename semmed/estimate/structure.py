@@ -49,7 +49,7 @@ class Structure:
         return {node: place for place, node in enumerate(self.nodes)}
 
     @cached_property
-    def entry(self) -> dict[object, int]:
+    def entry(self) -> dict[tuple[Term, str, Term], int]:
         return {p.key: e for e, p in enumerate(self.entries)}
 
     @cached_property
@@ -124,7 +124,7 @@ class Structure:
         return values
 
     def matrices(self, theta: np.ndarray, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Total effects (I - A)^-1 and residual moments, for rows of parameters and the fixed columns' moments."""
+        """Total effects (I - A)^-1 and residual moments, for rows of parameters and the fixed moments."""
         values, size = self.entry_values(theta.T).T, len(self.nodes)
         paths, residuals = np.zeros((2, len(theta), size, size), theta.dtype)
         paths[:, self.row[self.is_path], self.column[self.is_path]] = values[:, self.is_path]

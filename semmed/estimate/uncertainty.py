@@ -19,8 +19,10 @@ def check_kind(problem: Problem, se: str) -> None:
         raise OptionError(f"se='{se}' needs rows of data, not a covariance matrix. Use se='ml' or se='ols'.")
     if se not in ("ml", "hc0") and problem.districts is None:
         raise OptionError(
-            f"se='{se}' needs plain regressions on complete data, but this model has latent variables, missing "
-            "values, equal or fixed parameters, or correlated residuals in equations with different predictors "
+            f"se='{se}' needs plain regressions on complete data, but this model has latent "
+            "variables, missing "
+            "values, equal or fixed parameters, or correlated residuals in equations with "
+            "different predictors "
             "(final outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or se='hc0' for robust errors."
         )
 

@@ -76,7 +76,8 @@ class Units:
                 found.append((self.index[key], structure.entry[p.key], node))
             elif abs(self.scaling.centres[node]) > 1e-10 * self.scaling.scales[node]:
                 raise ModelError(
-                    f"The product '{term_name(p.rhs)}' needs a free slope of '{latent[0]}' in the equation of "
+                    f"The product '{term_name(p.rhs)}' needs a free slope of '{latent[0]}' in the "
+                    "equation of "
                     f"'{p.lhs[0]}'. Add it, or centre '{observed[0]}' with `center`."
                 )
         return found
@@ -98,7 +99,7 @@ class Units:
         return columns
 
     def columns(self, theta: np.ndarray, moments: np.ndarray, from_model: bool = False) -> np.ndarray:
-        """All columns. Means and variances are those of `moments` where these show them, unless `from_model`."""
+        """All columns. Means and variances come from `moments` where it has them, unless `from_model`."""
         structure, scales = self.structure, self.scaling.scales
         entries = self._scaled(theta)
         columns = self._spread(entries, len(self.index))

@@ -183,7 +183,8 @@ class Inquiry:
         if found := [quantity for quantity in quantities if moderator in quantity.moderators]:
             return found
         warn(
-            f"'{moderator}' does not moderate {quoted(q.name for q in quantities)}, so the effect is the same at all its values."
+            f"'{moderator}' does not moderate {quoted(q.name for q in quantities)}, so the effect is "
+            "the same at all its values."
         )
         return list(quantities)
 

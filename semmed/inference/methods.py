@@ -66,7 +66,7 @@ class NormalTheory:
 
 @dataclass(frozen=True)
 class FromDraws:
-    """Quantiles of draws, at shares moved by a bias correction and an acceleration. NaN draws are left out."""
+    """Quantiles of draws, at shares moved by a bias correction and an acceleration. NaN is left out."""
 
     estimate: Any
     draws: np.ndarray
@@ -121,7 +121,8 @@ class FromDraws:
     def limits(self, level: float) -> tuple[Any, Any]:
         if np.min(self._count) * (1 - level) / 2 < 2:
             warn(
-                f"{np.min(self._count)} draws are too few for a {level:.4g} interval: its limits are their extremes."
+                f"{np.min(self._count)} draws are too few for a {level:.4g} interval: its limits are "
+                "their extremes."
             )
         z = critical_value(level, np.inf)
         return self._quantile(-z), self._quantile(z)
@@ -183,7 +184,8 @@ def delta(effect: Effect, evidence: Evidence, curvature: int) -> NormalTheory:
 def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling:
     if effect.factors is None:
         raise OptionError(
-            "The distribution of the product fits only a product of slopes, and this effect is none (it is a sum, "
+            "The distribution of the product fits only a product of slopes, and this effect is none "
+            "(it is a sum, "
             "a contrast, a ratio or standardized). Use method='montecarlo'."
         )
     if len(effect.factors) == 1:
@@ -212,7 +214,8 @@ def _defined(draws: Any) -> np.ndarray:
     if not (finite := np.isfinite(draws)).all():
         if draws.ndim == 1:
             warn(
-                f"An effect is undefined in {(~finite).sum()} of {len(draws)} draws, which were left out of its interval."
+                f"An effect is undefined in {(~finite).sum()} of {len(draws)} draws, which were left "
+                "out of its interval."
             )
         return np.where(finite, draws, np.nan)
     return draws
@@ -225,7 +228,8 @@ def _monte_carlo(effect: Effect, evidence: Evidence) -> Sampling:
 def _bootstrap(
     effect: Effect, evidence: Evidence, corrects_bias: bool = False, accelerates: bool = False
 ) -> Sampling:
-    draws, acceleration = _defined(effect(evidence.resampled.bootstrap)), 0.0
+    draws = _defined(effect(evidence.resampled.bootstrap))
+    acceleration: Any = 0.0
     if accelerates:
         left_out = np.ma.masked_invalid(effect(evidence.resampled.jackknife))
         influence = left_out.mean(axis=-1, keepdims=True) - left_out
@@ -270,7 +274,8 @@ def warn_of_square(effect: Effect, method: str) -> None:
     slopes = [tuple(factor.weights) for factor in effect.factors or () if factor.weights]
     if len(set(slopes)) < len(slopes) and METHODS[method].family != "normal":
         warn(
-            "Two arrows of this path share a label, so its effect holds a square, which is never negative. Its "
+            "Two arrows of this path share a label, so its effect holds a square, which is never "
+            "negative. Its "
             "interval can leave out zero when the slope is zero: test the slope itself."
         )
 
@@ -283,13 +288,15 @@ def infer(effect: Effect, evidence: Evidence, method: str, level: float) -> dict
     found = sampling(effect, evidence, method)
     if not np.isfinite(found.estimate):
         warn(
-            "An effect is undefined at the estimates: it divides by zero, or takes the root or log of a negative number."
+            "An effect is undefined at the estimates: it divides by zero, or takes the root or log of "
+            "a negative number."
         )
         return dict.fromkeys(COLUMNS, np.nan)
     warn_of_square(effect, method)
     if isinstance(found, NormalTheory) and found.variance < 0:
         warn(
-            "Goodman's variance is negative here, so it gives no error or test. Use method='delta2' or 'product'."
+            "Goodman's variance is negative here, so it gives no error or test. Use method='delta2' "
+            "or 'product'."
         )
     statistic = found.statistic if METHODS[method].family == "normal" else np.nan
     values = (found.estimate, found.se, statistic, found.p, *found.limits(level))

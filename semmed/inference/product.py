@@ -185,7 +185,8 @@ def checked_factors(means: Any, sds: Any, corr: Any, names: tuple[str, str]) -> 
     )
     if not is_correlation or (k > 2 and np.linalg.eigvalsh(matrix).min() < -1e-10):
         raise OptionError(
-            "`corr` is no correlation matrix: it must be symmetric and positive semidefinite, with ones on the diagonal."
+            "`corr` is no correlation matrix: it must be symmetric and positive semidefinite, with "
+            "ones on the diagonal."
         )
     return (
         values[..., :k],

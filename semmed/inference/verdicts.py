@@ -89,17 +89,21 @@ def six_tests(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any, level: 
         start["estimate"] = inquiry.value(effect)
         arrows = "; ".join(_in_words(name, test) for name, test in steps.arrows.items())
         size = "smaller than" if steps.shrinks else "not smaller than"
-        story = f"{_in_words('total', steps.total)}; {arrows}; direct: {float(steps.direct.estimate):.4g}, {size} the total"
+        story = (
+            f"{_in_words('total', steps.total)}; {arrows}; direct: {float(steps.direct.estimate):.4g}, "
+            f"{size} the total"
+        )
         for name, p, evidence in (("causal_steps", steps.p, story), ("joint", joint_p(steps.arrows), arrows)):
             rows.append(start | {"significant": bool(p < alpha), "p": float(p), "evidence": evidence})
             index.append(name)
         for name in _INTERVAL_TESTS:
-            row = start | {"evidence": "There are no resamples."}
+            row: Row = start | {"evidence": "There are no resamples."}
             if METHODS[name].family != "bootstrap" or inquiry.analysis.resamples.available:
                 row |= inquiry.infer(effect, name, level)
                 row["significant"] = row["lower"] > 0 or row["upper"] < 0
                 row["evidence"] = (
-                    f"{METHODS[name].title}: the interval {'leaves out' if row['significant'] else 'holds'} zero"
+                    f"{METHODS[name].title}: the interval "
+                    f"{'leaves out' if row['significant'] else 'holds'} zero"
                 )
             rows.append(row)
             index.append(name)

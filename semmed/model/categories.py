@@ -51,7 +51,8 @@ def expanded(model: Model, categories: Mapping[str, Category]) -> Model:
         sides = list(product(terms(p.lhs), terms(p.rhs)))
         if len(sides) > 1 and p.label in defined:
             raise ModelError(
-                f"'{p.label}' labels '{p.name}', which has a coefficient for each level, so a definition cannot "
+                f"'{p.label}' labels '{p.name}', which has a coefficient for each level, so a "
+                "definition cannot "
                 "use it. Ask `indirect` for the relative effects, or code the indicator columns yourself."
             )
         for place, (lhs, rhs) in enumerate(sides, 1):

@@ -68,6 +68,7 @@ def warn_of_unrelated_causes(model: Model) -> None:
     if unstated := [(one, other) for one in latent for other in observed if {one, other} not in stated]:
         lines = "; ".join(f"{one} ~~ {other}" for one, other in unstated[:6])
         warn(
-            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which biases the slopes "
+            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which "
+            "biases the slopes "
             f"if they are not. To let them covary, add: {lines}"
         )

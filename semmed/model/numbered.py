@@ -130,8 +130,8 @@ def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
     suffix = {m: f"_{i}" if len(mediators) > 1 else "" for i, m in enumerate(mediators, 1)}
 
     def equation(target: str, intercept: str, labels: dict[Term, str]) -> list[Parameter]:
-        start = {} if target in latent else {CONSTANT: intercept}
-        terms = {**start, **labels, **dict.fromkeys((name,) for name in covariates)}
+        start: dict[Term, str] = {} if target in latent else {CONSTANT: intercept}
+        terms: dict[Term, str | None] = {**start, **labels, **dict.fromkeys((name,) for name in covariates)}
         return [Parameter((target,), "~", term, label) for term, label in terms.items()]
 
     parameters = [Parameter((name,), "=~", (item,)) for name, items in latent.items() for item in items]

@@ -54,7 +54,7 @@ class Population:
         return self._built(noise, given, np.ones(n))
 
     def few_rows(self, rng: np.random.Generator, samples: int, n: int) -> tuple[Columns, np.ndarray]:
-        """A few rows with the cross products of n cases, by Bartlett's decomposition. For linear populations."""
+        """For linear populations: a few rows with the cross products of n cases (Bartlett's method)."""
         p, f = len(self.normal) + len(self.error_sds), 1 + bool(self.grouped)
         if n < p + f:
             return self.rows(rng, samples, n)

@@ -47,7 +47,8 @@ class Search:
         effect = study.true_value(study.effect)
         if not abs(effect) > 1e-12 * study.error_of_one_case:
             raise OptionError(
-                f"The effect {study.title} is zero in this population, so no sample is large enough. Give each of "
+                f"The effect {study.title} is zero in this population, so no sample is large enough. "
+                "Give each of "
                 "its coefficients a value; or use `power` for the Type I error."
             )
         self.study, self.test, self.power, self.max_n = study, test, power, max_n
@@ -114,7 +115,7 @@ class Search:
         return self._answer(n)
 
     def _answer(self, n: int) -> dict[str, Any]:
-        """The least N whose fitted power reaches the target, and the Ns that the noise cannot tell from it."""
+        """The least N whose fitted power reaches the target, and those that noise cannot tell from it."""
         line, covariance = self._line(n)
         sizes = np.unique(np.geomspace(self._within(n / 2), self._within(2 * n), 5000).round()).astype(int)
         design = np.column_stack([np.ones(len(sizes)), np.sqrt(sizes) - np.sqrt(n)])
@@ -134,10 +135,14 @@ class Search:
         return {"test": self.test, **found, "n_upper": upper if surely.any() else None, "note": note}
 
     def _unreached(self, power: float, se: float, n: int | None = None) -> dict[str, Any]:
-        note = f"Power {self.power:g} cannot be reached with up to {n or self.max_n:,} cases, which give {power:.3f}."
+        note = (
+            f"Power {self.power:g} cannot be reached with up to {n or self.max_n:,} cases, which give "
+            f"{power:.3f}."
+        )
         steps = " The causal steps also need a total effect that is larger than the direct one."
         warn(
-            f"test='{self.test}': {note}{steps * (self.test == 'causal_steps')} Raise `max_n`, or lower `power`."
+            f"test='{self.test}': {note}{steps * (self.test == 'causal_steps')} Raise `max_n`, or "
+            "lower `power`."
         )
         return {
             "test": self.test,

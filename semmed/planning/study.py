@@ -74,7 +74,8 @@ class Study:
         }
         if not self.effect.support or not slopes.issuperset(self.effect.support):
             raise ModelError(
-                f"{self.quantity.name} must depend on free slopes, and on nothing else. Label its slopes, as in "
+                f"{self.quantity.name} must depend on free slopes, and on nothing else. Label its "
+                "slopes, as in "
                 "'m ~ a*x', and give their population values as `coefficients`."
             )
 

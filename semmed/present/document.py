@@ -48,7 +48,7 @@ class Document:
         return self._joined(markup.as_latex)
 
     def to_dict(self) -> dict[str, Any]:
-        """The unrounded numbers, fit for JSON: each table is a list of rows, and what is not finite is None."""
+        """The unrounded numbers, for JSON: a table is a list of rows, and what is not finite is None."""
         return _for_json(self._data)
 
     def to_json(self) -> str:
@@ -56,7 +56,7 @@ class Document:
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
     def to_csv(self) -> str:
-        """All tables as one, with a column `table` if there are several. Formula-like text gets an apostrophe."""
+        """All tables as one, with a column `table` if need be. Formula-like text gets an apostrophe."""
         tables = {key: value for key, value in self._data.items() if isinstance(value, pd.DataFrame)}
         rows = [
             ({"table": key} if len(tables) > 1 else {})
@@ -64,9 +64,9 @@ class Document:
             for key, frame in tables.items()
             for row in frame.to_dict("records")
         ]
-        return (
-            pd.DataFrame(rows).rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
-        )
+        joined = pd.DataFrame(rows)
+        order = sorted(joined, key=lambda name: name in _FIGURES and len(tables) > 1)
+        return joined[order].rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
 
 
 def _for_json(value: Any) -> Any:

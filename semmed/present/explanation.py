@@ -98,7 +98,8 @@ class _Explanation:
         yield Heading("The equations")
         if self.aliases:
             yield Paragraph(
-                f"Where formulas are typeset, {listing((f'V{i} is {n}' for i, n in enumerate(self.aliases, 1)), most=999)}."
+                "Where formulas are typeset, "
+                f"{listing((f'V{i} is {n}' for i, n in enumerate(self.aliases, 1)), most=999)}."
             )
         if self.inquiry.sample.centres:
             yield Paragraph(f"In the formulas, {listing(self.inquiry.sample.centres)} are centred.")
@@ -186,7 +187,7 @@ class _Explanation:
             [name, *(f"{value:.5g}" for value in row)] for name, row in zip(names, covariance, strict=True)
         ]
         yield Table("Σ, the covariance of the estimates", ["", *names], rows, [False] + [True] * len(names))
-        symbolic, numeric = [], []
+        symbolic, numeric = list[Formula](), list[Formula]()
         for i, j in combinations_with_replacement(range(len(free)), 2):
             if covariance[i, j]:
                 pair = _joined([self.symbol(free[k]) for k in dict.fromkeys((i, j))], ", ", ", ")
@@ -204,7 +205,8 @@ class _Explanation:
     def _test(self, path: Quantity, point: Point) -> Iterator[Block]:
         first, second = (delta(path.at(point), self.inquiry.evidence, order) for order in (0, 1))
         yield Paragraph(
-            "5. The second-order variance adds a term for the curvature H of f. For two independent slopes it is "
+            "5. The second-order variance adds a term for the curvature H of f. For two independent "
+            "slopes it is "
             "the product of their variances. The root of the sum is the standard error."
         )
         both = _plus([_number(float(first.variance)), _number(float(second.variance - first.variance))])
@@ -220,7 +222,8 @@ class _Explanation:
         yield Paragraph(
             f"6. So {statistic} = f / SE = {second.statistic:.2f}, {p_clause(float(second.p))}, and f ± "
             f"{critical_value(self.level, second.df):.3f}·SE gives the {percent(self.level)} interval "
-            f"[{lower:.4g}, {upper:.4g}]. This is method='delta2'; with D′ΣD alone, SE = {first.se:.4g} (method='delta1')."
+            f"[{lower:.4g}, {upper:.4g}]. This is method='delta2'; with D′ΣD alone, SE = "
+            f"{first.se:.4g} (method='delta1')."
             + " A product is skewed, so report a bootstrap or product interval."
             * (len(path.arrows) > 1)
         )

@@ -107,7 +107,10 @@ class _Writer:
                 yield f"d${self.name(name)} <- d[[{_string(name)}]]"
         if self.complete.product_indicators:
             if not self.inquiry.analysis.problem.table.has_gaps:
-                yield f"d <- na.omit(d[c({', '.join(_string(self.name(name)) for name in self.model.observed)})])"
+                yield (
+                    "d <- "
+                    f"na.omit(d[c({', '.join(_string(self.name(name)) for name in self.model.observed)})])"
+                )
             yield "centred <- function(v) v - mean(v)"
         for term, name in self.products.items():
             columns = [f"d${self.name(factor)}" for factor in term]
@@ -193,7 +196,10 @@ class _Writer:
         for term in self.model.products:
             if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
                 name = self.products[canonical(term)]
-                yield f"Beside {name}, lavaan gives the slope of the latent factor at the mean of the observed one, not at 0."
+                yield (
+                    f"Beside {name}, lavaan gives the slope of the latent factor at the mean of the "
+                    "observed one, not at 0."
+                )
 
 
 def to_lavaan(inquiry: Inquiry) -> str:

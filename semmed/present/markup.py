@@ -21,10 +21,8 @@ def _width(text: str) -> int:
 
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> str:
-    options = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.fill(
-        escaping.plain(text), _WIDTH, initial_indent=first, subsequent_indent=rest, **options
-    )  # type: ignore[arg-type]
+    wrapper = textwrap.TextWrapper(_WIDTH, first, rest, break_long_words=False, break_on_hyphens=False)
+    return wrapper.fill(escaping.plain(text))
 
 
 def _on_the_point(cells: list[str]) -> list[str]:

@@ -10,7 +10,8 @@ from semmed.present.numbers import bounded, fixed, p_clause, percent
 ASSUMPTIONS = [
     "A1. Nothing unmeasured affects both the cause and the mediator.",
     "A2. Nothing unmeasured affects both the cause and the outcome.",
-    "A3. Nothing unmeasured affects both the mediator and the outcome. Randomizing the cause secures A1 and A2, "
+    "A3. Nothing unmeasured affects both the mediator and the outcome. Randomizing the cause "
+    "secures A1 and A2, "
     "but not this.",
     "A4. Nothing that affects both the mediator and the outcome is itself affected by the cause.",
     "The arrows point the right way, the equations are linear as written, and observed variables have no "
@@ -68,7 +69,8 @@ def sample_in_words(inquiry: Inquiry) -> str:
     if sample.centres:
         centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
         sentences.append(
-            f"The coefficients are for centred variables ({centres}); probe points are in the data's own units."
+            f"The coefficients are for centred variables ({centres}); probe points are in the "
+            "data's own units."
         )
     sentences += [f"The reference level of {c.name} is {c.levels[0]}." for c in sample.categories.values()]
     return " ".join(sentences)
@@ -87,7 +89,10 @@ def intervals_in_words(inquiry: Inquiry, method: str, level: float) -> str:
 
 
 def fit_in_words(indices: "dict[str, float]") -> str:
-    rmsea = f"{bounded(indices['rmsea'])}, 90% CI [{bounded(indices['rmsea_lower'])}, {bounded(indices['rmsea_upper'])}]"
+    rmsea = (
+        f"{bounded(indices['rmsea'])}, 90% CI [{bounded(indices['rmsea_lower'])}, "
+        f"{bounded(indices['rmsea_upper'])}]"
+    )
     return (
         f"χ²({indices['df']:.0f}) = {fixed(indices['chisq'], 2)}, {p_clause(indices['p'])}, "
         f"CFI = {bounded(indices['cfi'])}, TLI = {bounded(indices['tli'])}, RMSEA = {rmsea}, "

@@ -141,7 +141,10 @@ class Summary:
             title = f"Outcome {target}: R² = {bounded(inquiry.r_squared[target])}"
             if self._slope_statistic == "t":
                 test = wald([inquiry.slopes.column(p.key) for p in own if p.is_slope], inquiry.evidence)
-                title += f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, {p_clause(test['p'])}"
+                title += (
+                    f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, "
+                    f"{p_clause(test['p'])}"
+                )
             self.blocks.append(tabulated(title, table, ends))
         if spread := [p.name for p in reported if p.op == "~~"]:
             table = self._coefficients.loc[spread].reset_index(names="parameter")
@@ -307,8 +310,10 @@ class Summary:
         notes = []
         if self.inquiry.has_indirect_paths():
             notes.append(
-                f"Indirect and total effects have {prose.intervals_in_words(self.inquiry, self.method, self.level)}. "
-                f"Their SE, z and p{', and the regions,' * bool(self.courses)} are by the {METHODS[self.normal_method].title}."
+                "Indirect and total effects have "
+                f"{prose.intervals_in_words(self.inquiry, self.method, self.level)}. "
+                f"Their SE, z and p{', and the regions,' * bool(self.courses)} are by the "
+                f"{METHODS[self.normal_method].title}."
                 + " Where test and interval disagree, trust the interval."
                 * (self.family != "normal")
             )
@@ -320,5 +325,5 @@ class Summary:
         return [Paragraph(prose.model_in_words(self.model)), Paragraph(prose.sample_in_words(self.inquiry))]
 
     def document(self) -> Document:
-        cautions = [Heading("Warnings"), Items(self.warnings)] if self.warnings else []
+        cautions: list[Block] = [Heading("Warnings"), Items(self.warnings)] if self.warnings else []
         return Document([Heading(prose.title(self.model)), *self.opening, *self.blocks, *cautions], self.data)

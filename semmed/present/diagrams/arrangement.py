@@ -74,10 +74,9 @@ class Arrangement:
         self.nodes = [
             term for term in sketch.texts if (term in degree or term in covaried) and term not in items
         ]
-        place = {term: i for i, term in enumerate(self.nodes)}
-        self.sources, self.targets = (
-            np.array([[place[a.source], place[a.target]] for a in self.arrows], int).reshape(-1, 2).T
-        )  # type: ignore[index]
+        place: dict[Term | int, int] = {term: i for i, term in enumerate(self.nodes)}
+        self.sources = np.array([place[link.source] for link in self.arrows], dtype=np.intp)
+        self.targets = np.array([place[link.target] for link in self.arrows], dtype=np.intp)
         self.column = self._columns()
         self.label = np.max([text_size(link.label, LABEL_FONT) for link in arrows], axis=0)
         self.has_pointers = any(link.kind == "moderation" for link in sketch.links)
@@ -200,7 +199,7 @@ class Arrangement:
         return np.round(y / _STEP) * _STEP
 
     def _moves(self, node: int, y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The node at other heights, alone or pushing others along; swaps in its column; its strip flipped."""
+        """The node at other heights, alone or with others; swapped in its column; its strip flipped."""
         nodes, column = np.arange(len(y)), self.column == self.column[node]
         shifts = _STEP * np.array([0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 12, -12, 18, -18])[:, None]
         groups = [column & (y >= y[node]), column & (y <= y[node]), y == y[node]]

@@ -16,7 +16,8 @@ def dot(sketch: Sketch) -> str:
     lines = ["digraph model {", "  rankdir=LR;", f"  label={escaping.dot(sketch.caption)};"]
     for term, text in sketch.texts.items():
         lines.append(
-            f"  {names[term]} [label={escaping.dot(text)}, shape={'ellipse' if sketch.model.is_latent(term) else 'box'}];"
+            f"  {names[term]} [label={escaping.dot(text)}, "
+            f"shape={'ellipse' if sketch.model.is_latent(term) else 'box'}];"
         )
     pointed = {link.target for link in sketch.links}
     for number, link in enumerate(sketch.links):
@@ -46,7 +47,10 @@ def tikz(scene: Scene) -> str:
 
     def node(x: float, y: float, text: str, size: float) -> str:
         words = "\\\\".join(map(escaping.latex, text.split("\n")))
-        return f"\\node[align=center,font=\\sffamily\\fontsize{{{size:g}}}{{{size * 1.2:g}}}\\selectfont] at {at(x, y)} {{{words}}};"
+        return (
+            f"\\node[align=center,font=\\sffamily\\fontsize{{{size:g}}}{{{size * 1.2:g}}}\\selectfont] at "
+            f"{at(x, y)} {{{words}}};"
+        )
 
     lines = ["\\begin{tikzpicture}[x=1pt,y=1pt,>=latex,line width=0.7pt]"]
     for shape in scene.shapes.values():
@@ -72,14 +76,18 @@ def svg(scene: Scene, description: str) -> str:
         return " ".join(f"{x:.1f},{-y:.1f}" for x, y in line)
 
     def text(words: str, x: float, y: float, size: float, mark: str = "") -> str:
-        return f'<text x="{x:.1f}" y="{0.35 * size - y:.1f}" font-size="{size:g}"{mark}>{html.escape(words)}</text>'
+        return (
+            f'<text x="{x:.1f}" y="{0.35 * size - y:.1f}" '
+            f'font-size="{size:g}"{mark}>{html.escape(words)}</text>'
+        )
 
     lines, texts = [], []
     for shape in scene.shapes.values():
         (x, y), (width, height), rows = shape.centre, shape.size, shape.text.split("\n")
         radii = f' rx="{width / 2:.1f}" ry="{height / 2:.1f}"' * shape.is_ellipse
         lines.append(
-            f'<rect x="{x - width / 2:.1f}" y="{-y - height / 2:.1f}" width="{width:.1f}" height="{height:.1f}"{radii}/>'
+            f'<rect x="{x - width / 2:.1f}" y="{-y - height / 2:.1f}" width="{width:.1f}" '
+            f'height="{height:.1f}"{radii}/>'
         )
         texts += [
             text(row, x, y + ((len(rows) - 1) / 2 - i) * NODE_FONT * LINE_HEIGHT, NODE_FONT)
@@ -89,15 +97,20 @@ def svg(scene: Scene, description: str) -> str:
         for i, (line, dashed) in enumerate(zip(strands, scene.sketch.links[number].dashed, strict=True)):
             shaft, head = arrowhead(line)
             lines.append(
-                f'<polyline points="{points(shaft)}" data-strand="{number}-{i}" stroke-dasharray="{"4 2" if dashed else "none"}"/>'
+                f'<polyline points="{points(shaft)}" data-strand="{number}-{i}" '
+                f'stroke-dasharray="{"4 2" if dashed else "none"}"/>'
             )
             texts.append(f'<polygon points="{points(head)}"/>')
     for number, label in _labels(scene):
         texts += [
             text(*row, LABEL_FONT, f' data-strand="{number}-{i}"') for i, row in enumerate(label.lines())
         ]
-    frame = f'viewBox="{left:.1f} {-top:.1f} {right - left:.1f} {top - bottom:.1f}" width="{1.6 * (right - left):.0f}"'
+    frame = (
+        f'viewBox="{left:.1f} {-top:.1f} {right - left:.1f} {top - bottom:.1f}" '
+        f'width="{1.6 * (right - left):.0f}"'
+    )
     return (
         f'<svg {frame} role="img" aria-label="{html.escape(description)}">'
-        f'<g fill="none" stroke="black" stroke-width="0.9">{"".join(lines)}</g><g text-anchor="middle">{"".join(texts)}</g></svg>'
+        f'<g fill="none" stroke="black" stroke-width="0.9">{"".join(lines)}</g><g '
+        f'text-anchor="middle">{"".join(texts)}</g></svg>'
     )

@@ -56,7 +56,7 @@ def arrowhead(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Scene:
-    """`strands` and `labels` are keyed by the number of their link. `faults` counts what could not be kept clear."""
+    """`strands` and `labels` are keyed by their link's number. `faults` counts what is not clear."""
 
     def __init__(self, sketch: Sketch, arrangement: Arrangement, spread: float) -> None:
         self.sketch, self.shapes = sketch, arrangement.placed(spread)
@@ -162,7 +162,7 @@ class Scene:
         self, link: Link, start: np.ndarray, end: np.ndarray, straight: bool
     ) -> tuple[float, list[np.ndarray]]:
         """The gentlest line that crosses no box, and its cost."""
-        others, found = self._segments(), []
+        others, found = self._segments(), list[tuple[float, list[np.ndarray]]]()
         bends = [
             (sign * bulge, shoulder) for bulge in _BULGES for sign in (1, -1) for shoulder in (0.28, 0.0)
         ]

@@ -33,12 +33,12 @@ def _band(ax: Axes, x: Any, curve: Any, name: str) -> None:
 def _mark(ax: Axes, x: float, text: str, name: str) -> None:
     ax.axvline(x, color="black", linewidth=1, linestyle=":", label=name)
     side = -1 if x > np.average(ax.get_xlim(), weights=(1, 4)) else 1
-    place = {
+    place: dict[str, Any] = {
         "xycoords": ("data", "axes fraction"),
         "textcoords": "offset points",
         "ha": "left" if side > 0 else "right",
     }
-    ax.annotate(text, (x, 1), xytext=(3 * side, -3), va="top", rotation=90, fontsize=8.5, **place)  # type: ignore[arg-type]
+    ax.annotate(text, (x, 1), xytext=(3 * side, -3), va="top", rotation=90, fontsize=8.5, **place)
 
 
 def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
@@ -52,14 +52,20 @@ def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
     else:
         heights = np.array([inquiry.probes.share(name, a, b) for a, b in zip(edges, edges[1:], strict=False)])
     label = "Distribution of the moderator"
-    look = {"align": "edge", "color": "0.6", "edgecolor": "white", "linewidth": 0.5, "label": label}
+    look: dict[str, Any] = {
+        "align": "edge",
+        "color": "0.6",
+        "edgecolor": "white",
+        "linewidth": 0.5,
+        "label": label,
+    }
     ax.bar(
         edges[:-1],
         _STRIP * heights / heights.max(),
         np.diff(edges),
         transform=ax.get_xaxis_transform(),
         **look,
-    )  # type: ignore[arg-type]
+    )
 
 
 def bands(inquiry: Inquiry, courses: Sequence[Course], given: Any) -> Axes:

@@ -35,7 +35,14 @@ def _dots(ax: Axes, inquiry: Inquiry, source: str, target: str) -> None:
             fontsize=8,
         )
     # Cases with the same values share a dot, whose area counts them.
-    ax.scatter(*places.T, s=counts * min(10, 170 / counts.max()), color="0.55", alpha=0.45, linewidths=0)
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=counts * min(10, 170 / counts.max()),
+        color="0.55",
+        alpha=0.45,
+        linewidths=0,
+    )
 
 
 def draw(inquiry: Inquiry, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:

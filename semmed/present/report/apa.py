@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from semmed import __version__
 from semmed.errors import listing
 from semmed.present import prose
 from semmed.present.escaping import plain
 from semmed.present.numbers import decimals_for, fixed, p_clause, percent
 from semmed.present.summary import Summary
+from semmed.version import __version__
 
 _MOST_SENTENCES = 12
 

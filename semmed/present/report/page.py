@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from semmed import __version__
 from semmed.errors import SemmedError, logging_warnings
 from semmed.present import prose
 from semmed.present.diagrams.drawing import rendered
@@ -21,6 +20,7 @@ from semmed.present.plots.choice import Asked, plot
 from semmed.present.report.apa import results_paragraph
 from semmed.present.report.slider import Sliders
 from semmed.present.summary import Request, Summary
+from semmed.version import __version__
 
 
 def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]:

@@ -1,0 +1,216 @@
+"""The part of Fit that estimates effects."""
+
+from typing import Any
+
+import pandas as pd
+
+from semmed.arguments import names
+from semmed.errors import ModelError, quoted
+from semmed.results.base import Base, Names
+from semmed.results.johnson_neyman import JohnsonNeyman
+
+
+class Effects(Base):
+    def indirect(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The effect along each indirect path, at each probe point: the product of its simple slopes.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.indirect(at={"educ": [3, 6]})[["at_educ", "estimate"]].round(3)
+           at_educ  estimate
+        0      3.0    -0.236
+        1      6.0    -0.298
+        """
+        paths = self._ask.indirect(names(x), names(y), names(through))
+        return self._inquiry.table(self._ask.standardized(paths, standardize), at, method, level)
+
+    def direct(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The simple slope of any one arrow, with a normal-theory test by default.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.direct("selfLR", "PID")["estimate"].round(2).tolist()
+        [0.87, 0.99, 1.11]
+        """
+        arrows = self._ask.direct(names(x), names(y))
+        return self._inquiry.table(self._ask.standardized(arrows, standardize), at, method or "delta1", level)
+
+    def total(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The sum over all paths.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.total(at={"educ": 5})["estimate"].round(3).tolist()
+        [-0.183]
+        """
+        sums = self._ask.total(names(x), names(y))
+        return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
+
+    def total_indirect(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The sum over all indirect paths, however many there are.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="age", m=["selfLR", "PID"], y="ClinLR")
+        >>> fit.total_indirect()["estimate"].round(3).tolist()
+        [0.001]
+        """
+        sums = self._ask.total(names(x), names(y), direct=False)
+        return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
+
+    def contrasts(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The difference of each pair of indirect paths from one cause to one outcome.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="age", m=["selfLR", "PID"], y="ClinLR")
+        >>> fit.contrasts()["path"].tolist()
+        ['(age -> selfLR -> ClinLR) - (age -> PID -> ClinLR)']
+        """
+        pairs = self._ask.contrasts(names(x), names(y))
+        return self._inquiry.table(self._ask.standardized(pairs, standardize), at, method, level)
+
+    def moderation_index(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The change of each indirect effect per unit of each `moderator`, or from the reference to a level.
+
+        Where the change is not constant, it is given at probe points.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.moderation_index()[["moderator", "estimate"]].round(4)
+          moderator  estimate
+        0      educ   -0.0209
+        """
+        indices = self._ask.indices(self._ask.indirect(names(x), names(y), names(through)))
+        return self._inquiry.table(self._ask.standardized(indices, standardize), at, method, level)
+
+    def defined(self, *, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The `:=` parameters, indexed by label.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.fit("PID ~ a*selfLR; ClinLR ~ selfLR + b*PID; ab := a*b", voters)
+        >>> fit.defined()["estimate"].round(3).to_dict()
+        {'ab': -0.291}
+        """
+        return self._inquiry.defined(method, level)
+
+    def johnson_neyman(
+        self,
+        moderator: str,
+        *,
+        x: Names = None,
+        y: Names = None,
+        through: Names = None,
+        at: Any = None,
+        effect: str = "indirect",
+        method: str = "delta2",
+        level: float = 0.95,
+        simultaneous: bool = False,
+    ) -> JohnsonNeyman:
+        """The values of a moderator at which an effect is significant.
+
+        Parameters
+        ----------
+        moderator : str
+            A numeric moderator. `at` fixes the others.
+        effect : {"indirect", "direct", "total", "total_indirect"}
+            Use ``"direct"`` for plain moderation.
+        method : str
+            Normal-theory methods find every real root; the others search the observed range.
+        simultaneous : bool
+            Whether the band covers the effect over the whole observed range at once.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.johnson_neyman("educ").boundaries.round(2)
+        array([-32.93,  -3.05])
+        """
+        inquiry = self._inquiry
+        if effect == "indirect" and not (through or inquiry.has_indirect_paths()):
+            effect = "direct"
+        found = inquiry.moderated_by(self._ask.of_kind(effect, names(x), names(y), names(through)), moderator)
+        if len(found) > 1:
+            raise ModelError(
+                f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` "
+                "and `through`."
+            )
+        point = inquiry.held([name for name in found[0].moderators if name != moderator], at, announce=True)
+        return JohnsonNeyman(inquiry, inquiry.course(found[0], moderator, point, method, level, simultaneous))

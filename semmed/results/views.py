@@ -1,0 +1,194 @@
+"""The part of Fit that prints and draws. It imports what it needs on first use."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from semmed.arguments import names
+from semmed.results.base import Base, Names
+
+if TYPE_CHECKING:
+    from semmed.present.document import Document
+
+
+class Views(Base):
+    def summary(
+        self,
+        *,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        standardize: str | None = None,
+        effect_sizes: bool = False,
+        sensitivity: bool = False,
+        tests: bool = False,
+        test_method: str | None = None,
+    ) -> "Document":
+        """The whole analysis. It prints as text and shows as HTML in a notebook.
+
+        `effect_sizes`, `sensitivity` and `tests` (the six tests of mediation) add those tables. Beside the
+        intervals of `method` stand the tests and regions of `test_method`, by default ``"delta2"``.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.summary().to_dict()["n"]
+        944
+        """
+        from semmed.present.summary import Request, Summary
+
+        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
+        return Summary(self._inquiry, self._origin, request).document()
+
+    def explain(
+        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
+    ) -> "Document":
+        """Where an effect and its error come from, step by step: in symbols, then in this fit's numbers.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> "a1 + a3·educ" in str(fit.explain(at={"educ": 5}))
+        True
+        """
+        from semmed.present.explanation import explain
+
+        kind = "indirect" if through or self._inquiry.has_indirect_paths(names(x), names(y)) else "direct"
+        return explain(self._inquiry, self._ask.of_kind(kind, names(x), names(y), names(through)), at, level)
+
+    def diagram(
+        self,
+        kind: str = "statistical",
+        *,
+        at: Any = None,
+        labels: str | None = None,
+        standardize: str | None = None,
+        covariances: bool = False,
+        level: float = 0.95,
+        format: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the model, and return the Axes.
+
+        Parameters
+        ----------
+        kind : {"statistical", "conceptual", "tate"}
+            Every term; moderators pointing at arrows; or simple slopes at the probe points.
+        labels : {"estimates", "labels", "both", "none"}, optional
+            What stands beside the arrows of a statistical diagram.
+        covariances : bool
+            Whether to draw the covariances that the model states.
+        format : {"dot", "tikz"}, optional
+            Return that text in place of drawing.
+        ax : Axes, optional
+            Where to draw.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> ax = fit.diagram("tate")
+        >>> fit.diagram("conceptual", format="dot").startswith("digraph")
+        True
+        """
+        from semmed.present.diagrams.drawing import rendered
+        from semmed.present.diagrams.sketch import Look, sketch
+
+        look = Look(at, labels, standardize, covariances, level)
+        return rendered(sketch(self._inquiry.model, self._inquiry, kind, look), format, ax)
+
+    def plot(
+        self,
+        kind: str = "band",
+        *,
+        moderator: str | None = None,
+        x: Names = None,
+        y: Names = None,
+        through: Names = None,
+        at: Any = None,
+        effect: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        ax: Any = None,
+    ) -> Any:
+        """Plot a result, and return the Axes: the first, if its figure has several panels.
+
+        Parameters
+        ----------
+        kind : {"band", "slopes", "distribution", "sensitivity"}
+            The effect along a moderator; simple slopes over the data; the resampled effect with each method's
+            limits; or the effect against the residual correlation.
+        moderator, effect, simultaneous
+            For a band, as in `johnson_neyman`. A second moderator gets panels.
+        ax : Axes or list of Axes, optional
+            One for each panel.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.plot("band").get_xlabel()
+        'educ'
+        """
+        from semmed.present.plots.choice import Asked, plot
+
+        asked = Asked(moderator, names(x), names(y), names(through), at, effect, method, level, simultaneous)
+        return plot(self._inquiry, kind, asked, ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        at: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        standardize: str | None = None,
+        effect_sizes: bool = False,
+        sensitivity: bool = False,
+        tests: bool = False,
+        test_method: str | None = None,
+    ) -> None:
+        """Write the analysis as one HTML file that needs no network. The options are those of `summary`.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR")
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.report(pathlib.Path(folder, "report.html"))
+        """
+        from semmed.present.report.page import page
+        from semmed.present.saving import check_target, write_whole
+        from semmed.present.summary import Request, Summary
+
+        target = check_target(path, [self._inquiry.sample.path, self._origin.model_file])
+        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
+        write_whole(target, page(Summary(self._inquiry, self._origin, request)))
+
+    def to_lavaan(self) -> str:
+        """lavaan syntax that gives the same numbers, with `:=` lines for the effects.
+
+        Columns that R must make first are given as comments.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR")
+        >>> print(fit.to_lavaan())
+        # R: fit <- lavaan::sem(model, data = d)
+        PID ~ a0*1 + a1*selfLR
+        ClinLR ~ b0*1 + cp*selfLR + b1*PID
+        indirect1 := a1*b1  # selfLR -> PID -> ClinLR
+        """
+        from semmed.present.lavaan import to_lavaan
+
+        return to_lavaan(self._inquiry)
