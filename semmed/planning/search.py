@@ -86,9 +86,10 @@ class Search:
 
     def _line(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         """Probit of power at n and its slope in the root of N, with their covariance."""
-        sizes, counts, reps = np.array(
-            [run for run in self.runs if n / _NEAR**1.5 - 2 <= run[0] <= n * _NEAR**1.5 + 2]
-        ).T
+        # The last three runs include one on either side, without which the slope would be noise.
+        near = [run for run in self.runs[:-3] if n / _NEAR <= run[0] <= n * _NEAR]
+        last = [run for run in self.runs[-3:] if n / _NEAR**3 - 2 <= run[0] <= n * _NEAR**3 + 2]
+        sizes, counts, reps = np.array(near + last or self.runs[-2:]).T
         probits = special.ndtri(_share(counts, reps))
         weights = np.exp(-(probits**2) / 2) / np.sqrt(2 * np.pi) / _error(counts, reps)
         inverse = np.linalg.pinv(np.column_stack([weights, weights * (np.sqrt(sizes) - np.sqrt(n))]))
@@ -127,7 +128,9 @@ class Search:
         note = "The smallest sample that the model allows is enough." * bool(
             sizes[best] == self.study.least_n
         )
-        if not surely.any():
+        if line[1] <= 0:  # a line that falls would point at the smallest size
+            best = np.searchsorted(sizes, n)
+        if not surely.any() or (line[1] <= 0 and not note):
             note = "Power hardly rises with N here, so this N is uncertain. Raise `reps`."
             warn(f"test='{self.test}': {note}")
         lower, upper = sizes[np.argmax(probits + 1.96 * errors >= self.goal)], sizes[np.argmax(surely)]
