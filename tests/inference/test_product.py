@@ -1,0 +1,140 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, special, stats
+from support import close, numbered, refused, warns
+
+import semmed
+
+Z, SD, CORR = st.floats(-300, 300) | st.floats(-3, 3), st.floats(1e-3, 1e3), st.floats(-0.999, 0.999)
+
+
+def test_the_prodclin_papers_example():
+    for method, expected in {"prodclin": (-0.738090, -0.028209), "product": (-0.745659, -0.022064)}.items():
+        close(
+            semmed.product_interval([0.3937, -0.8798], [0.1872, 0.1910], method=method)[["lower", "upper"]],
+            [expected],
+            1e-5,
+        )
+
+
+def slow_cdf(t, one, other, corr):
+    """Condition on the first factor, and integrate on pieces that end where the integrand turns."""
+
+    def integrand(x):
+        return stats.norm.pdf(x - one) * special.ndtr(
+            np.sign(x) * (t / x - other - corr * (x - one)) / np.sqrt(1 - corr**2)
+        )
+
+    turns = [0.0, *np.roots([corr, other - corr * one, -t]).real]
+    near = np.add.outer(turns, np.outer([-1, 1], np.logspace(-9, 0, 28)).ravel()).ravel()
+    edges = np.unique(np.clip([*np.linspace(one - 9, one + 9, 73), *turns, *near], one - 9, one + 9))
+    return sum(integrate.fixed_quad(integrand, a, b, n=40)[0] for a, b in zip(edges, edges[1:], strict=False))
+
+
+@pytest.mark.parametrize("corr", [0, 0.5, -0.999, 0.999])
+@pytest.mark.parametrize("z", [(0, 0), (0.01, 3), (2, -2), (1.5, 200), (300, 400), (100, -100), (6, 6)])
+def test_quantiles_to_a_millionth_of_an_sd(z, corr):
+    product = semmed.product_normal(z, [1, 1], corr)
+    for p in (0.0005, 0.025, 0.5, 0.9995):
+        t, slack = product.ppf(p), 1e-6 * product.std()
+        assert slow_cdf(t - slack, *z, corr) <= p <= slow_cdf(t + slack, *z, corr)
+
+
+def test_perfect_correlation_is_a_square():
+    close(
+        semmed.product_normal([2, 2], [1, 1], 1).ppf([0.025, 0.975]),
+        stats.ncx2(1, 4).ppf([0.025, 0.975]),
+        1e-7,
+    )
+
+
+def test_the_density_of_two_standard_normals():
+    x = np.array([-2, 0.01, 0.7])
+    close(semmed.product_normal([0, 0], [1, 1]).pdf(x), special.k0(np.abs(x)) / np.pi, 1e-6)
+
+
+@given(Z, Z, CORR, st.floats(0.0005, 0.9995))
+def test_cdf_inverts_ppf(one, other, corr, p):
+    product = semmed.product_normal([one, other], [1, 1], corr)
+    close(product.cdf(product.ppf(p)), p, 1e-7)
+
+
+@given(Z, Z, SD, CORR)
+def test_limits_scale_with_the_units_and_mirror_with_the_sign(one, other, unit, corr):
+    plain = semmed.product_interval([one, other], [1, 1], corr=corr).iloc[0]
+    turned = semmed.product_interval([-one * unit, other], [unit, 1], corr=-corr).iloc[0]
+    close(-turned[["upper", "lower"]] / unit / plain["se"], plain[["lower", "upper"]] / plain["se"], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("means", "corr"),
+    [((1, -2), 0.4), ((0, 0, 0), 0), ((2, 3, -1), 0), ((40, 2, 2.5, 5), 0), ((2, 3, 1), 0.3)],
+)
+def test_quantiles_and_moments_against_draws(means, corr):
+    k = len(means)
+    draws = (
+        np.random.default_rng(0)
+        .multivariate_normal(means, corr + (1 - corr) * np.eye(k), 2_000_000)
+        .prod(axis=1)
+    )
+    product = semmed.product_normal(means, np.ones(k), corr)
+    with warns("Monte Carlo") if corr and k > 2 else warnings.catch_warnings():
+        close([np.mean(draws < product.ppf(p)) for p in (0.025, 0.5, 0.975)], [0.025, 0.5, 0.975], 1e-3)
+    close(product.stats("mvs"), [draws.mean(), draws.var(), stats.skew(draws)], 0.06)
+    assert product.stats("k") == pytest.approx(stats.kurtosis(draws), rel=0.08)
+
+
+def test_three_factors_to_two_thousandths_of_an_sd():
+    """Given the third factor, the product of the other two is exact."""
+    pair, three = semmed.product_normal([2, 1.5], [1, 1]), semmed.product_normal([2, 1.5, 9], [1, 1, 1])
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    third, weights = 9 + 7 * nodes, 7 * weights * stats.norm.pdf(7 * nodes)
+    for p in (0.005, 0.025, 0.975, 0.995):
+        low, high = (
+            weights @ pair.cdf((three.ppf(p) + slack * three.std()) / third) for slack in (-0.002, 0.002)
+        )
+        assert low < p < high
+
+
+@pytest.mark.parametrize("method", ["product", "prodclin", "montecarlo", "percentile", "bc", "bca"])
+def test_p_is_where_the_interval_touches_zero(method):
+    fit, at = numbered(2), {"w": 3}
+    p = fit.indirect(at=at, method=method)["p"][0]
+    assert 0.01 < p < 0.9
+    close(fit.indirect(at=at, method=method, level=1 - p)[["lower", "upper"]].abs().min(axis=1), 0, 1e-6)
+
+
+def test_a_fit_uses_the_covariance_of_its_slopes():
+    fit, names = numbered(0, se="hc0"), ["m ~ x", "y ~ m"]
+    estimates, ses = fit.coefficients().loc[names, ["estimate", "se"]].T.to_numpy()
+    alone = semmed.product_interval(estimates, ses, corr=fit.vcov.loc[names[0], names[1]] / ses.prod())
+    close(fit.indirect(method="product").iloc[:, 1:], alone)
+
+
+def test_a_sum_points_to_monte_carlo():
+    with refused("montecarlo"):
+        numbered(0).total(method="product")
+
+
+def test_a_negative_goodman_variance_gets_a_warning():
+    with warns("negative"):
+        assert semmed.product_interval([0.1, 0.1], [1, 1], method="goodman")["se"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"ses": [1, 0]}, "positive"),
+        ({"corr": 1.2}, "between -1 and 1"),
+        ({"ses": [1]}, "same length"),
+        ({"level": 95}, "between 0 and 1"),
+        ({"method": "bc"}, "fitted model"),
+    ],
+)
+def test_bad_input(change, message):
+    with refused(message):
+        semmed.product_interval(**{"estimates": [1, 2], "ses": [1, 1]} | change)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import close, numbered, ols, refused, simulated
+
+import semmed
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("model", range(1, 6))
+def test_z_is_critical_at_every_boundary_and_none_is_missed(model, seed):
+    fit, name = numbered(model, simulated(seed=seed)), "w" if model > 1 else "x"
+    held = {"z": -1} if model == 4 else {}
+    region = fit.johnson_neyman(name, at=held)
+    for boundary in region.boundaries:
+        close(
+            fit.indirect(at={**held, name: boundary}, method="delta2")["statistic"].abs(),
+            stats.norm.ppf(0.975),
+            1e-7,
+        )
+    grid = fit.indirect(at={**held, name: np.linspace(-20, 30, 200)}, method="delta2")
+    inside = [region.regions.query(f"lower < {value} < upper").size > 0 for value in grid[f"at_{name}"]]
+    assert inside == (grid["p"] < 0.05).tolist()
+
+
+def test_one_arrow_under_ols_uses_t():
+    data = simulated()
+    for boundary in semmed.process(data, model=1, x="x", y="m", w="w").johnson_neyman("w").boundaries:
+        close(ols("m ~ x*w", data.assign(w=data["w"] - boundary)).pvalues["x"], 0.05)
+
+
+def test_an_empty_region_and_a_full_one():
+    data = simulated()
+    noise = data.assign(m=np.random.default_rng(5).normal(size=len(data)))
+    nowhere = numbered(3, noise).johnson_neyman("w")
+    assert nowhere.regions.empty
+    assert "nowhere" in str(nowhere)
+    everywhere = numbered(0, data, covariates=["c"]).johnson_neyman("c")
+    assert everywhere.regions.iloc[0].tolist() == [-np.inf, np.inf, 1, 1.0, True]
+
+
+@pytest.mark.parametrize("method", ["percentile", "bca", "montecarlo", "product"])
+def test_a_limit_is_zero_at_the_boundary_of_other_methods(method):
+    fit = numbered(2, boot=1000)
+    boundaries = fit.johnson_neyman("w", method=method).boundaries
+    assert len(boundaries)
+    close(fit.indirect(at={"w": boundaries}, method=method)[["lower", "upper"]].abs().min(axis=1), 0, 1e-6)
+
+
+def test_a_simultaneous_band_of_a_line_is_just_inside_scheffes():
+    region = semmed.process(simulated(), model=1, x="x", y="m", w="w", se="ml").johnson_neyman(
+        "w", simultaneous=True
+    )
+    assert 2.38 < region.critical < np.sqrt(stats.chi2.ppf(0.95, 2)) + 0.015
+
+
+def test_a_category_has_no_region():
+    with refused("categorical"):
+        semmed.process(simulated(), model=7, x="x", m="m", y="y", w="group").johnson_neyman("group")
+
+
+def test_the_six_tests_and_the_causal_steps():
+    data = simulated(80)
+    fit = numbered(0, data, se="ols")
+    expected = [
+        ols(formula, data).pvalues[name]
+        for formula, name in (("y ~ x", "x"), ("m ~ x", "x"), ("y ~ x + m", "m"), ("y ~ x + m", "x"))
+    ]
+    close(fit.causal_steps()["p"], expected)
+    tests = fit.mediation_tests()
+    assert list(tests.index) == ["causal_steps", "joint", "delta1", "prodclin", "percentile", "bc"]
+    close(tests.loc[["causal_steps", "joint"], "p"], [max(expected[:3]), max(expected[1:3])])
+    suppressed = numbered(0, simulated().assign(y=lambda d: d["y"] - 2 * d["x"])).mediation_tests()
+    assert suppressed["significant"].tolist() == [False, True, True, True, True, True]

@@ -1,0 +1,118 @@
+import html
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import Error, sync_playwright
+from support import DEMOCRACY, ODD_NAMES, close, numbered, refused, simulated
+
+import semmed
+from semmed.present import saving
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        try:
+            yield playwright.chromium.launch(
+                executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+            )
+        except Error:
+            pytest.skip("Chromium is not installed")
+
+
+def opened(browser, path, **options):
+    page, trouble = browser.new_context(offline=True, **options).new_page(), []
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("data:", path.as_uri())) or trouble.append(request.url),
+    )
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.goto(path.as_uri())
+    return page, trouble
+
+
+def shown(page):
+    return [float(text) for text in page.locator("#explore tbody td").all_inner_texts()[1:4]]
+
+
+def test_the_slider_shows_what_indirect_gives(browser, tmp_path):
+    fit = semmed.mediate(simulated().rename(columns=ODD_NAMES), **ODD_NAMES, model=5)
+    fit.report(tmp_path / "a.html")
+    page, trouble = opened(browser, tmp_path / "a.html")
+    dashes = []
+    for value in (2.5, 5.3):
+        page.locator("input").fill(str(value))
+        at = {ODD_NAMES["w"]: value}
+        close(shown(page), fit.indirect(at=at).loc[0, ["estimate", "lower", "upper"]], 6e-5)
+        slope = fit.direct(ODD_NAMES["x"], ODD_NAMES["m"], at=at)["estimate"][0]
+        label = page.locator('text[data-strand="0-0"]').text_content()
+        close(float(label.rpartition(": ")[2].strip("*").replace("−", "-")), slope, 0.005)
+        dashes.append(page.locator('polyline[data-strand="0-0"]').get_attribute("stroke-dasharray"))
+    assert dashes == ["4 2", "none"]
+    assert all(name in page.locator("body").inner_text() for name in ODD_NAMES.values())
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert not trouble
+
+
+def test_two_sliders_one_of_groups(browser, tmp_path):
+    fit = semmed.mediate(simulated(), x="x", m="m", y="y", w="group", z="z", model=4, boot=500)
+    fit.report(tmp_path / "a.html")
+    page, trouble = opened(browser, tmp_path / "a.html")
+    page.locator("input").nth(0).fill("2")
+    page.locator("input").nth(1).fill("-2")
+    close(
+        shown(page), fit.indirect(at={"group": "low", "z": -2}).loc[0, ["estimate", "lower", "upper"]], 6e-5
+    )
+    assert not trouble
+
+
+def test_the_page_reads_without_scripts(browser, tmp_path):
+    fit = numbered(3, boot=500)
+    fit.report(tmp_path / "a.html")
+    page, _ = opened(browser, tmp_path / "a.html", java_script_enabled=False)
+    assert not page.locator("input").is_visible()
+    at = {"w": float(page.locator("output").inner_text())}
+    close(shown(page), fit.indirect(at=at).loc[0, ["estimate", "lower", "upper"]], 6e-5)
+
+
+def test_the_reports_code_repeats_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simulated().to_csv("study.csv")
+    fit = semmed.mediate("study.csv", x="x", m="m", y="y", seed=None, boot=300, se="hc3")
+    fit.report("first.html", method="bca", effect_sizes=True)
+    text = Path("first.html").read_text()
+    exec(html.unescape(re.search(r'<pre id="code">(.*?)</pre>', text, re.S)[1]), {})
+    assert Path("report.html").read_text() == text
+    row = fit.indirect(method="bca").iloc[0]
+    assert f"<i>b</i> = {row['estimate']:.2f}, 95% CI [{row['lower']:.2f}, {row['upper']:.2f}]" in text
+
+
+def test_reports_of_latent_and_matrix_models(tmp_path):
+    data = semmed.datasets.political_democracy()
+    for syntax, expected in ((DEMOCRACY, "Monte Carlo intervals"), ("F =~ x1 + x2 + x3", "Omega")):
+        semmed.fit(syntax, cov=data.cov(), n=75).report(tmp_path / "a.html")
+        assert expected in (tmp_path / "a.html").read_text()
+
+
+def test_the_input_is_never_overwritten(tmp_path):
+    simulated().to_csv(tmp_path / "study.csv")
+    (tmp_path / "link.html").symlink_to(tmp_path / "study.csv")
+    for name in ("study.csv", "link.html"):
+        with refused("an input"):
+            semmed.mediate(tmp_path / "study.csv", x="x", m="m", y="y").report(tmp_path / name)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def half_written(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.html").write_text("old")
+    monkeypatch.setattr(Path, "write_bytes", half_written)
+    with refused("No space left"):
+        saving.write_whole(tmp_path / "a.html", b"new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

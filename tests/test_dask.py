@@ -1,0 +1,70 @@
+"""The same calls on a local Dask cluster, on loopback."""
+
+import os
+import threading
+import time
+
+import joblib
+import pandas as pd
+import pytest
+from dask.distributed import Client, LocalCluster
+from support import numbered
+
+import semmed
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=50,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def finished(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def test_resamples_are_the_same_on_a_cluster(client):
+    before = sum(finished(client).values())
+    with joblib.parallel_config(backend="dask"):
+        found = numbered(5).indirect(method="bca")
+    assert sum(finished(client).values()) > before
+    pd.testing.assert_frame_equal(found, numbered(5).indirect(method="bca"), check_exact=True)
+
+
+def test_power_is_the_same_when_a_worker_is_lost_midway(client):
+    def study():
+        return semmed.power(
+            {"a1": 0.3, "b1": 0.2, "b3": 0.1}, model=3, at={"w": 1}, n=100, test=["bc", "joint"], reps=3000
+        )
+
+    before, lost, done = finished(client), [], threading.Event()
+    processes = client.run(os.getpid)
+
+    def lose_a_worker():
+        while not lost and not done.is_set():
+            if busy := [name for name, count in finished(client).items() if count > before[name] + 1]:
+                os.kill(processes[busy[0]], 9)
+                lost.append(busy[0])
+            time.sleep(0.02)
+
+    killer = threading.Thread(target=lose_a_worker)
+    killer.start()
+    try:
+        with joblib.parallel_config(backend="dask"):
+            found = study()
+        assert lost
+    finally:
+        done.set()
+        killer.join()
+    pd.testing.assert_frame_equal(found, study(), check_exact=True)

@@ -1,0 +1,36 @@
+import json
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+EXPECTED = {
+    "first_mediation": "Indirect effect: selfLR -> PID -> ClinLR",
+    "tour_of_models": "Model 5",
+    "political_democracy": r"χ²\(35\) = 38.13",
+    "measurement_error": r"x -> M -> y +0\.(29|30)",
+    "kappa_squared": r"0\.455 +0\.455",
+    "sample_size_table": r"[6-9] of 9 cells",
+    "moderated_power_tables": r"2\d of 25 cells",
+    "type_one_error_table": r"3\d of 36 cells",
+    "simultaneous_coverage": "simultaneous, percentile",
+    "latent_coverage": "indirect at W = 1",
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py") if path.stem != "common"))
+def test_examples_run_in_quick_mode(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+    monkeypatch.setattr(sys, "argv", [name, "--quick"])
+    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert re.search(EXPECTED[name], capsys.readouterr().out)
+
+
+def test_the_teaching_notebook_runs(capsys):
+    cells = json.loads((EXAMPLES / "teaching.ipynb").read_text(encoding="utf-8"))["cells"]
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+    assert re.search(r"= (\S+); the simple slope is \1", capsys.readouterr().out)

@@ -1,0 +1,97 @@
+"""Each limit, and the largest stated sizes, in a process with a cap on memory and on processor time."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from semmed import limits
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+
+START = """
+import resource, warnings, zipfile
+resource.setrlimit(resource.RLIMIT_DATA, (2 * 2**30,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (150, 150))
+import numpy as np, pandas as pd, semmed
+from support import numbered, simulated
+warnings.simplefilter("ignore")
+data = simulated()
+
+def wide(k, n=400):
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(n, k))).add_prefix("v")
+
+def names(first, last):
+    return [f"v{i}" for i in range(first, last)]
+
+def bomb():
+    with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book, book.open("xl/worksheets/sheet1.xml", "w") as part:
+        for _ in range(101):
+            part.write(bytes(10**7))
+    return "a.xlsx"
+
+def far_cell():
+    import openpyxl
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "x", 1
+    book.save("b.xlsx")
+    return "b.xlsx"
+"""
+BEYOND = {
+    "SYNTAX_SIZE": "semmed.fit('y ~ x' + ' + x' * 10**6, data)",
+    "NESTING": "semmed.fit('y ~ a*x; d := ' + '(' * 20000 + 'a' + ')' * 20000, data)",
+    "PRODUCT_ORDER": "semmed.fit('y ~ ' + ':'.join(['x'] * 5000), data)",
+    "VARIABLES": "semmed.fit('y ~ ' + ' + '.join(names(0, 5000)), data)",
+    "PARAMETERS": "semmed.fit(' + '.join(names(0, 140)) + ' ~ ' + ' + '.join(names(140, 280)), wide(280))",
+    "PATHS": "semmed.process(wide(27), model=6, x='v0', y='v1', m=names(2, 27)).indirect()",
+    "CONTRASTS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).contrasts()",
+    "LEVELS": "numbered(0, data.assign(x=[f'id{i}' for i in range(200)]))",
+    "RESAMPLES": "numbered(0, boot=10**12)",
+    "STORED_DRAWS": "semmed.mediate(wide(22), x='v0', y='v1', m=names(2, 22), boot=10**6).indirect()",
+    "PROBE_POINTS": "numbered(4).indirect(at={'w': np.linspace(3, 5, 9000), 'z': np.linspace(-2, 0, 9000)})",
+    "WORKBOOK_BYTES": "semmed.read_data(bomb())",
+    "WORKBOOK_CELLS": "semmed.read_data(far_cell())",
+    "REPLICATIONS": "semmed.power({}, n=50, reps=10**12)",
+    "SIMULATED_ROWS": "semmed.power({}, n=10**10)",
+    "FACTORS": "semmed.product_interval([1] * 10**5, [1] * 10**5)",
+    "DRAWN_ARROWS": "semmed.diagram('y ~ ' + ' + '.join(names(0, 250)))",
+    "PANELS": "numbered(2).plot('distribution', at='range')",
+    "EXPLAINED_PATHS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).explain()",
+}
+
+
+def capped(code, folder):
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path]),
+        "OPENBLAS_NUM_THREADS": "2",
+    }
+    run = subprocess.run(
+        [sys.executable, "-c", START + code], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert not run.returncode, run.stderr[-2000:]
+    return run.stdout.splitlines()
+
+
+def test_each_limit_refuses(tmp_path):
+    assert set(BEYOND) == {name for name, value in vars(limits).items() if isinstance(value, limits.Limit)}
+    code = "".join(
+        f"try: {call}; print('accepted')\nexcept semmed.SemmedError as e: print(repr(e))\n"
+        for call in BEYOND.values()
+    )
+    for name, message in zip(BEYOND, capped(code, tmp_path), strict=True):
+        assert f"{getattr(limits, name).what} exceeds" in message
+
+
+def test_large_work_stays_under_a_gibibyte(tmp_path):
+    code = """
+big = wide(4, 10**6)
+print(semmed.mediate(big, x='v0', m='v1', y='v2', w='v3', model=5, boot=300, n_jobs=2).indirect(method='bca').notna().sum()['lower'])
+del big
+print(len(semmed.mediate(wide(72, 1000), x='v0', y='v1', m=names(2, 22), covariates=names(22, 72), boot=1000, n_jobs=2).indirect()))
+print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])
+"""
+    intervals, paths, kibibytes = map(int, capped(code, tmp_path))
+    assert (intervals, paths) == (3, 20)
+    assert kibibytes < 2**20
