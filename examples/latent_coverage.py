@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from shared import QUICK, indicators
+from common import QUICK, indicators
 
 import semmed
 

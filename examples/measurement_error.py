@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from shared import indicators
+from common import indicators
 
 import semmed
 

@@ -1,7 +1,7 @@
 """Tables 3 to 7 of Preacher, Rucker and Hayes (2007): power for the conditional indirect effect at +1."""
 
 import pandas as pd
-from shared import QUICK, compare_rates, published
+from common import QUICK, compare_rates, published
 
 import semmed
 

@@ -1,6 +1,6 @@
 """Latent mediation: industrialization in 1960 affects democracy in 1965 through democracy in 1960."""
 
-from shared import QUICK
+from common import QUICK
 
 import semmed
 

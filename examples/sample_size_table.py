@@ -1,11 +1,14 @@
-"""Table 3 of Fritz and MacKinnon (2007): the N for power .8. `--no-bootstrap` leaves out the last two rows."""
+"""Table 3 of Fritz and MacKinnon (2007): the N for power .8.
+
+`--no-bootstrap` leaves out its last two rows.
+"""
 
 import sys
 import time
 
 import numpy as np
 import pandas as pd
-from shared import QUICK, conclude, published
+from common import QUICK, conclude, published
 
 import semmed
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from shared import QUICK
+from common import QUICK
 
 import semmed
 

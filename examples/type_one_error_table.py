@@ -1,7 +1,7 @@
 """Table 1 of MacKinnon, Fritz, Williams and Lockwood (2007): Type I error rates when a is 0."""
 
 import pandas as pd
-from shared import QUICK, compare_rates, published
+from common import QUICK, compare_rates, published
 
 import semmed
 

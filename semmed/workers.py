@@ -1,6 +1,7 @@
 """Chunks of work on several cores, with random streams that do not depend on the workers."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -85,7 +86,12 @@ class Workers:
                     for task in tasks
                 )
                 results = joblib.Parallel(n_jobs, prefer="threads", return_as="generator")(jobs)
-            yield from self.watched(results, len(tasks), title)
+            try:
+                for result in self.watched(results, len(tasks), title):  # noqa: UP028
+                    yield result
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib warns of unused results
+                    results.close()
 
     def watched(self, items: Any, total: int, title: str) -> Any:
         wanted = sys.stderr.isatty() or "ipykernel" in sys.modules if self.progress is None else self.progress

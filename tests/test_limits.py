@@ -27,9 +27,10 @@ def names(first, last):
     return [f"v{i}" for i in range(first, last)]
 
 def bomb():
-    with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book, book.open("xl/worksheets/sheet1.xml", "w") as part:
-        for _ in range(101):
-            part.write(bytes(10**7))
+    with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        with book.open("xl/worksheets/sheet1.xml", "w") as part:
+            for _ in range(101):
+                part.write(bytes(10**7))
     return "a.xlsx"
 
 def far_cell():
@@ -86,10 +87,10 @@ def test_each_limit_refuses(tmp_path):
 
 def test_large_work_stays_under_a_gibibyte(tmp_path):
     code = """
-big = wide(4, 10**6)
-print(semmed.mediate(big, x='v0', m='v1', y='v2', w='v3', model=5, boot=300, n_jobs=2).indirect(method='bca').notna().sum()['lower'])
-del big
-print(len(semmed.mediate(wide(72, 1000), x='v0', y='v1', m=names(2, 22), covariates=names(22, 72), boot=1000, n_jobs=2).indirect()))
+fit = semmed.mediate(wide(4, 10**6), x='v0', m='v1', y='v2', w='v3', model=5, boot=1000, n_jobs=2)
+print(fit.indirect(method='bca')['lower'].count())
+fit = semmed.mediate(wide(72, 1000), x='v0', y='v1', m=names(2, 22), covariates=names(22, 72), n_jobs=2)
+print(fit.indirect()['lower'].count())
 print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])
 """
     intervals, paths, kibibytes = map(int, capped(code, tmp_path))

@@ -24,7 +24,9 @@ class Units:
         model, place = complete.model, structure.place
         self.structure, self.scaling, self.has_gaps = structure, scaling, has_gaps
         self.entry_scales = scaling.entry_scales(structure)
-        self.uses_implied = has_gaps or bool(model.indicators)
+        # Plain regressions take the sample's variances, as SPSS does; so must products, which imply none.
+        is_constrained = structure.districts is None and not model.products
+        self.uses_implied = has_gaps or bool(model.indicators) or is_constrained
         self.unbiasing = 1.0 if self.uses_implied else n / (n - 1)
         self.centres_latents = bool(complete.product_indicators)
 

@@ -8,6 +8,7 @@ from itertools import combinations
 
 from semmed.effects.quantities import Quantity
 from semmed.effects.slopes import Point
+from semmed.estimate.estimates import Key
 from semmed.inference.inquiry import Inquiry
 from semmed.model.table import Parameter, Term, canonical
 from semmed.model.writer import write_expression, write_number, write_parameters
@@ -143,21 +144,51 @@ class _Writer:
             if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))
         ]
         everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
-        if not self.inquiry.analysis.solution.has_rivals:
-            return write_parameters(everything, self.term)
-        # Left to its own starting values, lavaan may stop at another maximum.
+        starts = self._starts() if self.inquiry.analysis.solution.has_rivals else {}
+        known = {p.key for p in everything}
+        everything += [
+            p for p in self.inquiry.analysis.problem.structure.entries if p.key in starts.keys() - known
+        ]
+        stand_ins = self._stand_ins(everything)
+        lines = [
+            f"{name} =~ {self.term(term)}  # the same as {self.term(term)}"
+            for term, name in stand_ins.items()
+        ]
+
+        def writable(p: Parameter) -> Parameter:
+            if p.op != "~~":
+                return p
+            lhs, rhs = (
+                (stand_ins[canonical(t)],) if canonical(t) in stand_ins else t for t in (p.lhs, p.rhs)
+            )
+            return replace(p, lhs=rhs, rhs=lhs) if ":" in self.term(lhs) else replace(p, lhs=lhs, rhs=rhs)
+
+        if not starts:
+            return lines + write_parameters(map(writable, everything), self.term)
+        return lines + [
+            line + (f" + start({starts[p.key]:.6g})*{self.term(writable(p).rhs)}" if p.key in starts else "")
+            for p in everything
+            for line in write_parameters([writable(p)], self.term)
+        ]
+
+    def _stand_ins(self, parameters: list[Parameter]) -> dict[Term, str]:
+        """lavaan takes no ':' on a left side, so a product that covaries with another becomes a factor."""
+        found: dict[Term, str] = {}
+        for p in parameters:
+            sides = [canonical(p.lhs), canonical(p.rhs)]
+            if p.op == "~~" and all(":" in self.term(term) and term not in found for term in sides):
+                found[sides[0]] = name = self.name.fresh("_x_".join(sides[0]))
+                self.name.given[name] = name
+        return found
+
+    def _starts(self) -> dict[Key, float]:
+        """Left to its own starting values, lavaan may stop at another maximum."""
         problem = self.inquiry.analysis.problem
-        structure, known = problem.structure, {p.key for p in everything}
+        structure = problem.structure
         values = structure.entry_values(self.inquiry.analysis.solution.theta) * problem.units.entry_scales
-        starts = {
+        return {
             key: values[e] for key, e in structure.entry.items() if structure.free[e] >= 0 and key[1] != "~"
         }
-        everything += [p for p in structure.entries if p.key in starts and p.key not in known]
-        return [
-            line + (f" + start({starts[p.key]:.6g})*{self.term(p.rhs)}" if p.key in starts else "")
-            for p in everything
-            for line in write_parameters([p], self.term)
-        ]
 
     def formula(self, path: Quantity, point: Point) -> str:
         values, slopes = self.inquiry.slopes.coded(point), []

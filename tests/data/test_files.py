@@ -95,7 +95,9 @@ def write_xls(path):
 
     book = xlwt.Workbook()
     sheet = book.add_sheet("data")
-    for i, row in enumerate([list(TABLE), *TABLE.fillna("").to_numpy().tolist()]):
+    for i, row in enumerate(
+        [list(TABLE), *TABLE.astype(object).where(TABLE.notna(), "").to_numpy().tolist()]
+    ):
         for j, cell in enumerate(row):
             sheet.write(i, j, cell)
     book.save(str(path))

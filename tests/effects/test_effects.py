@@ -8,7 +8,7 @@ import semmed
 @pytest.mark.parametrize("model", range(1, 6))
 def test_centring_at_a_probe_point_gives_the_effect_there(model):
     """The second approach of Preacher, Rucker and Hayes, by statsmodels."""
-    data, at = simulated(), {name: 2.5 if name != "z" else -0.5 for name in ROLES[model] or "x"}
+    data, at = simulated(), {name: 4.5 if name != "z" else -0.5 for name in ROLES[model] or "x"}
     moved = data.assign(**{name: data[name] - value for name, value in at.items()})
     first, second = (ols(formula, moved) for formula in EQUATIONS[model])
     (a, sa), (b, sb) = (first.params["x"], first.bse["x"]), (second.params["m"], second.bse["m"])

@@ -43,6 +43,7 @@ def test_suppression_gets_a_warning():
 def largest_possible_product(c, d=0.0, deltas=(0.0, 0.0), other=(0.0, 0.0), sign=1):
     """Brute force, over the correlation matrices of X, a confounder, X·M, M, another mediator and Y."""
     a, b = (grid.ravel() for grid in np.meshgrid(np.linspace(0, 1, 101), sign * np.linspace(0, 2, 801)))
+    a, b = np.r_[a, -a], np.r_[b, -b]
     matrix = np.tile(np.eye(6), (len(a), 1, 1))
     for i, j, value in ((0, 3, a), (1, 3, deltas[0]), (0, 4, other[0]), (3, 4, a * other[0])):
         matrix[:, i, j] = matrix[:, j, i] = value

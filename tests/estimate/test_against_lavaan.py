@@ -48,6 +48,15 @@ def test_export_of_numbered_models(model):
     assert_same_parameters(fit, assert_export_reproduces(fit, data))
 
 
+@pytest.mark.parametrize(("number", "m"), [(59, ["m", "m2"]), (76, "m"), (73, "m")])
+def test_export_of_several_products(number, m):
+    data = simulated()
+    assert_export_reproduces(
+        semmed.process(data, model=number, x="x", m=m, y="y", w="w", z="z" if number > 59 else None, se="ml"),
+        data,
+    )
+
+
 def test_export_of_a_serial_model():
     data = simulated()
     fit = semmed.process(data, model=6, x="x", m=["m", "m2", "m3"], y="y", se="ml")

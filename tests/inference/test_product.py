@@ -84,8 +84,14 @@ def test_quantiles_and_moments_against_draws(means, corr):
     product = semmed.product_normal(means, np.ones(k), corr)
     with warns("Monte Carlo") if corr and k > 2 else warnings.catch_warnings():
         close([np.mean(draws < product.ppf(p)) for p in (0.025, 0.5, 0.975)], [0.025, 0.5, 0.975], 1e-3)
-    close(product.stats("mvs"), [draws.mean(), draws.var(), stats.skew(draws)], 0.06)
-    assert product.stats("k") == pytest.approx(stats.kurtosis(draws), rel=0.08)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(10)  # exact for polynomials of this degree
+    grid = np.indices([10] * k).reshape(k, -1).T
+    values = (means + nodes[grid] @ np.linalg.cholesky(corr + (1 - corr) * np.eye(k)).T).prod(axis=1)
+    weights = (weights / weights.sum())[grid].prod(axis=1)
+    variance, third, fourth = (weights @ (values - weights @ values) ** r for r in (2, 3, 4))
+    close(
+        product.stats("mvsk"), [weights @ values, variance, third / variance**1.5, fourth / variance**2 - 3]
+    )
 
 
 def test_three_factors_to_two_thousandths_of_an_sd():

@@ -40,11 +40,13 @@ def test_an_empty_region_and_a_full_one():
 
 
 @pytest.mark.parametrize("method", ["percentile", "bca", "montecarlo", "product"])
-def test_a_limit_is_zero_at_the_boundary_of_other_methods(method):
+def test_significance_changes_at_the_boundary_of_other_methods(method):
     fit = numbered(2, boot=1000)
     boundaries = fit.johnson_neyman("w", method=method).boundaries
     assert len(boundaries)
-    close(fit.indirect(at={"w": boundaries}, method=method)[["lower", "upper"]].abs().min(axis=1), 0, 1e-6)
+    for boundary in boundaries:
+        sides = fit.indirect(at={"w": [boundary - 1e-7, boundary + 1e-7]}, method=method)
+        assert (sides["lower"] * sides["upper"] > 0).sum() == 1
 
 
 def test_a_simultaneous_band_of_a_line_is_just_inside_scheffes():

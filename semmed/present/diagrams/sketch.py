@@ -116,7 +116,9 @@ def _statistical(model: Model, inquiry: Inquiry | None, look: Look) -> Sketch:
         )
         return " = ".join(filter(None, parts))
 
-    found = Sketch(model, caption="" if table is None else _caption(look, "estimates"))
+    found = Sketch(
+        inquiry.model if inquiry else model, caption="" if table is None else _caption(look, "estimates")
+    )
     for p in (p for p in model.parameters if p.value != 0):
         if p.is_slope:
             found.add(p.rhs, p.lhs, "regression", label(p))
