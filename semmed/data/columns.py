@@ -56,7 +56,8 @@ def _from_polars(column: Any) -> Any:
 def read_column(
     frame: pd.DataFrame, place: int, *, categorical: bool, marks: list[Any], decimal: str | None
 ) -> Column:
-    series, name = frame.iloc[:, place], str(frame.columns[place])
+    label = frame.columns[place]
+    series, name = frame[label] if frame.columns.is_unique else frame.iloc[:, place], str(label)
     labels = frame.attrs.get("value_labels", {}).get(name, {})
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.cat.remove_categories([mark for mark in marks if mark in series.cat.categories])
@@ -127,7 +128,7 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
 
 def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
     present = values[~np.isnan(values)]
-    if not len(present) or not np.isin([present.min(), present.max()], _USUAL_CODES).any():
+    if not len(present) or not (present.min() in _USUAL_CODES or present.max() in _USUAL_CODES):
         return
     distinct = np.unique(present)
     rest = distinct[~np.isin(distinct, _USUAL_CODES)]

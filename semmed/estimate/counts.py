@@ -8,8 +8,8 @@ import numpy as np
 from semmed.estimate.moments import Table
 from semmed.workers import chunk_sizes
 
-_BLOCK_UNITS = 8192
-_CACHE_CELLS = 40_000
+_BLOCK_UNITS = 1024
+_CACHE_CELLS = 2**16 - 1
 _KEPT_CELLS = 8_000_000
 
 Piece = tuple[int, np.ndarray | slice, np.ndarray]
@@ -17,11 +17,23 @@ Piece = tuple[int, np.ndarray | slice, np.ndarray]
 
 
 def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.ndarray:
-    """Resamples by units: how often each unit is drawn, when each resample draws its total."""
-    kind = np.uint16 if len(totals) * units < 2**16 else np.int64
-    picks: np.ndarray = rng.integers(units, size=int(totals.sum()), dtype=np.uint32).astype(kind)
-    picks += np.repeat(np.arange(0, len(totals) * units, units, dtype=kind), totals)
-    return np.bincount(picks, minlength=len(totals) * units).astype(float).reshape(len(totals), units)
+    """Resamples by units: how often each unit is drawn, when each resample draws its total.
+
+    Small types keep the work in the processor's cache, so a call takes one block of units at most.
+    """
+    size = int(totals.sum())
+    # Raw bits cut into equal shares are twice as fast as `integers`, which redraws the few beyond the last.
+    picks = rng.bit_generator.random_raw(size // 4 + 1).view(np.uint16)[:size]
+    picks //= np.uint16((2**16 - (units == 1)) // units)
+    if 2**16 % units or units == 1:
+        beyond = np.flatnonzero(picks >= units)
+        picks[beyond] = rng.integers(units, size=len(beyond))
+    counts = np.zeros(len(totals) * units, np.uint16)
+    starts = np.arange(0, len(counts), units, dtype=np.uint16 if len(counts) < 2**16 else np.intp)
+    cells = np.repeat(starts, totals)
+    cells += picks
+    np.add.at(counts, cells.astype(np.intp, copy=False), np.uint16(1))
+    return counts.astype(float).reshape(len(totals), units)
 
 
 def cross_products(rows: np.ndarray) -> np.ndarray:
@@ -114,7 +126,7 @@ class Reweighting:
 def shared_bootstrap(rng: np.random.Generator, rows: np.ndarray, size: int) -> np.ndarray:
     """For columns by samples by cases: triangles by samples by resamples. One set of counts serves all."""
     k, samples, n = rows.shape
-    sizes = np.array(chunk_sizes(n, max(64, _KEPT_CELLS // 8 // size)))
+    sizes = np.array(chunk_sizes(n, int(np.clip(_KEPT_CELLS // 7 // size, 64, _BLOCK_UNITS))))
     totals = rng.multinomial(n, sizes / n, size=size).T
     sums = np.zeros((k * (k + 1) // 2 * samples, size))
     for own, block in zip(totals, np.split(rows, np.cumsum(sizes)[:-1], axis=-1), strict=True):

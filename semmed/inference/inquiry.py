@@ -39,7 +39,11 @@ def frame(rows: Sequence[Row], index: Iterable[str] | None = None) -> pd.DataFra
     rest = [name for name in seen if name not in probes]
     leading = [name for name in rest if name in ("path", "moderator", "label")]
     columns = leading + probes + rest[len(leading) :]
-    table = {name: [row.get(name, np.nan) for row in rows] for name in columns}
+    table: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in columns}
+    # pandas takes arrays several times faster than lists.
+    table |= {
+        name: np.array(cells) for name, cells in table.items() if all(isinstance(c, float) for c in cells)
+    }
     return pd.DataFrame(table, index=None if index is None else list(index))
 
 

@@ -83,7 +83,9 @@ class FromDraws:
         return np.sort(self.draws, axis=-1)
 
     def _ranked(self, rank: Any) -> Any:
-        rank = np.clip(np.nan_to_num(rank), 0, np.maximum(self._count - 1, 0)).astype(int)
+        rank = np.fmax(np.minimum(rank, self._count - 1), 0).astype(int)
+        if self.draws.ndim == 1:
+            return self._sorted[rank]
         return np.take_along_axis(self._sorted, np.asarray(rank)[..., None], axis=-1)[..., 0]
 
     @cached_property

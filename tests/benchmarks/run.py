@@ -26,15 +26,20 @@ from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 BOOT = 5000
 
 
-def seconds(call, repeats=7):
-    """The median after one warming call; a single timing if `repeats` is 1."""
-    times = []
-    for _ in range(repeats + (repeats > 1)):
-        start = time.perf_counter()
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            call()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times[-repeats:]))
+def timed(call):
+    start = time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        call()
+    return time.perf_counter() - start
+
+
+def in_turns(calls, rounds=7):
+    """Each call's median after a warming round. Taking turns shares out the machine's slow spells."""
+    return np.median([[timed(call) for call in calls] for _ in range(rounds + 1)][1:], axis=0)
+
+
+def seconds(call, rounds=7):
+    return in_turns([call], rounds)[0] if rounds > 1 else timed(call)
 
 
 def process_macro(data, boot):
@@ -61,12 +66,15 @@ def lavaan_seconds(model, data, resamples):
 
 
 def bootstrap():
-    for n, goal in ((200, 6), (1000, 8), (10_000, 15)):
+    for n, goal, rounds in ((200, 6, 31), (1000, 8, 15), (10_000, 15, 5)):
         data, rng = simulated(n), np.random.default_rng(0)
-        ours = seconds(lambda data=data: numbered(5, data).indirect(), 15)
-        peer = seconds(lambda data=data: process_macro(data, BOOT), 3)
-        floor = seconds(lambda n=n, rng=rng: [rng.integers(n, size=(50, n)).size for _ in range(BOOT // 50)])
-        bca = seconds(lambda data=data: numbered(5, data).indirect(method="bca"), 15)
+        calls = [
+            lambda data=data: process_macro(data, BOOT),
+            lambda n=n, rng=rng: [rng.integers(n, size=(50, n)).size for _ in range(BOOT // 50)],
+            lambda data=data: numbered(5, data).indirect(method="bca"),
+            lambda data=data: numbered(5, data).indirect(),
+        ]
+        peer, floor, bca, ours = in_turns(calls, rounds)
         yield f"Model 5, N = {n:,}: PyProcessMacro / semmed", peer, ours, f">= {goal}"
         yield f"Model 5, N = {n:,}: semmed / drawing the row numbers", ours, floor, ""
         yield f"Model 5, N = {n:,}: BCa / percentile", bca, ours, "<= 1.5"
@@ -138,14 +146,19 @@ def power():
 
 
 def scale():
-    def timed(n, boot, method="percentile"):
+    def resampling(n, boot, method="percentile"):
         data = simulated(n)
         return seconds(lambda: numbered(5, data, boot=boot).indirect(method=method), 3)
 
-    million, tenth = timed(10**6, 1000), timed(10**5, 1000)
+    million, tenth = resampling(10**6, 1000), resampling(10**5, 1000)
     yield "1,000 resamples: 1,000,000 rows / 100,000", million, tenth, "about 10"
-    yield "1,000 resamples, 1,000,000 rows: BCa / percentile", timed(10**6, 1000, "bca"), million, "<= 1.5"
-    yield "100,000 rows: 10,000 resamples / 1,000", timed(10**5, 10_000), tenth, "about 10"
+    yield (
+        "1,000 resamples, 1,000,000 rows: BCa / percentile",
+        resampling(10**6, 1000, "bca"),
+        million,
+        "<= 1.5",
+    )
+    yield "100,000 rows: 10,000 resamples / 1,000", resampling(10**5, 10_000), tenth, "about 10"
     wide, names = (
         pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 53))).add_prefix("v"),
         [f"v{i}" for i in range(3, 53)],

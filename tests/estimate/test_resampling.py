@@ -129,3 +129,15 @@ def test_a_fit_can_be_sent_to_another_process():
     fit = numbered(3, boot=200)
     before = fit.indirect()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).indirect(), before)
+
+
+@pytest.mark.parametrize("units", [1, 3, 200, 1000, 1024])
+def test_every_unit_is_drawn_equally_often(units):
+    drawn = counts.draw_counts(np.random.default_rng(0), np.full(2000, 1000), units)
+    assert (drawn.sum(axis=1) == 1000).all()
+    assert units == 1 or 0.001 < stats.chisquare(drawn.sum(axis=0)).pvalue < 0.999
+
+
+def test_resampling_in_blocks_gives_the_variance_of_the_sandwich():
+    fit = numbered(0, simulated(2500).sort_values("x"), se="hc0", boot=20_000)
+    close(fit.coefficients(method="percentile")["se"] / fit.coefficients()["se"], 1, 0.01)
