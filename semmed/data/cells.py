@@ -68,6 +68,10 @@ def _code(mark: Any) -> list[float]:
     return [float(mark.translate(_TO_PYTHON[point]))]
 
 
+def infinite(column: str, row: object) -> str:
+    return f"Column '{column}', row {row}: the value is infinite. Correct it, or make it missing."
+
+
 @dataclass(frozen=True)
 class Fault:
     """A cell that keeps a column from being read as numbers."""

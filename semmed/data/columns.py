@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from semmed import limits
-from semmed.data.cells import Cells, Fault, without_codes
+from semmed.data.cells import Cells, Fault, infinite, without_codes
 from semmed.data.names import folded
 from semmed.errors import DataError, quoted, warn
 
@@ -68,12 +68,12 @@ def read_column(
                 f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first."
             )
         series = series.astype(str).mask(series.isna())
+    cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
     values: Any
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
         values = without_codes(series.to_numpy(float, na_value=np.nan), marks)
     else:
         cells = Cells(series.astype(object).where(series.notna(), None).tolist(), marks)
-        cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
         if cell in cells.words and not categorical and not decimal:
             raise DataError(message)
         values = cells.numbers(decimal, None)
@@ -93,8 +93,9 @@ def read_column(
                 "`categorical`."
             )
     if np.isinf(values).any():
-        row = frame.index[int(np.argmax(np.isinf(values)))]
-        raise DataError(f"Column '{name}', row {row}: the value is infinite. Correct it, or make it missing.")
+        raise DataError(
+            message if cell == "inf" else infinite(name, frame.index[np.argmax(np.isinf(values))])
+        )
     if categorical:
         codes, levels = pd.factorize(values, sort=True)
         return _categories(codes, [int(v) if v % 1 == 0 else float(v) for v in levels], labels)
@@ -115,7 +116,7 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
     ]
     alike = defaultdict(list)
     for word in shown:
-        alike[folded(word)].append(word)
+        alike[folded(word).rstrip(".,;")].append(word)
     for words in alike.values():
         if len(words) > 1:
             warn(

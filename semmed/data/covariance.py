@@ -72,12 +72,30 @@ def read_cov(
     return _tidy(_labelled([row[margin:] for row in rows], str(path), decimal))
 
 
+def _with_names_first(rows: list[list]) -> list[list] | None:
+    """For a full table with names on both sides: from its header on, without other columns of text."""
+    for top, header in enumerate(rows[:20]):
+        names, below = {folded(cell) for cell in header if is_word(cell)}, rows[top + 1 :]
+        if not below or any(len(row) != len(header) for row in below):
+            continue
+        columns = list(zip(*below, strict=True))
+        matches = [len(names.intersection(map(folded, column))) for column in columns]
+        if max(matches) > 1:
+            first = int(np.argmax(matches))
+            rest = [i for i, column in enumerate(columns) if i != first and any(map(is_number, column))]
+            return [[row[i] for i in (first, *rest)] for row in rows[top:]]
+    return None
+
+
 def _labelled(rows: list[list], source: str, decimal: str | None) -> pd.DataFrame:
     def is_body(row: list) -> bool:
         cells = [cell for cell in row[is_word(row[0]) :] if str(cell).strip() not in MISSING_MARKS]
         return bool(cells) and all(is_number(cell) or str(cell).strip() in _DASHES for cell in cells)
 
-    start = next((place for place, row in enumerate(rows) if is_body(row)), len(rows))
+    if table := _with_names_first(rows):
+        rows, start = table, 1
+    else:
+        start = next((place for place, row in enumerate(rows) if is_body(row)), len(rows))
     above = [cell_name(cell) for cell in rows[start - 1] if cell_name(cell)] if start else []
     body = rows[start:]
     beside = [cell_name(row[0]) for row in body] if body and all(is_word(row[0]) for row in body) else []

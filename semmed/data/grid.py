@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed.data.cells import Cells, Fault, is_number, is_word, own_marks
+from semmed.data.cells import Cells, Fault, infinite, is_number, is_word, own_marks
 from semmed.data.delimited import SPACES, Row
 from semmed.data.names import folded
 from semmed.errors import DataError, listing, warn
@@ -163,6 +163,9 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
         if isinstance(values, Fault):
             faults[names[place]] = values.cell, values.message(names[place], numbers[values.place])
         found[place] = values if isinstance(values, np.ndarray) else column.text()
+    for place, values in found.items():
+        if values.dtype == float and np.isinf(values).any():
+            faults[names[place]] = "inf", infinite(names[place], numbers[np.argmax(np.isinf(values))])
     kept = [i for i, values in found.items() if names[i] != f"column {i + 1}" or pd.notna(values).any()]
     frame = pd.DataFrame({place: found[place] for place in kept}).set_axis([names[i] for i in kept], axis=1)
     if faults:

@@ -107,6 +107,12 @@ def from_rows(
         used = np.unique(values[~np.isnan(values)]).astype(int)
         raw = [c.levels[code] for code in used]
         category = Category(name, tuple(level_names(name, raw, c.labels)), tuple(raw))
+        counts = np.bincount(values[~np.isnan(values)].astype(int))[used]
+        if single := [level for level, count in zip(category.levels, counts, strict=True) if count == 1]:
+            warn(
+                f"In column '{name}', {quoted(single)} occurs only once. If that is a typing "
+                "error, correct it."
+            )
         indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
         if model.is_endogenous((name,)):
             columns[name], labels[name] = indicators[0], _two_levels(category)

@@ -49,6 +49,7 @@ def test_bad_columns(change, message):
         (lambda d: d.assign(m=d["m"].mask(d.index < 4)), r"4 of 200 rows were dropped.*m: 4"),
         (lambda d: d.assign(y=(d["y"] > 5) * 1), "only two values"),
         (lambda d: d.assign(x=d["group"].mask(d.index < 9, "Low")), "differ only in case"),
+        (lambda d: d.assign(x=d["group"].mask(d.index == 9, "lwo")), "'lwo' occurs only once"),
     ],
 )
 def test_warnings_reach_the_summary(change, message):

@@ -192,6 +192,7 @@ def test_any_bytes_give_a_table_or_a_semmed_error(tmp_path_factory, content):
     "text",
     [
         ",x,y\nx,4,3\ny,3,9\n",
+        "y,kind,name,x\n3,COV,x,4\n9,COV,y,3\n",
         "x;y\n4\n3;9\n",
         "x 1\ny .5 1\nSD 2 3\n",
         "Table 1\n\n;x;y;SD\nx;1;;2\ny;0,5;1;3\n",
@@ -204,3 +205,10 @@ def test_covariance_matrices(saved, text):
 def test_a_model_file_from_windows(saved):
     path = saved("m ~ Größe\r\ny ~ m  # b\r\n".encode("utf-16"), "model.txt")
     assert semmed.fit(path, TABLE).syntax == "m ~ Größe\ny ~ m"
+
+
+def test_bad_cells_are_named_by_their_row_in_the_file(saved):
+    with refused("Column 'x', row x: 'about 4'"):
+        semmed.read_cov(saved(",x,y\nx,about 4,3\ny,3,9\n"))
+    with refused("Column 'y', row 3: the value is infinite"):
+        semmed.fit("y ~ x", saved("x,y\n1,2\n2,Inf\n3,5\n4,4\n"))
