@@ -1,0 +1,38 @@
+site_name: semmed
+theme:
+  name: mkdocs
+  highlightjs: false
+nav:
+  - Home: index.md
+  - Guide:
+      - analysis.md
+      - syntax.md
+      - methods.md
+      - effect-sizes.md
+      - latent.md
+      - power.md
+      - data.md
+      - figures.md
+      - command-line.md
+  - Coming from:
+      - from-lavaan.md
+      - from-process.md
+  - Reference:
+      - api.md
+      - validation.md
+      - performance.md
+      - architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            filters: ["!^_"]
