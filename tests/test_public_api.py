@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def described(name, thing):
-    if not inspect.isroutine(thing):
+    if not inspect.isfunction(thing):
         return name
     bare = [
         p.replace(annotation=p.empty)
