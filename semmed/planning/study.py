@@ -106,6 +106,16 @@ class Study:
                 ]
         elif target.moderator is not None:
             raise OptionError("`moderator` goes with effect='index'. For a conditional effect, give `at`.")
+        # A covariate starts paths too, but nobody labels those.
+        labelled = {
+            (name, p.lhs[0]) for p in self.model.parameters if p.is_slope and p.label for name in p.rhs
+        }
+        if len(found) > 1 and len(named := [q for q in found if labelled.issuperset(q.arrows)]) == 1:
+            warn(
+                f"The result is for {named[0].name}, the one path with labels. Pick another with `x`, "
+                "`y` and `through`."
+            )
+            return named[0]
         if len(found) > 1:
             raise ModelError(
                 f"Power is for one effect, and this could be {quoted((q.name for q in found), 'or')}. "

@@ -4,7 +4,7 @@ import re
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    "\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}",
     "[": "{[}", "]": "{]}", "*": "{*}", "→": r"$\rightarrow$", "²": "$^2$", "±": r"$\pm$", "−": "$-$",
     "×": r"$\times$", "·": r"$\cdot$", "′": "$'$", "κ": r"$\kappa$", "χ": r"$\chi$", "ρ": r"$\rho$",

@@ -31,8 +31,8 @@ def font_families() -> list[str]:
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return plain(text).replace("$", r"\$")
+    """Text that matplotlib will not read as a formula, nor leave out of a legend for its underscore."""
+    return " " * str(text).startswith("_") + plain(text).replace("$", r"\$")
 
 
 def line_style(number: int) -> dict[str, Any]:

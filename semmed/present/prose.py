@@ -123,7 +123,10 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
         clauses.append(
             f"{sign} where {name} is {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign
         )
-    span = f"{'the observed range' if is_observed else '±3 SD'} of {name} ({low:.6g} to {high:.6g})"
+    span = (
+        f"{'the observed range' if is_observed else '±3 SD'} of {name} ({inquiry.probes.shown(name, low)} "
+        f"to {inquiry.probes.shown(name, high)})"
+    )
     if any(low < value < high for value in band.boundaries):
         finding = f"{' and '.join(clauses)}, within {span}"
     else:

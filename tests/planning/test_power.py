@@ -192,3 +192,9 @@ def test_bad_input(coefficients, options, message):
 def test_a_zero_effect_has_no_sample_size():
     with refused("is zero"):
         semmed.sample_size({"a1": 0.3}, test="percentile")
+
+
+def test_of_several_paths_the_labelled_one_is_meant():
+    with warns("the one path with labels"):
+        table = semmed.power({"a": 0.3, "b": 0.4}, model="m ~ c + a*x; y ~ c + x + b*m", n=50, test="joint")
+    assert table.attrs["value"] == pytest.approx(0.12)

@@ -67,3 +67,10 @@ def test_every_plot_draws_odd_names_and_latent_variables(kind, tmp_path):
         ).figure.savefig(tmp_path / f"a.{suffix}")
     assert "\\notacommand" in (tmp_path / "a.svg").read_text()
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_name_that_starts_with_an_underscore_stays_in_the_legend():
+    fit = semmed.process(simulated().rename(columns={"w": "_w"}), model=1, x="x", y="y", w="_w")
+    assert [text.get_text().strip() for text in fit.plot("slopes", at={"_w": 4}).get_legend().texts] == [
+        "_w = 4"
+    ]
