@@ -16,7 +16,7 @@ from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
 from semmed.model.parser import parse
 from semmed.model.table import Model
-from semmed.present.origin import Origin
+from semmed.present.origin import Origin, as_code
 from semmed.results.fit import Fit
 from semmed.workers import Workers, fixed_seed
 
@@ -336,5 +336,5 @@ def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:
     shown = [f"{'data' if sample.has_rows else 'cov'}={source}"]
     for name, value in arguments.items():
         if value is not None and not (isinstance(value, list | tuple | dict) and not value):
-            shown.append(f"{name}={value.tolist() if hasattr(value, 'tolist') else value!r}")
+            shown.append(f"{name}={as_code(value)}")
     return f"semmed.{function}(\n    " + ",\n    ".join(shown) + ",\n)"

@@ -1,6 +1,8 @@
 """How a Fit came about, for summaries and reports."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -9,3 +11,12 @@ class Origin:
     warnings: tuple[str, ...] = ()
     shows_range: bool = False  # MODMED's table over the moderator's range
     model_file: str | None = None
+
+
+def as_code(value: Any) -> str:
+    """Python that gives the value back without numpy or pandas."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{as_code(key)}: {as_code(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(as_code, value))}]" if isinstance(value, list | tuple) else repr(value)

@@ -3,6 +3,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import Error, sync_playwright
 from support import DEMOCRACY, ODD_NAMES, close, numbered, refused, simulated
@@ -82,12 +83,15 @@ def test_the_page_reads_without_scripts(browser, tmp_path):
 def test_the_reports_code_repeats_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulated().to_csv("study.csv")
-    fit = semmed.mediate("study.csv", x="x", m="m", y="y", seed=None, boot=300, se="hc3")
-    fit.report("first.html", method="bca", effect_sizes=True)
+    fit = semmed.mediate(
+        "study.csv", x="x", m="m", y="y", w="w", model=2, seed=np.random.default_rng(3), boot=300, se="hc3"
+    )
+    at = {"w": np.array([5.0])}
+    fit.report("first.html", at=at, method="bca", effect_sizes=True)
     text = Path("first.html").read_text()
     exec(html.unescape(re.search(r'<pre id="code">(.*?)</pre>', text, re.S)[1]), {})
     assert Path("report.html").read_text() == text
-    row = fit.indirect(method="bca").iloc[0]
+    row = fit.indirect(at=at, method="bca").iloc[0]
     assert f"<i>b</i> = {row['estimate']:.2f}, 95% CI [{row['lower']:.2f}, {row['upper']:.2f}]" in text
 
 

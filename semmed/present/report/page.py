@@ -16,6 +16,7 @@ from semmed.present.diagrams.drawing import rendered
 from semmed.present.diagrams.sketch import Look, sketch
 from semmed.present.figures import image, unseen
 from semmed.present.markup import as_html
+from semmed.present.origin import as_code
 from semmed.present.plots.choice import Asked, plot
 from semmed.present.report.apa import results_paragraph
 from semmed.present.report.slider import Sliders
@@ -112,7 +113,7 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
 def _code(summary: Summary) -> str:
     defaults = vars(Request())
     chosen = [
-        f", {name}={value!r}"
+        f", {name}={as_code(value)}"
         for name, value in vars(summary.request).items()
         if repr(value) != repr(defaults[name])
     ]
