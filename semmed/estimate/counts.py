@@ -30,7 +30,7 @@ def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.
         picks[beyond] = rng.integers(units, size=len(beyond))
     counts = np.zeros(len(totals) * units, np.uint16)
     starts = np.arange(0, len(counts), units, dtype=np.uint16 if len(counts) < 2**16 else np.intp)
-    cells = np.repeat(starts, totals)
+    cells: np.ndarray = np.repeat(starts, totals)
     cells += picks
     np.add.at(counts, cells.astype(np.intp, copy=False), np.uint16(1))
     return counts.astype(float).reshape(len(totals), units)
