@@ -16,11 +16,21 @@ from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
 from semmed.model import paths
+from semmed.model.table import Model
 
 _RULES = ("sd", "percentiles", "range")
 _PERCENTILES = np.array([16, 50, 84])
 _RANGE_STEPS = 21
 _LATENT_REACH = 3
+
+
+def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
+    known = paths.all_moderators(model)
+    for name in at:
+        if name not in known:
+            raise OptionError(
+                f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}"
+            )
 
 
 class Probes:
@@ -146,13 +156,7 @@ class Probes:
         if not isinstance(at, Mapping):
             self.rule("", at)
             return
-        model = self.slopes.model
-        known = paths.moderators(model, model.arrows.edges)
-        for name in at:
-            if name not in known:
-                raise OptionError(
-                    f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}"
-                )
+        check_moderators(self.slopes.model, at)
 
     def points(self, moderators: Sequence[str], at: Any) -> list[Point]:
         """Every combination, ascending, with the first moderator varying slowest."""

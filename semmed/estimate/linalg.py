@@ -76,6 +76,6 @@ def transposed(stack: np.ndarray) -> np.ndarray:
 
 
 def square_root(matrix: np.ndarray) -> np.ndarray:
-    """R with R R' equal to a positive semidefinite matrix."""
+    """R with R R' equal to a positive semidefinite matrix, or to each of a stack."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(np.maximum(values, 0))
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

@@ -182,7 +182,7 @@ class Inquiry:
                 f"'{moderator}' is categorical, so it has no range. Ask for the effect at each level."
             )
         if moderator not in self.model.variables:
-            known = paths.moderators(self.model, self.model.arrows.edges)
+            known = paths.all_moderators(self.model)
             raise ModelError(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
         if found := [quantity for quantity in quantities if moderator in quantity.moderators]:
             return found

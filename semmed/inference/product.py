@@ -10,6 +10,7 @@ from scipy import special
 from semmed import limits
 from semmed.arguments import as_list, proportion
 from semmed.errors import OptionError, warn
+from semmed.estimate.linalg import square_root
 from semmed.inference import many_factors
 from semmed.inference.two_factors import TwoFactors
 
@@ -118,8 +119,7 @@ class ProductNormal:
             if isinstance(random_state, np.random.RandomState)
             else np.random.default_rng(random_state)
         )
-        values, vectors = np.linalg.eigh(self._corr)
-        root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+        root = square_root(self._corr)
         noise = np.einsum("...ij,...j->...i", root, rng.standard_normal((*shape, self._z.shape[-1])))
         return ((self._z + noise).prod(axis=-1) * self._scale)[()]
 

@@ -31,9 +31,7 @@ def _steps(
         y = path.outcome
         if y not in reduced:
             reduced[y] = _reduced(inquiry, y)
-        others = [
-            name for name in paths.moderators(inquiry.model, inquiry.model.arrows.edges) if name not in point
-        ]
+        others = [name for name in paths.all_moderators(inquiry.model) if name not in point]
         given = at if isinstance(at, dict) else None
         whole = {**inquiry.held([name for name in others if name not in (given or {})], None), **point}
         whole |= inquiry.held([name for name in others if name in (given or {})], given)

@@ -79,6 +79,10 @@ def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> 
     return list(dict.fromkeys(factor for rest in rests for factor in rest))
 
 
+def all_moderators(model: Model) -> list[str]:
+    return moderators(model, model.arrows.edges)
+
+
 def moderations(model: Model) -> dict[Arrow, list[Term]]:
     """Each product read as theory: the arrow that it moderates, and its moderators.
 

@@ -10,9 +10,10 @@ import numpy as np
 from semmed import limits
 from semmed.arguments import as_list, choice, number, whole
 from semmed.effects.effect import Effect
+from semmed.effects.probes import check_moderators
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point, Slopes
-from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
+from semmed.errors import ModelError, OptionError, listing, quoted, warn
 from semmed.estimate.batches import Batches, BatchResamples
 from semmed.estimate.estimates import Estimates
 from semmed.inference.classic import causal_steps, joint_p, reduced_model
@@ -129,11 +130,7 @@ class Study:
             raise OptionError(
                 f"`at` is a dict with one value for each moderator, such as {{'w': 1}}, not {at!r}."
             )
-        known = paths.moderators(self.model, self.model.arrows.edges)
-        for name in at.keys() - set(known):
-            raise OptionError(
-                f"`at` names '{name}', which is no moderator in this model. {suggestion(name, known)}"
-            )
+        check_moderators(self.model, at)
         point: dict[str, Any] = {}
         for name in moderators:
             if category := population.categories.get(name):
@@ -179,7 +176,7 @@ class Study:
 
     @cached_property
     def _whole_point(self) -> Point:
-        return self._point(paths.moderators(self.model, self.model.arrows.edges))
+        return self._point(paths.all_moderators(self.model))
 
     def check(self, tests: Sequence[str], n: int) -> None:
         boot, alpha = self.simulation.boot, self.simulation.alpha

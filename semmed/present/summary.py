@@ -40,6 +40,11 @@ class Request:
     tests: bool = False
     test_method: str | None = None
 
+    @property
+    def few_points(self) -> Any:
+        """`at` for arrows, panels and sentences, of which a range would give too many."""
+        return None if self.at == "range" else self.at
+
 
 class Summary:
     def __init__(self, inquiry: Inquiry, origin: Origin, request: Request) -> None:
@@ -249,7 +254,7 @@ class Summary:
     def courses(self) -> list[Course]:
         """Each moderated effect along each moderator that has a range, at the probe points of the others."""
         inquiry, found = self.inquiry, list[Course]()
-        at = self.at if self.at != "range" else None
+        at = self.request.few_points
         for quantity in [q for q in self.indirect if q.moderators] or self.moderated_arrows:
             for name in filter(inquiry.probes.has_range, quantity.moderators):
                 for point in inquiry.probes.points(

@@ -144,3 +144,8 @@ def test_a_negative_goodman_variance_gets_a_warning():
 def test_bad_input(change, message):
     with refused(message):
         semmed.product_interval(**{"estimates": [1, 2], "ses": [1, 1]} | change)
+
+
+def test_draws_have_the_products_moments():
+    draws = semmed.product_normal([1, 2], [1, 1], 0.5).rvs(400_000, random_state=0)
+    close([draws.mean(), draws.var()], [1 * 2 + 0.5, 1 + 4 + 2 * 1 * 2 * 0.5 + 1 + 0.25], 0.01)

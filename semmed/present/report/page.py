@@ -42,12 +42,17 @@ def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]
 
 def _diagrams(summary: Summary) -> list[dict[str, Any]]:
     inquiry, request = summary.inquiry, summary.request
-    at = None if request.at == "range" else request.at
     scaled = partial(Look, standardize=request.standardize, level=summary.level)
     kinds = [("statistical", scaled(), "Every term of the model, with its estimate.")]
     if inquiry.model.products:
         kinds.insert(0, ("conceptual", Look(), "A moderator points at the arrow that it changes."))
-        kinds.append(("tate", scaled(at=at), "An arrow for each simple slope, in the order of the labels."))
+        kinds.append(
+            (
+                "tate",
+                scaled(at=request.few_points),
+                "An arrow for each simple slope, in the order of the labels.",
+            )
+        )
     return [
         _figure(f"{kind.capitalize()} diagram", caption, partial(_diagram, summary, kind, look))
         for kind, look, caption in kinds
@@ -62,17 +67,7 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
     request = summary.request
 
     def drawn(kind: str, moderator: str | None = None, method: str | None = None) -> Callable[[], Any]:
-        asked = Asked(
-            moderator,
-            [],
-            [],
-            [],
-            None if request.at == "range" else request.at,
-            None,
-            method,
-            summary.level,
-            False,
-        )
+        asked = Asked(moderator, [], [], [], request.few_points, None, method, summary.level, False)
         return partial(plot, summary.inquiry, kind, asked, None)
 
     own_units = " Unstandardized." * bool(request.standardize)
