@@ -61,6 +61,7 @@ class Summary:
         )
         self.blocks: list[Block] = []
         self.remarks: list[str] = []
+        self.indirect_method = self.method  # Monte Carlo, once the paths prove to be no single products
         self.data: dict[str, Any] = {
             "model": prose.title(self.model),
             "syntax": write(self.model),
@@ -110,6 +111,11 @@ class Summary:
     @cached_property
     def _slope_statistic(self) -> str:
         return "t" if np.isfinite(self.inquiry.estimates.df).any() else "z"
+
+    @property
+    def _unscaled(self) -> str:
+        """For the titles of what `standardize` does not reach."""
+        return ", unstandardized" if self.request.standardize else ""
 
     def _measurement(self) -> None:
         indices = fit_indices(self.inquiry.analysis.problem, self.inquiry.analysis.solution.theta)
@@ -192,6 +198,8 @@ class Summary:
         if self.family == "product" and any(q.at(point).factors is None for q, point in cases):
             method = "montecarlo"
             self.remarks.append(f"{title}: no single product, so the intervals are Monte Carlo ones.")
+        if key == "indirect":
+            self.indirect_method = method
         table = self.inquiry.rows(cases, self.normal_method, self.level)
         if method != self.normal_method:
             found = self.inquiry.rows(cases, method, self.level)
@@ -241,7 +249,7 @@ class Summary:
         if model.definitions:
             method = "montecarlo" if self.family == "product" else self.method
             table = self.inquiry.defined(method, self.level).reset_index(names="label")
-            self._table("defined", f"Defined parameters ({METHODS[method].title})", table)
+            self._table("defined", f"Defined parameters{self._unscaled} ({METHODS[method].title})", table)
 
     def _contrasts(self) -> None:
         sizes = pd.Series([(q.cause, q.outcome) for q in self.indirect], dtype=object).value_counts()
@@ -269,7 +277,7 @@ class Summary:
     def _regions(self) -> None:
         if self.courses:
             self.blocks += [
-                Heading("Johnson-Neyman regions"),
+                Heading(f"Johnson-Neyman regions{self._unscaled}"),
                 Items([prose.region_in_words(self.inquiry, c) for c in self.courses]),
             ]
             about = [
@@ -283,7 +291,9 @@ class Summary:
             last = moderated[0].moderators[-1]
             at = {**(self.at if isinstance(self.at, dict) else {}), last: "range"}
             table = self.inquiry.table(moderated, at, self.normal_method, self.level)
-            self._table("range", f"Conditional indirect effect over the range of {last}", table)
+            self._table(
+                "range", f"Conditional indirect effect over the range of {last}{self._unscaled}", table
+            )
 
     def _extras(self) -> None:
         inquiry, request, at, level = self.inquiry, self.request, self.at, self.level
@@ -307,7 +317,9 @@ class Summary:
             table = magnitudes.sensitivity(
                 inquiry, self.questions.indirect(), np.arange(-3, 4) / 5, at, method, level
             )
-            self.blocks.append(Heading("Sensitivity to a confounder of mediator and outcome"))
+            self.blocks.append(
+                Heading(f"Sensitivity to a confounder of mediator and outcome{self._unscaled}")
+            )
             title = f"At residual correlation ρ, with {METHODS[method].title} intervals"
             self._table("sensitivity", title, table.drop(columns=["statistic", "p"]), rho_zero="Zero at ρ")
 
@@ -316,7 +328,7 @@ class Summary:
         if self.inquiry.has_indirect_paths():
             notes.append(
                 "Indirect and total effects have "
-                f"{prose.intervals_in_words(self.inquiry, self.method, self.level)}. "
+                f"{prose.intervals_in_words(self.inquiry, self.indirect_method, self.level)}. "
                 f"Their SE, z and p{', and the regions,' * bool(self.courses)} are by the "
                 f"{METHODS[self.normal_method].title}."
                 + " Where test and interval disagree, trust the interval."

@@ -73,7 +73,8 @@ def results_paragraph(summary: Summary) -> Markup:
     if summary.indirect:
         sentences.append(
             _safe(
-                f"Indirect effects have {prose.intervals_in_words(inquiry, summary.method, summary.level)}."
+                "Indirect effects have "
+                f"{prose.intervals_in_words(inquiry, summary.indirect_method, summary.level)}."
             )
         )
     symbol = {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}[summary.request.standardize]

@@ -138,7 +138,7 @@ def page(summary: Summary) -> bytes:
         syntax=summary.data["syntax"],
         paragraph=results_paragraph(summary),
         intervals=prose.intervals_in_words(
-            inquiry, summary.method if summary.indirect else "delta1", summary.level
+            inquiry, summary.indirect_method if summary.indirect else "delta1", summary.level
         ),
         warnings=warnings,
         diagrams=diagrams,

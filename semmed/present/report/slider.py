@@ -54,7 +54,7 @@ class Sliders:
         self.effects = self.inquiry.questions.standardized(
             summary.indirect or summary.moderated_arrows, standardize
         )
-        self.method = summary.method if summary.indirect else "delta1"
+        self.method = summary.indirect_method if summary.indirect else "delta1"
         quantities = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
         names = list(dict.fromkeys(name for quantity in quantities for name in quantity.moderators))
         self.controls: dict[str, dict[str, Any]] = {}
