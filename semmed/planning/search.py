@@ -17,15 +17,17 @@ def power_rows(study: Study, sizes: Sequence[int], tests: Sequence[str], reps: i
     rows = []
     for n in sizes:
         counts, failed = study.rejections(n, tests, reps)
-        if failed:
-            warn(
-                f"At N = {n}, {failed} of {reps} samples could not be fitted. They count as not significant."
-            )
+        _warn_of_failures(n, failed, reps)
         rows += [
             {"n": n, "test": t, "power": c / reps, "se": _error(c, reps)}
             for t, c in zip(tests, counts, strict=True)
         ]
     return rows
+
+
+def _warn_of_failures(n: int, failed: int, reps: int) -> None:
+    if failed:
+        warn(f"At N = {n}, {failed} of {reps} samples could not be fitted. They count as not significant.")
 
 
 def _share(count: Any, reps: Any) -> Any:
@@ -67,8 +69,10 @@ class Search:
     def _within(self, n: float) -> int:
         return int(np.clip(np.round(n), self.study.least_n, self.max_n))
 
-    def _run(self, n: int, reps: int) -> float:
-        (count,), _ = self.study.rejections(n, [self.test], reps, stage=len(self.runs) + 1)
+    def _run(self, n: int, reps: int, is_last: bool = False) -> float:
+        (count,), failed = self.study.rejections(n, [self.test], reps, stage=len(self.runs) + 1)
+        if is_last:
+            _warn_of_failures(n, failed, reps)
         self.runs.append((n, count, reps))
         return _share(count, reps)
 
@@ -117,7 +121,7 @@ class Search:
             previous, n = n, self._within(self._crossing(n))
             if previous / _NEAR - 1 <= n <= previous * _NEAR + 1:
                 break
-        self._run(n, self.reps // 2)
+        self._run(n, self.reps // 2, is_last=True)
         return self._answer(n)
 
     def _answer(self, n: int) -> dict[str, Any]:

@@ -198,3 +198,13 @@ def test_of_several_paths_the_labelled_one_is_meant():
     with warns("the one path with labels"):
         table = semmed.power({"a": 0.3, "b": 0.4}, model="m ~ c + a*x; y ~ c + x + b*m", n=50, test="joint")
     assert table.attrs["value"] == pytest.approx(0.12)
+
+
+def test_samples_that_cannot_be_fitted_are_counted():
+    """A covariate that is rarely 1 is constant in many small samples."""
+    data = simulated().assign(y=lambda d: d["y"] + 3 * d["x"], c=lambda d: (d.index < 10) * 1.0)
+    pilot, asked = semmed.fit("y ~ x + c", data), {"x": "x", "effect": "direct", "test": "delta1"}
+    with warns("could not be fitted"):
+        assert_near(semmed.power(pilot, n=20, **asked), 1 - 0.95**20)
+    with warns("could not be fitted"):
+        semmed.sample_size(pilot, reps=2000, **asked)
