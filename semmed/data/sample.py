@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from semmed.data.cells import own_marks
 from semmed.data.columns import Column, as_frame, level_names, read_column
 from semmed.data.covariance import covariance_of
 from semmed.data.files import read_table
+from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn
 from semmed.model.categories import Category
@@ -39,6 +41,17 @@ class Sample:
     @property
     def has_rows(self) -> bool:
         return self.covariance is None
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """Of each observed variable, and of each indicator of a nominal one."""
+        if self.covariance is not None:
+            return dict.fromkeys(self.covariance.columns, Kind.CONTINUOUS)
+        numbers = {name: kind_of_numbers(values) for name, values in self.columns.items()}
+        return numbers | dict.fromkeys(self.categories, Kind.NOMINAL)
+
+    def kind(self, name: str) -> Kind:
+        return self.kinds.get(name, Kind.LATENT)
 
     def original(self, name: str) -> np.ndarray:
         """The values that are present, in the data's own units."""
@@ -198,13 +211,9 @@ def _two_levels(category: Category) -> dict[Any, str]:
     return dict(enumerate(category.levels))
 
 
-def is_two_valued(values: np.ndarray) -> bool:
-    return not np.any((values > np.nanmin(values)) & (values < np.nanmax(values)))
-
-
 def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -> None:
     for name, values in columns.items():
-        if name in model.graph and model.is_endogenous((name,)) and is_two_valued(values):
+        if name in model.graph and model.is_endogenous((name,)) and kind_of_numbers(values) is Kind.TWO_VALUED:
             warn(
                 f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
                 "proportion. semmed has no logistic model; prefer se='hc3' and bootstrap intervals."
@@ -214,7 +223,7 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -
 def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> list[str]:
     if center is None or isinstance(center, bool | np.bool_):
         factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
-        return [name for name in factors if name in columns and not is_two_valued(columns[name])]
+        return [name for name in factors if name in columns and kind_of_numbers(columns[name]).has_range]
     numeric = [name for name in model.observed if name in columns]
     for name in as_names(center):
         if folded(name) not in map(folded, numeric):

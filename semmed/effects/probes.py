@@ -11,7 +11,7 @@ from scipy import special
 
 from semmed import limits
 from semmed.arguments import as_list, choice, number
-from semmed.data.sample import Sample, is_two_valued
+from semmed.data.sample import Sample
 from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
@@ -47,9 +47,7 @@ class Probes:
 
     def has_range(self, name: str) -> bool:
         """Whether there are values between the ends to ask about."""
-        if name in self.sample.categories:
-            return False
-        return not (self.is_observed(name) and is_two_valued(self.sample.columns[name]))
+        return self.sample.kind(name).has_range
 
     def centre_and_sd(self, name: str) -> tuple[float, float]:
         if not self.is_observed(name):
