@@ -86,9 +86,15 @@ def by_sorted_factors(table):
 
 
 def close(actual, expected, tolerance=1e-8):
-    np.testing.assert_allclose(
-        np.asarray(actual, float), np.asarray(expected, float), rtol=tolerance, atol=tolerance
-    )
+    """Equal numbers. NaN equals nothing, and an empty result is no agreement."""
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    assert actual.size and expected.size, "there is nothing to compare"
+    np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance, equal_nan=False)
+
+
+def numbers(table):
+    """An effect table's numbers, without `statistic`, which is empty beyond normal theory."""
+    return table[["estimate", "se", "p", "lower", "upper"]]
 
 
 def warns(match):

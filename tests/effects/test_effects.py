@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import EQUATIONS, ROLES, close, numbered, ols, refused, simulated, warns
+from support import EQUATIONS, ROLES, close, numbered, numbers, ols, refused, simulated, warns
 
 import semmed
 
@@ -73,7 +73,7 @@ def test_a_total_needs_no_list_of_paths():
 @pytest.mark.parametrize("method", ["delta1", "delta2", "montecarlo", "bca", "product"])
 def test_a_definition_equals_the_path(method):
     fit = semmed.fit("m ~ a*x; y ~ x + b*m; ab := a*b", simulated(), boot=300)
-    close(fit.defined(method=method), fit.indirect(method=method).iloc[:, 1:])
+    close(numbers(fit.defined(method=method)), numbers(fit.indirect(method=method)))
 
 
 def test_derivatives_of_a_definition_against_differences():
@@ -124,6 +124,28 @@ def test_a_categorical_moderator_gives_each_group_its_own_slope():
     table = semmed.process(data, model=1, x="x", y="y", w="group").direct()
     assert table["at_group"].tolist() == ["control", "high", "low"]
     close(table["estimate"], [ols("y ~ x", own).params["x"] for _, own in data.groupby("group")])
+
+
+def test_the_index_of_a_categorical_moderator_is_each_groups_effect_less_the_references():
+    data = simulated()
+    effects = np.array(
+        [
+            ols("m ~ x", own).params["x"] * ols("y ~ x + m", own).params["m"]
+            for _, own in data.groupby("group")
+        ]
+    )
+    index = semmed.process(data, model=59, x="x", m="m", y="y", w="group").moderation_index(method="delta1")
+    assert index["moderator"].tolist() == ["group[high]", "group[low]"]
+    close(index["estimate"], effects[1:] - effects[0])
+
+
+def test_a_standardized_index_is_the_index_of_z_scores():
+    data = simulated()[["x", "m", "w", "y"]] * [2, 3, 5, 7]
+    fit, scores = numbered(2, data), (data - data.mean()) / data.std()
+    expected = ols("m ~ x*w", scores).params["x:w"] * ols("y ~ x*w + m", scores).params["m"]
+    close(fit.moderation_index(standardize="xy", method="delta1")["estimate"], expected)
+    per_unit = expected / (data["x"].std() * data["w"].std())
+    close(fit.moderation_index(standardize="y", method="delta1")["estimate"], per_unit)
 
 
 def test_a_standardized_product_is_scaled_by_its_factors():

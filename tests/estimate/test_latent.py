@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import DEMOCRACY, close, numbered, ols, refused, simulated, warns, with_indicators
+from support import DEMOCRACY, close, lavaan, numbered, ols, refused, simulated, warns, with_indicators
 
 import semmed
 
@@ -30,6 +30,15 @@ def test_a_latent_product_recovers_the_population(latent):
     roles = {role: role.upper() if role in latent else role for role in "xmyw"}
     fit = semmed.mediate(data, **roles, model=3, latent=factors, se="hc0")
     close(fit.indirect(at={roles["w"]: [-1, 0, 1]}, method="delta2")["estimate"], [0.05, 0.2, 0.35], 0.02)
+
+
+def test_a_latent_cause_covaries_with_the_observed_ones():
+    data, factors = with_indicators(simulated(400).assign(c=lambda d: d["c"] + d["x"]), "x")
+    fit = semmed.mediate(data, x="X", m="m", y="y", covariates=["c"], latent=factors)
+    table, indices = lavaan("X =~ x_1 + x_2 + x_3; m ~ X + c; y ~ X + m + c; X ~~ c", data)
+    names = ["m ~ X", "y ~ X", "y ~ m"]
+    close(fit.coefficients().loc[names, ["estimate", "se"]], table.loc[names, ["est", "se"]], 1e-4)
+    close(fit.fit_indices()[["chisq", "df"]], indices[["chisq", "df"]], 1e-4)
 
 
 def test_fiml_equals_the_factored_likelihood_when_only_the_outcome_has_gaps():

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import EQUATIONS, by_sorted_factors, close, numbered, ols, simulated, slope_names
+from scipy import linalg
+from support import EQUATIONS, by_sorted_factors, close, numbered, numbers, ols, simulated, slope_names
 
 import semmed
 
@@ -51,6 +52,32 @@ def test_cluster_errors():
     assert_as_statsmodels(fit, "y ~ x + m*w", data, cov_type="cluster", cov_kwds={"groups": data["site"]})
 
 
+@pytest.mark.parametrize("se", ["ols", "hc1"])
+def test_cluster_tests_have_one_degree_of_freedom_less_than_there_are_clusters(se):
+    data = simulated().assign(site=lambda d: d["site"] % 8)
+    fit = numbered(3, data, se=se, cluster="site")
+    found, expected = assert_as_statsmodels(
+        fit, "y ~ x + m*w", data, cov_type="cluster", cov_kwds={"groups": data["site"]}, use_t=True
+    )
+    assert expected.df_resid_inference == 7
+    close(found["p"], expected.pvalues, 1e-7)
+    close(found[["lower", "upper"]], expected.conf_int(), 1e-7)
+
+
+@pytest.mark.parametrize(("se", "power"), [("hc2", -0.5), ("hc3", -1)])
+def test_cluster_errors_adjust_for_each_clusters_leverage(se, power):
+    """CR2 and CR3 of Bell and McCaffrey (2002), with the whole hat matrix."""
+    data = simulated().assign(site=lambda d: d["site"] ** 2 % 17)
+    result = ols("y ~ x + m*w", data)
+    design, inverse = result.model.exog, np.linalg.pinv(result.model.exog)
+    rest, parts = np.eye(len(data)) - design @ inverse, []
+    for rows in data.groupby("site").indices.values():
+        inflation = linalg.fractional_matrix_power(rest[np.ix_(rows, rows)], power).real
+        parts.append(inverse[:, rows] @ inflation @ result.resid.to_numpy()[rows])
+    found = numbered(3, data, se=se, cluster="site").coefficients()
+    close(found.loc[slope_names("y", result), "se"], np.linalg.norm(parts, axis=0), 1e-7)
+
+
 def test_robust_covariance_between_equations():
     data = simulated()
     first, second = (ols(formula, data) for formula in EQUATIONS[0])
@@ -92,7 +119,7 @@ def test_units_change_no_test(model):
 def test_centring_changes_no_effect_and_leaves_the_data_alone():
     data = simulated()
     one, other = (numbered(5, data, center=center).indirect(at={"w": [3, 5]}) for center in (False, True))
-    close(other.iloc[:, 1:], one.iloc[:, 1:])
+    close(numbers(other), numbers(one))
     pd.testing.assert_frame_equal(data, simulated())
 
 
@@ -102,7 +129,7 @@ def test_a_covariance_matrix_gives_the_slopes_of_the_rows():
         semmed.fit(syntax, data),
         semmed.fit(syntax, cov=data.select_dtypes(float).cov(), n=len(data)),
     )
-    close(matrix.indirect().iloc[:, 1:], rows.indirect(method="montecarlo").iloc[:, 1:], 5e-3)
+    close(numbers(matrix.indirect()), numbers(rows.indirect(method="montecarlo")), 5e-3)
     close(matrix.coefficients()["se"], rows.coefficients().loc[matrix.coefficients().index, "se"])
 
 

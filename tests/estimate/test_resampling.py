@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import DEMOCRACY, close, numbered, refused, simulated, warns, with_indicators
+from support import DEMOCRACY, close, numbered, numbers, refused, simulated, warns, with_indicators
 
 import semmed
 from semmed.estimate import counts
@@ -81,7 +81,7 @@ def test_both_engines_agree(syntax, data, options):
         semmed.fit(syntax, data(), boot=25, engine=engine, **options).indirect()
         for engine in ("auto", "semopy")
     )
-    close(other.iloc[:, 1:], one.iloc[:, 1:], 2e-5)
+    close(numbers(other), numbers(one), 2e-5)
 
 
 def test_resamples_are_drawn_once(monkeypatch):
@@ -103,9 +103,7 @@ def test_the_seed_decides_and_the_workers_do_not():
 def test_whole_clusters_are_resampled():
     data = simulated(100).assign(site=range(100))
     copies = pd.concat([data] * 4)
-    close(
-        numbered(0, copies, cluster="site").indirect().iloc[:, 1:], numbered(0, data).indirect().iloc[:, 1:]
-    )
+    close(numbers(numbered(0, copies, cluster="site").indirect()), numbers(numbered(0, data).indirect()))
 
 
 def test_resamples_that_cannot_be_fitted_are_counted():

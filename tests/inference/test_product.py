@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import close, numbered, refused, warns
+from support import close, numbered, numbers, refused, warns
 
 import semmed
 
@@ -118,7 +118,7 @@ def test_a_fit_uses_the_covariance_of_its_slopes():
     fit, names = numbered(0, se="hc0"), ["m ~ x", "y ~ m"]
     estimates, ses = fit.coefficients().loc[names, ["estimate", "se"]].T.to_numpy()
     alone = semmed.product_interval(estimates, ses, corr=fit.vcov.loc[names[0], names[1]] / ses.prod())
-    close(fit.indirect(method="product").iloc[:, 1:], alone)
+    close(numbers(fit.indirect(method="product")), numbers(alone))
 
 
 def test_a_sum_points_to_monte_carlo():

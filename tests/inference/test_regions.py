@@ -12,6 +12,7 @@ def test_z_is_critical_at_every_boundary_and_none_is_missed(model, seed):
     fit, name = numbered(model, simulated(seed=seed)), "w" if model > 1 else "x"
     held = {"z": -1} if model == 4 else {}
     region = fit.johnson_neyman(name, at=held)
+    assert len(region.boundaries)
     for boundary in region.boundaries:
         close(
             fit.indirect(at={**held, name: boundary}, method="delta2")["statistic"].abs(),
@@ -25,7 +26,9 @@ def test_z_is_critical_at_every_boundary_and_none_is_missed(model, seed):
 
 def test_one_arrow_under_ols_uses_t():
     data = simulated()
-    for boundary in semmed.process(data, model=1, x="x", y="m", w="w").johnson_neyman("w").boundaries:
+    boundaries = semmed.process(data, model=1, x="x", y="m", w="w").johnson_neyman("w").boundaries
+    assert len(boundaries) == 2
+    for boundary in boundaries:
         close(ols("m ~ x*w", data.assign(w=data["w"] - boundary)).pvalues["x"], 0.05)
 
 

@@ -1,44 +1,31 @@
 import numpy as np
 import pytest
+from populations import PROCESS_EQUATIONS, moderators_in
 from support import close, numbered, ols, refused, simulated
 
 import semmed
-from semmed.model.numbered import PROCESS
 
 
-def test_there_are_43_process_numbers():
-    assert sorted(PROCESS) == [*range(1, 23), 28, 29, *range(58, 77)]
+@pytest.mark.parametrize("number", [0, 23, 27, 30, 57, 77])
+def test_a_number_between_the_templates_is_refused(number):
+    with refused("not built in"):
+        semmed.process(simulated(), model=number, x="x", m="m", y="y")
 
 
-@pytest.mark.parametrize(
-    ("number", "first", "second"),
-    [
-        (5, "x", "x*w + m"),
-        (7, "x*w", "x + m"),
-        (10, "x*w + x*z", "x*w + x*z + m"),
-        (13, "x*w*z", "x*w + m"),
-        (15, "x", "x*w + m*w"),
-        (20, "x", "x*w + m*w*z"),
-        (28, "x*w", "x*z + m*z"),
-        (66, "x*w", "x*z + m*w + m*z"),
-        (73, "x*w*z", "x*w*z + m*w*z"),
-        (74, "x", "x*m"),
-    ],
-)
-def test_process_numbers_fit_their_equations(number, first, second):
-    data = simulated()
-    roles = {name: name for name in "wz" if name in first + second}
+@pytest.mark.parametrize("number", [number for number in PROCESS_EQUATIONS if number not in (1, 2, 3, 6)])
+def test_process_numbers_fit_their_equations(number):
+    data, (first, second) = simulated(), PROCESS_EQUATIONS[number]
+    roles = moderators_in(first, second)
     fit = semmed.process(data, model=number, x="x", m="m", y="y", **roles)
     close(fit.r_squared, [ols(f"m ~ {first}", data).rsquared, ols(f"y ~ {second}", data).rsquared])
 
 
-@pytest.mark.parametrize("number", PROCESS)
+@pytest.mark.parametrize("number", PROCESS_EQUATIONS)
 def test_every_process_number_has_a_finite_summary(number):
-    roles = {name: name for name in "wz" if name in PROCESS[number]} | (
-        {"m": ["m", "m2"]} if number > 3 else {}
-    )
+    roles = moderators_in(*PROCESS_EQUATIONS[number]) | ({"m": ["m", "m2"]} if number > 3 else {})
     found = semmed.process(simulated(), model=number, x="x", y="y", boot=100, **roles).summary().to_dict()
-    assert np.isfinite([row["upper"] for row in found["indirect" if number > 3 else "direct"]]).all()
+    limits = [row["upper"] for row in found["indirect" if number > 3 else "direct"]]
+    assert limits and np.isfinite(limits).all()
 
 
 @pytest.mark.parametrize(
