@@ -70,14 +70,14 @@ def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
 
 def bands(inquiry: Inquiry, courses: Sequence[Course], given: Any) -> Axes:
     axes = panels(len(courses), given)
-    limits = np.array([course.band.curve for course in courses])
+    limits = np.hstack([course.band.outline[1] for course in courses])
     bottom, top = min(np.nanmin(limits), 0), max(np.nanmax(limits), 0)
     for ax, course in zip(axes, courses, strict=True):
         band, (low, high) = course.band, course.band.span
         kind = (
             f"{percent(band.level)} {'simultaneous ' * band.simultaneous}band ({METHODS[band.method].title})"
         )
-        _band(ax, band.grid, band.curve, kind)
+        _band(ax, *band.outline, kind)
         ax.set(xlim=(low, high), xlabel=literal(course.moderator))
         for start, end, _ in band.regions():
             if start < high and end > low:
