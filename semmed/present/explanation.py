@@ -215,6 +215,9 @@ class _Explanation:
         )
         steps = [Formula(f"√({part.text})", f"\\sqrt{{{part.latex}}}") for part in (formula, both)]
         yield _equation(Formula("SE", r"\mathrm{SE}"), *steps, _number(float(second.se), False))
+        if not second.se > 0:
+            yield Paragraph("6. Without a positive standard error there is no test and no interval.")
+            return
         statistic, (lower, upper) = (
             "z" if np.isinf(second.df) else f"t({second.df:.0f})",
             second.limits(self.level),

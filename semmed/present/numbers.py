@@ -31,6 +31,8 @@ def p_value(p: float) -> str:
 
 
 def p_clause(p: float) -> str:
+    if math.isnan(p):
+        return "p undefined"
     return "p < .001" if p < 0.001 else f"p = {bounded(p)}"
 
 

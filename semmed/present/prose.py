@@ -1,5 +1,8 @@
 """The model, its methods and its regions in words."""
 
+import math
+from itertools import pairwise
+
 from semmed.errors import listing
 from semmed.inference.inquiry import Course, Inquiry
 from semmed.inference.methods import METHODS
@@ -89,15 +92,26 @@ def intervals_in_words(inquiry: Inquiry, method: str, level: float) -> str:
 
 
 def fit_in_words(indices: "dict[str, float]") -> str:
-    rmsea = (
-        f"{bounded(indices['rmsea'])}, 90% CI [{bounded(indices['rmsea_lower'])}, "
-        f"{bounded(indices['rmsea_upper'])}]"
-    )
-    return (
-        f"χ²({indices['df']:.0f}) = {fixed(indices['chisq'], 2)}, {p_clause(indices['p'])}, "
-        f"CFI = {bounded(indices['cfi'])}, TLI = {bounded(indices['tli'])}, RMSEA = {rmsea}, "
-        f"SRMR = {bounded(indices['srmr'])}"
-    )
+    """Indices that are undefined for the model are left out."""
+    parts = [f"χ²({indices['df']:.0f}) = {fixed(indices['chisq'], 2)}"] * math.isfinite(indices["chisq"])
+    parts += [p_clause(indices["p"])] * math.isfinite(indices["p"])
+    for name in ("cfi", "tli", "rmsea", "srmr"):
+        if math.isfinite(indices[name]):
+            parts.append(f"{name.upper()} = {bounded(indices[name])}")
+        if name == "rmsea" and math.isfinite(indices[name] + indices["rmsea_lower"] + indices["rmsea_upper"]):
+            parts.append(f"90% CI [{bounded(indices['rmsea_lower'])}, {bounded(indices['rmsea_upper'])}]")
+    return ", ".join(parts)
+
+
+def verdict(row: "dict[str, float]") -> str:
+    """What a row of a table says of its effect. Only one with an interval can be "not significant"."""
+    if math.isnan(row["estimate"]):
+        return "undefined"
+    if math.isnan(row["lower"]) or math.isnan(row["upper"]):
+        return "not testable"
+    if row["upper"] - row["lower"] <= 1e-12 * abs(row["estimate"]):
+        return "fixed"
+    return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
 
 
 def region_in_words(inquiry: Inquiry, course: Course) -> str:
@@ -105,8 +119,17 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
     low, high = band.span
     is_observed = inquiry.probes.is_observed(name)
 
+    subject = f"At {inquiry.described(course.point)}, the effect" if course.point else "The effect"
+    if band.is_fixed:
+        return f"{subject} {course.quantity.name} is fixed by the model, so it is not tested."
+
+    def tells_apart(digits: int) -> bool:
+        return len({inquiry.probes.number(name, v, digits) for v in band.boundaries}) == len(band.boundaries)
+
+    digits = next(filter(tells_apart, range(5, 13)), 13)
+
     def shown(value: float) -> str:
-        return inquiry.probes.number(name, value, 5)
+        return inquiry.probes.number(name, value, digits)
 
     clauses = []
     for region in inquiry.regions(course).query("inside_data").itertuples():
@@ -127,11 +150,18 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
         f"{'the observed range' if is_observed else '±3 SD'} of {name} ({inquiry.probes.shown(name, low)} "
         f"to {inquiry.probes.shown(name, high)})"
     )
-    if any(low < value < high for value in band.boundaries):
+    inside = [value for value in band.boundaries if low < value < high]
+    if clauses and inside:
         finding = f"{' and '.join(clauses)}, within {span}"
     else:
         finding = f"{clauses[0]} over all of {span}" if clauses else f"significant nowhere in {span}"
-    subject = f"At {inquiry.described(course.point)}, the effect" if course.point else "The effect"
+    gaps = [
+        f"from {shown(start)} to {shown(end)}"
+        for start, end in pairwise([low, *inside, high])
+        if math.isnan(band.at((start + end) / 2)[1])
+    ]
+    reason = "Goodman's variance is negative" if band.method == "goodman" else "There is no interval"
+    untested = f" {reason} {listing(gaps)}, so there is no test there." * bool(gaps)
     outside = [shown(value) for value in band.boundaries if not low < value < high]
     beyond = f" Outside that range, significance changes at {listing(outside)}." * bool(outside)
-    return f"{subject} {course.quantity.name} is {finding}.{beyond}"
+    return f"{subject} {course.quantity.name} is {finding}.{untested}{beyond}"

@@ -26,9 +26,10 @@ def _figures(row: dict[str, Any], level: float, symbol: str, with_test: bool = F
     estimate, se, lower, upper = (
         fixed(row[name], decimals).replace("-", "−") for name in ("estimate", "se", "lower", "upper")
     )
-    test = (
-        f", <i>SE</i> = {se}, <i>p</i>{_safe(p_clause(row['p'])[1:])}" if with_test and row["se"] > 0 else ""
-    )
+    if prose.verdict(row) in ("fixed", "not testable"):
+        return f"{symbol} = {estimate}"
+    test = f", <i>SE</i> = {se}" * (with_test and row["se"] > 0)
+    test += f", <i>p</i>{_safe(p_clause(row['p'])[1:])}" * (with_test and not pd.isna(row["p"]))
     return f"{symbol} = {estimate}{test}, {percent(level)} CI [{lower}, {upper}]"
 
 
@@ -43,11 +44,10 @@ def _sentences(summary: Summary, key: str, subject: str, symbol: str) -> Iterato
                 for name, value in row.items()
                 if name.startswith("at_") and not pd.isna(value)
             }
-            verdict = (
-                "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
-            )
+            verdict = prose.verdict(row)
             where = f" at {_safe(summary.inquiry.described(point))}" * bool(point)
-            clauses.append(f"{verdict}{where}, {_figures(row, summary.level, symbol, key == 'direct')}")
+            figures = f", {_figures(row, summary.level, symbol, key == 'direct')}" * (verdict != "undefined")
+            clauses.append(f"{verdict}{' by the model' * (verdict == 'fixed')}{where}{figures}")
         about = _safe(names[0]) + (f" by {_safe(names[1])}" if len(names) > 1 else "")
         yield f"The {subject} {about} was {'; '.join(clauses[:_MOST_SENTENCES])}."
         if len(clauses) > _MOST_SENTENCES:

@@ -15,6 +15,7 @@ from semmed.present.diagrams import export
 from semmed.present.diagrams.scene import laid_out
 from semmed.present.diagrams.sketch import Look, strand, tate, tate_arrows
 from semmed.present.numbers import decimals_for, fixed
+from semmed.present.prose import verdict
 from semmed.present.summary import Summary
 
 _MOST_CELLS = 2500
@@ -82,7 +83,8 @@ class Sliders:
     def _row(self, quantity: Quantity, point: Point) -> list[str]:
         row = self.inquiry.infer(quantity.at(point), self.method, self.summary.level)
         numbers = [fixed(row[name], decimals_for(row["se"])) for name in ("estimate", "lower", "upper")]
-        return [*numbers, "yes" if row["lower"] > 0 or row["upper"] < 0 else "no"]
+        answers = {"positive": "yes", "negative": "yes", "not significant": "no"}
+        return [*numbers, answers.get(verdict(row), verdict(row))]
 
     def for_page(self) -> dict[str, Any]:
         level = self.summary.level
