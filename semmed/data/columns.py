@@ -127,17 +127,30 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
     return shown
 
 
+def _scale_ends(distinct: np.ndarray, sure: np.ndarray) -> tuple[float, float]:
+    """The range of the `sure` values, and of those that go on from it without a gap, as 6 to 9 do from 5."""
+    step = max(2.0, np.diff(sure).min()) if len(sure) > 1 else 2.0
+    low, high = sure[0], sure[-1]
+    for value in distinct[distinct > high]:
+        high = value if value - high <= step else high
+    for value in distinct[distinct < low][::-1]:
+        low = value if low - value <= step else low
+    return low, high
+
+
 def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
     present = values[~np.isnan(values)]
     if not len(present) or not (present.min() in _USUAL_CODES or present.max() in _USUAL_CODES):
         return
     distinct = np.unique(present)
     rest = distinct[~np.isin(distinct, _USUAL_CODES)]
-    if len(rest) < 2:
+    if not len(rest):
+        rest = np.quantile(present, [0.5], method="lower")
+    low, high = _scale_ends(distinct, rest)
+    if low == high:
         return
-    low, high = rest[0], rest[-1]
     gap = np.maximum(low - distinct, distinct - high)
-    below_positives = (distinct < 0) & (low >= 0) & (distinct <= -7) & (np.sum(distinct < 0) <= 3)
+    below_positives = (distinct < 0) & (rest[0] >= 0) & (distinct <= -7) & (np.sum(distinct < 0) <= 3)
     far = (gap > (high - low) * np.where(np.abs(distinct) >= 99, 0.5, 1.0)) & (gap > 2)
     if len(codes := distinct[far | below_positives]):
         listed = ", ".join(f"{code:.10g}" for code in codes)
