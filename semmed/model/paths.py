@@ -31,7 +31,13 @@ def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
         x, y = x or [model.roles.x], y or [model.roles.y]
     if not x:
         sources = [name for name in arrows if not arrows.in_degree(name)]
-        moderators = {factor for product in model.products for factor in product[1:]}
+        # In x:x, or in m:x where x leads to m, x moderates its own path and so stays a cause.
+        moderators = {
+            factor
+            for first, *others in model.products
+            for factor in others
+            if not nx.has_path(arrows, factor, first)
+        }
         x = [name for name in sources if name not in moderators] or sources
     y = y or [name for name in arrows if not arrows.out_degree(name)]
     return [
