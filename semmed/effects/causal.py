@@ -11,6 +11,7 @@ from semmed.effects.probes import Probes
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted
+from semmed.estimate.units import unexplained_key
 from semmed.model.table import canonical, term_name
 
 
@@ -63,7 +64,7 @@ def decomposition(
         "natural_direct": pure_direct,
         "natural_indirect": natural_indirect,
     }
-    whole = questions.total([x], [y])[0]
+    whole = questions.sums([x], [y])[0]
     moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
     return {
         name: replace(whole, name=f"{x} -> {y}", moderators=moderators, at=at) for name, at in parts.items()
@@ -95,9 +96,22 @@ class Sensitivity:
                 f"'{self.y}' too. "
                 f"Add {quoted(map(term_name, absent))} there."
             )
-        self.noise_ratio = (
-            self.slopes.residual_variance(self.y) / self.slopes.residual_variance(self.m)
-        ) ** 0.5
+        self.noise_ratio = (self.slopes.residual_variance(self.y) / self._unexplained()) ** 0.5
+
+    def _unexplained(self) -> Effect:
+        """The variance of the part of M's residual that Y's other predictors do not explain."""
+        slopes, equations = self.slopes, self.slopes.model.equations
+        own = {canonical(p.rhs) for p in equations[self.m]}
+        further = [p.rhs for p in equations[self.y] if self.m not in p.rhs and canonical(p.rhs) not in own]
+        if not further:
+            return slopes.residual_variance(self.m)
+        if (key := unexplained_key(self.m, self.y)) not in slopes.estimates.index:
+            raise ModelError(
+                f"The sensitivity analysis needs to know how much of '{self.m}' is explained by "
+                f"{quoted(map(term_name, further))}, in the equation of '{self.y}', and this model does not "
+                f"say. Write the model as syntax, with the same predictors in the equation of '{self.m}'."
+            )
+        return slopes.column(key)
 
     def effect(self, path: Quantity, point: Point, rho: float) -> Effect:
         b = self.slopes.derivative(self.y, (self.m,), point) - self.noise_ratio * (rho / sqrt(1 - rho**2))

@@ -6,11 +6,13 @@ from itertools import product
 from math import prod
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from scipy import special
 
 from semmed import limits
 from semmed.arguments import as_list, choice, number
+from semmed.data.kinds import Kind
 from semmed.data.sample import Sample
 from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
@@ -24,8 +26,19 @@ _RANGE_STEPS = 21
 _LATENT_REACH = 3
 
 
+def two_valued(sample: Sample) -> dict[str, tuple[float, float]]:
+    """The lower and the upper value of each two-valued variable."""
+    names = [name for name in sample.columns if sample.kind(name) is Kind.TWO_VALUED]
+    return {name: (float(sample.original(name).min()), float(sample.original(name).max())) for name in names}
+
+
 def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
     known = paths.all_moderators(model)
+    # A cause that moves two factors of a product moderates its own total effect.
+    for name in model.arrows if at.keys() - set(known) else ():
+        moved = nx.descendants(model.arrows, name)
+        if name not in known and any(sum(f in moved for f in term) > 1 for term in model.products):
+            known.append(name)
     for name in at:
         if name not in known:
             raise OptionError(
@@ -58,6 +71,8 @@ class Probes:
     def mean(self, name: str) -> Effect:
         if self.is_observed(name):
             return Effect(offset=self.centre_and_sd(name)[0])
+        if self.slopes.model.products:
+            return self.slopes.mean(name)
         return self.expected(name, {}) if name in self.slopes.model.equations else Effect()
 
     def expected(self, target: str, point: Point) -> Effect:
@@ -91,10 +106,10 @@ class Probes:
     def _by_rule(self, name: str, rule: str) -> list[Any]:
         if name in self.sample.categories:
             return list(self.sample.categories[name].levels)
-        if rule == "range":
-            return np.linspace(*self.span(name), _RANGE_STEPS).tolist()
         if not self.has_range(name):
             return list(self.span(name))
+        if rule == "range":
+            return np.linspace(*self.span(name), _RANGE_STEPS).tolist()
         centre, sd = self.centre_and_sd(name)
         if not sd > 0:
             raise OptionError(
@@ -111,10 +126,10 @@ class Probes:
         if not isinstance(at, Mapping):
             return "sd" if at is None else choice("at", at, _RULES)
         given = at.get(name, "sd")
-        is_level = (
-            name in at and name in self.sample.categories and given in self.sample.categories[name].levels
-        )
-        return given if isinstance(given, str) and given in _RULES and not is_level else None
+        if not isinstance(given, str) or given not in _RULES:
+            return None
+        category = self.sample.categories.get(name)
+        return None if name in at and category and given in category.levels else given
 
     def values(self, name: str, at: Any) -> list[Any]:
         if rule := self.rule(name, at):
@@ -141,6 +156,7 @@ class Probes:
             raise OptionError(f"`at` gives no value for '{name}'. Give one, or leave the name out.")
         if category := self.sample.categories.get(name):
             return sorted({category.level(value) for value in given}, key=category.levels.index)
+        given = [bool(value) if isinstance(value, np.bool_) else value for value in given]
         by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
         return sorted(
             {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}

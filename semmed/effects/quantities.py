@@ -10,6 +10,7 @@ import networkx as nx
 from semmed import limits
 from semmed.arguments import choice
 from semmed.effects.effect import Effect, product, total
+from semmed.effects.intervention import Intervention
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, warn
 from semmed.model import paths
@@ -27,6 +28,7 @@ class Quantity:
     moderators: tuple[str, ...]
     at: Callable[[Point], Effect]
     columns: dict[str, str] = field(default_factory=dict)  # further cells of its rows in a table
+    intervention: Intervention | None = None  # if mediators that moderate follow the cause
 
     @property
     def path(self) -> Path:
@@ -37,10 +39,9 @@ class Quantity:
 class Questions:
     def __init__(self, slopes: Slopes) -> None:
         self.slopes, self.model = slopes, slopes.model
-        self._variable = {name: c.name for c in slopes.categories.values() for name in c.indicators}
 
     def pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
-        return paths.ends(self.model, list(dict.fromkeys(self._variable.get(name, name) for name in x)), y)
+        return paths.ends(self.model, list(dict.fromkeys(map(self.slopes.variable, x))), y)
 
     def _causes(self, variable: str, x: Sequence[str]) -> list[str]:
         """Its indicators, or those of them that the question names."""
@@ -77,7 +78,19 @@ class Questions:
         return [self.along(arrow, cause) for arrow in found for cause in self._causes(arrow[0], x)]
 
     def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Quantity]:
-        """Sums over all paths, or all indirect ones, without listing any."""
+        """The effect of setting the cause, along all paths or all indirect ones."""
+        return [self.following(quantity) for quantity in self.sums(x, y, direct=direct)]
+
+    def following(self, quantity: Quantity) -> Quantity:
+        """The quantity with the mediators that moderate it following its cause, not held at probe points."""
+        x = self.slopes.variable(quantity.cause)
+        if nx.descendants(self.model.arrows, x).isdisjoint(quantity.moderators):
+            return quantity
+        found = Intervention(self.slopes, (x, quantity.outcome), quantity.cause, quantity.arrows)
+        return replace(quantity, moderators=found.moderators, at=found.at, intervention=found)
+
+    def sums(self, x: Sequence[str], y: Sequence[str], *, direct: bool = True) -> list[Quantity]:
+        """Sums of products of simple slopes over all paths, or all indirect ones, without listing any."""
         pairs, found = self.pairs(x, y), []
         for pair in pairs:
             graph = paths.between(self.model, *pair)
@@ -141,19 +154,17 @@ class Questions:
         return found
 
     def _indices(self, path: Quantity, moderator: str) -> Iterator[Quantity]:
-        category = self.slopes.categories.get(moderator)
         moved = [arrow for arrow in path.arrows if moderator in paths.moderators(self.model, [arrow])]
         remaining = set()
         for arrow in moved:
             remaining.update(paths.moderators(self.model, [other for other in path.arrows if other != arrow]))
             remaining.update(paths.moderators(self.model, [arrow], by=moderator))
 
-        def at(column: str, level: str | None, point: Point) -> Effect:
+        def at(column: str, point: Point) -> Effect:
             # The product rule. With the new level before the changed arrow and the reference after it,
-            # the same sum is exactly the difference between two levels.
-            before, after = (
-                ({**point, moderator: v} for v in (level, category.levels[0])) if category else (point,) * 2
-            )
+            # the same sum is exactly the difference between two levels, per unit.
+            ends = self.slopes.ends(moderator, column)
+            after, before = ({**point, moderator: value} for value in ends) if ends else (point, point)
             return total(
                 product(
                     self._slope(other, path.cause, before if j < i else after, (column,) * (j == i))
@@ -163,26 +174,30 @@ class Questions:
                 if arrow in moved
             )
 
-        own = tuple(
-            name for name in path.moderators if name in remaining and not (category and name == moderator)
-        )
-        for column, level in zip(
-            self.slopes.indicators(moderator), category.levels[1:] if category else [None], strict=True
-        ):
-            yield replace(path, moderators=own, at=partial(at, column, level), columns={"moderator": column})
+        if not self._has_range(moderator):
+            remaining.discard(moderator)
+        own = tuple(name for name in path.moderators if name in remaining)
+        for column in self.slopes.indicators(moderator):
+            yield replace(path, moderators=own, at=partial(at, column), columns={"moderator": column})
+
+    def _has_range(self, column: str) -> bool:
+        name = self.slopes.variable(column)
+        return name not in self.slopes.categories and name not in self.slopes.two_valued
 
     def standardized(self, quantities: Sequence[Quantity], kind: str | None) -> list[Quantity]:
         if kind is None:
             return list(quantities)
         choice("standardize", kind, ("y", "xy"))
-        if kind == "xy" and any(q.cause in self._variable for q in quantities):
+        if kind == "xy" and any(self.slopes.variable(q.cause) != q.cause for q in quantities):
             warn(
                 "The SD of a group indicator depends on the groups' sizes. For groups, prefer "
                 "standardize='y'."
             )
 
         def scaled(quantity: Quantity) -> Quantity:
-            causes = [quantity.cause, *quantity.columns.values()] if kind == "xy" else []
+            # An index between two groups stays the difference of their standardized effects.
+            moderators = filter(self._has_range, quantity.columns.values())
+            causes = [quantity.cause, *moderators] if kind == "xy" else []
             factor = product(map(self.slopes.sd, causes)) / self.slopes.sd(quantity.outcome)
             return replace(quantity, at=lambda point: quantity.at(point) * factor)
 
@@ -190,6 +205,8 @@ class Questions:
 
     def degree(self, quantity: Quantity, moderator: str) -> int:
         """At most this power of the moderator occurs in the quantity."""
+        if quantity.intervention:
+            return quantity.intervention.degree(moderator)
         graph = nx.DiGraph()
         for source, target in quantity.arrows:
             terms = [p.rhs for p in self.model.equations[target] if source in p.rhs]

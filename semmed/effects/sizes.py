@@ -10,6 +10,7 @@ from semmed.effects.effect import Effect, applied
 from semmed.effects.kappa import fitted_region, preacher_kelley
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
+from semmed.errors import ModelError
 
 RATIOS = ("proportion_mediated", "ratio_to_direct")
 _FROM_CORRELATIONS = ("r2_mediated", "r2_product", "r2_rescaled", "kappa2_preacher_kelley")
@@ -35,12 +36,11 @@ def measures(questions: Questions, path: Quantity) -> dict[str, Quantity | str]:
     def standardized(point: Point) -> Effect:
         return path.at(point) * slopes.sd(path.cause) / slopes.sd(y)
 
-    (whole,) = questions.total([path.cause], [y])
     found: dict[str, Quantity | str] = {
         "partially_standardized": measure(lambda point: path.at(point) / slopes.sd(y)),
         "standardized": measure(standardized),
         "upsilon": measure(lambda point: standardized(point) ** 2),
-        "proportion_mediated": measure(lambda point: path.at(point) / whole.at(point), whole),
+        "proportion_mediated": _proportion(questions, path),
         "ratio_to_direct": "The model has no direct effect to compare with.",
     }
     if questions.model.arrows.has_edge(x, y):
@@ -57,6 +57,15 @@ def measures(questions: Questions, path: Quantity) -> dict[str, Quantity | str]:
         groups = "Not defined for a cause with more than two groups, which has no SD."
         found |= {name: groups for name in MEASURES if name not in ("partially_standardized", *RATIOS)}
     return {name: found[name] for name in MEASURES}
+
+
+def _proportion(questions: Questions, path: Quantity) -> Quantity | str:
+    try:
+        part, (whole,) = questions.following(path), questions.total([path.cause], [path.outcome])
+    except ModelError as error:
+        return str(error)
+    moderators = tuple(dict.fromkeys(part.moderators + whole.moderators))
+    return replace(path, at=lambda point: part.at(point) / whole.at(point), moderators=moderators)
 
 
 def _beyond_simple(questions: Questions, path: Quantity) -> str | None:

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import prod
+from math import factorial, prod
 from typing import Any
 
 from semmed.effects import jet
 from semmed.effects.effect import Effect, applied, product, total
 from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
+from semmed.estimate.units import mean_key
 from semmed.model.categories import Category
 from semmed.model.defaults import Complete
 from semmed.model.table import CONSTANT, Expression, Model, Parameter, Term, without
@@ -21,19 +22,36 @@ _FUNCTIONS = {"exp": jet.exp, "log": jet.log, "abs": jet.absolute}
 
 @dataclass(frozen=True)
 class Slopes:
-    """`model` names categorical variables whole, as users do; `complete` has their indicators."""
+    """`model` names categorical variables whole, as users do; `complete` has their indicators.
+
+    `two_valued` has the lower and the upper value of each such variable, in the data's own units.
+    """
 
     model: Model
     complete: Complete
     estimates: Estimates
     categories: Mapping[str, Category] = field(default_factory=dict)
     centres: Mapping[str, float] = field(default_factory=dict)
+    two_valued: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def column(self, key: Key) -> Effect:
         column = self.estimates.index[key]
         if self.estimates.is_fixed[column]:
             return Effect(offset=float(self.estimates.values[column].flat[0]))
         return Effect({column: 1.0})
+
+    def mean(self, name: str) -> Effect:
+        """Of a column as it is analysed, so after any centring."""
+        return self.column(mean_key(name))
+
+    def intercept(self, target: str) -> Effect:
+        key, model = ((target,), "~", CONSTANT), self.complete.model
+        # A latent product is fitted centred, which leaves its mean in the fitted intercept.
+        return (self.column(key) if key in self.estimates.index else Effect()) - total(
+            self.column(p.key) * self.covariance(*p.rhs)
+            for p in model.equations[target]
+            if len(p.rhs) > 1 and model.is_latent(p.rhs)
+        )
 
     def covariance(self, one: str, other: str) -> Effect:
         return self.column(covariance_key(one, other))
@@ -50,6 +68,20 @@ class Slopes:
     def indicators(self, name: str) -> tuple[str, ...]:
         """The columns that stand for a variable: itself, or one for each level but the reference."""
         return self.categories[name].indicators if name in self.categories else (name,)
+
+    @cached_property
+    def _variables(self) -> dict[str, str]:
+        return {name: c.name for c in self.categories.values() for name in c.indicators}
+
+    def variable(self, column: str) -> str:
+        """The variable that a column stands for."""
+        return self._variables.get(column, column)
+
+    def ends(self, name: str, column: str) -> tuple[Any, Any] | None:
+        """The two values that a column compares, or None if its variable has a range and so a derivative."""
+        if category := self.categories.get(name):
+            return category.levels[0], category.levels[1 + category.indicators.index(column)]
+        return self.two_valued.get(name)
 
     def coded(self, point: Point) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -78,8 +110,7 @@ class Slopes:
         )
 
     def prediction(self, target: str, point: Point) -> Effect:
-        key = ((target,), "~", CONSTANT)
-        return self.derivative(target, (), point) + (self.column(key) if key in self.estimates.index else 0.0)
+        return self.derivative(target, (), point) + self.intercept(target)
 
     def change(self, target: str, source: str, start: Any, end: Any, point: Point) -> Effect:
         """How much the prediction moves when only `source` does."""
@@ -93,8 +124,18 @@ class Slopes:
             if moving.intersection(p.rhs)
         )
 
+    def _centred(self, target: str, term: Term) -> Effect:
+        """A term's coefficient once every variable of the equation is centred."""
+        found = total(
+            self.column(p.key) * times * product(map(self.mean, rest))
+            for p, times, rest in self.terms(target, term)
+        )
+        if term == CONSTANT:
+            return found + self.intercept(target) - self.mean(target)
+        return found / prod(factorial(term.count(name)) for name in set(term))
+
     def standardized(self, p: Parameter, kind: str) -> Effect:
-        """A parameter in SDs of its outcome, and with "xy" of each factor of its term."""
+        """A parameter in SDs of its outcome, and with "xy" as in the same equation on z-scores."""
         value = self.column(p.key)
         if p.op == "~~":
             own = [(term, "~~", term) for term in (p.lhs, p.rhs)]
@@ -106,6 +147,9 @@ class Slopes:
                 return Effect(offset=1.0)
             return value / product(map(self.sd, p.lhs + p.rhs))
         target, sources = (p.rhs[0], p.lhs) if p.op == "=~" else (p.lhs[0], p.rhs)
+        has_products = any(len(own.rhs) > 1 for own in self.complete.model.equations.get(target, ()))
+        if kind == "xy" and p.op == "~" and has_products:
+            value = self._centred(target, p.rhs)
         return (
             value * product(map(self.sd, sources if kind == "xy" or p.op == "=~" else ())) / self.sd(target)
         )

@@ -1,5 +1,8 @@
 """From inner parameters to the columns of the Estimates, which are in the user's units."""
 
+from itertools import combinations
+
+import networkx as nx
 import numpy as np
 
 from semmed.errors import ModelError
@@ -7,13 +10,39 @@ from semmed.estimate.estimates import Key, covariance_key, residual_key
 from semmed.estimate.scaling import Scaling
 from semmed.estimate.structure import Structure
 from semmed.model.defaults import Complete
-from semmed.model.table import CONSTANT, Parameter, canonical, term_name
+from semmed.model.table import CONSTANT, Model, Parameter, canonical, term_name
 
 _COMPLEX_STEP = 1e-30
 
 
+def mean_key(name: str) -> Key:
+    """The mean of a variable as it is analysed. Only models with products have these columns."""
+    return (name,), "mean", CONSTANT
+
+
+def unexplained_key(mediator: str, outcome: str) -> Key:
+    """The variance of a mediator that the outcome's other predictors leave, if they are not all its own."""
+    return (mediator,), "unexplained", (outcome,)
+
+
+def _multiplied(model: Model) -> list[tuple[str, str]]:
+    """The pairs of causes that meet in a product, directly or through two mediators."""
+    found = [pair for term in model.products for pair in combinations(term, 2)]
+    if any(sum(name in model.equations for name in term) > 1 for term in model.products):
+        found += combinations([name for name in model.arrows if name not in model.equations], 2)
+    return found
+
+
+def _last_pivot(moments: np.ndarray) -> np.ndarray:
+    """The residual variance of the last column given the others. Redundant columns are passed over."""
+    for _ in range(len(moments) - 1):
+        pivot = np.where(moments[0, 0].real > 1e-11, moments[0, 0], np.inf)
+        moments = moments[1:, 1:] - moments[1:, :1] * (moments[:1, 1:] / pivot)
+    return moments[0, 0]
+
+
 class Units:
-    """The columns: reported parameters, latent intercepts, and the variances behind standardized effects.
+    """The columns: reported parameters, latent intercepts, and the moments behind totals and effect sizes.
 
     Parameters and columns run along the first axis, and resamples along the last.
     """
@@ -31,11 +60,16 @@ class Units:
         self.centres_latents = bool(complete.product_indicators)
 
         pairs = [(v, v) for v in model.variables] + [(y, v) for y in model.equations for v in model.arrows]
-        pairs = list({covariance_key(*pair): pair for pair in pairs}.values())
+        pairs = list({covariance_key(*pair): pair for pair in pairs + _multiplied(model)}.values())
         hidden = [Parameter((name,), "~", CONSTANT).key for name in model.equations] * complete.has_means
         keys: list[Key] = list(dict.fromkeys([p.key for p in complete.reported] + hidden))
+        averaged = list(model.arrows) if model.products else []
+        self.means = [(column, place[(name,)]) for column, name in enumerate(averaged, len(keys))]
+        keys += map(mean_key, averaged)
         self.n_parameters = len(keys)
-        keys += [residual_key(name) for name in model.equations] + [covariance_key(*pair) for pair in pairs]
+        self.partials = self._partials(model)
+        keys += [*map(residual_key, model.equations), *self.partials]
+        keys += [covariance_key(*pair) for pair in pairs]
         self.index = {key: column for column, key in enumerate(keys)}
         self.pairs = np.array([[place[(one,)], place[(other,)]] for one, other in pairs]).T
         self.residuals = [structure.entry.get(((name,), "~~", (name,))) for name in model.equations]
@@ -59,6 +93,25 @@ class Units:
             for key, column in self.index.items()
             if key[1:] == ("~", CONSTANT) and structure.has_free_means
         ]
+
+    def _partials(self, model: Model) -> dict[Key, list[int]]:
+        """The nodes behind each `unexplained_key`, with the mediator last."""
+        structure, found = self.structure, {}
+        terms = {y: [canonical(p.rhs) for p in slopes] for y, slopes in model.equations.items()}
+        for m, y in (arrow for arrow in model.arrows.edges if arrow[0] in terms):
+            others = [term for term in terms[y] if m not in term]
+            if not set(terms[m]) < set(others):
+                continue
+            further, causes = set(others) - set(terms[m]), nx.ancestors(model.arrows, m)
+            if any(causes & nx.ancestors(model.arrows, name) for term in further for name in term):
+                continue  # one of several mediators
+            # Implied moments know only of the covariances that the model frees.
+            if not self.uses_implied or all(
+                any(Parameter(term, op, (m,)).key in structure.entry for op in ("~", "~~"))
+                for term in further
+            ):
+                found[unexplained_key(m, y)] = [structure.place[term] for term in (CONSTANT, *others, (m,))]
+        return found
 
     def _mixed_products(self, complete: Complete) -> list[tuple[int, int, int]]:
         """In F:w the product indicators centre w. The slope of F is moved back to where w is 0."""
@@ -85,8 +138,20 @@ class Units:
         return found
 
     def slopes(self, theta: np.ndarray) -> np.ndarray:
-        """The parameters' columns alone, right for all but intercepts and mixed products. Linear in theta."""
-        return self._spread(self._scaled(theta), self.n_parameters)
+        """The parameters' columns alone, linear in theta. Right for models without latent variables.
+
+        The means are those of the sample that set the inner units.
+        """
+        entries, centres = self._scaled(theta), self.scaling.centres
+        columns = self._spread(entries, self.n_parameters)
+        for column, node in self.intercepts:
+            paths = self.structure.incoming[node]
+            paths = paths[self.structure.column[paths] > 0]
+            shifts = (self.constants - centres)[self.structure.column[paths]]
+            columns[column] += centres[node] + np.tensordot(shifts, entries[paths], 1)
+        for column, node in self.means:
+            columns[column] = centres[node]
+        return columns
 
     def _scaled(self, theta: np.ndarray) -> np.ndarray:
         values = self.structure.entry_values(theta)
@@ -115,6 +180,11 @@ class Units:
                 columns[column] = means[node] - self._explained(entries, means, node)
             for column, entry, node in self.mixed:
                 columns[column] -= entries[entry] * means[node]
+        for column, node in self.means:
+            columns[column] = means[node] if structure.has_free_means else scales[node] * implied[0, node]
+        for key, nodes in self.partials.items():
+            left = _last_pivot(implied[np.ix_(nodes, nodes)])
+            columns[self.index[key]] = left * self.unbiasing * scales[nodes[-1]] ** 2
         one, other = self.pairs
         covariances = implied[one, other] - implied[0, one] * implied[0, other]
         columns[-len(one) :] = covariances * (self.unbiasing * scales[one] * scales[other])[:, None]

@@ -12,11 +12,13 @@ from semmed.effects.effect import Effect, applied
 from semmed.effects.jet import Jet
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError
+from semmed.errors import ModelError, warn
 from semmed.inference.evidence import Evidence
 from semmed.inference.methods import NormalTheory, degrees_of_freedom, delta
 from semmed.model.paths import reduced_form
 from semmed.model.table import Model
+
+_SINGULAR = 1e-6  # rounding leaves about 1e-8 in the root of a singular covariance
 
 
 def arrow_tests(
@@ -71,8 +73,11 @@ def causal_steps(
     return CausalSteps(total, arrow_tests(questions, path, point, evidence), delta(direct, evidence, 0))
 
 
-def wald(effects: Sequence[Effect], evidence: Evidence) -> dict[str, float]:
-    """That all the effects are zero: an F test for least-squares slopes, else chi-square."""
+def wald(effects: Sequence[Effect], evidence: Evidence, name: str = "these effects") -> dict[str, float]:
+    """That all the effects are zero: an F test for least-squares slopes, else chi-square.
+
+    Effects that repeat each other count once. Any other singular covariance gives no test.
+    """
     effects = [effect for effect in effects if effect.support]
     if not effects:
         raise ModelError("These effects are all fixed, so there is nothing to test.")
@@ -81,9 +86,18 @@ def wald(effects: Sequence[Effect], evidence: Evidence) -> dict[str, float]:
     )
     together = stacked.expand(evidence.estimates)
     sizes = np.linalg.norm(together.gradient, axis=1)
-    standard, _, rank, _ = np.linalg.lstsq(
-        together.gradient / sizes[:, None], together.value / sizes, rcond=1e-8
-    )
+    sizes = np.where(sizes > 0, sizes, np.finfo(float).tiny ** 0.25)
+    loadings, z = together.gradient / sizes[:, None], together.value / sizes
+    is_testable = np.isfinite(loadings).all() and np.abs(z).max() < 1 / _SINGULAR
+    if is_testable:
+        standard, _, rank, _ = np.linalg.lstsq(loadings, z, rcond=_SINGULAR)
+        is_testable = rank > 0 and np.abs(loadings @ standard - z).max() <= 10 * _SINGULAR * np.abs(z).max()
+    if not is_testable:
+        warn(
+            f"There is no joint test of {name}: the covariance of the estimates is singular. That happens "
+            "with fewer clusters than coefficients, or when the clusters are also a predictor."
+        )
+        return {"statistic": np.nan, "df": len(effects), "df_residual": np.nan, "p": np.nan}
     chisq, df = float(standard @ standard), max(degrees_of_freedom(e, evidence.estimates) for e in effects)
     if np.isinf(df):
         return {"statistic": chisq, "df": rank, "df_residual": np.nan, "p": special.chdtrc(rank, chisq)}

@@ -11,7 +11,7 @@ import pandas as pd
 from semmed import limits
 from semmed.arguments import choice, proportion
 from semmed.effects.effect import Effect
-from semmed.effects.probes import Probes
+from semmed.effects.probes import Probes, two_valued
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
@@ -62,7 +62,12 @@ class Inquiry:
         self.analysis, self.model, self.sample = analysis, analysis.model, analysis.sample
         self.complete, self.estimates = analysis.problem.complete, analysis.estimates
         self.slopes = Slopes(
-            self.model, self.complete, self.estimates, self.sample.categories, self.sample.centres
+            self.model,
+            self.complete,
+            self.estimates,
+            self.sample.categories,
+            self.sample.centres,
+            two_valued(self.sample),
         )
         self.questions = Questions(self.slopes)
         self.probes = Probes(self.slopes, self.sample)
@@ -82,7 +87,7 @@ class Inquiry:
     ) -> list[Point]:
         """The probe points; a range gains the Johnson-Neyman points that lie within it."""
         points = self.probes.points(quantity.moderators, at)
-        numeric = [name for name in quantity.moderators if name not in self.sample.categories]
+        numeric = [name for name in quantity.moderators if self.probes.has_range(name)]
         if not (ranged := [name for name in numeric if self.probes.rule(name, at) == "range"]):
             return points
         name = ranged[-1]

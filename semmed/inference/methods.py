@@ -118,7 +118,8 @@ class FromDraws:
             stretch = 1 + self.acceleration * t
             p = 2 * special.ndtr(-np.abs(t / stretch - self._bias))
             p = np.where((below == 0) | (below == self._count) | (stretch <= 0), 0.0, p)
-            return np.where(self._count > 1, np.maximum(p, 1 / self._count), np.nan)
+            is_defined = (self._count > 1) & np.isfinite(self.acceleration)
+            return np.where(is_defined, np.maximum(p, 1 / self._count), np.nan)
 
     def limits(self, level: float) -> tuple[Any, Any]:
         if np.min(self._count) * (1 - level) / 2 < 2:
@@ -234,6 +235,12 @@ def _bootstrap(
     acceleration: Any = 0.0
     if accelerates:
         left_out = np.ma.masked_invalid(effect(evidence.resampled.jackknife))
+        if left_out.ndim == 1 and left_out.count() < 3:
+            warn(
+                "The BCa interval needs the effect with each case or cluster left out, and fewer than "
+                "three such samples give it. Use method='percentile' or method='montecarlo'."
+            )
+            return FromDraws(effect(evidence.estimates.values), draws, corrects_bias, np.nan)
         influence = left_out.mean(axis=-1, keepdims=True) - left_out
         influence = influence / np.abs(influence).max(axis=-1, keepdims=True)
         acceleration = np.ma.filled(

@@ -1,5 +1,6 @@
 """Tables of tests: the six tests of mediation, the causal steps, and omnibus tests of categories."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,14 +11,14 @@ import pandas as pd
 from semmed.arguments import proportion
 from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError
+from semmed.errors import ModelError, warn
 from semmed.estimate.analysis import Analysis
 from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model, wald
 from semmed.inference.inquiry import Inquiry, Row, frame, heading
 from semmed.inference.methods import COLUMNS, METHODS, NormalTheory
 from semmed.model import paths
 from semmed.model.categories import expanded
-from semmed.model.table import Model, term_name
+from semmed.model.table import Model, Parameter, term_name
 
 _INTERVAL_TESTS = ("delta1", "prodclin", "percentile", "bc")
 
@@ -27,7 +28,7 @@ def _steps(
 ) -> list[tuple[Quantity, Point, CausalSteps]]:
     reduced: dict[str, Questions | None] = {}
     found = []
-    for path, point in inquiry.cases(quantities, at):
+    for path, point in inquiry.cases([_with_cause(inquiry, path) for path in quantities], at):
         y = path.outcome
         if y not in reduced:
             reduced[y] = _reduced(inquiry, y)
@@ -39,6 +40,13 @@ def _steps(
             (path, point, causal_steps(inquiry.questions, path, whole, inquiry.evidence, reduced[y]))
         )
     return found
+
+
+def _with_cause(inquiry: Inquiry, path: Quantity) -> Quantity:
+    """The path, also probed along its cause if the total effect changes along it."""
+    (whole,), x = inquiry.questions.total([path.cause], [path.outcome]), path.path[0]
+    is_needed = x in whole.moderators and x not in path.moderators
+    return replace(path, moderators=(*path.moderators, x)) if is_needed else path
 
 
 def _reduced(inquiry: Inquiry, y: str) -> Questions | None:
@@ -103,10 +111,27 @@ def six_tests(inquiry: Inquiry, quantities: Sequence[Quantity], at: Any, level: 
                     f"{METHODS[name].title}: the interval "
                     f"{'leaves out' if row['significant'] else 'holds'} zero"
                 )
+                if np.isnan(row["lower"]):
+                    row |= {"significant": pd.NA, "evidence": f"{METHODS[name].title}: no interval"}
             rows.append(row)
             index.append(name)
     table = frame(rows, index)
     return table if table["significant"].notna().all() else table.astype({"significant": "boolean"})
+
+
+def _term_tests(inquiry: Inquiry, p: Parameter, at: Any) -> list[Row]:
+    """A term's coefficients together, at each probe point of the variables that it interacts with."""
+    target, term = p.lhs[0], Counter(p.rhs)
+    higher = [Counter(other.rhs) for other in inquiry.model.equations[target] if term < Counter(other.rhs)]
+    moderators = list(dict.fromkeys(name for other in higher for name in other - term))
+    columns = [own.rhs for own in expanded(Model((p,)), inquiry.sample.categories).parameters]
+    name, rows = f"{target} ~ {term_name(p.rhs)}", []
+    for point in inquiry.probes.points(moderators, at):
+        effects = [inquiry.slopes.derivative(target, own, point) for own in columns]
+        if any(effect.support for effect in effects):
+            place = {f"at_{moderator}": value for moderator, value in point.items()}
+            rows.append({"path": name} | place | wald(effects, inquiry.evidence, f"'{name}'"))
+    return rows
 
 
 def omnibus(inquiry: Inquiry, x: Sequence[str], y: Sequence[str], at: Any) -> pd.DataFrame:
@@ -114,9 +139,7 @@ def omnibus(inquiry: Inquiry, x: Sequence[str], y: Sequence[str], at: Any) -> pd
     model, categories, questions = inquiry.model, inquiry.sample.categories, inquiry.questions
     rows = []
     for p in (p for slopes in model.equations.values() for p in slopes if categories.keys() & p.rhs):
-        effects = [inquiry.slopes.column(own.key) for own in expanded(Model((p,)), categories).parameters]
-        if any(effect.support for effect in effects):
-            rows.append({"path": f"{p.lhs[0]} ~ {term_name(p.rhs)}"} | wald(effects, inquiry.evidence))
+        rows += _term_tests(inquiry, p, at)
     if not rows:
         raise ModelError(
             "An omnibus test is about a categorical predictor, and the model has none. See `categorical`."
@@ -125,9 +148,14 @@ def omnibus(inquiry: Inquiry, x: Sequence[str], y: Sequence[str], at: Any) -> pd
         if cause not in categories or len(paths.between(model, cause, outcome)) < 3:
             continue
         size = len(categories[cause].indicators)
-        relative = questions.indirect([cause], [outcome]) + questions.total([cause], [outcome])
+        relative = questions.indirect([cause], [outcome])
+        try:
+            relative += questions.total([cause], [outcome])
+        except ModelError as error:
+            warn(str(error))
         for group in (relative[i : i + size] for i in range(0, len(relative), size)):
             named = replace(group[0], name=cause + group[0].name.removeprefix(group[0].cause))
             for point in inquiry.probes.points(named.moderators, at):
-                rows.append(heading(named, point) | wald([q.at(point) for q in group], inquiry.evidence))
+                test = wald([q.at(point) for q in group], inquiry.evidence, f"'{named.name}'")
+                rows.append(heading(named, point) | test)
     return frame(rows)

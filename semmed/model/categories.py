@@ -6,6 +6,8 @@ from itertools import combinations, product
 from math import prod
 from typing import Any
 
+import pandas as pd
+
 from semmed import limits
 from semmed.errors import ModelError, OptionError, quoted
 from semmed.model.table import Model, Parameter, Term
@@ -24,8 +26,9 @@ class Category:
         return tuple(f"{self.name}[{level}]" for level in self.levels[1:])
 
     def level(self, given: Any) -> str:
+        is_one_value = not pd.api.types.is_list_like(given) and given is not pd.NA
         for names in (self.levels, self.values, [str(value) for value in self.values]):
-            if given in names:
+            if is_one_value and given in names:
                 return self.levels[names.index(given)]
         raise OptionError(f"'{self.name}' has no level {given!r}. Choose from {quoted(self.levels, 'or')}.")
 

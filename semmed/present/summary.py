@@ -151,10 +151,15 @@ class Summary:
             table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
             title = f"Outcome {target}: R² = {bounded(inquiry.r_squared[target])}"
             if self._slope_statistic == "t":
-                test = wald([inquiry.slopes.column(p.key) for p in own if p.is_slope], inquiry.evidence)
+                effects = [inquiry.slopes.column(p.key) for p in own if p.is_slope]
+                test = wald(effects, inquiry.evidence, f"the predictors of '{target}'")
                 title += (
-                    f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, "
-                    f"{p_clause(test['p'])}"
+                    ", no F test"
+                    if np.isnan(test["p"])
+                    else (
+                        f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, "
+                        f"{p_clause(test['p'])}"
+                    )
                 )
             self.blocks.append(tabulated(title, table, ends))
         if spread := [p.name for p in reported if p.op == "~~"]:
@@ -238,18 +243,26 @@ class Summary:
             self._with_intervals("index", "Index of moderated mediation", questions.indices(self.indirect))
         mediated = [pair for pair in pairs if len(paths.between(model, *pair)) > 2]
         several = [pair for pair in mediated if len(paths.between(model, *pair)) > 3]
-        if sums := [q for x, y in several for q in questions.total([x], [y], direct=False)]:
+        if sums := self._totals(several, direct=False):
             self._with_intervals("total_indirect", "Total indirect effect", sums)
         self._contrasts()
-        totals = [q for x, y in mediated for q in questions.total([x], [y])]
-        if any(model.is_endogenous(q.moderators) for q in totals):
-            self.remarks.append("The total effect depends on the mediator's value here. See `decomposition`.")
-        elif totals:
+        if totals := self._totals(mediated, direct=True):
             self._with_intervals("total", "Total effect", totals)
         if model.definitions:
             method = "montecarlo" if self.family == "product" else self.method
             table = self.inquiry.defined(method, self.level).reset_index(names="label")
             self._table("defined", f"Defined parameters{self._unscaled} ({METHODS[method].title})", table)
+
+    def _totals(self, pairs: Sequence[paths.Arrow], direct: bool) -> list[Quantity]:
+        found: list[Quantity] = []
+        for x, y in pairs:
+            try:
+                found += self.questions.total([x], [y], direct=direct)
+            except ModelError as error:
+                self.remarks += [str(error)] * (str(error) not in self.remarks)
+        if direct and any(q.intervention for q in found):
+            self.remarks.append("In the total effect, a mediator that also moderates follows the cause.")
+        return found
 
     def _contrasts(self) -> None:
         sizes = pd.Series([(q.cause, q.outcome) for q in self.indirect], dtype=object).value_counts()

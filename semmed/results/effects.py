@@ -70,7 +70,10 @@ class Effects(Base):
         method: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """The sum over all paths.
+        """The effect of setting the cause: the sum over all paths.
+
+        A mediator that also moderates follows the cause. The effect is then a difference for a two-valued
+        or categorical cause, and otherwise a slope at the cause's probe points.
 
         Examples
         --------
@@ -142,7 +145,8 @@ class Effects(Base):
     ) -> pd.DataFrame:
         """The change of each indirect effect per unit of each `moderator`, or from the reference to a level.
 
-        Where the change is not constant, it is given at probe points.
+        Where the change is not constant, it is given at probe points. A two-valued moderator has one
+        index: the difference of its two conditional effects, per unit.
 
         Examples
         --------

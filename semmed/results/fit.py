@@ -82,7 +82,7 @@ class Fit(Effects, Judgements, Views):
     ) -> pd.DataFrame:
         """Every parameter, in the data's units, with normal-theory tests by default.
 
-        A standardized product is scaled by the SDs of its factors, never by its own.
+        With ``standardize="xy"``, an equation with a product has the coefficients that z-scores would give.
 
         Examples
         --------

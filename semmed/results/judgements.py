@@ -48,7 +48,8 @@ class Judgements(Base):
     def omnibus(self, x: Names = None, y: Names = None, *, at: Any = None) -> pd.DataFrame:
         """Wald tests of each categorical term, and of a categorical cause's relative effects, all at once.
 
-        The statistic is F where `df_residual` is given, and chi-square otherwise.
+        The statistic is F where `df_residual` is given, and chi-square otherwise. Groups that interact are
+        tested at each probe point. A singular covariance gives no test, and a warning.
 
         Examples
         --------
