@@ -114,6 +114,15 @@ def verdict(row: "dict[str, float]") -> str:
     return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
 
 
+def boundary_digits(inquiry: Inquiry, course: Course, least: int) -> int:
+    """Enough to tell the boundaries apart, however close they lie."""
+    values = course.band.boundaries
+    for digits in range(least, 13):
+        if len({inquiry.probes.number(course.moderator, value, digits) for value in values}) == len(values):
+            break
+    return digits
+
+
 def region_in_words(inquiry: Inquiry, course: Course) -> str:
     name, band = course.moderator, course.band
     low, high = band.span
@@ -123,10 +132,7 @@ def region_in_words(inquiry: Inquiry, course: Course) -> str:
     if band.is_fixed:
         return f"{subject} {course.quantity.name} is fixed by the model, so it is not tested."
 
-    def tells_apart(digits: int) -> bool:
-        return len({inquiry.probes.number(name, v, digits) for v in band.boundaries}) == len(band.boundaries)
-
-    digits = next(filter(tells_apart, range(5, 13)), 13)
+    digits = boundary_digits(inquiry, course, 5)
 
     def shown(value: float) -> str:
         return inquiry.probes.number(name, value, digits)

@@ -16,6 +16,7 @@ from semmed.inference.inquiry import Course, Inquiry
 from semmed.inference.methods import METHODS
 from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, literal, panels, set_title
 from semmed.present.numbers import bounded, percent
+from semmed.present.prose import boundary_digits
 
 _STRIP = 0.11  # of the panel's height, for the moderator's distribution
 
@@ -39,6 +40,20 @@ def _mark(ax: Axes, x: float, text: str, name: str) -> None:
         "ha": "left" if side > 0 else "right",
     }
     ax.annotate(text, (x, 1), xytext=(3 * side, -3), va="top", rotation=90, fontsize=8.5, **place)
+
+
+def _mark_boundaries(ax: Axes, inquiry: Inquiry, course: Course) -> None:
+    """Boundaries too close for a label each share one."""
+    (low, high), values = course.band.span, course.band.boundaries
+    values = values[(values > low) & (values < high)]
+    is_far = np.diff(values) > 0.04 * (high - low)
+    digits = boundary_digits(inquiry, course, 3 if is_far.all() else 4)
+    for group in np.split(values, np.flatnonzero(is_far) + 1):
+        texts = [inquiry.probes.number(course.moderator, value, digits) for value in group]
+        text = ", ".join(texts) if len(texts) < 5 else f"{len(texts)} from {texts[0]} to {texts[-1]}"
+        for value in group:
+            outermost = group[-1] if group[-1] <= low + 0.8 * (high - low) else group[0]
+            _mark(ax, value, text * bool(value == outermost), "Johnson-Neyman boundary")
 
 
 def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
@@ -84,8 +99,7 @@ def bands(inquiry: Inquiry, courses: Sequence[Course], given: Any) -> Axes:
                 ax.axvspan(
                     max(start, low), min(end, high), color="0.93", linewidth=0, zorder=0, label="Significant"
                 )
-        for value in band.boundaries[(band.boundaries > low) & (band.boundaries < high)]:
-            _mark(ax, value, inquiry.probes.number(course.moderator, value), "Johnson-Neyman boundary")
+        _mark_boundaries(ax, inquiry, course)
         _distribution_beneath(ax, inquiry, course.moderator)
         ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
         set_title(ax, course.quantity.name, inquiry.described(course.point))
