@@ -107,3 +107,127 @@ def test_sensitivity_by_imai_keele_and_yamamoto():
     table = numbered(0, data).sensitivity(rho)
     close(table["estimate"], expected)
     close(table["rho_zero"], t)
+
+
+def test_preacher_and_kelleys_kappa_of_a_fit():
+    """Their Equations 10 to 12, on correlations."""
+    data = simulated()
+    r = data[["x", "m", "y"]].corr()
+    a, c, r_my = r["x"]["m"], r["x"]["y"], r["m"]["y"]
+    b = (r_my - a * c) / (1 - a**2)
+    largest = (r_my * c + np.sqrt((1 - r_my**2) * (1 - c**2))) * np.sqrt((1 - c**2) / (1 - a**2))
+    table = numbered(0, data, boot=100).effect_sizes()
+    close(table.loc["kappa2_preacher_kelley", "estimate"], a * b / largest)
+    assert list(table) == ["path", "estimate", "se", "lower", "upper", "note"]
+    assert table["note"][:7].tolist() == [
+        *["", ""],
+        *["Unstable with fewer than about 500 cases.", "Unstable with fewer than about 2,000 cases."],
+        *["", "", ""],
+    ]
+
+
+def test_conditional_sizes_from_centred_regressions():
+    data = simulated()
+    moved = data.assign(w=data["w"] - 5)
+    second = ols("y ~ x*w + m", moved).params
+    ab = ols("m ~ x*w", moved).params["x"] * second["m"]
+    fit = numbered(2, data, boot=100)
+    table = fit.effect_sizes(at={"w": 5}, level=0.8).dropna(subset="estimate")
+    standardized = ab * data["x"].std() / data["y"].std()
+    sizes = [ab / data["y"].std(), standardized, ab / (ab + second["x"]), ab / second["x"], standardized**2]
+    close(table[["at_w", "estimate"]], np.column_stack([[5] * 5, sizes]))
+    limits = fit.indirect(at={"w": 5}, standardize="xy", level=0.8)[["lower", "upper"]]
+    close(table.loc[["standardized"], ["lower", "upper"]], limits)
+
+
+@pytest.mark.parametrize(
+    ("syntax", "size", "reason"),
+    [
+        ("m ~ x; y ~ m", "ratio_to_direct", "The model has no direct effect to compare with."),
+        ("m ~ x; y ~ m", "kappa2_maxie", "Defined only when the path's equations are plain regressions"),
+        ("m ~ x; y ~ x + 0.4*m", "kappa2_maxie", "Defined only when"),
+        ("m ~ a*x; y ~ a*x + m", "kappa2_maxie", "Defined only when"),
+        ("m ~ x + c; y ~ x + m; m ~~ y", "kappa2_maxie", "Defined only when"),
+        ("m ~ x; y ~ x + 0.4*m", "r2_product", "Defined for simple mediation only"),
+        ("m ~ x; y ~ x + m + c", "r2_product", "Defined for simple mediation only"),
+        (
+            "m ~ x; m2 ~ x + m; y ~ x + m + m2",
+            "kappa2_maxie",
+            "Not defined when one mediator affects another.",
+        ),
+        ("m ~ x + w + x:w; y ~ x + m", "kappa2_maxie", "Not defined for a moderated path"),
+        ("m ~ x + x:x; y ~ x + m", "kappa2_maxie", "Not defined for a moderated path"),
+        ("m ~ group; y ~ group + m", "standardized", "Not defined for a cause with more than two groups"),
+    ],
+)
+def test_why_a_size_is_not_defined(syntax, size, reason):
+    cause = "group" if "group" in syntax else "x"
+    rows = semmed.fit(syntax, simulated(), boot=20).effect_sizes(cause, "y").loc[[size]]
+    assert rows["estimate"].isna().all()
+    assert all(note.startswith(reason) for note in rows["note"])
+    assert all(path.startswith(cause) for path in rows["path"])
+
+
+@pytest.mark.parametrize(
+    "syntax",
+    [
+        "m ~ a*x; y ~ c*x + b*m",
+        "m ~ x; y ~ x + m; m ~~ 0*y",
+        "m ~ x + c; y ~ x + m + c",
+        "m + m2 ~ x; y ~ x + m + m2; m ~~ m2",
+        "m ~ x; y ~ x + m + x:m",
+    ],
+)
+def test_kappa_is_a_share_for_plain_regressions(syntax):
+    kappa = semmed.fit(syntax, simulated(), boot=20).effect_sizes("x", "y").loc[["kappa2_maxie"], "estimate"]
+    assert len(kappa) and kappa.between(0.01, 1).all()
+
+
+def test_kappa_of_a_fit_with_an_unrelated_confounder_is_that_of_its_coefficients():
+    data = simulated()[["x", "m", "y", "c"]].assign(c=lambda d: ols("c ~ x", d).resid)
+    scores = (data - data.mean()) / data.std()
+    first, second = ols("m ~ x + c", scores).params, ols("y ~ x + m + c", scores).params
+    alone = semmed.kappa_squared(first["x"], second["m"], second["x"], confounder=(first["c"], second["c"]))
+    table = numbered(0, data, covariates=["c"], boot=20).effect_sizes()
+    close(table.loc["kappa2_maxie", "estimate"], alone["kappa2"])
+
+
+def test_a_table_of_kappa():
+    table = semmed.kappa_squared([0.5, 0], [0.4, 0], 0.2)
+    assert list(table) == ["indirect", "maximum", "kappa2"]
+    close(table[["indirect", "kappa2"]], [[0.2, 0.2 / (1 - 0.2)], [0, 0]])
+    assert table.attrs["note"].startswith("κ² is disputed")
+
+
+def test_the_rows_of_a_decomposition_between_groups():
+    data = simulated()
+    means, b = data.groupby("group")[["m", "y"]].mean(), ols("y ~ group + m", data).params["m"]
+    a, total = means.loc["high"] - means.loc["low"]
+    fit = semmed.process(data, model=4, x="group", m="m", y="y")
+    table = fit.decomposition("low", "high", method="product", level=0.8)
+    expected = {
+        "pure_direct": total - a * b,
+        "pure_indirect": a * b,
+        "mediated_interaction": 0,
+        "total": total,
+        "natural_direct": total - a * b,
+        "natural_indirect": a * b,
+    }
+    close(table.loc[list(expected), "estimate"], list(expected.values()))
+    assert set(table["path"]) == {"group -> y"}
+    assert table["method"].tolist() == ["product"] * 3 + ["montecarlo"] + ["product"] * 2
+
+
+def test_a_decomposition_at_a_probe_point_holds_the_conditional_effects():
+    fit, asked = numbered(5), {"at": {"w": 5}, "method": "delta2", "level": 0.8}
+    columns = ["at_w", "estimate", "se", "lower", "upper"]
+    table = fit.decomposition(1, 2, **asked)[columns]
+    close(table.loc[["pure_indirect"]], fit.indirect(**asked)[columns])
+    close(table.loc[["pure_direct"]], fit.direct(**asked)[columns])
+
+
+def test_sensitivity_without_confounding_is_the_indirect_effect():
+    fit, asked = numbered(2), {"at": {"w": 5}, "method": "delta2", "level": 0.8}
+    table, expected = fit.sensitivity(**asked), fit.indirect(**asked)
+    close(table["rho"], np.arange(-9, 10) / 10)
+    close(table.loc[[9], expected.columns[1:]], expected.iloc[:, 1:])

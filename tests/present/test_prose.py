@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, ols, simulated
+from scipy import stats
+from support import close, numbered, ols, simulated, warns, with_indicators
 
 import semmed
 
@@ -70,3 +71,91 @@ def test_the_results_paragraph_gives_each_effect_its_sign(tmp_path):
         f"The direct effect x → y was negative, <i>b</i> = {direct:.2f}, <i>SE</i> = {second.bse['x']:.2f}, "
         f"<i>p</i> < .001, 95% CI [{lower:.2f}, {upper:.2f}]."
     )
+
+
+def test_a_region_over_the_whole_range_and_one_nowhere_in_it():
+    data = crossing(slope=3, product=0.3)
+    beyond = " and ".join(f"{value:.4f}" for value in boundaries_by_formula(data))
+    assert str(region(data)) == (
+        f"The effect x -> y is significantly positive over all of {span(data['w'])}. "
+        f"Outside that range, significance changes at {beyond}."
+    )
+    data = crossing(product=-0.06)
+    assert np.iscomplex(boundaries_by_formula(data)).all()
+    assert str(region(data)) == f"The effect x -> y is significant nowhere in {span(data['w'])}."
+
+
+def test_a_region_between_two_values():
+    data = crossing(slope=0.12, product=-0.06)
+    w, (low, high) = data["w"], boundaries_by_formula(data)
+    assert str(region(data)) == (
+        f"The effect x -> y is significantly positive where w is between {low:.4f} and {high:.4f} "
+        f"({w.between(low, high).mean():.1%} of cases), within {span(w)}."
+    )
+
+
+def test_a_region_names_the_values_of_the_other_moderators():
+    data = simulated()
+    with warns(rf"^The result holds for z = {data['z'].mean():.2f}\. Choose other values with `at`\.$"):
+        numbered(4, data).johnson_neyman("w")
+    assert str(numbered(4).johnson_neyman("w", at={"z": -1})).startswith(
+        "At z = -1, the effect x -> m -> y is "
+    )
+
+
+def test_a_region_of_a_latent_moderator_is_a_share_of_a_normal_population():
+    data, factors = with_indicators(crossing(slope=0.6), "w")
+    fit = semmed.mediate(
+        data.assign(m=data["y"], y=data["y"] + simulated(300, 1)["c"]),
+        **{"x": "x", "m": "m", "y": "y", "w": "W"},
+        model=2,
+        latent=factors,
+    )
+    found, sd = fit.johnson_neyman("W"), fit.coefficients().loc["W ~~ W", "estimate"] ** 0.5
+    last = found.regions.query("inside_data").iloc[-1]
+    share = stats.norm.cdf(last["upper"] / sd) - stats.norm.cdf(last["lower"] / sd)
+    close(last["share"], share)
+    assert f"({share:.1%} of a normal population), within ±3 SD of W ({-3 * sd:.2f} to {3 * sd:.2f})." in str(
+        found
+    )
+
+
+def test_the_results_paragraph_of_a_moderated_model(tmp_path):
+    fit = semmed.process(simulated(), model=7, x="x", m="m", y="y", w="w", covariates=["c", "z"], boot=0)
+    asked = {"at": {"w": [2, 5]}, "method": "delta2", "level": 0.9, "standardize": "y"}
+    text = html.unescape(results_paragraph(fit, tmp_path, **asked)).replace("−", "-")
+    low, high, index = (
+        f"{row.estimate:.{digits}f}, 90% CI [{row.lower:.{digits}f}, {row.upper:.{digits}f}]"
+        for row, digits in zip(
+            pd.concat([fit.indirect(**asked), fit.moderation_index(**asked)]).itertuples(),
+            (3, 2, 2),
+            strict=True,
+        )
+    )
+    assert text.startswith("We fitted a moderated mediation model (<i>N</i> = 200)")
+    assert ". It adjusted for c and z. Its fit was χ²(2) = " in text
+    assert (
+        f"The indirect effect x → m → y was not significant at w = 2, <i>b</i>/<i>SD</i> = {low}; "
+        f"positive at w = 5, <i>b</i>/<i>SD</i> = {high}. "
+        f"The index of moderated mediation of x → m → y by w was positive, index = {index}. "
+    ) in text
+
+
+def test_the_results_paragraph_of_a_long_list_points_to_the_table(tmp_path):
+    names = [f"y{i}" for i in range(13)]
+    data = simulated().assign(**{name: simulated(seed=i + 1)["y"] for i, name in enumerate(names)})
+    fit = semmed.fit(" + ".join(names) + " ~ x", data, boot=0)
+    text = results_paragraph(fit, tmp_path, standardize="xy")
+    assert text.startswith("We fitted a path model (")
+    assert text.count("The direct effect") == text.count(", β = ") == 12
+    assert text.endswith("]. The table gives the other paths.")
+    expected = stats.norm.sf(abs(ols("y0 ~ x", data).tvalues["x"]) * (200 / 198) ** 0.5) * 2
+    assert fit.direct()["p"][0] == pytest.approx(expected)
+    assert f"<i>p</i> = {fit.direct(standardize='xy')['p'][0]:.3f}, ".replace("0.", ".") in text
+
+
+def test_the_results_paragraph_of_many_probe_points_points_to_the_table(tmp_path):
+    fit = semmed.process(simulated(), model=1, x="x", y="y", w="w", boot=0)
+    text = results_paragraph(fit, tmp_path, at={"w": np.linspace(2, 5, 13)})
+    assert text.count(" at w = ") == 12
+    assert text.endswith("]. The table gives the other values.")
