@@ -189,19 +189,13 @@ def test_the_distribution_names_its_own_arguments():
     ("syntax", "question", "arguments", "message"),
     [
         (
-            "m ~ a*x; y ~ a*m",
-            "indirect",
-            {},
-            "Two arrows of this path share a label,...Its interval can...itself.",
-        ),
-        (
             "m ~ a*x; d := log(-a)",
             "defined",
             {},
             "An effect is undefined at the estimates:...a negative number.",
         ),
         (
-            "m ~ a*z; d := sqrt(abs(a) - 0.01)",
+            "m ~ a*x; d := sqrt(a - 0.45)",
             "defined",
             {},
             "An effect is undefined in ... of 200 draws,...its interval.",
@@ -247,5 +241,4 @@ def test_a_sound_question_gets_no_warning():
     fit = numbered(4, data, boot=100)
     assert len(fit.indirect(at={"w": [data["w"].min(), data["w"].max()]}, standardize="xy")) == 6
     assert len(fit.johnson_neyman("w", at={"z": -1}).boundaries)
-    assert len(semmed.fit("m ~ a*x; y ~ a*m", data).indirect(method="delta1")) == 1
     assert len(semmed.fit("m ~ group; y ~ m", data).indirect(standardize="y", method="delta1")) == 2

@@ -1,6 +1,18 @@
 import numpy as np
 import pytest
-from support import EQUATIONS, ROLES, close, numbered, numbers, ols, refused, simulated, warns
+from scipy import stats
+from support import (
+    EQUATIONS,
+    ROLES,
+    close,
+    numbered,
+    numbers,
+    ols,
+    refused,
+    simulated,
+    warns,
+    with_indicators,
+)
 
 import semmed
 
@@ -157,3 +169,67 @@ def test_a_standardized_product_is_scaled_by_its_factors():
 def test_a_path_must_exist():
     with refused("no indirect path from m to y"):
         numbered(0).indirect("m", "y")
+
+
+def test_standardized_variances_and_covariances():
+    data = simulated()[["x", "m", "m2"]] * [2, 3, 7]
+    first, second = ols("m ~ x", data), ols("m2 ~ x", data)
+    table = semmed.fit("m + m2 ~ x; x ~~ x", data).coefficients(standardize="xy")["estimate"]
+    close(
+        table[["m ~~ m2", "m ~~ m", "x ~~ x", "m ~ x"]],
+        [first.resid.corr(second.resid), 1 - first.rsquared, 1, first.rsquared**0.5],
+    )
+
+
+@pytest.mark.parametrize("question", ["indirect", "direct", "total", "total_indirect", "contrasts"])
+def test_x_and_y_pick_the_rows(question):
+    fit = semmed.fit("m + m2 ~ x + c; y + m3 ~ x + c + m + m2", simulated())
+    every, picked = (getattr(fit, question)(*ends, method="delta1") for ends in ((), ("c", "m3")))
+    assert len(every) == 4 * len(picked)
+    assert picked["path"].str.fullmatch(r"\(?c -> .*m3.*").all()
+    close(numbers(picked), numbers(every.set_index("path").loc[picked["path"]]))
+
+
+def test_one_level_of_a_cause_can_be_asked_for():
+    fit = semmed.process(simulated(), model=4, x="group", m="m", y="y")
+    assert fit.total("group[low]", method="delta1")["path"].tolist() == ["group[low] -> y (total)"]
+    assert fit.total_indirect("group[low]", method="delta1")["path"][0] == "group[low] -> y (total indirect)"
+
+
+@pytest.mark.parametrize("method", ["delta2", "product", "bca"])
+def test_a_fixed_effect_has_no_error(method):
+    row = semmed.fit("m ~ 0.5*x; y ~ x + 0.4*m", simulated(), boot=20).indirect(method=method)
+    close(row[["estimate", "se", "lower", "upper"]], [[0.2, 0, 0.2, 0.2]])
+    assert row[["statistic", "p"]].isna().all(axis=None)
+
+
+def test_arithmetic_of_definitions():
+    fit = semmed.fit("m ~ a*x; y ~ b*m; s := 1 - t; t := abs(-a) + 2; u := a^b; v := a^1 * b^0", simulated())
+    a, b = fit.coefficients().loc[["m ~ x", "y ~ m"]].itertuples()
+    power = a.estimate**b.estimate
+    se = power * np.hypot(b.estimate / a.estimate * a.se, np.log(a.estimate) * b.se)
+    close(
+        fit.defined(method="delta1").loc[list("stuv"), ["estimate", "se"]],
+        [[-1 - a.estimate, a.se], [a.estimate + 2, a.se], [power, se], [a.estimate, a.se]],
+    )
+
+
+def test_default_probe_points_of_a_latent_moderator():
+    data, factors = with_indicators(simulated(), "w")
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="W", model=2, latent=factors)
+    sd = fit.coefficients().loc["W ~~ W", "estimate"] ** 0.5
+    close(fit.indirect(method="delta1")["at_W"], [-sd, 0, sd])
+    close(fit.indirect(at="percentiles", method="delta1")["at_W"], stats.norm.ppf([0.16, 0.5, 0.84], 0, sd))
+
+
+def test_given_probe_points_are_sorted_and_used_once():
+    fit = semmed.process(simulated(), model=2, x="x", y="y", w="group", z="z")
+    table = fit.direct(at={"group": ["low", "control", "low"], "z": [0, -1, 0]})
+    assert table[["at_group", "at_z"]].to_numpy().tolist() == [
+        [g, z] for g in ("control", "low") for z in (-1, 0)
+    ]
+    ranged = fit.direct(at="range")
+    assert list(ranged["at_group"].drop_duplicates()) == ["control", "high", "low"]
+    assert all(
+        own.is_monotonic_increasing and len(own) >= 21 for _, own in ranged.groupby("at_group")["at_z"]
+    )

@@ -231,3 +231,26 @@ def test_sensitivity_without_confounding_is_the_indirect_effect():
     table, expected = fit.sensitivity(**asked), fit.indirect(**asked)
     close(table["rho"], np.arange(-9, 10) / 10)
     close(table.loc[[9], expected.columns[1:]], expected.iloc[:, 1:])
+
+
+def test_kappa_of_a_fit_with_a_covariate_that_goes_with_the_cause():
+    """Brute force: the largest ab that leaves M and Y a residual, with all other slopes as they are."""
+    data = simulated()[["x", "m", "y", "c"]].assign(c=lambda d: d["c"] + d["x"])
+    scores, r = (data - data.mean()) / data.std(), data["x"].corr(data["c"])
+    first, second = ols("m ~ x + c", scores).params, ols("y ~ x + m + c", scores).params
+    a, b = np.meshgrid(np.linspace(-2, 2, 1501), np.linspace(-2, 2, 1501))
+    on_m, direct, on_y = first["c"], second["x"], second["c"]
+    explained_m = a**2 + on_m**2 + 2 * a * on_m * r
+    explained_y = b**2 + direct**2 + on_y**2 + 2 * direct * on_y * r
+    explained_y += 2 * b * (direct * (a + on_m * r) + on_y * (a * r + on_m))
+    largest = (a * b)[(explained_m <= 1) & (explained_y <= 1)].max()
+    kappa = numbered(0, data, covariates=["c"], boot=20).effect_sizes().loc["kappa2_maxie", "estimate"]
+    assert -1e-9 < first["x"] * second["m"] / kappa - largest < 0.006
+
+
+def test_a_covariance_fixed_at_zero_changes_no_sensitivity():
+    one, other = (
+        semmed.fit(f"m ~ x; y ~ x + m{line}", simulated()).sensitivity(0.3, method="delta1")
+        for line in ("", "; m ~~ 0*y")
+    )
+    close(other.iloc[:, 1:], one.iloc[:, 1:], 1e-6)

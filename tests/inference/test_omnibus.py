@@ -46,3 +46,9 @@ def test_a_product_with_groups_is_tested_as_a_whole():
 def test_an_omnibus_test_needs_groups():
     with refused("categorical predictor"):
         semmed.process(simulated(), model=4, x="x", m="m", y="y").omnibus()
+
+
+def test_x_and_y_pick_the_relative_effects():
+    data = simulated().assign(half=lambda d: np.where(d["c"] > 0, "upper", "lower"))
+    table = semmed.fit("m ~ group + half; y + m2 ~ m", data).omnibus("half", "m2")
+    assert table["path"].tolist() == ["m ~ group", "m ~ half", "half -> m -> m2", "half -> m2 (total)"]

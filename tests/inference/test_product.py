@@ -149,3 +149,66 @@ def test_bad_input(change, message):
 def test_draws_have_the_products_moments():
     draws = semmed.product_normal([1, 2], [1, 1], 0.5).rvs(400_000, random_state=0)
     close([draws.mean(), draws.var()], [1 * 2 + 0.5, 1 + 4 + 2 * 1 * 2 * 0.5 + 1 + 0.25], 0.01)
+
+
+@pytest.mark.parametrize("means", [(1, -2), (2, 3, -1.5)])
+def test_the_distribution_answers_as_scipys_do(means):
+    sds = np.linspace(0.5, 2, len(means))
+    product = semmed.product_normal(means, sds)
+    mean, variance = np.prod(means), np.prod(np.square(means) + sds**2) - np.prod(means) ** 2
+    close([*product.stats(), product.mean(), product.std()], [mean, variance, mean, variance**0.5])
+    quantiles = product.ppf([0.1, 0.5, 0.9])
+    close(product.sf(quantiles), [0.9, 0.5, 0.1], 1e-6)
+    close([product.interval(0.8)[0], product.median(), product.interval(0.8)[1]], quantiles)
+    x = np.array([-9, -2, 3])
+    close(product.pdf(x) / (product.cdf(x + 0.01) - product.cdf(x - 0.01)) * 0.02, 1, 1e-4)
+    close([product.pdf([-1e6, 1e6]), product.cdf([-1e6, 1e6])], [[0, 0], [0, 1]])
+    assert product.ppf([0, 1]).tolist() == [-np.inf, np.inf]
+    assert np.isnan([*product.ppf([-0.1, 1.1]), product.cdf(np.nan)]).all()
+
+
+@pytest.mark.parametrize("others", [[2], [2, 3]])
+def test_many_distributions_at_once(others):
+    sds = [1] * (len(others) + 1)
+    both = semmed.product_normal([np.array([1, -4]), *others], sds)
+    each = [semmed.product_normal([first, *others], sds) for first in (1, -4)]
+    close(np.transpose(both.interval(0.9)), [one.interval(0.9) for one in each])
+    close([both.cdf(1), both.var()], np.transpose([[one.cdf(1), one.var()] for one in each]))
+    assert both.rvs().shape == (2,)
+    assert both.rvs((5, 1)).shape == (5, 2)
+    for seed in (int, np.random.RandomState):
+        close(both.rvs(random_state=seed(1)), both.rvs(random_state=seed(1)))
+
+
+def test_p_of_three_factors_is_twice_the_chance_of_the_other_sign():
+    one, two, three = stats.norm.cdf([-2, -1.5, -3])
+    odd = (
+        one * (1 - two) * (1 - three)
+        + (1 - one) * (two * (1 - three) + (1 - two) * three)
+        + one * two * three
+    )
+    close(semmed.product_interval([2, -3, 9], [1, 2, 3])["p"], 2 * odd)
+
+
+@pytest.mark.parametrize(("method", "sign"), [("delta1", 0), ("delta2", 1), ("goodman", -1)])
+def test_sobel_aroian_and_goodman(method, sign):
+    se = np.sqrt(0.4**2 * 0.2**2 + 0.5**2 * 0.1**2 + sign * 0.1**2 * 0.2**2)
+    close(
+        semmed.product_interval([0.4, -0.5], [0.1, 0.2], method=method, level=0.8),
+        [[-0.2, se, -0.2 / se, 2 * stats.norm.sf(0.2 / se), *stats.norm.interval(0.8, -0.2, se)]],
+    )
+
+
+def test_the_seed_decides_monte_carlo_limits():
+    one, again, other = (
+        semmed.product_interval([2, 3], [1, 1], method="montecarlo", seed=seed)["lower"][0]
+        for seed in (1, 1, 2)
+    )
+    assert one == again != other
+    close(one, semmed.product_normal([2, 3], [1, 1]).ppf(0.025), 0.05)
+
+
+@pytest.mark.parametrize("method", ["product", "prodclin"])
+def test_one_slope_is_normal(method):
+    fit = numbered(0, se="ols")
+    close(numbers(fit.direct(method=method)), numbers(fit.direct()))

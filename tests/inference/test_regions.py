@@ -77,3 +77,25 @@ def test_the_six_tests_and_the_causal_steps():
     close(tests.loc[["causal_steps", "joint"], "p"], [max(expected[:3]), max(expected[1:3])])
     suppressed = numbered(0, simulated().assign(y=lambda d: d["y"] - 2 * d["x"])).mediation_tests()
     assert suppressed["significant"].tolist() == [False, True, True, True, True, True]
+
+
+@pytest.mark.parametrize("effect", ["indirect", "direct", "total"])
+def test_a_band_holds_the_effects_own_intervals(effect):
+    data = simulated()
+    fit, grid = numbered(5, data), np.linspace(data["w"].min(), data["w"].max(), 101)
+    region = fit.johnson_neyman("w", effect=effect, level=0.8)
+    table = getattr(fit, effect)(at={"w": grid}, method="delta2", level=0.8)
+    close(region.band, table[["at_w", "estimate", "lower", "upper"]])
+    close(region.critical, stats.norm.ppf(0.9))
+
+
+def test_a_simultaneous_band_under_ols_is_as_far_out_on_t_as_it_is_on_z():
+    data = simulated(30)
+    by_z, by_t = (
+        semmed.process(data, model=1, x="x", y="m", w="w", se=se).johnson_neyman("w", simultaneous=True)
+        for se in ("ml", "ols")
+    )
+    close(stats.t.sf(by_t.critical, 30 - 4), stats.norm.sf(by_z.critical))
+    w, estimate, lower, upper = by_t.band.iloc[0]
+    margin = by_t.critical * ols("m ~ x*w", data.assign(w=data["w"] - w)).bse["x"]
+    close([estimate - lower, upper - estimate], margin)
