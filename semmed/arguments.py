@@ -21,6 +21,12 @@ def known_options(function: str, given: Iterable[str], allowed: Collection[str])
             raise OptionError(f"`{function}` has no option `{name}`. {suggestion(name, list(allowed))}")
 
 
+def switch(name: str, value: object) -> bool:
+    if isinstance(value, str) or value not in (True, False):
+        raise OptionError(f"`{name}` must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def number(name: str, value: object) -> float:
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from semmed.arguments import choice, known_options, names, one_name, whole
+from semmed.arguments import choice, known_options, names, one_name, switch, whole
 from semmed.data.encoding import read_text
 from semmed.data.files import OVERRIDES
 from semmed.data.sample import Sample, from_covariance, from_rows
@@ -22,6 +23,8 @@ from semmed.workers import Workers, fixed_seed
 
 Names = str | Sequence[str]
 
+_MISSING = {"listwise": "listwise", "fiml": "fiml", "fiml.x": "fiml.x", "ml": "fiml", "ml.x": "fiml.x"}
+
 
 class Options(TypedDict, total=False):
     se: str
@@ -29,6 +32,7 @@ class Options(TypedDict, total=False):
     seed: Any
     engine: str
     missing: str
+    fixed_x: bool
     categorical: Names
     center: bool | Names
     cluster: str | None
@@ -220,8 +224,11 @@ def fit(
         0 by default.
     engine : {"auto", "semopy"}
         ``"semopy"`` refits the same resamples one by one.
-    missing : {"listwise", "fiml"}
-        Drop incomplete rows, or use them by full-information maximum likelihood.
+    missing : {"listwise", "fiml", "fiml.x"}
+        Drop incomplete rows, or use them by full-information maximum likelihood. ``"fiml.x"`` also keeps
+        rows that lack a cause. ``"ml"`` and ``"ml.x"`` mean the same, as in lavaan.
+    fixed_x : bool
+        False estimates the means, variances and covariances of the observed causes too.
     categorical : list of str
         Number columns that hold groups. Text columns are categorical by themselves.
     center : bool or list of str
@@ -292,9 +299,10 @@ def _fitted(
     known_options(function, given, Options.__annotations__)
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
-    fiml = choice("missing", options.get("missing", "listwise"), ("listwise", "fiml")) == "fiml"
+    missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
+    model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     settings = Settings(
-        se=options.get("se", "ml" if fiml else se),
+        se=options.get("se", se if missing == "listwise" else "ml"),
         boot=whole("boot", options.get("boot", 5000), 0),
         seed=options["seed"],
         engine=options.get("engine", "auto"),
@@ -303,13 +311,13 @@ def _fitted(
     warnings: list[str] = []
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
-        sample = _sample(model, source, call.get("n"), options, fiml)
+        sample = _sample(model, source, call.get("n"), options, missing)
         analysis = Analysis(model, sample, settings)
-        warn_of_unrelated_causes(model)
+        warn_of_unrelated_causes(analysis.problem.complete)
     return Fit(Inquiry(analysis), Origin(_code(function, call | options, sample), tuple(warnings), **origin))
 
 
-def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], fiml: bool) -> Sample:
+def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
     overrides = {name: options[name] for name in OVERRIDES if name in options}
     categorical, center = names(options.get("categorical")), options.get("center", False)
     cluster = one_name("cluster", options.get("cluster"))
@@ -320,10 +328,15 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], f
             categorical=categorical,
             center=center,
             cluster=cluster,
-            fiml=fiml,
+            missing=missing,
             overrides=overrides,
         )
-    used = {"categorical": categorical, "center": center, "cluster": cluster, "missing": fiml}
+    used = {
+        "categorical": categorical,
+        "center": center,
+        "cluster": cluster,
+        "missing": missing != "listwise",
+    }
     if idle := [name for name, value in used.items() if value]:
         raise OptionError(
             f"The option {quoted(idle)} needs rows of data, not a covariance matrix. Leave it out."

@@ -67,7 +67,8 @@ class Fitting:
     boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
     seed: Annotated[int | None, _fitting("0 by default.")] = None
     engine: Annotated[str | None, _fitting("auto, or semopy to refit resamples one by one.")] = None
-    missing: Annotated[str | None, _fitting("listwise or fiml.")] = None
+    missing: Annotated[str | None, _fitting("listwise, fiml, or fiml.x for gaps in causes too.")] = None
+    fixed_x: Annotated[bool | None, _fitting("Condition on the observed causes: the default.")] = None
     categorical: Annotated[
         list[str] | None, _fitting("A number column that holds groups.", metavar="NAME")
     ] = None

@@ -16,6 +16,7 @@ from semmed.data.covariance import covariance_of
 from semmed.data.files import read_table
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
+from semmed.data.products import warn_of_handmade_products
 from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
@@ -37,10 +38,21 @@ class Sample:
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     clusters: np.ndarray | None = None
     path: str | None = None
+    sources: dict[str, str] = field(default_factory=dict)  # the data's own name of each column used
+    missing_marks: dict[str, list[Any]] = field(default_factory=dict)
+    rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the places of the rows kept
+    n_read: int = 0
+    cluster_name: str | None = None
+    missing: str = "listwise"
 
     @property
     def has_rows(self) -> bool:
         return self.covariance is None
+
+    @cached_property
+    def incomplete(self) -> list[str]:
+        """The columns with gaps."""
+        return [] if self.missing == "listwise" else [n for n, v in self.columns.items() if np.isnan(v).any()]
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:
@@ -81,10 +93,11 @@ def from_rows(
     categorical: Sequence[str] = (),
     center: Any = False,
     cluster: str | None = None,
-    fiml: bool = False,
+    missing: str = "listwise",
     overrides: dict[str, Any] | None = None,
 ) -> Sample:
     overrides = dict(overrides or {})
+    na_values = overrides.get("na_values")
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     if path is not None:
         frame, overrides = read_table(path, model.observed, **overrides), {}
@@ -102,10 +115,13 @@ def from_rows(
         marks = own_marks(overrides.get("na_values"), header[place])
         return read_column(frame, place, categorical=as_groups, marks=marks, decimal=overrides.get("decimal"))
 
-    read = {name: column(i, i in grouped) for name, i in locate_all(model.observed, header).items()}
-    codes = column(locate(cluster, header), True).values if cluster is not None else None
+    places = locate_all(model.observed, header)
+    read = {name: column(i, i in grouped) for name, i in places.items()}
+    codes = (
+        None if cluster is None else column(places.setdefault(cluster, locate(cluster, header)), True).values
+    )
     gaps = {name: np.isnan(c.values) for name, c in read.items()}
-    needed = _always_needed(model, gaps) if fiml else gaps
+    needed = gaps if missing == "listwise" else _always_needed(model, gaps, missing)
     keep = _rows_to_keep(gaps, needed | ({} if codes is None else {str(cluster): np.isnan(codes)}))
 
     columns: dict[str, np.ndarray] = {}
@@ -133,6 +149,7 @@ def from_rows(
             categories[name] = category
             columns |= dict(zip(category.indicators, indicators, strict=True))
     _warn_of_two_valued_outcomes(model, columns)
+    warn_of_handmade_products(model, columns, categories)
     centres = {name: float(np.nanmean(columns[name])) for name in _to_centre(model, center, columns)}
     columns |= {name: columns[name] - centre for name, centre in centres.items()}
     clusters = None if codes is None else _clusters(str(cluster), codes[keep])
@@ -145,10 +162,16 @@ def from_rows(
         labels,
         clusters,
         path and os.path.abspath(os.path.expanduser(path)),
+        {name: header[place] for name, place in places.items()},
+        {name: marks for name, place in places.items() if (marks := own_marks(na_values, header[place]))},
+        np.flatnonzero(keep),
+        len(keep),
+        cluster,
+        missing,
     )
 
 
-def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:
     """Under FIML, the columns that a row cannot lack: those on which the model conditions."""
     for term in model.products:
         for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
@@ -159,6 +182,8 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray]) -> dict[str, np.nd
                     "FIML assumes normal variables, and a product is not. Drop the rows that lack it first, "
                     "use missing='listwise', or impute with a method that allows for the product."
                 )
+    if missing == "fiml.x" or not model.fixed_x:
+        return {}
     random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
     return {
         name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))
@@ -177,8 +202,10 @@ def _rows_to_keep(gaps: dict[str, np.ndarray], needed: dict[str, np.ndarray]) ->
             f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
         )
     if drop.any():
-        fiml = not gaps.keys() <= needed.keys()
-        advice = " FIML conditions on exogenous variables; write x ~~ x to model x as well." if fiml else ""
+        fiml = not gaps.keys() <= needed.keys() and any(gaps[name].any() for name in gaps.keys() & needed)
+        advice = (
+            " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
+        )
         warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
     return ~drop
 
@@ -213,7 +240,11 @@ def _two_levels(category: Category) -> dict[Any, str]:
 
 def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -> None:
     for name, values in columns.items():
-        if name in model.graph and model.is_endogenous((name,)) and kind_of_numbers(values) is Kind.TWO_VALUED:
+        if (
+            name in model.graph
+            and model.is_endogenous((name,))
+            and kind_of_numbers(values) is Kind.TWO_VALUED
+        ):
             warn(
                 f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
                 "proportion. semmed has no logistic model; prefer se='hc3' and bootstrap intervals."

@@ -1,11 +1,15 @@
 """Fit indices, as lavaan defines them."""
 
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from semmed.estimate.moments import Table, pattern_inverses
+from semmed.estimate.moments import Table, pattern_inverses, saturated_moments
 from semmed.estimate.problem import Problem
+from semmed.model.table import canonical
 
 
 def fit_indices(problem: Problem, theta: np.ndarray) -> pd.Series:
@@ -15,16 +19,15 @@ def fit_indices(problem: Problem, theta: np.ndarray) -> pd.Series:
     implied = structure.implied(theta[None], fixed)[0, :k, :k]
     loss, best = _loss(implied, table), _loss(table.saturated, table)
     moments = (k * (k + 1) - f * (f + 1)) // 2
-    df, baseline_df = moments - structure.size, moments - 2 * (k - f)
+    causes = _free_causes(problem)
+    df = moments - structure.size
+    baseline_df = moments - 2 * (k - f) - len(causes) * (len(causes) - 1) // 2
     chisq = max(n * (loss - best), 0.0) if df else 0.0
-    baseline = n * (_loss(_independent(table, f), table) - best)
+    baseline = n * (_loss(_independent(table, f, causes), table) - best)
 
     excess = max(chisq - df, 0.0)
-    shares = (table.moments[:, 0, 0] @ table.present)[f:]
-    own_units = shares @ (np.log(2 * np.pi) + 2 * np.log(problem.scaling.scales[f:k]))
-    loglik = -n / 2 * (loss - np.linalg.slogdet(fixed)[1] - f + own_units)
     with_means = table.has_gaps or problem.complete.model.states_means
-    npar = structure.size - (0 if with_means else k - f)
+    loglik, npar = _log_likelihood(problem, implied), _counted_parameters(problem, with_means)
     return pd.Series(
         {
             "chisq": chisq,
@@ -53,13 +56,83 @@ def _loss(implied: np.ndarray, table: Table) -> float:
     return table.moments[:, 0, 0] @ logs + np.einsum("pij,pji->", weights, table.moments)
 
 
-def _independent(table: Table, f: int) -> np.ndarray:
-    """The baseline: only the fixed columns covary."""
+def _free_causes(problem: Problem) -> list[int]:
+    """Observed causes that would be fixed but for `fixed_x`; like fixed ones, they covary in the baseline."""
+    model = problem.complete.model
+    written = {term for p in model.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
+    causes = [(name,) for name in model.observed if not model.is_endogenous((name,))]
+    return [] if model.fixed_x else [problem.structure.place[term] for term in causes if term not in written]
+
+
+def _given_columns(problem: Problem) -> list[int]:
+    """Columns that have a distribution only to make room for a product, or for the gaps in a cause."""
+    structure = problem.structure
+    causes = _free_causes(problem) if problem.frees_causes else []
+    return [
+        place
+        for place in range(structure.n_fixed, structure.n_observed)
+        if len(structure.nodes[place]) > 1 or place not in structure.reported_nodes or place in causes
+    ]
+
+
+def _log_likelihood(problem: Problem, implied: np.ndarray) -> float:
+    """Of the model's own variables. A given column is conditioned on just before those that it affects."""
+    structure, table, model = problem.structure, problem.table, problem.complete.model
+    constants = (table.moments[:, 0, 0] @ table.present) * np.log(
+        2 * np.pi * problem.scaling.scales[: len(implied)] ** 2
+    )
+
+    def marginal(columns: set[int]) -> float:
+        own = np.isin(np.arange(len(implied)), list(columns))
+        return (
+            -table.n
+            / 2
+            * (_loss(implied, replace(table, present=table.present & own)) + constants[own].sum())
+        )
+
+    def affected(place: int) -> frozenset[int]:
+        term = structure.nodes[place]
+        terms = [p.lhs for p in problem.complete.auxiliary if p.op == "=~" and p.rhs == term] or [term]
+        targets = {
+            y for y, slopes in model.equations.items() if any(canonical(p.rhs) in terms for p in slopes)
+        }
+        names = targets.union(*(nx.descendants(model.graph, y) for y in targets))
+        return frozenset(structure.place[(name,)] for name in names if name not in model.indicators)
+
+    everything = set(range(len(implied)))
+    found = marginal(everything) - marginal(set(range(structure.n_fixed)))
+    waiting = {place: affected(place) for place in _given_columns(problem)}
+    while waiting:
+        before = everything.difference(waiting, *waiting.values())
+        most = max(waiting.values(), key=len)
+        step = {place for place, reach in waiting.items() if reach == most}
+        found -= marginal(before | step) - marginal(before)
+        waiting = {place: reach for place, reach in waiting.items() if place not in step}
+    return found
+
+
+def _counted_parameters(problem: Problem, with_means: bool) -> int:
+    structure, given = problem.structure, _given_columns(problem)
+    reported = {p.key for p in problem.complete.reported}
+    counted = np.array([p.key in reported for p in structure.entries]) & (structure.free >= 0)
+    counted &= ~np.isin(structure.row, given) & (with_means | ~structure.is_intercept)
+    return len(np.unique(structure.free[counted]))
+
+
+def _independent(table: Table, f: int, causes: list[int]) -> np.ndarray:
+    """The baseline: only the observed causes covary."""
     overall = table.moments.sum(axis=0)
     shares = table.moments[:, 0, 0] @ table.present
     means = overall[0] / shares
     moments = np.outer(means, means) + np.diag(np.diag(overall) / shares - means**2)
     moments[:f, :f] = overall[:f, :f]
+    if causes:
+        block = np.array([0, *causes])
+        own = saturated_moments(table.moments[:, block[:, None], block], table.present[:, block])
+        means[block] = own[0]
+        variances = np.diag(moments) - moments[0] ** 2
+        moments = np.outer(means, means) + np.diag(variances)
+        moments[np.ix_(block, block)] = own
     return moments
 
 

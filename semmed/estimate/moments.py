@@ -54,7 +54,10 @@ def tabulate(structure: Structure, scaling: Scaling, sample: Sample) -> Table:
             rows[gaps], pattern = 0.0, pattern.ravel()
         parts = [rows] if len(present) == 1 else [rows[:, pattern == p] for p in range(len(present))]
         moments = np.array([part @ part.T for part in parts]) / n
-    saturated = moments[0] if present.all() else _expectation_maximization(moments, present, names)
+    if not (coverage := present.T @ present).all():
+        pair = (names[i] for i in np.argwhere(~coverage)[0])
+        raise DataError(f"No row has both {quoted(pair)}, so their covariance is unknown. Leave one out.")
+    saturated = saturated_moments(moments, present)
     _check_rank(saturated, names, has_rows=rows is not None)
     return Table(n, rows, pattern, present, moments, saturated, sample.clusters)
 
@@ -68,12 +71,12 @@ def pattern_inverses(implied: np.ndarray, present: np.ndarray) -> tuple[np.ndarr
     return inverses * both, logs
 
 
-def _expectation_maximization(moments: np.ndarray, present: np.ndarray, names: list[str]) -> np.ndarray:
+def saturated_moments(moments: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The ML moments under no model, by expectation and maximization where there are gaps."""
+    if present.all():
+        return moments.sum(axis=0)
     shares = moments[:, 0, 0]
     coverage = (present.T * shares) @ present
-    if not coverage.all():
-        pair = (names[i] for i in np.argwhere(coverage == 0)[0])
-        raise DataError(f"No row has both {quoted(pair)}, so their covariance is unknown. Leave one out.")
     means = moments[:, 0].sum(axis=0) / coverage[0]
     current = np.outer(means, means) + np.diag(np.einsum("pii->i", moments) / coverage[0] - means**2)
     for _ in range(20_000):

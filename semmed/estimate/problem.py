@@ -1,5 +1,6 @@
 """A model and its data, ready to be solved for the sample or for any reweighting of it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,15 @@ class Problem:
     def __init__(self, model: Model, sample: Sample) -> None:
         if not sample.has_rows and any(p.op == "~" and p.rhs == CONSTANT for p in model.parameters):
             raise ModelError("A covariance matrix holds no means, so the model cannot have '~ 1'. Remove it.")
-        self.complete = complete(expanded(model, sample.categories), sample.has_rows)
+        self.sample, model = sample, expanded(model, sample.categories)
+        # No model can condition on a cause that some rows lack.
+        self.frees_causes = (
+            sample.missing == "fiml.x"
+            and model.fixed_x
+            and not all(model.is_endogenous((name,)) for name in sample.incomplete)
+        )
+        model = replace(model, fixed_x=False) if self.frees_causes else model
+        self.complete = complete(model, sample.has_rows, bool(sample.incomplete))
         self.scaling, self.structure = scaling.choose(self.complete, structure.build(self.complete), sample)
         self.table = tabulate(self.structure, self.scaling, sample)
         self.units = Units(self.complete, self.structure, self.scaling, sample.n, self.table.has_gaps)

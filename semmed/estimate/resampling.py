@@ -9,6 +9,7 @@ from semmed import limits
 from semmed.errors import EstimationError, OptionError, warn
 from semmed.estimate.backend import Semopy, fits_in_memory
 from semmed.estimate.counts import Reweighting
+from semmed.estimate.empty_levels import EmptyLevels
 from semmed.estimate.problem import Problem
 from semmed.estimate.solution import Solution, is_stationary
 from semmed.estimate.uncertainty import variance_factors
@@ -32,6 +33,7 @@ class _Refits:
     def __init__(self, problem: Problem, theta: np.ndarray, use_semopy: bool, seed: int) -> None:
         self.problem, self.theta, self.use_semopy, self.seed = problem, theta, use_semopy, seed
         self.reweighting = Reweighting(problem.table)
+        self.empty_levels = EmptyLevels(problem, problem.sample, self.reweighting.unit)
 
     def bootstrap(self, chunk: int, size: int) -> tuple[np.ndarray, int]:
         return self._fitted(self.reweighting.bootstrap(generator(self.seed, Stream.BOOTSTRAP, chunk), size))
@@ -43,11 +45,15 @@ class _Refits:
         """The columns of the samples that could be fitted, and how many of them are inadmissible."""
         problem = self.problem
         moments = problem.recentred(moments)
+        lost = self.empty_levels.fill(moments)
         theta = self._by_semopy(moments) if self.use_semopy else problem.refit(moments, self.theta)
         if not (fitted := np.isfinite(theta).all(axis=0)).all():
             theta, moments = theta[:, fitted], moments[..., fitted]
         overall = moments[0] if len(moments) == 1 else moments.sum(axis=0)
-        return problem.units.columns(theta, overall), int((~problem.is_admissible(theta)).sum())
+        columns = problem.units.columns(theta, overall)
+        if lost is not None:
+            columns[lost[:, fitted]] = np.nan
+        return columns, int((~problem.is_admissible(theta)).sum())
 
     def _by_semopy(self, moments: np.ndarray) -> np.ndarray:
         semopy = Semopy(self.problem.structure, self.problem.table.present)

@@ -1,12 +1,17 @@
 """What every model must satisfy, wherever it came from."""
 
+import re
 from collections.abc import Collection
+from itertools import combinations
 
 import networkx as nx
 
 from semmed import limits
-from semmed.errors import ModelError, quoted, warn
+from semmed.errors import ModelError, listing, quoted, warn
+from semmed.model.defaults import Complete
 from semmed.model.table import Model, canonical, term_name, without
+
+_USUAL_LABEL = re.compile(r"([a-d]|cp|c_?prime)[\d_]*")
 
 
 def checked(model: Model) -> Model:
@@ -49,8 +54,11 @@ def warn_of_missing_lower_terms(model: Model) -> None:
 
 def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
     """In R's formulas x*w is an interaction; in this syntax it quietly labels w."""
-    for p in model.parameters:
-        if p.is_slope and p.label is not None and p.label in columns:
+    defined = {name for _, expression in model.definitions for name in expression.names()}
+    for p in () if model.roles else model.parameters:
+        if not p.is_slope or p.label is None or p.label not in columns:
+            continue
+        if p.label in model.variables or not (p.label in defined or _USUAL_LABEL.fullmatch(p.label)):
             term = term_name(p.rhs)
             warn(
                 f"'{p.label}*{term}' labels the slope of '{term}' as '{p.label}', which is also a column. "
@@ -58,17 +66,27 @@ def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
             )
 
 
-def warn_of_unrelated_causes(model: Model) -> None:
-    """lavaan's defaults, which we follow, leave latent and observed causes uncorrelated."""
-    causes = [name for name in model.arrows if not model.graph.in_degree(name)]
-    latent, observed = (
-        [name for name in causes if (name in model.indicators) == kind] for kind in (True, False)
-    )
-    stated = {frozenset(p.lhs + p.rhs) for p in model.parameters if p.op == "~~"}
-    if unstated := [(one, other) for one in latent for other in observed if {one, other} not in stated]:
-        lines = "; ".join(f"{one} ~~ {other}" for one, other in unstated[:6])
+def warn_of_unrelated_causes(complete: Complete) -> None:
+    """lavaan's defaults, which we follow, hold some covariances of causes at zero without a word."""
+    model = complete.model
+    causes = [(name,) for name in model.arrows if not model.graph.in_degree(name)]
+    related = {frozenset((p.lhs, p.rhs)) for p in complete.reported if p.op == "~~"}
+    related |= set(map(frozenset, complete.links))
+    apart = [
+        (one[0], other[0])
+        for one, other in combinations(causes, 2)
+        if {one, other} not in related and not {one, other} <= set(complete.fixed)
+    ]
+    if mixed := [sorted(pair, key=model.observed.__contains__) for pair in apart if model.is_latent(pair)]:
+        lines = "; ".join(f"{one} ~~ {other}" for one, other in mixed[:6])
         warn(
-            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which "
-            "biases the slopes "
-            f"if they are not. To let them covary, add: {lines}"
+            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which biases the "
+            f"slopes if they are not. To let them covary, add: {lines}"
+        )
+    if observed := [f"{one} ~~ {other}" for one, other in apart if not model.is_latent((one, other))]:
+        warn(
+            "As in lavaan, a cause whose variance, covariance or mean is written out no longer covaries with "
+            f"the other causes, so {listing(observed)} {'is' if len(observed) == 1 else 'are'} held at zero. "
+            "That can bias the slopes and the fit. Write these covariances too; or leave such lines out and "
+            "set fixed_x=False, which models all observed causes together."
         )

@@ -9,6 +9,8 @@ from semmed import limits
 from semmed.errors import ModelError, quoted
 from semmed.model.table import CONSTANT, Model, Parameter, Term, canonical
 
+Pair = tuple[Term, Term]
+
 
 @dataclass(frozen=True)
 class Complete:
@@ -22,33 +24,41 @@ class Complete:
     model: Model
     reported: tuple[Parameter, ...]
     auxiliary: tuple[Parameter, ...]
-    links: tuple[tuple[Term, Term], ...]
+    links: tuple[Pair, ...]
     fixed: tuple[Term, ...]
     product_indicators: tuple[Term, ...]
     has_means: bool
 
 
-def complete(model: Model, has_means: bool = True) -> Complete:
+def complete(model: Model, has_means: bool = True, has_gaps: bool = False) -> Complete:
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
     mentioned = {
         canonical(term) for p in model.parameters if not p.is_slope for term in (p.lhs, p.rhs) if p.op != "=~"
     }
-    links = _links(model, exogenous)
-    linked = {node for node, _ in links}
     columns = [term for term in exogenous if not model.is_latent(term)]
+    links, covarying = _links(model, exogenous, has_gaps)
+    linked = {node for node, _ in links}
+    if not model.fixed_x:
+        # As in lavaan, a cause that the syntax already gives a variance or a mean stays as written.
+        causes = [term for term in columns if len(term) == 1 and term not in mentioned]
+        covarying += combinations(causes, 2)
+        mentioned.update(causes)
     if mentioned & linked or (model.products and mentioned.intersection(columns)):
         # A product never stands apart from the other causes, whatever else is said of them.
         links += [(later, earlier) for earlier, later in combinations(columns, 2)]
+        links += _following_factors(model)
         fixed = []
     else:
         fixed = [term for term in columns if term not in mentioned | linked]
 
     table = {p.key: p for p in _with_markers(model)}
+    for p in (Parameter(one, "~~", other) for one, other in covarying):
+        table.setdefault(p.key, p)
     auxiliary, product_indicators = _product_measurement(model)
     hidden = {p.key: p for p in auxiliary}
     for p in _implied(model, [term for term in terms if term not in fixed], has_means):
-        nuisance = p.lhs in linked or len(p.lhs) > 1
+        nuisance = p.lhs in linked - mentioned or len(p.lhs) > 1
         if p.key not in table:
             (hidden if nuisance else table).setdefault(p.key, p)
     for term in product_indicators if has_means else ():
@@ -97,12 +107,28 @@ def _implied(model: Model, random: list[Term], has_means: bool) -> list[Paramete
     return found
 
 
-def _links(model: Model, exogenous: list[Term]) -> list[tuple[Term, Term]]:
-    """Pair each late term with everything that comes before it.
+def _following_factors(model: Model) -> list[Pair]:
+    """What covaries with a factor covaries with its product, or the fit would depend on the factors' zero."""
+    found = []
+    for p in (p for p in model.parameters if p.op == "~~" and p.value != 0 and p.lhs != p.rhs):
+        for factor, other in ((p.lhs, p.rhs), (p.rhs, p.lhs)):
+            predictors = {canonical(slope.rhs) for slope in model.equations.get(other[0], ())}
+            found += [
+                (term, canonical(other))
+                for term in map(canonical, model.products)
+                if len(factor) == 1 and factor[0] in term and not model.is_endogenous(term)
+                if term not in predictors and term != canonical(other)
+            ]
+    return found
+
+
+def _links(model: Model, exogenous: list[Term], has_gaps: bool) -> tuple[list[Pair], list[Pair]]:
+    """Pair each late term with everything that comes before it, and each late factor with earlier residuals.
 
     A product with a mediator in it is correlated with the mediator's residual. Left out, that
     correlation makes the standard errors several times too small. An equation with such a product
     starts a new stage, and the terms that first enter there covary with all earlier stages.
+    Beside gaps, a numbered model's outcome always starts a stage: its equations are no longer fitted apart.
     """
     stage: dict[str, int] = {}
 
@@ -112,7 +138,8 @@ def _links(model: Model, exogenous: list[Term]) -> list[tuple[Term, Term]]:
     for name in nx.topological_sort(model.graph):
         stages = [entry(p.rhs) for p in model.equations.get(name, ())]
         stage[name] = max(stages + [stage[source] for source in model.graph.predecessors(name)], default=0)
-    splits = any(model.is_endogenous(term) and not model.is_latent(term) for term in model.products)
+        if has_gaps and model.roles and name == model.roles.y:
+            stage[name] = max(stage.values()) + 1
     first_use: dict[Term, int] = {}
     for target, slopes in model.equations.items():
         for term in (canonical(p.rhs) for p in slopes):
@@ -122,15 +149,20 @@ def _links(model: Model, exogenous: list[Term]) -> list[tuple[Term, Term]]:
     for term in exogenous:
         if len(term) > 1 and model.is_latent(term):
             late[term] = entry(term)
-        elif splits and first_use.get(term, 0) and not model.is_latent(term):
+        elif first_use.get(term, 0):
             late[term] = first_use[term]
-    earlier = [term for term in exogenous if term not in late]
-    links = []
+    factors = [term for term in late if len(term) == 1 and model.is_latent(term)]
+    earlier = [term for term in exogenous if term not in late or term in factors]
+    regressed = [(name,) for name in model.arrows if model.is_endogenous((name,))]
+    links, covarying = list[Pair](), list[Pair]()
     for term in sorted(late, key=late.__getitem__):
-        regressed = [(name,) for name in model.arrows if model.is_endogenous((name,))]
-        links += [(term, other) for other in earlier + [v for v in regressed if stage[v[0]] < late[term]]]
-        earlier.append(term)
-    return links
+        residuals = [v for v in regressed if stage[v[0]] < late[term]]
+        if term in factors:
+            covarying += [(term, other) for other in residuals]
+        else:
+            links += [(term, other) for other in earlier + residuals]
+            earlier.append(term)
+    return links, covarying
 
 
 def _product_measurement(model: Model) -> tuple[list[Parameter], tuple[Term, ...]]:

@@ -80,6 +80,7 @@ class Model:
     parameters: tuple[Parameter, ...]
     definitions: tuple[tuple[str, Expression], ...] = ()
     roles: Roles | None = field(default=None, compare=False)
+    fixed_x: bool = True  # whether the model conditions on its observed causes
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -107,7 +107,7 @@ def test_whole_clusters_are_resampled():
 
 
 def test_resamples_that_cannot_be_fitted_are_counted():
-    fit = numbered(0, simulated(40).assign(c=lambda d: (d.index == 0) * 1.0), covariates=["c"], boot=1000)
+    fit = numbered(0, simulated(40).assign(x=lambda d: (d.index == 0) * 1.0), boot=1000)
     with warns(r"3\d\d of 1000 resamples could not be fitted"):  # a case is left out 36% of the time
         assert np.isfinite(fit.indirect()["lower"]).all()
     assert "could not be fitted" in str(fit.summary())

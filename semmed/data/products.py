@@ -1,0 +1,94 @@
+"""Columns that the user multiplied by hand, which the model would take for causes of their own."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from semmed.errors import warn
+from semmed.model.categories import Category
+from semmed.model.table import Model
+from semmed.model.writer import write_term
+
+_SCREENED_ROWS = 300
+_LEAST_ROWS = 12
+_LEAST_SHARE = 0.8  # of what the factors alone leave unexplained
+
+
+def warn_of_handmade_products(
+    model: Model, columns: Mapping[str, np.ndarray], categories: Mapping[str, Category]
+) -> None:
+    if model.roles and not model.roles.covariates:
+        return
+    variable = {name: name for name in model.arrows if name in columns and model.arrows.out_degree(name)}
+    variable |= {name: c.name for c in categories.values() for name in c.indicators}
+    names = list(variable)
+    suspects = [i for i, name in enumerate(names) if name in model.graph and not model.is_endogenous((name,))]
+    if len(names) < 2 or not suspects:
+        return
+    step = max(1, len(columns[names[0]]) // _SCREENED_ROWS)
+    # An odd step keeps both halves of a design whose rows alternate.
+    rows = np.array([columns[name][:: step | 1] for name in names])
+    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    if rows.shape[1] < _LEAST_ROWS:
+        return
+    settled: list[set[int]] = []
+    for _, product, one, other in sorted(_candidates(rows, suspects)):
+        trio = {product, one, other}
+        if trio in settled or not _is_product(rows[product], rows[one], rows[other]):
+            continue
+        settled.append(trio)
+        term = write_term((variable[names[one]], variable[names[other]]))
+        warn(
+            f"Column '{names[product]}' is the product of '{names[one]}' and '{names[other]}', but the model "
+            "takes it for a cause of its own. Effects then hold only where the other factor is zero, and "
+            f"their errors can be far too small. Write {term} in its place, or use a numbered model with it."
+        )
+
+
+def _candidates(rows: np.ndarray, suspects: list[int]) -> Iterator[tuple[float, int, int, int]]:
+    """The share of a suspect that a pair's product leaves unexplained, beyond the pair itself, if small."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    scaled = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
+    for one, factor in enumerate(scaled):
+        products = scaled[one:] * factor
+        products -= products.mean(axis=1, keepdims=True)
+        size = np.einsum("ij,ij->i", products, products)
+        rest, products = (part - np.outer(part @ factor, factor) for part in (scaled, products))
+        others, targets = rest[one:], rest[suspects]
+        lengths = np.linalg.norm(others, axis=1, keepdims=True)
+        others = others / np.where(lengths > 1e-6, lengths, np.inf)
+        products -= np.einsum("ij,ij->i", products, others)[:, None] * others
+        left = np.einsum("ij,ij->i", targets, targets) - (others @ targets.T) ** 2
+        spread = np.einsum("ij,ij->i", products, products)[:, None]
+        usable = (left > 1e-10) & (spread > 1e-10 * size[:, None])
+        shares = (products @ targets.T) ** 2 / np.where(usable, left * spread, np.inf)
+        for other, place in np.argwhere(shares > _LEAST_SHARE):
+            yield 1 - shares[other, place], suspects[place], one, one + other
+
+
+def _is_product(column: np.ndarray, one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether the column is the product of shifted and scaled factors, but for rounding."""
+    a, b = one - one.mean(), other - other.mean()
+    design = np.column_stack([np.ones(len(a)), a / a.std(), b / b.std(), a * b / (a.std() * b.std())])
+    weights, _, rank, _ = np.linalg.lstsq(design, column, rcond=1e-9)
+    if len(np.unique(design, axis=0)) <= rank:
+        # So few cells fit any column, as with the codes of one nominal variable: ask for the very product.
+        forms = [form for form in (one * other, a * b, a * other, one * b) if form.std() > 0]
+        return any(np.corrcoef(column, form)[0, 1] > 0.999 for form in forms)
+    slopes = (
+        (weights[1] + weights[3] * design[:, 2]) / a.std(),
+        (weights[2] + weights[3] * design[:, 1]) / b.std(),
+    )
+    rounding = _grid(column) ** 2 * (len(np.unique(column)) > 4) + sum(
+        np.mean(slope**2) * (_grid(factor) % 1) ** 2
+        for slope, factor in zip(slopes, (one, other), strict=True)
+    )
+    return bool(np.var(column - design @ weights) < rounding / 4 + 1e-6 * weights[3] ** 2)
+
+
+def _grid(values: np.ndarray) -> float:
+    """The last decimal place that the values use, or 0 if they are not rounded."""
+    for decimals in range(7):
+        if np.allclose(values, np.round(values, decimals), rtol=1e-7, atol=1e-9):
+            return 10.0**-decimals
+    return 0.0
