@@ -87,15 +87,16 @@ def power(
     Returns
     -------
     DataFrame
-        `n`, `test`, `power`, and its Monte Carlo error `se`.
+        `n`, `test`, `power`, and its Monte Carlo error `se`; then the `path` that they are for, and an
+        `at_` column for each of its moderators.
 
     Examples
     --------
     >>> import semmed
     >>> semmed.power({"a1": "medium", "b1": "medium"}, n=[50, 100], test="joint", reps=20000).round(2)
-         n   test  power   se
-    0   50  joint   0.55  0.0
-    1  100  joint   0.93  0.0
+         n   test  power   se         path
+    0   50  joint   0.55  0.0  x -> m -> y
+    1  100  joint   0.93  0.0  x -> m -> y
     """
     tests = checked_tests(test)
     limits.REPLICATIONS.check(reps := whole("reps", reps, 1))
@@ -137,6 +138,7 @@ def sample_size(
     DataFrame
         A row per test: `n`; the `power` there with its Monte Carlo error `se`; and `n_lower` and `n_upper`,
         95% limits for that error in `n`. If the target cannot be reached, `n` is missing and `note` says so.
+        `path` and the `at_` columns are as in `power`.
 
     Examples
     --------
@@ -198,5 +200,8 @@ def _population(coefficients: Any, model: Any, target: Target, two_groups: bool)
 
 
 def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    table["path"] = study.quantity.name
+    for name, value in study.point.items():
+        table[f"at_{name}"] = value
     table.attrs.update(effect=study.title, value=study.true_value(study.effect), alpha=study.simulation.alpha)
     return table

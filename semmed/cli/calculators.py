@@ -70,6 +70,13 @@ def _title(what: str, table: Any) -> str:
     )
 
 
+def _show(what: str, table: Any, format: Format) -> None:
+    title = _title(what, table)
+    if format not in ("csv", "json"):  # the title says the path and the point
+        table = table.drop(columns=[name for name in table if name == "path" or name.startswith("at_")])
+    show(semmed.table(table, title), format)
+
+
 def power(
     plan: Plan,
     n: Annotated[list[str], flag("Sample sizes: 50,100,200.", "--n")],
@@ -85,7 +92,7 @@ def power(
     table = semmed.power(n=values(n), test=listed(test), reps=reps, **plan.arguments())
     if plot:
         save(plot, lambda: semmed.plot_power(table))
-    show(semmed.table(table, _title("Power" if table.attrs["value"] else "Type I error", table)), format)
+    _show("Power" if table.attrs["value"] else "Type I error", table, format)
 
 
 def sample_size(
@@ -99,7 +106,7 @@ def sample_size(
     """The number of cases that a study needs."""
     check_outputs(format, {}, [])
     table = semmed.sample_size(test=listed(test), power=power, reps=reps, max_n=max_n, **plan.arguments())
-    show(semmed.table(table, _title(f"Sample size with power {power:g}", table)), format)
+    _show(f"Sample size with power {power:g}", table, format)
 
 
 def product(
