@@ -1,6 +1,5 @@
 """The fitted model as syntax for R's lavaan, with everything that semmed adds written out."""
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,8 +9,9 @@ from semmed.effects.quantities import Quantity
 from semmed.effects.slopes import Point
 from semmed.estimate.estimates import Key
 from semmed.inference.inquiry import Inquiry
-from semmed.model.table import Parameter, Term, canonical
+from semmed.model.table import CONSTANT, Parameter, Term, canonical
 from semmed.model.writer import write_expression, write_number, write_parameters
+from semmed.present import r_code
 
 _R_WORDS = {
     "if",
@@ -57,12 +57,6 @@ class _Names:
         return self.given[name]
 
 
-def _string(text: object) -> str:
-    """An R string that can stand inside a quoted model."""
-    escaped = json.dumps(str(text), ensure_ascii=False)[1:-1].replace("'", "\\x27")
-    return f'"{escaped}"'
-
-
 class _Writer:
     def __init__(self, inquiry: Inquiry) -> None:
         self.inquiry, self.complete, self.model = inquiry, inquiry.complete, inquiry.complete.model
@@ -70,6 +64,7 @@ class _Writer:
             name for name, _ in self.model.definitions
         ]
         self.name = _Names([*self.model.variables, *labels])
+        self.name.taken |= set(inquiry.sample.sources.values())
         self.labels = {
             p.key: self.name(p.label) if p.label else self.name.fresh(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}")
             for p in self.model.parameters
@@ -85,54 +80,44 @@ class _Writer:
         self.products |= {
             term: self.name.fresh("_x_".join(term)) for term in self.complete.product_indicators
         }
+        # Such a mean centres a latent product, so its sampling error enters the effects at a given value.
+        self.means = {
+            name: self.name.fresh(f"mean_{name}")
+            for name in dict.fromkeys(f for t in self.model.products if self.model.is_latent(t) for f in t)
+            if name in inquiry.sample.columns
+            and (name,) not in self.complete.fixed
+            and not self.model.is_endogenous((name,))
+            and not any(p.key == ((name,), "~", CONSTANT) for p in self.model.parameters)
+        }
 
     def term(self, term: Term) -> str:
         return self.products[canonical(term)] if len(term) > 1 else self.name(term[0]) if term else "1"
 
     def preparation(self) -> Iterator[str]:
-        sample = self.inquiry.sample
-        for name in self.inquiry.model.observed:
-            if category := sample.categories.get(name):
-                for indicator, value in zip(category.indicators, category.values[1:], strict=True):
-                    level = (
-                        _string(value)
-                        if isinstance(value, str)
-                        else write_number(value)
-                        if not isinstance(value, bool)
-                        else str(value).upper()
-                    )
-                    yield f"d${self.name(indicator)} <- as.numeric(d[[{_string(name)}]] == {level})"
-            elif name in sample.centres:
-                yield f"d${self.name(name)} <- d[[{_string(name)}]] - {write_number(sample.centres[name])}"
-            elif self.name(name) != name:
-                yield f"d${self.name(name)} <- d[[{_string(name)}]]"
+        sample, observed = self.inquiry.sample, self.inquiry.model.observed
+        names = {name: self.name(name) for name in self.model.observed}
+        if not sample.has_rows and any(name != plain for name, plain in names.items()):
+            own = r_code.vector(names)
+            yield f"S = S[{own}, {own}]"
+            yield f"rownames(S) = colnames(S) = {r_code.vector(names.values())}"
+        yield from r_code.preparation(sample, observed, names)
         if self.complete.product_indicators:
-            if not self.inquiry.analysis.problem.table.has_gaps:
-                yield (
-                    "d <- "
-                    f"na.omit(d[c({', '.join(_string(self.name(name)) for name in self.model.observed)})])"
-                )
-            yield "centred <- function(v) v - mean(v)"
+            yield "centred = function(v) v - mean(v)"
         for term, name in self.products.items():
-            columns = [f"d${self.name(factor)}" for factor in term]
+            columns = [r_code.column(self.name(factor)) for factor in term]
             if term in self.complete.product_indicators:
-                yield f"d${name} <- centred({' * '.join(f'centred({column})' for column in columns)})"
+                product = " * ".join(f"centred({column})" for column in columns)
+                yield f"{r_code.column(name)} = centred({product})"
             elif ":" not in name and not self.model.is_latent(term):
-                yield f"d${name} <- {' * '.join(columns)}"
+                yield f"{r_code.column(name)} = {' * '.join(columns)}"
 
     def call(self) -> str:
-        analysis = self.inquiry.analysis
-        source = (
-            "data = d"
-            if self.inquiry.sample.has_rows
-            else f"sample.cov = S, sample.nobs = {self.inquiry.sample.n}"
-        )
-        source += ', missing = "ml"' * analysis.problem.table.has_gaps
-        return (
-            f"fit <- lavaan::sem(model, {source}"
-            + ', se = "robust.huber.white"' * (analysis.settings.se == "hc0")
-            + ")"
-        )
+        analysis, sample = self.inquiry.analysis, self.inquiry.sample
+        options = "data = d" if sample.has_rows else f"sample.cov = S, sample.nobs = {sample.n}"
+        options += ', missing = "ml"' * analysis.problem.table.has_gaps
+        options += ", fixed.x = FALSE" * (not self.model.fixed_x)
+        options += ', se = "robust.huber.white"' * (analysis.settings.se == "hc0")
+        return f"fit = sem(model, {options})"
 
     def parameters(self) -> list[str]:
         stated = [replace(p, label=self.labels.get(p.key)) for p in self.model.parameters]
@@ -143,6 +128,9 @@ class _Writer:
             for p in self.complete.auxiliary
             if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))
         ]
+        said = {p.key for p in stated}
+        added += [p for p in self.complete.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
+        added += [Parameter((name,), "~", CONSTANT, label) for name, label in self.means.items()]
         everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
         starts = self._starts() if self.inquiry.analysis.solution.has_rivals else {}
         known = {p.key for p in everything}
@@ -150,10 +138,7 @@ class _Writer:
             p for p in self.inquiry.analysis.problem.structure.entries if p.key in starts.keys() - known
         ]
         stand_ins = self._stand_ins(everything)
-        lines = [
-            f"{name} =~ {self.term(term)}  # the same as {self.term(term)}"
-            for term, name in stand_ins.items()
-        ]
+        lines = [f"{name} =~ {self.term(term)}  # the same variable" for term, name in stand_ins.items()]
 
         def writable(p: Parameter) -> Parameter:
             if p.op != "~~":
@@ -195,17 +180,22 @@ class _Writer:
         for place, (source, target) in enumerate(path.arrows):
             parts = []
             for p, weight, rest in self.inquiry.slopes.terms(target, (source if place else path.cause,)):
+                shifts = ""
                 for name in rest:
                     # lavaan sees only the centred product indicators of a latent product.
                     centred = self.model.is_latent(p.rhs) and name in self.inquiry.sample.columns
-                    weight *= values[name] - (self.inquiry.sample.columns[name].mean() if centred else 0)
+                    if centred and name in self.means:
+                        shifts += f"*({write_number(values[name])} - {self.means[name]})"
+                    else:
+                        weight *= values[name] - (self.inquiry.sample.columns[name].mean() if centred else 0)
                 if weight:
-                    parts.append(self.labels[p.key] + ("" if weight == 1 else f"*({write_number(weight)})"))
+                    parts.append(
+                        self.labels[p.key] + f"*({write_number(weight)})" * bool(weight != 1) + shifts
+                    )
             slopes.append(f"({' + '.join(parts)})" if len(parts) > 1 else parts[0] if parts else "0")
         return "*".join(slopes)
 
-    def effects(self) -> Iterator[str]:
-        inquiry = self.inquiry
+    def definitions(self) -> Iterator[str]:
         written = dict(self.model.definitions)
         done = {name for expression in written.values() for name in expression.names()} - set(written)
         while ready := [
@@ -215,10 +205,17 @@ class _Writer:
             yield from (
                 f"{self.name(name)} := {write_expression(written[name], self.name)}" for name in ready
             )
+
+    def indirect_effects(self) -> Iterator[tuple[str, str]]:
+        """For each, a remark on what it is, and its `:=` line."""
+        inquiry = self.inquiry
         cases = inquiry.cases(inquiry.questions.indirect(), None) if inquiry.has_indirect_paths() else []
         for number, (path, point) in enumerate(cases, 1):
-            about = re.sub(r"[\s'\"\\]+", " ", path.name + f" at {inquiry.described(point)}" * bool(point))
-            yield f"{self.name.fresh(f'indirect{number}')} := {self.formula(path, point)}  # {about}"
+            name, where = (
+                self.name.fresh(f"indirect{number}"),
+                f" at {inquiry.described(point)}" * bool(point),
+            )
+            yield f"{name} is {path.name}{where}", f"{name} := {self.formula(path, point)}"
 
     def cautions(self) -> Iterator[str]:
         settings = self.inquiry.analysis.settings
@@ -235,7 +232,9 @@ class _Writer:
 
 def to_lavaan(inquiry: Inquiry) -> str:
     writer = _Writer(inquiry)
-    steps = [f"# R: {line}" for line in (*writer.preparation(), writer.call())]
-    return "\n".join(
-        [*steps, *(f"# {line}" for line in writer.cautions()), *writer.parameters(), *writer.effects(), ""]
-    )
+    steps = ["library(lavaan)", *writer.preparation(), writer.call()]
+    parameters, effects = writer.parameters(), list(writer.indirect_effects())
+    remarks = [*writer.cautions(), *(about for about, _ in effects)]
+    # Only here, after the formulas and before the := lines, does lavaan always pass over comments.
+    comments = [*(r_code.CODE_MARK + step for step in steps), *map(r_code.remark, remarks)]
+    return "\n".join([*parameters, *comments, *writer.definitions(), *(line for _, line in effects), ""])

@@ -1,0 +1,120 @@
+"""R code and remarks that can stand as comments in lavaan syntax.
+
+lavaan strips a comment only if a line end follows it, and `readLines` has removed those. It then reads any
+line with an operator as a formula, and joins any other line to the formula above. So a comment must hold no
+operator (not even `<-` or `::`) outside double quotes, and must follow a formula that R itself parses, which
+a `:=` line is not.
+"""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from semmed.data.cells import Cells, is_number
+from semmed.data.sample import Sample
+from semmed.model.writer import write_number
+
+CODE_MARK = "# [R] "
+_OPERATOR = re.compile(r"[~<>:|%]|=\s*=|e\s*f\s*a")  # "efa" starts a formula, even within a word
+
+
+def remark(text: str) -> str:
+    text = re.sub(r"""[\s'"\\;~˜]+""", " ", text).strip()
+    return f'# "{text}"' if _OPERATOR.search(text) else f"# {text}"
+
+
+def string(text: object) -> str:
+    """lavaan misreads quotes around a backslash, so each sign that it might act on is escaped."""
+    unsafe = r"""[~˜<>:|%;'"\\\x00-\x1f]|=(?=\s*=)|e(?=\s*f\s*a)"""
+    return '"' + re.sub(unsafe, lambda sign: f"\\u{ord(sign[0]):04x}", str(text)) + '"'
+
+
+def column(name: str) -> str:
+    is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and not _OPERATOR.search(name)
+    return f"d${name}" if is_plain else _quoted_column(name)
+
+
+def _quoted_column(name: str) -> str:
+    return f"d[[{string(name)}]]"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    return write_number(value) if is_number(value) and not isinstance(value, str) else string(value)
+
+
+def vector(values: Iterable[Any]) -> str:
+    return f"c({', '.join(map(_value, values))})"
+
+
+def _position(source: str, levels: Sequence[Any]) -> str:
+    """Among the levels, from 1. Anything else, such as a mark for a missing value, gives NA."""
+    if any(isinstance(level, str) for level in levels):
+        return f"match(trimws({source}), {vector(str(level).strip() for level in levels)})"
+    return f"match({source}, {vector(levels)})"
+
+
+def preparation(sample: Sample, observed: Sequence[str], names: Mapping[str, str]) -> Iterator[str]:
+    """From the data as read, `d`, to the rows and columns that were analysed, under their `names` in R."""
+    if not sample.has_rows:
+        return
+    dropped = np.setdiff1d(np.arange(sample.n_read), sample.rows) + 1
+    if len(dropped):
+        yield f"stopifnot(all.equal(nrow(d), {sample.n_read}))"
+        yield from textwrap.wrap(f"d = d[-{vector(dropped)}, ]", 100, subsequent_indent="  ")
+    if any(source != source.strip() for source in sample.sources.values()):
+        yield "names(d) = trimws(names(d))"  # as read.csv may have done already
+    numbers = []
+    for name in observed:
+        source = _quoted_column(sample.sources[name].strip())
+        if category := sample.categories.get(name):
+            position, unit = _position(source, category.values), np.eye(len(category.values))
+            for place, indicator in enumerate(category.indicators, 1):
+                yield f"{column(names[indicator])} = {vector(unit[place])}[{position}]"
+        elif levels := _two_levels(sample, name):
+            if marks := sample.missing_marks.get(name):
+                yield f"{source}[is.element({source}, {vector(marks)})] = NA"
+            yield f"{column(names[name])} = {_zero_and_one(source, levels)}"
+        else:
+            numbers.append(name)
+            if names[name] != sample.sources[name].strip():
+                yield f"{column(names[name])} = {source}"
+    if numbers and (len(dropped) or any(np.isnan(sample.columns[name]).any() for name in numbers)):
+        # One mark such as "." makes R read a whole column as text.
+        yield f"for (v in {vector(names[name] for name in numbers)})"
+        yield "  d[[v]] = suppressWarnings(as.numeric(as.vector(d[[v]])))"
+    with_codes: dict[str, list[str]] = {}
+    for name in numbers:
+        if codes := [_code(mark) for mark in sample.missing_marks.get(name, ()) if is_number(mark)]:
+            with_codes.setdefault(vector(codes), []).append(names[name])
+    for listed, own in with_codes.items():
+        yield f"for (v in {vector(own)}) d[[v]][is.element(d[[v]], {listed})] = NA"
+    for name, centre in sample.centres.items():
+        yield f"{column(names[name])} = {column(names[name])} - {write_number(centre)}"
+
+
+def _code(mark: Any) -> float:
+    """A mark given as text, such as "-99", stands for its number too."""
+    readings = Cells([mark]).readings
+    return float(next(iter(readings.values()))[0] if readings else mark)
+
+
+def _two_levels(sample: Sample, name: str) -> list[str]:
+    """The words that 0 and 1 stand for, if a column holds nothing else."""
+    labels = sample.labels.get(name, {})
+    is_coded = {0, 1} <= labels.keys() and set(sample.original(name).round(9)) == {0, 1}
+    return [labels[0], labels[1]] if is_coded else []
+
+
+def _zero_and_one(source: str, levels: list[str]) -> str:
+    if set(levels) == {"False", "True"}:
+        levels = [level.upper() for level in levels]
+        return f"{_position(f'toupper({source})', levels)} - 1"
+    if all(map(is_number, levels)):
+        return f"{_position(source, levels)} - 1"
+    # The words may be value labels, in whose place R has read two numbers.
+    return f"(if (is.numeric({source})) as.numeric(factor({source})) else {_position(source, levels)}) - 1"
