@@ -17,6 +17,8 @@ from semmed.estimate.estimates import Estimates
 from semmed.inference.evidence import Evidence
 from semmed.inference.product import ProductNormal
 
+FEWEST_DRAWS = 20
+
 
 class Sampling(Protocol):
     """What a method believes about an estimate. `p` is the smallest 1 - level whose limits leave out zero."""
@@ -82,6 +84,14 @@ class FromDraws:
     def _sorted(self) -> np.ndarray:
         return np.sort(self.draws, axis=-1)
 
+    @cached_property
+    def _is_handful(self) -> bool:
+        """Whether too few draws differ. Three clusters allow ten resamples, however many are drawn."""
+        if self.draws.ndim > 1:
+            return False
+        draws = self._sorted[: self._count]
+        return np.sum(np.diff(draws) > 1e-11 * np.abs(draws[1:])) + 1 < FEWEST_DRAWS
+
     def _ranked(self, rank: Any) -> Any:
         rank = np.fmax(np.minimum(rank, self._count - 1), 0).astype(int)
         if self.draws.ndim == 1:
@@ -110,6 +120,8 @@ class FromDraws:
     @property
     def p(self) -> Any:
         """From the place of zero among the draws. They cannot show a p below 1 over their number."""
+        if self._is_handful:
+            return np.nan
         below = (self.draws < 0).sum(axis=-1)
         left, right = self._ranked(below - 1), self._ranked(below)
         with np.errstate(all="ignore"):
@@ -122,6 +134,12 @@ class FromDraws:
             return np.where(is_defined, np.maximum(p, 1 / self._count), np.nan)
 
     def limits(self, level: float) -> tuple[Any, Any]:
+        if self._is_handful:
+            warn(
+                f"Fewer than {FEWEST_DRAWS} different draws are too few for an interval, so none is given. "
+                "Raise `boot` or, if few resamples differ or can be fitted, use method='montecarlo'."
+            )
+            return np.nan, np.nan
         if np.min(self._count) * (1 - level) / 2 < 2:
             warn(
                 f"{np.min(self._count)} draws are too few for a {level:.4g} interval: its limits are "

@@ -190,6 +190,18 @@ def test_a_calendar_year_is_no_singularity():
     assert f"F(3, 196) = {ols('y ~ x*w', data).fvalue:.2f}" in str(fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore::semmed.SemmedWarning")
+@pytest.mark.parametrize("options", [{"boot": 8}, {"cluster": "group", "boot": 500}])
+def test_a_handful_of_resamples_gives_no_interval(options, tmp_path):
+    fit = numbered(0, **options)
+    for method in ("percentile", "bca"):
+        with warns("too few for an interval"):
+            assert fit.indirect(method=method)[["p", "lower", "upper"]].isna().all(axis=None)
+    assert fit.mediation_tests()["significant"].isna().tolist() == [False] * 4 + [True] * 2
+    fit.report(tmp_path / "report.html")
+    assert "too few for an interval" in (tmp_path / "report.html").read_text()
+
+
 @pytest.mark.parametrize("kind", [np.array, pd.Series, pd.Categorical, pd.Index])
 def test_levels_may_come_as_an_array(kind):
     fit = semmed.mediate(simulated(), x="x", m="m", y="y", w="group", model=2)
