@@ -176,7 +176,7 @@ class Views(Base):
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.
 
-        Columns that R must make first are given as comments.
+        Comments that start with ``# [R]`` hold the R code that prepares the data and fits the model.
 
         Examples
         --------
@@ -184,10 +184,12 @@ class Views(Base):
         >>> voters = semmed.datasets.anes96()
         >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR")
         >>> print(fit.to_lavaan())
-        # R: fit <- lavaan::sem(model, data = d)
         PID ~ a0*1 + a1*selfLR
         ClinLR ~ b0*1 + cp*selfLR + b1*PID
-        indirect1 := a1*b1  # selfLR -> PID -> ClinLR
+        # [R] library(lavaan)
+        # [R] fit = sem(model, data = d)
+        # "indirect1 is selfLR -> PID -> ClinLR"
+        indirect1 := a1*b1
         """
         from semmed.present.lavaan import to_lavaan
 

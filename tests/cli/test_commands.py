@@ -106,7 +106,7 @@ def test_output_files(run):
         "a.svg": b"<?xml",
         "b.png": b"\x89PNG",
         "c.html": b"<!DOC",
-        "d.txt": b"# R:",
+        "d.txt": b"m ~ ",
         "e.dot": b"digraph",
         "f.pdf": b"%PDF",
     }

@@ -32,7 +32,7 @@ def assert_same_parameters(fit, table, tolerance=2e-3):
 def assert_export_reproduces(fit, data):
     text = fit.to_lavaan()
     table, _ = lavaan(
-        text, data, "\n".join(line[5:] for line in text.splitlines() if line.startswith("# R: "))
+        text, data, "\n".join(line[6:] for line in text.splitlines() if line.startswith("# [R] "))
     )
     ours = fit.indirect(method="delta1")
     theirs = table.loc[[f"indirect{i + 1}" for i in range(len(ours))]]

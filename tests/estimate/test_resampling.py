@@ -58,7 +58,7 @@ def test_each_resample_centres_its_product_indicators_anew(monkeypatch):
         semmed.mediate(data.loc[data.index.repeat(own.astype(int))], **roles) for own in np.vstack(seen)
     ]
     draws = [refit.indirect(at={"W": 1}, method="delta1")["estimate"][0] for refit in refits]
-    close(found[["lower", "upper"]].iloc[0], np.quantile(draws, [0.025, 0.975]), 1e-5)
+    close(found["se"], np.std(draws, ddof=1), 1e-5)
 
 
 def with_gaps():

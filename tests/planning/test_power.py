@@ -29,7 +29,7 @@ def test_one_slope_against_the_noncentral_t():
     table = semmed.power(
         {"b": 0.3}, model="y ~ b*x", effect="direct", n=[80, 30], test="delta1", alpha=0.01, reps=40_000
     )
-    assert list(table) == ["n", "test", "power", "se"]
+    assert list(table) == ["n", "test", "power", "se", "path"]
     assert_near(table, [slope_power(0.3, 80, 0.01), slope_power(0.3, 30, 0.01)])
 
 
