@@ -242,3 +242,9 @@ def test_a_sound_question_gets_no_warning():
     assert len(fit.indirect(at={"w": [data["w"].min(), data["w"].max()]}, standardize="xy")) == 6
     assert len(fit.johnson_neyman("w", at={"z": -1}).boundaries)
     assert len(semmed.fit("m ~ group; y ~ m", data).indirect(standardize="y", method="delta1")) == 2
+
+
+@pytest.mark.xfail(strict=True, reason="A fit does not notice that two arrows are one parameter.")
+def test_a_path_that_holds_a_square_is_warned_of():
+    with warns("^Two arrows of this path share a label"):
+        semmed.fit("m ~ a*x; y ~ a*m", simulated(), boot=200).indirect()
