@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from semmed.api.drawing import diagram, plot_power
     from semmed.api.fitting import fit, mediate, modmed, process
     from semmed.api.planning import power, sample_size
-    from semmed.data.covariance import read_cov
-    from semmed.data.files import read_data
+    from semmed.data.files.matrices import read_cov
+    from semmed.data.files.reader import read_data
     from semmed.effects.kappa import kappa_squared
     from semmed.inference.product import product_normal
     from semmed.inference.standalone import product_interval
@@ -32,8 +32,8 @@ _HOMES = {
     "process": "api.fitting",
     "product_interval": "inference.standalone",
     "product_normal": "inference.product",
-    "read_cov": "data.covariance",
-    "read_data": "data.files",
+    "read_cov": "data.files.matrices",
+    "read_data": "data.files.reader",
     "sample_size": "api.planning",
     "table": "present.document",
 }

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from semmed.arguments import choice, known_options, names, one_name, switch, whole
-from semmed.data.encoding import read_text
-from semmed.data.files import OVERRIDES
+from semmed.data.files.encoding import read_text
+from semmed.data.files.reader import OVERRIDES
 from semmed.data.sample import Sample, from_covariance, from_rows
 from semmed.errors import ModelError, OptionError, logging_warnings, quoted
 from semmed.estimate.analysis import Analysis, Settings

@@ -12,8 +12,8 @@ import pandas as pd
 from semmed.arguments import names as as_names
 from semmed.data.cells import own_marks
 from semmed.data.columns import Column, as_frame, level_names, read_column
-from semmed.data.covariance import covariance_of
-from semmed.data.files import read_table
+from semmed.data.files.matrices import covariance_of
+from semmed.data.files.reader import read_table
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products

@@ -10,10 +10,10 @@ import pandas as pd
 
 from semmed.arguments import choice, whole
 from semmed.data.cells import own_marks, without_codes
-from semmed.data.delimited import Row, split_rows
-from semmed.data.encoding import file_bytes, read_text
-from semmed.data.grid import Reading, to_frame
-from semmed.data.workbooks import sheet_rows
+from semmed.data.files.delimited import Row, split_rows
+from semmed.data.files.encoding import file_bytes, read_text
+from semmed.data.files.grid import Reading, to_frame
+from semmed.data.files.workbooks import sheet_rows
 from semmed.errors import DataError, OptionError, SemmedError, quoted
 
 FilePath = str | os.PathLike[str]

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from semmed import limits
 from semmed.data.cells import is_number
-from semmed.data.delimited import Row
+from semmed.data.files.delimited import Row
 from semmed.data.names import folded
 from semmed.errors import DataError, quoted, suggestion
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.data.cells import Cells, Fault, infinite, is_number, is_word, own_marks
-from semmed.data.delimited import SPACES, Row
+from semmed.data.files.delimited import SPACES, Row
 from semmed.data.names import folded
 from semmed.errors import DataError, listing, warn
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from semmed.data.cells import MISSING_MARKS, Cells, Fault, is_number, is_word
-from semmed.data.files import FilePath, file_kind, grid_rows
-from semmed.data.grid import cell_name, filled
+from semmed.data.files.grid import cell_name, filled
+from semmed.data.files.reader import FilePath, file_kind, grid_rows
 from semmed.data.names import folded, locate_all
 from semmed.errors import DataError, quoted, warn
 
