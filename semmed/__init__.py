@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from semmed.data.files.matrices import read_cov
     from semmed.data.files.reader import read_data
     from semmed.effects.kappa import kappa_squared
-    from semmed.inference.product import product_normal
-    from semmed.inference.standalone import product_interval
-    from semmed.present.document import table
+    from semmed.inference.product.distribution import product_normal
+    from semmed.inference.product.standalone import product_interval
+    from semmed.present.text.document import table
     from semmed.results.fit import Fit
 
 # Imported on first use, so that `import semmed` and `semmed --help` stay instant.
@@ -30,12 +30,12 @@ _HOMES = {
     "plot_power": "api.drawing",
     "power": "api.planning",
     "process": "api.fitting",
-    "product_interval": "inference.standalone",
-    "product_normal": "inference.product",
+    "product_interval": "inference.product.standalone",
+    "product_normal": "inference.product.distribution",
     "read_cov": "data.files.matrices",
     "read_data": "data.files.reader",
     "sample_size": "api.planning",
-    "table": "present.document",
+    "table": "present.text.document",
 }
 
 __all__ = [

@@ -10,13 +10,15 @@ from semmed.arguments import choice, known_options, names, one_name, switch, who
 from semmed.data.files.encoding import read_text
 from semmed.data.files.reader import OVERRIDES
 from semmed.data.sample import Sample, from_covariance, from_rows
-from semmed.errors import ModelError, OptionError, logging_warnings, quoted
-from semmed.estimate.analysis import Analysis, Settings
-from semmed.inference.inquiry import Inquiry
+from semmed.errors import ModelError, OptionError, logging_warnings
+from semmed.estimate import support
+from semmed.estimate.choice import estimator_for
+from semmed.estimate.estimator import Settings
+from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
+from semmed.model.parameters import Model
 from semmed.model.parser import parse
-from semmed.model.table import Model
 from semmed.present.origin import Origin, as_code
 from semmed.results.fit import Fit
 from semmed.workers import Workers, fixed_seed
@@ -312,9 +314,11 @@ def _fitted(
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
         sample = _sample(model, source, call.get("n"), options, missing)
-        analysis = Analysis(model, sample, settings)
-        warn_of_unrelated_causes(analysis.problem.complete)
-    return Fit(Inquiry(analysis), Origin(_code(function, call | options, sample), tuple(warnings), **origin))
+        estimator = estimator_for(model, sample, settings)
+        warn_of_unrelated_causes(estimator.partable)
+    return Fit(
+        Analysis(estimator), Origin(_code(function, call | options, sample), tuple(warnings), **origin)
+    )
 
 
 def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
@@ -331,16 +335,10 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], m
             missing=missing,
             overrides=overrides,
         )
-    used = {
-        "categorical": categorical,
-        "center": center,
-        "cluster": cluster,
-        "missing": missing != "listwise",
-    }
-    if idle := [name for name, value in used.items() if value]:
-        raise OptionError(
-            f"The option {quoted(idle)} needs rows of data, not a covariance matrix. Leave it out."
-        )
+    used = {"categorical": categorical, "center": center, "cluster": cluster, "fiml": missing != "listwise"}
+    support.require(
+        ["matrix"], [name for name, value in (used | {"products": model.products}).items() if value]
+    )
     return from_covariance(model, source, whole("n", n, 3), overrides)
 
 

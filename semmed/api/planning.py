@@ -182,7 +182,7 @@ def _population(coefficients: Any, model: Any, target: Target, two_groups: bool)
             raise OptionError(
                 "A pilot study brings its own model and cause. Leave out `model` and `two_groups`."
             )
-        return from_pilot(coefficients._inquiry)
+        return from_pilot(coefficients._analysis)
     if isinstance(coefficients, pd.Series):
         coefficients = coefficients.to_dict()
     if not isinstance(coefficients, Mapping):
@@ -200,7 +200,7 @@ def _population(coefficients: Any, model: Any, target: Target, two_groups: bool)
 
 
 def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:
-    table["path"] = study.quantity.name
+    table["path"] = study.estimand.name
     for name, value in study.point.items():
         table[f"at_{name}"] = value
     table.attrs.update(effect=study.title, value=study.true_value(study.effect), alpha=study.simulation.alpha)

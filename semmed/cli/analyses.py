@@ -137,7 +137,7 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
 
     fit = fitted()
     document = fit.explain(**only("at", "level")) if output.explain else fit.summary(**request)
-    is_moderated = bool(fit._inquiry.model.products)
+    is_moderated = bool(fit._analysis.model.products)
     # The 21 steps of a range would be unreadable as arrows or panels.
     figure_points = {} if request.get("at") == "range" else only("at")
     if output.diagram:

@@ -10,7 +10,7 @@ import typer
 from semmed.cli import analyses, calculators
 from semmed.cli.flags import with_groups
 from semmed.errors import SemmedError
-from semmed.present.escaping import plain
+from semmed.present.text.escaping import plain
 from semmed.version import __version__
 
 app = typer.Typer(

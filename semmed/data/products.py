@@ -6,7 +6,7 @@ import numpy as np
 
 from semmed.errors import warn
 from semmed.model.categories import Category
-from semmed.model.table import Model
+from semmed.model.parameters import Model
 from semmed.model.writer import write_term
 
 _SCREENED_ROWS = 300

@@ -12,6 +12,7 @@ import pandas as pd
 from semmed.arguments import names as as_names
 from semmed.data.cells import own_marks
 from semmed.data.columns import Column, as_frame, level_names, read_column
+from semmed.data.design import Design
 from semmed.data.files.matrices import covariance_of
 from semmed.data.files.reader import read_table
 from semmed.data.kinds import Kind, kind_of_numbers
@@ -20,7 +21,7 @@ from semmed.data.products import warn_of_handmade_products
 from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
-from semmed.model.table import Model, term_name
+from semmed.model.parameters import Model, term_name
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,16 @@ class Sample:
         numbers = {name: kind_of_numbers(values) for name, values in self.columns.items()}
         return numbers | dict.fromkeys(self.categories, Kind.NOMINAL)
 
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.incomplete)
+
     def kind(self, name: str) -> Kind:
         return self.kinds.get(name, Kind.LATENT)
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.n, self.clusters, is_clustered=self.clusters is not None)
 
     def original(self, name: str) -> np.ndarray:
         """The values that are present, in the data's own units."""
@@ -72,11 +81,6 @@ class Sample:
 
 
 def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
-    if model.products:
-        raise DataError(
-            f"The product '{term_name(model.products[0])}' needs rows of data. If the matrix holds it as a "
-            "variable, use that variable's name."
-        )
     matrix = covariance_of(cov, model.observed, overrides)
     table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
     return Sample(

@@ -7,15 +7,15 @@ from typing import Any
 
 from semmed.arguments import number
 from semmed.effects.effect import Effect, total
+from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.probes import Probes
-from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted
-from semmed.estimate.units import unexplained_key
-from semmed.model.table import canonical, term_name
+from semmed.estimate.estimates import unexplained_key
+from semmed.model.parameters import canonical, term_name
 
 
-def _one_pair(paths: list[Quantity], what: str) -> tuple[str, list[str], str]:
+def _one_pair(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
     if len({(path.path[0], path.outcome) for path in paths}) > 1:
         raise ModelError(f"The {what} is about one cause and one outcome. Name them with `x` and `y`.")
     if any(len(path.arrows) > 2 for path in paths):
@@ -26,9 +26,9 @@ def _one_pair(paths: list[Quantity], what: str) -> tuple[str, list[str], str]:
 
 
 def decomposition(
-    questions: Questions, probes: Probes, paths: list[Quantity], x0: Any, x1: Any
-) -> dict[str, Quantity]:
-    slopes, model = questions.slopes, questions.model
+    tracer: PathTracer, probes: Probes, paths: list[Estimand], x0: Any, x1: Any
+) -> dict[str, Estimand]:
+    slopes, model = tracer.slopes, tracer.model
     x, mediators, y = _one_pair(paths, "decomposition")
     if any(sum(name in mediators for name in p.rhs) > 1 for p in model.equations[y]):
         raise ModelError(
@@ -64,7 +64,7 @@ def decomposition(
         "natural_direct": pure_direct,
         "natural_indirect": natural_indirect,
     }
-    whole = questions.sums([x], [y])[0]
+    whole = tracer.sums([x], [y])[0]
     moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
     return {
         name: replace(whole, name=f"{x} -> {y}", moderators=moderators, at=at) for name, at in parts.items()
@@ -74,8 +74,8 @@ def decomposition(
 class Sensitivity:
     """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010)."""
 
-    def __init__(self, questions: Questions, paths: list[Quantity]) -> None:
-        self.slopes, model = questions.slopes, questions.model
+    def __init__(self, tracer: PathTracer, paths: list[Estimand]) -> None:
+        self.slopes, model = tracer.slopes, tracer.model
         _, mediators, self.y = _one_pair(paths, "sensitivity analysis")
         if len(mediators) > 1:
             raise ModelError(
@@ -84,7 +84,7 @@ class Sensitivity:
                 "that may correlate with the outcome's. Fit a model with one of them."
             )
         (self.m,) = mediators
-        reported = self.slopes.complete.reported
+        reported = self.slopes.partable.reported
         if any(p.op == "~~" and {p.lhs, p.rhs} == {(self.m,), (self.y,)} and p.value != 0 for p in reported):
             raise ModelError(
                 f"The model already lets '{self.m}' and '{self.y}' covary. Remove that line first."
@@ -113,7 +113,7 @@ class Sensitivity:
             )
         return slopes.column(key)
 
-    def effect(self, path: Quantity, point: Point, rho: float) -> Effect:
+    def effect(self, path: Estimand, point: Point, rho: float) -> Effect:
         b = self.slopes.derivative(self.y, (self.m,), point) - self.noise_ratio * (rho / sqrt(1 - rho**2))
         return self.slopes.derivative(self.m, (path.cause,), point) * b
 

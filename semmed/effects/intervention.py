@@ -14,8 +14,8 @@ from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError
 from semmed.estimate.estimates import covariance_key
 from semmed.model import paths
+from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
 from semmed.model.paths import Arrow
-from semmed.model.table import CONSTANT, Parameter, Term, canonical
 
 Polynomial = dict[Term, Effect]
 
@@ -38,7 +38,7 @@ class Intervention:
 
     def __init__(self, slopes: Slopes, pair: Arrow, cause: str, arrows: Sequence[Arrow]) -> None:
         self.slopes, (self.x, self.y), self.cause, self.arrows = slopes, pair, cause, set(arrows)
-        self.equations = slopes.complete.model.equations
+        self.equations = slopes.partable.model.equations
         graph = paths.between(slopes.model, *pair)
         self.held = [name for name in paths.moderators(slopes.model, graph.edges) if name not in graph]
         self.ends = slopes.ends(self.x, cause)
@@ -146,7 +146,7 @@ class Intervention:
         if one in self.equations or other in self.equations:
             if (key := Parameter((one,), "~~", (other,)).key) in known:
                 return slopes.column(key)
-            if not any({*link} == {(one,), (other,)} for link in slopes.complete.links):
+            if not any({*link} == {(one,), (other,)} for link in slopes.partable.links):
                 return Effect()
         elif covariance_key(one, other) in known:
             return slopes.covariance(one, other)

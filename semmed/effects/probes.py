@@ -18,7 +18,7 @@ from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
 from semmed.model import paths
-from semmed.model.table import Model
+from semmed.model.parameters import Model
 
 _RULES = ("sd", "percentiles", "range")
 _PERCENTILES = np.array([16, 50, 84])
@@ -78,7 +78,7 @@ class Probes:
     def expected(self, target: str, point: Point) -> Effect:
         """In the data's own units, with the other predictors at their means."""
         slopes = self.slopes
-        others = {name for p in slopes.complete.model.equations[target] for name in p.rhs} - set(
+        others = {name for p in slopes.partable.model.equations[target] for name in p.rhs} - set(
             slopes.coded(point)
         )
         means = {name: self.mean(name) for name in sorted(others)}

@@ -8,11 +8,10 @@ from typing import Any
 
 from semmed.effects import jet
 from semmed.effects.effect import Effect, applied, product, total
-from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
-from semmed.estimate.units import mean_key
+from semmed.estimate.estimates import Estimates, Key, covariance_key, mean_key, residual_key
 from semmed.model.categories import Category
-from semmed.model.defaults import Complete
-from semmed.model.table import CONSTANT, Expression, Model, Parameter, Term, without
+from semmed.model.defaults import ParameterTable
+from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term, without
 
 Point = Mapping[str, Any]
 """Values of variables: numbers in the data's own units, level names, or Effects."""
@@ -22,13 +21,13 @@ _FUNCTIONS = {"exp": jet.exp, "log": jet.log, "abs": jet.absolute}
 
 @dataclass(frozen=True)
 class Slopes:
-    """`model` names categorical variables whole, as users do; `complete` has their indicators.
+    """`model` names categorical variables whole, as users do; `partable` has their indicators.
 
     `two_valued` has the lower and the upper value of each such variable, in the data's own units.
     """
 
     model: Model
-    complete: Complete
+    partable: ParameterTable
     estimates: Estimates
     categories: Mapping[str, Category] = field(default_factory=dict)
     centres: Mapping[str, float] = field(default_factory=dict)
@@ -45,7 +44,7 @@ class Slopes:
         return self.column(mean_key(name))
 
     def intercept(self, target: str) -> Effect:
-        key, model = ((target,), "~", CONSTANT), self.complete.model
+        key, model = ((target,), "~", CONSTANT), self.partable.model
         # A latent product is fitted centred, which leaves its mean in the fitted intercept.
         return (self.column(key) if key in self.estimates.index else Effect()) - total(
             self.column(p.key) * self.covariance(*p.rhs)
@@ -94,7 +93,7 @@ class Slopes:
 
     def terms(self, target: str, by: Term) -> list[tuple[Parameter, int, Term]]:
         """The derivative of an equation by some columns: each parameter, its multiple and its factors."""
-        found = [(p, 1, p.rhs) for p in self.complete.model.equations[target]]
+        found = [(p, 1, p.rhs) for p in self.partable.model.equations[target]]
         for name in by:
             found = [
                 (p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest
@@ -120,7 +119,7 @@ class Slopes:
             self.column(p.key)
             * (prod(after[n] for n in p.rhs if n in moving) - prod(before[n] for n in p.rhs if n in moving))
             * prod(after[n] for n in p.rhs if n not in moving)
-            for p in self.complete.model.equations[target]
+            for p in self.partable.model.equations[target]
             if moving.intersection(p.rhs)
         )
 
@@ -141,13 +140,13 @@ class Slopes:
             own = [(term, "~~", term) for term in (p.lhs, p.rhs)]
             if p.lhs != p.rhs and all(key in self.estimates.index for key in own):
                 return value / (self.column(own[0]) * self.column(own[1])) ** 0.5
-            if p.lhs == p.rhs and p.lhs[0] in self.complete.model.equations:
+            if p.lhs == p.rhs and p.lhs[0] in self.partable.model.equations:
                 value = self.residual_variance(p.lhs[0])
-            elif p.lhs == p.rhs and not self.complete.model.is_endogenous(p.lhs):
+            elif p.lhs == p.rhs and not self.partable.model.is_endogenous(p.lhs):
                 return Effect(offset=1.0)
             return value / product(map(self.sd, p.lhs + p.rhs))
         target, sources = (p.rhs[0], p.lhs) if p.op == "=~" else (p.lhs[0], p.rhs)
-        has_products = any(len(own.rhs) > 1 for own in self.complete.model.equations.get(target, ()))
+        has_products = any(len(own.rhs) > 1 for own in self.partable.model.equations.get(target, ()))
         if kind == "xy" and p.op == "~" and has_products:
             value = self._centred(target, p.rhs)
         return (
@@ -158,7 +157,7 @@ class Slopes:
     def definitions(self) -> dict[str, Effect]:
         """The `:=` parameters, in the order of the syntax."""
         written = dict(self.model.definitions)
-        known = {p.label: self.column(p.key) for p in reversed(self.complete.reported) if p.label}
+        known = {p.label: self.column(p.key) for p in reversed(self.partable.reported) if p.label}
 
         def built(e: Expression) -> Effect:
             if e.op == "number":

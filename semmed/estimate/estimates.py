@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semmed.model.table import Term
+from semmed.model.parameters import CONSTANT, Term
 
 Key = tuple[Term, str, Term]
-"""A parameter's key, or one of the two kinds below."""
+"""A parameter's key, or one of the kinds below."""
 
 
 def covariance_key(one: str, other: str) -> Key:
@@ -18,6 +18,16 @@ def covariance_key(one: str, other: str) -> Key:
 def residual_key(name: str) -> Key:
     """A residual variance with the same divisor as the covariances."""
     return (name,), "residual", (name,)
+
+
+def mean_key(name: str) -> Key:
+    """The mean of a variable as it is analysed. Only models with products have these columns."""
+    return (name,), "mean", CONSTANT
+
+
+def unexplained_key(mediator: str, outcome: str) -> Key:
+    """The variance of a mediator that the outcome's other predictors leave, if they are not all its own."""
+    return (mediator,), "unexplained", (outcome,)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,22 @@
 """Maximum likelihood for all resamples at once."""
 
+from typing import Protocol
+
 import numpy as np
 
-from semmed.estimate.likelihood import Likelihood
 from semmed.estimate.linalg import inverse
 
 _ITERATIONS = 600
 _RUNAWAY = 1e4  # in inner units, where sound parameters are near 1
 _LONGEST_STEP = 1.0
+
+
+class Likelihood(Protocol):
+    """Parameters are samples by parameters, and `moments` has the samples along its first axis too."""
+
+    def loss_and_gradient(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray: ...
 
 
 def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:

@@ -9,23 +9,23 @@ import numpy as np
 from scipy import special
 
 from semmed.effects.effect import Effect, applied
+from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.jet import Jet
-from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, warn
-from semmed.inference.evidence import Evidence
 from semmed.inference.methods import NormalTheory, degrees_of_freedom, delta
+from semmed.inference.uncertainty import Uncertainty
+from semmed.model.parameters import Model
 from semmed.model.paths import reduced_form
-from semmed.model.table import Model
 
 _SINGULAR = 1e-6  # rounding leaves about 1e-8 in the root of a singular covariance
 
 
 def arrow_tests(
-    questions: Questions, path: Quantity, point: Point, evidence: Evidence
+    tracer: PathTracer, path: Estimand, point: Point, uncertainty: Uncertainty
 ) -> dict[str, NormalTheory]:
-    arrows = [questions.along(a, path.cause if i == 0 else a[0]) for i, a in enumerate(pairwise(path.path))]
-    return {arrow.name: delta(arrow.at(point), evidence, 0) for arrow in arrows}
+    arrows = [tracer.along(a, path.cause if i == 0 else a[0]) for i, a in enumerate(pairwise(path.path))]
+    return {arrow.name: delta(arrow.at(point), uncertainty, 0) for arrow in arrows}
 
 
 def joint_p(arrows: dict[str, NormalTheory]) -> Any:
@@ -60,20 +60,22 @@ def reduced_model(model: Model, y: str) -> Model | None:
 
 
 def causal_steps(
-    questions: Questions, path: Quantity, point: Point, evidence: Evidence, reduced: Questions | None
+    tracer: PathTracer, path: Estimand, point: Point, uncertainty: Uncertainty, reduced: PathTracer | None
 ) -> CausalSteps:
     """`reduced` is the regression that leaves out the mediators. Without it, the paths are summed."""
     x, y = path.path[0], path.outcome
     if reduced is None:
-        total = delta(questions.total([path.cause], [y])[0].at(point), evidence, 0)
+        total = delta(tracer.total([path.cause], [y])[0].at(point), uncertainty, 0)
     else:
-        total = delta(reduced.along((x, y), path.cause).at(point), Evidence(reduced.slopes.estimates), 0)
-    has_direct = questions.model.arrows.has_edge(x, y)
-    direct = questions.along((x, y), path.cause).at(point) if has_direct else Effect()
-    return CausalSteps(total, arrow_tests(questions, path, point, evidence), delta(direct, evidence, 0))
+        total = delta(reduced.along((x, y), path.cause).at(point), Uncertainty(reduced.slopes.estimates), 0)
+    has_direct = tracer.model.arrows.has_edge(x, y)
+    direct = tracer.along((x, y), path.cause).at(point) if has_direct else Effect()
+    return CausalSteps(total, arrow_tests(tracer, path, point, uncertainty), delta(direct, uncertainty, 0))
 
 
-def wald(effects: Sequence[Effect], evidence: Evidence, name: str = "these effects") -> dict[str, float]:
+def wald(
+    effects: Sequence[Effect], uncertainty: Uncertainty, name: str = "these effects"
+) -> dict[str, float]:
     """That all the effects are zero: an F test for least-squares slopes, else chi-square.
 
     Effects that repeat each other count once. Any other singular covariance gives no test.
@@ -84,7 +86,7 @@ def wald(effects: Sequence[Effect], evidence: Evidence, name: str = "these effec
     stacked = applied(
         lambda *jets: Jet(np.array([j.value for j in jets]), np.array([j.gradient for j in jets])), *effects
     )
-    together = stacked.expand(evidence.estimates)
+    together = stacked.expand(uncertainty.estimates)
     sizes = np.linalg.norm(together.gradient, axis=1)
     sizes = np.where(sizes > 0, sizes, np.finfo(float).tiny ** 0.25)
     loadings, z = together.gradient / sizes[:, None], together.value / sizes
@@ -98,7 +100,7 @@ def wald(effects: Sequence[Effect], evidence: Evidence, name: str = "these effec
             "with fewer clusters than coefficients, or when the clusters are also a predictor."
         )
         return {"statistic": np.nan, "df": len(effects), "df_residual": np.nan, "p": np.nan}
-    chisq, df = float(standard @ standard), max(degrees_of_freedom(e, evidence.estimates) for e in effects)
+    chisq, df = float(standard @ standard), max(degrees_of_freedom(e, uncertainty.estimates) for e in effects)
     if np.isinf(df):
         return {"statistic": chisq, "df": rank, "df_residual": np.nan, "p": special.chdtrc(rank, chisq)}
     return {

@@ -14,8 +14,8 @@ from semmed.effects.effect import Effect
 from semmed.effects.jet import Jet
 from semmed.errors import OptionError, warn
 from semmed.estimate.estimates import Estimates
-from semmed.inference.evidence import Evidence
-from semmed.inference.product import ProductNormal
+from semmed.inference.product.distribution import ProductNormal
+from semmed.inference.uncertainty import Uncertainty
 
 FEWEST_DRAWS = 20
 
@@ -195,14 +195,14 @@ def degrees_of_freedom(effect: Effect, estimates: Estimates) -> float:
     return own.pop() if effect.is_linear and len(own) == 1 else np.inf
 
 
-def delta(effect: Effect, evidence: Evidence, curvature: int) -> NormalTheory:
-    expansion = effect.expand(evidence.estimates)
+def delta(effect: Effect, uncertainty: Uncertainty, curvature: int) -> NormalTheory:
+    expansion = effect.expand(uncertainty.estimates)
     first, second = _variances(expansion)
     variance = first + curvature * second if curvature else first
-    return NormalTheory(expansion.value, variance, degrees_of_freedom(effect, evidence.estimates))
+    return NormalTheory(expansion.value, variance, degrees_of_freedom(effect, uncertainty.estimates))
 
 
-def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling:
+def _product(effect: Effect, uncertainty: Uncertainty, standardized: bool) -> Sampling:
     if effect.factors is None:
         raise OptionError(
             "The distribution of the product fits only a product of slopes, and this effect is none "
@@ -210,9 +210,9 @@ def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling
             "a contrast, a ratio or standardized). Use method='montecarlo'."
         )
     if len(effect.factors) == 1:
-        return delta(effect, evidence, 0)
+        return delta(effect, uncertainty, 0)
     limits.FACTORS.check(len(effect.factors))
-    estimates = evidence.estimates
+    estimates = uncertainty.estimates
     means = np.stack([factor(estimates.values) for factor in effect.factors], axis=-1)
     loadings = [
         sum(weight * estimates.root[column] for column, weight in f.weights.items()) for f in effect.factors
@@ -227,7 +227,7 @@ def _product(effect: Effect, evidence: Evidence, standardized: bool) -> Sampling
     )
     if not standardized:
         return FromProduct(estimate, distribution, distribution.std())
-    se = delta(effect, evidence, 0).se
+    se = delta(effect, uncertainty, 0).se
     return FromProduct(estimate, distribution, se, se / distribution.std())
 
 
@@ -242,35 +242,35 @@ def _defined(draws: Any) -> np.ndarray:
     return draws
 
 
-def _monte_carlo(effect: Effect, evidence: Evidence) -> Sampling:
-    return FromDraws(effect(evidence.estimates.values), _defined(evidence.simulate(effect)))
+def _monte_carlo(effect: Effect, uncertainty: Uncertainty) -> Sampling:
+    return FromDraws(effect(uncertainty.estimates.values), _defined(uncertainty.simulate(effect)))
 
 
 def _bootstrap(
-    effect: Effect, evidence: Evidence, corrects_bias: bool = False, accelerates: bool = False
+    effect: Effect, uncertainty: Uncertainty, corrects_bias: bool = False, accelerates: bool = False
 ) -> Sampling:
-    draws = _defined(effect(evidence.resampled.bootstrap))
+    draws = _defined(effect(uncertainty.resampled.bootstrap))
     acceleration: Any = 0.0
     if accelerates:
-        left_out = np.ma.masked_invalid(effect(evidence.resampled.jackknife))
+        left_out = np.ma.masked_invalid(effect(uncertainty.resampled.jackknife))
         if left_out.ndim == 1 and left_out.count() < 3:
             warn(
                 "The BCa interval needs the effect with each case or cluster left out, and fewer than "
                 "three such samples give it. Use method='percentile' or method='montecarlo'."
             )
-            return FromDraws(effect(evidence.estimates.values), draws, corrects_bias, np.nan)
+            return FromDraws(effect(uncertainty.estimates.values), draws, corrects_bias, np.nan)
         influence = left_out.mean(axis=-1, keepdims=True) - left_out
         influence = influence / np.abs(influence).max(axis=-1, keepdims=True)
         acceleration = np.ma.filled(
             (influence**3).sum(axis=-1) / (6 * (influence**2).sum(axis=-1) ** 1.5), 0.0
         )
-    return FromDraws(effect(evidence.estimates.values), draws, corrects_bias, acceleration)
+    return FromDraws(effect(uncertainty.estimates.values), draws, corrects_bias, acceleration)
 
 
 @dataclass(frozen=True)
 class Method:
     title: str
-    apply: Callable[[Effect, Evidence], Sampling]
+    apply: Callable[[Effect, Uncertainty], Sampling]
     family: str
 
 
@@ -287,14 +287,14 @@ METHODS = {
 }
 
 
-def method_name(method: str | None, evidence: Evidence) -> str:
-    return evidence.default_method if method is None else choice("method", method, METHODS)
+def method_name(method: str | None, uncertainty: Uncertainty) -> str:
+    return uncertainty.default_method if method is None else choice("method", method, METHODS)
 
 
-def sampling(effect: Effect, evidence: Evidence, method: str) -> Sampling:
+def sampling(effect: Effect, uncertainty: Uncertainty, method: str) -> Sampling:
     if not effect.support:
-        return delta(effect, evidence, 0)
-    return METHODS[method].apply(effect, evidence)
+        return delta(effect, uncertainty, 0)
+    return METHODS[method].apply(effect, uncertainty)
 
 
 def warn_of_square(effect: Effect, method: str) -> None:
@@ -310,9 +310,9 @@ def warn_of_square(effect: Effect, method: str) -> None:
 COLUMNS = ["estimate", "se", "statistic", "p", "lower", "upper"]
 
 
-def infer(effect: Effect, evidence: Evidence, method: str, level: float) -> dict[str, float]:
+def infer(effect: Effect, uncertainty: Uncertainty, method: str, level: float) -> dict[str, float]:
     """One row of a table."""
-    found = sampling(effect, evidence, method)
+    found = sampling(effect, uncertainty, method)
     if not np.isfinite(found.estimate):
         warn(
             "An effect is undefined at the estimates: it divides by zero, or takes the root or log of "

@@ -9,9 +9,9 @@ from numpy.polynomial import Chebyshev
 from scipy import optimize, special
 
 from semmed.effects.effect import Effect
-from semmed.inference.evidence import Evidence
 from semmed.inference.methods import METHODS, Sampling, critical_value, degrees_of_freedom, sampling
 from semmed.inference.search_points import Curves, near_crossings, refined
+from semmed.inference.uncertainty import Uncertainty
 
 _GRID_POINTS = 101
 _PILOT_DRAWS = 64
@@ -27,7 +27,7 @@ class Band:
     def __init__(
         self,
         effect: Callable[[float], Effect],
-        evidence: Evidence,
+        uncertainty: Uncertainty,
         *,
         span: tuple[float, float],
         degree: int,
@@ -35,7 +35,7 @@ class Band:
         level: float,
         simultaneous: bool = False,
     ) -> None:
-        self.effect, self.evidence, self.span, self.degree = effect, evidence, span, degree
+        self.effect, self.uncertainty, self.span, self.degree = effect, uncertainty, span, degree
         self.method, self.level, self.simultaneous = method, level, simultaneous
         self.family = METHODS[method].family
         self.grid = np.linspace(*span, _GRID_POINTS)
@@ -44,7 +44,7 @@ class Band:
     @cached_property
     def places(self) -> np.ndarray:
         """The even grid, made finer where the band changes within one of its steps."""
-        estimates = self.evidence.estimates
+        estimates = self.uncertainty.estimates
         # These draws only choose points, so they do not follow the user's seed.
         noise = np.random.default_rng(0).standard_normal((estimates.root.shape[-1], _PILOT_DRAWS))
         pilot = estimates.values[:, None] + np.c_[np.zeros(len(estimates.values)), estimates.root @ noise]
@@ -56,18 +56,18 @@ class Band:
         return refined(self.grid, Curves(errors, self.degree, self.span))
 
     def _sampling(self, value: float) -> Sampling:
-        return sampling(self.effect(value), self.evidence, self.method)
+        return sampling(self.effect(value), self.uncertainty, self.method)
 
     @cached_property
     def critical(self) -> float:
         """The multiple of the standard error. A simultaneous one covers the whole span at once."""
-        df = degrees_of_freedom(self.effect(self.span[0]), self.evidence.estimates)
+        df = degrees_of_freedom(self.effect(self.span[0]), self.uncertainty.estimates)
         if not self.simultaneous:
             return critical_value(self.level, df)
         largest = np.float64(0.0)
         for effect in map(self.effect, self.places):
-            found = sampling(effect, self.evidence, self.method)
-            draws = found.draws if hasattr(found, "draws") else self.evidence.simulate(effect)
+            found = sampling(effect, self.uncertainty, self.method)
+            draws = found.draws if hasattr(found, "draws") else self.uncertainty.simulate(effect)
             if found.se > 0:
                 largest = np.fmax(largest, np.abs(draws - found.estimate) / found.se)
         z = float(np.quantile(largest, self.level))
@@ -145,7 +145,7 @@ class Band:
     @cached_property
     def _zeros(self) -> np.ndarray:
         """Where the estimate is zero or nearly so, and midway between such places."""
-        values = self.evidence.estimates.values
+        values = self.uncertainty.estimates.values
         estimate = Curves(lambda value: np.atleast_1d(self.effect(value)(values)), self.degree, self.span)
         zeros = np.unique(estimate.roots(real=False))
         return np.r_[zeros, (zeros[1:] + zeros[:-1]) / 2]
@@ -169,7 +169,7 @@ class Band:
         if hasattr(found, "draws"):
             return found, found.draws
         is_resampled = self.family == "bootstrap"
-        count = self.evidence.resampled.bootstrap.shape[-1] if is_resampled else self.evidence.draws
+        count = self.uncertainty.resampled.bootstrap.shape[-1] if is_resampled else self.uncertainty.draws
         return found, np.full(count, found.estimate)
 
     def _events(self) -> np.ndarray:

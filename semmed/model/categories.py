@@ -10,7 +10,7 @@ import pandas as pd
 
 from semmed import limits
 from semmed.errors import ModelError, OptionError, quoted
-from semmed.model.table import Model, Parameter, Term
+from semmed.model.parameters import Model, Parameter, Term
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import networkx as nx
 
 from semmed import limits
 from semmed.errors import ModelError, listing, quoted, warn
-from semmed.model.defaults import Complete
-from semmed.model.table import Model, canonical, term_name, without
+from semmed.model.defaults import ParameterTable
+from semmed.model.parameters import Model, canonical, term_name, without
 
 _USUAL_LABEL = re.compile(r"([a-d]|cp|c_?prime)[\d_]*")
 
@@ -66,16 +66,16 @@ def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
             )
 
 
-def warn_of_unrelated_causes(complete: Complete) -> None:
+def warn_of_unrelated_causes(partable: ParameterTable) -> None:
     """lavaan's defaults, which we follow, hold some covariances of causes at zero without a word."""
-    model = complete.model
+    model = partable.model
     causes = [(name,) for name in model.arrows if not model.graph.in_degree(name)]
-    related = {frozenset((p.lhs, p.rhs)) for p in complete.reported if p.op == "~~"}
-    related |= set(map(frozenset, complete.links))
+    related = {frozenset((p.lhs, p.rhs)) for p in partable.reported if p.op == "~~"}
+    related |= set(map(frozenset, partable.links))
     apart = [
         (one[0], other[0])
         for one, other in combinations(causes, 2)
-        if {one, other} not in related and not {one, other} <= set(complete.fixed)
+        if {one, other} not in related and not {one, other} <= set(partable.fixed)
     ]
     if mixed := [sorted(pair, key=model.observed.__contains__) for pair in apart if model.is_latent(pair)]:
         lines = "; ".join(f"{one} ~~ {other}" for one, other in mixed[:6])

@@ -7,13 +7,13 @@ import networkx as nx
 
 from semmed import limits
 from semmed.errors import ModelError, quoted
-from semmed.model.table import CONSTANT, Model, Parameter, Term, canonical
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical
 
 Pair = tuple[Term, Term]
 
 
 @dataclass(frozen=True)
-class Complete:
+class ParameterTable:
     """A model with every parameter written out. Its nodes are terms.
 
     `reported` holds the parameters that the user sees. `auxiliary` holds the measurement of latent
@@ -30,7 +30,7 @@ class Complete:
     has_means: bool
 
 
-def complete(model: Model, has_means: bool = True, has_gaps: bool = False) -> Complete:
+def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) -> ParameterTable:
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
     mentioned = {
@@ -68,7 +68,7 @@ def complete(model: Model, has_means: bool = True, has_gaps: bool = False) -> Co
     limits.PARAMETERS.check(len(table) + len(hidden) + len(links))
     limits.VARIABLES.check(len(terms) + len(product_indicators))
     reported = _in_reading_order(model, _with_shared_values(list(table.values())))
-    return Complete(
+    return ParameterTable(
         model, reported, tuple(hidden.values()), tuple(links), tuple(fixed), product_indicators, has_means
     )
 

@@ -7,7 +7,7 @@ from numbers import Integral
 
 from semmed.errors import ModelError, listing, quoted
 from semmed.model.checks import checked
-from semmed.model.table import CONSTANT, Model, Parameter, Roles, Term, canonical
+from semmed.model.parameters import CONSTANT, Model, Parameter, Roles, Term, canonical
 
 # What moderates X -> M, M -> Y and X -> Y. "wz" is the product, which brings w and z with it.
 PROCESS = {

@@ -13,7 +13,7 @@ from semmed.errors import ModelError, listing, suggestion
 from semmed.model import grammar
 from semmed.model.checks import checked
 from semmed.model.grammar import Misplaced
-from semmed.model.table import CONSTANT, Expression, Model, Parameter, Term
+from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term
 
 FUNCTIONS = ("sqrt", "exp", "log", "abs")
 

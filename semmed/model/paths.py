@@ -8,7 +8,7 @@ import networkx as nx
 
 from semmed import limits
 from semmed.errors import ModelError, listing, suggestion
-from semmed.model.table import CONSTANT, Model, Parameter, Term, canonical, without
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical, without
 
 Path = tuple[str, ...]
 Arrow = tuple[str, str]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import groupby
 
 from semmed.model.grammar import PLAIN_NAME
-from semmed.model.table import Expression, Model, Parameter, Term
+from semmed.model.parameters import Expression, Model, Parameter, Term
 
 Namer = Callable[[Term], str]
 

@@ -14,9 +14,9 @@ from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.estimate.estimates import Key
 from semmed.estimate.linalg import square_root
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.model.categories import Category, expanded
-from semmed.model.table import CONSTANT, Model, Parameter
+from semmed.model.parameters import CONSTANT, Model, Parameter
 from semmed.workers import Stream, generator
 
 SIZES = {"small": 0.14, "halfway": 0.26, "medium": 0.39, "large": 0.59}
@@ -201,16 +201,16 @@ def stated(model: Model, coefficients: Mapping[Any, Any], grouped: str | None) -
     return Population(model, values, normal, _root(values, normal), grouped)
 
 
-def from_pilot(pilot: Inquiry) -> Population:
+def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
-    model, sample = pilot.complete.model, pilot.sample
+    model, sample = pilot.partable.model, pilot.sample
     _refuse_latent(model)
     if sample.clusters is not None:
         warn(
             "The pilot has clusters, but the simulation draws independent cases, so it overstates the power."
         )
     values = {
-        p.key: float(pilot.estimates.values[pilot.estimates.index[p.key]]) for p in pilot.complete.reported
+        p.key: float(pilot.estimates.values[pilot.estimates.index[p.key]]) for p in pilot.partable.reported
     }
     causes = [name for name in model.variables if name not in model.equations]
     way_out = "State the population's coefficients instead of a pilot."

@@ -10,17 +10,17 @@ import numpy as np
 from semmed import limits
 from semmed.arguments import as_list, choice, number, whole
 from semmed.effects.effect import Effect
+from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.probes import check_moderators
-from semmed.effects.quantities import Quantity, Questions
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, listing, quoted, warn
-from semmed.estimate.batches import Batches, BatchResamples
+from semmed.estimate.choice import Batches, BatchResamples
 from semmed.estimate.estimates import Estimates
 from semmed.inference.classic import causal_steps, joint_p, reduced_model
-from semmed.inference.evidence import Evidence
 from semmed.inference.methods import METHODS, delta, sampling, warn_of_square
+from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
-from semmed.model.table import Model
+from semmed.model.parameters import Model
 from semmed.planning.population import Population
 from semmed.workers import Stream, Workers, chunk_sizes, generator, single_threaded
 
@@ -65,40 +65,35 @@ class Study:
         self.reference = population.reference()
         with single_threaded():
             self.batches = Batches(self.model, self.reference)
-        self.questions = self._questions(self.model, self.batches, self.batches.reference)
+        self.tracer = self._tracer(self.model, self.batches, self.batches.reference)
         self.target = target
-        self.quantity = self._quantity(target)
-        self.point = self._point(self.quantity.moderators, announce=True)
-        self.effect = self.quantity.at(self.point)
-        slopes = {
-            self.batches.reference.index[p.key] for p in self.batches.problem.complete.reported if p.is_slope
-        }
+        self.estimand = self._estimand(target)
+        self.point = self._point(self.estimand.moderators, announce=True)
+        self.effect = self.estimand.at(self.point)
+        slopes = {self.batches.reference.index[p.key] for p in self.batches.partable.reported if p.is_slope}
         if not self.effect.support or not slopes.issuperset(self.effect.support):
             raise ModelError(
-                f"{self.quantity.name} must depend on free slopes, and on nothing else. Label its "
+                f"{self.estimand.name} must depend on free slopes, and on nothing else. Label its "
                 "slopes, as in "
                 "'m ~ a*x', and give their population values as `coefficients`."
             )
 
-    def _questions(self, model: Model, batches: Batches, estimates: Estimates) -> Questions:
+    def _tracer(self, model: Model, batches: Batches, estimates: Estimates) -> PathTracer:
         population = self.population
-        return Questions(
-            Slopes(model, batches.problem.complete, estimates, population.categories, population.centres)
+        return PathTracer(
+            Slopes(model, batches.partable, estimates, population.categories, population.centres)
         )
 
-    def _quantity(self, target: Target) -> Quantity:
-        questions = self.questions
-        if choice("effect", target.effect, [*_EFFECTS, *questions.slopes.definitions]) not in _EFFECTS:
-            defined = questions.slopes.definitions[target.effect]
-            return Quantity(target.effect, "", "", (), (), lambda _: defined)
+    def _estimand(self, target: Target) -> Estimand:
+        tracer = self.tracer
+        if choice("effect", target.effect, [*_EFFECTS, *tracer.slopes.definitions]) not in _EFFECTS:
+            defined = tracer.slopes.definitions[target.effect]
+            return Estimand(target.effect, "", "", (), (), lambda _: defined)
         is_index = target.effect == "index"
-        found = questions.of_kind(
-            "indirect" if is_index else target.effect, target.x, target.y, target.through
-        )
+        found = tracer.of_kind("indirect" if is_index else target.effect, target.x, target.y, target.through)
         if is_index:
             found = [
-                replace(q, name=f"{q.name}, index of {q.columns['moderator']}")
-                for q in questions.indices(found)
+                replace(q, name=f"{q.name}, index of {q.columns['moderator']}") for q in tracer.indices(found)
             ]
             known = [q.columns["moderator"] for q in found]
             if target.moderator is not None:
@@ -143,7 +138,7 @@ class Study:
 
     @property
     def title(self) -> str:
-        return self.quantity.name + f" at {_described(self.point)}" * bool(self.point)
+        return self.estimand.name + f" at {_described(self.point)}" * bool(self.point)
 
     def true_value(self, effect: Effect) -> float:
         """In the population, before measurement error."""
@@ -153,12 +148,12 @@ class Study:
     def error_of_one_case(self) -> float:
         """Roughly the standard error times the root of N."""
         return float(
-            delta(self.effect, Evidence(self.batches.reference), 1).se[0] * np.sqrt(self.reference.n)
+            delta(self.effect, Uncertainty(self.batches.reference), 1).se[0] * np.sqrt(self.reference.n)
         )
 
     @property
     def least_n(self) -> int:
-        return self.batches.problem.structure.n_observed + 2
+        return self.batches.n_columns + 2
 
     def checked_n(self, given: Any) -> int:
         if (n := whole("n", given, 1)) < self.least_n:
@@ -171,7 +166,7 @@ class Study:
 
     @cached_property
     def _reduced(self) -> tuple[Model, Batches] | None:
-        model = reduced_model(self.model, self.quantity.outcome) if self.batches.problem.districts else None
+        model = reduced_model(self.model, self.estimand.outcome) if self.batches.is_regression else None
         return None if model is None else (model, Batches(model, self.reference))
 
     @cached_property
@@ -201,7 +196,7 @@ class Study:
     def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
         """How many of `reps` samples each test finds significant, and how many could not be fitted."""
         families = set(map(family, tests))
-        k, boot = self.batches.problem.structure.n_observed, self.simulation.boot
+        k, boot = self.batches.n_columns, self.simulation.boot
         uses_rows = "bootstrap" in families or not self.population.is_linear
         cells = self.batches.weights.size * 3 + k * n * uses_rows
         cells += boot * (k * (k + 1) // 2 * ("bootstrap" in families) + 3 * ("simulation" in families))
@@ -227,22 +222,20 @@ class Study:
             rows, columns = rows[:, fitted], {name: values[fitted] for name, values in columns.items()}
             estimates = replace(estimates, values=estimates.values[:, fitted], root=estimates.root[:, fitted])
         resamples = BatchResamples(self.batches, rows, self.effect.support, simulation.boot, rng)
-        evidence = Evidence(estimates, resamples, int(rng.integers(2**53)), simulation.boot)
+        uncertainty = Uncertainty(estimates, resamples, int(rng.integers(2**53)), simulation.boot)
 
         def p(test: str) -> np.ndarray:
             if test == "joint":
                 return joint_p(
-                    {str(i): delta(f, evidence, 0) for i, f in enumerate(self.effect.factors or ())}
+                    {str(i): delta(f, uncertainty, 0) for i, f in enumerate(self.effect.factors or ())}
                 )
             if test != "causal_steps":
-                return sampling(self.effect, evidence, test).p
+                return sampling(self.effect, uncertainty, test).p
             reduced = None
             if self._reduced:
                 model, batches = self._reduced
-                reduced = self._questions(
-                    model, batches, batches.from_rows(batches.inner(columns, constant), n)
-                )
-            return causal_steps(self.questions, self.quantity, self._whole_point, evidence, reduced).p
+                reduced = self._tracer(model, batches, batches.from_rows(batches.inner(columns, constant), n))
+            return causal_steps(self.tracer, self.estimand, self._whole_point, uncertainty, reduced).p
 
         return np.array([*(np.sum(p(test) < simulation.alpha) for test in tests), size - fitted.sum()])
 

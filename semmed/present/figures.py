@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from semmed.errors import OptionError
-from semmed.present.escaping import plain
+from semmed.present.text.escaping import plain
 
 # Okabe and Ito's colours. Each comes with its own dashes and marker, so that none is needed.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

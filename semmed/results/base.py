@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.present.origin import Origin
 
 Names = str | Sequence[str] | None
 
 
 class Base:
-    def __init__(self, inquiry: Inquiry, origin: Origin) -> None:
-        self._inquiry, self._origin, self._ask = inquiry, origin, inquiry.questions
+    def __init__(self, analysis: Analysis, origin: Origin) -> None:
+        self._analysis, self._origin, self._tracer = analysis, origin, analysis.tracer

@@ -34,8 +34,8 @@ class Effects(Base):
         0      3.0    -0.236
         1      6.0    -0.298
         """
-        paths = self._ask.indirect(names(x), names(y), names(through))
-        return self._inquiry.table(self._ask.standardized(paths, standardize), at, method, level)
+        paths = self._tracer.indirect(names(x), names(y), names(through))
+        return self._analysis.table(self._tracer.standardized(paths, standardize), at, method, level)
 
     def direct(
         self,
@@ -57,8 +57,10 @@ class Effects(Base):
         >>> fit.direct("selfLR", "PID")["estimate"].round(2).tolist()
         [0.87, 0.99, 1.11]
         """
-        arrows = self._ask.direct(names(x), names(y))
-        return self._inquiry.table(self._ask.standardized(arrows, standardize), at, method or "delta1", level)
+        arrows = self._tracer.direct(names(x), names(y))
+        return self._analysis.table(
+            self._tracer.standardized(arrows, standardize), at, method or "delta1", level
+        )
 
     def total(
         self,
@@ -83,8 +85,8 @@ class Effects(Base):
         >>> fit.total(at={"educ": 5})["estimate"].round(3).tolist()
         [-0.183]
         """
-        sums = self._ask.total(names(x), names(y))
-        return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
+        sums = self._tracer.total(names(x), names(y))
+        return self._analysis.table(self._tracer.standardized(sums, standardize), at, method, level)
 
     def total_indirect(
         self,
@@ -106,8 +108,8 @@ class Effects(Base):
         >>> fit.total_indirect()["estimate"].round(3).tolist()
         [0.001]
         """
-        sums = self._ask.total(names(x), names(y), direct=False)
-        return self._inquiry.table(self._ask.standardized(sums, standardize), at, method, level)
+        sums = self._tracer.total(names(x), names(y), direct=False)
+        return self._analysis.table(self._tracer.standardized(sums, standardize), at, method, level)
 
     def contrasts(
         self,
@@ -129,8 +131,8 @@ class Effects(Base):
         >>> fit.contrasts()["path"].tolist()
         ['(age -> selfLR -> ClinLR) - (age -> PID -> ClinLR)']
         """
-        pairs = self._ask.contrasts(names(x), names(y))
-        return self._inquiry.table(self._ask.standardized(pairs, standardize), at, method, level)
+        pairs = self._tracer.contrasts(names(x), names(y))
+        return self._analysis.table(self._tracer.standardized(pairs, standardize), at, method, level)
 
     def moderation_index(
         self,
@@ -157,8 +159,8 @@ class Effects(Base):
           moderator  estimate
         0      educ   -0.0209
         """
-        indices = self._ask.indices(self._ask.indirect(names(x), names(y), names(through)))
-        return self._inquiry.table(self._ask.standardized(indices, standardize), at, method, level)
+        indices = self._tracer.indices(self._tracer.indirect(names(x), names(y), names(through)))
+        return self._analysis.table(self._tracer.standardized(indices, standardize), at, method, level)
 
     def defined(self, *, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """The `:=` parameters, indexed by label.
@@ -171,7 +173,7 @@ class Effects(Base):
         >>> fit.defined()["estimate"].round(3).to_dict()
         {'ab': -0.291}
         """
-        return self._inquiry.defined(method, level)
+        return self._analysis.defined(method, level)
 
     def johnson_neyman(
         self,
@@ -207,14 +209,18 @@ class Effects(Base):
         >>> fit.johnson_neyman("educ").boundaries.round(2)
         array([-32.93,  -3.05])
         """
-        inquiry = self._inquiry
-        if effect == "indirect" and not (through or inquiry.has_indirect_paths()):
+        analysis = self._analysis
+        if effect == "indirect" and not (through or analysis.has_indirect_paths()):
             effect = "direct"
-        found = inquiry.moderated_by(self._ask.of_kind(effect, names(x), names(y), names(through)), moderator)
+        found = analysis.moderated_by(
+            self._tracer.of_kind(effect, names(x), names(y), names(through)), moderator
+        )
         if len(found) > 1:
             raise ModelError(
                 f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` "
                 "and `through`."
             )
-        point = inquiry.held([name for name in found[0].moderators if name != moderator], at, announce=True)
-        return JohnsonNeyman(inquiry, inquiry.course(found[0], moderator, point, method, level, simultaneous))
+        point = analysis.held([name for name in found[0].moderators if name != moderator], at, announce=True)
+        return JohnsonNeyman(
+            analysis, analysis.curve(found[0], moderator, point, method, level, simultaneous)
+        )

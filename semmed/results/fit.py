@@ -3,14 +3,13 @@
 import networkx as nx
 import pandas as pd
 
-from semmed.estimate.indices import fit_indices
 from semmed.model.writer import write
 from semmed.results.effects import Effects
-from semmed.results.judgements import Judgements
+from semmed.results.tests_and_sizes import TestsAndSizes
 from semmed.results.views import Views
 
 
-class Fit(Effects, Judgements, Views):
+class Fit(Effects, TestsAndSizes, Views):
     """A fitted model, made by `mediate`, `fit`, `modmed` or `process`.
 
     Effect tables have the columns `path`, one `at_<moderator>` each, `estimate`, `se`, `statistic`, `p`,
@@ -44,36 +43,41 @@ class Fit(Effects, Judgements, Views):
     """
 
     def __reduce__(self) -> tuple:
-        return Fit, (self._inquiry, self._origin)
+        return Fit, (self._analysis, self._origin)
 
     def __repr__(self) -> str:
-        roles = self._inquiry.model.roles
+        roles = self._analysis.model.roles
         return f"<semmed.Fit: {roles.title if roles else 'path model'}, N = {self.n}. See summary().>"
 
     @property
     def n(self) -> int:
         """The number of rows used."""
-        return self._inquiry.sample.n
+        return self._analysis.sample.n
+
+    @property
+    def engine(self) -> str:
+        """What gave the sample's estimates: ``"semopy"``, or ``"semmed"`` for its own estimators."""
+        return self._analysis.estimator.engine
 
     @property
     def syntax(self) -> str:
         """The model as text, which `semmed.fit` accepts."""
-        return write(self._inquiry.model)
+        return write(self._analysis.model)
 
     @property
     def graph(self) -> nx.DiGraph:
         """The model as a graph. Nodes have the attribute `latent`, and edges `kind`."""
-        return self._inquiry.model.graph.copy()
+        return self._analysis.model.graph.copy()
 
     @property
     def r_squared(self) -> pd.Series:
         """R² of each equation."""
-        return self._inquiry.r_squared.copy()
+        return self._analysis.r_squared.copy()
 
     @property
     def vcov(self) -> pd.DataFrame:
         """The covariance of the estimates, in the order of `coefficients`."""
-        estimates, reported = self._inquiry.estimates, self._inquiry.complete.reported
+        estimates, reported = self._analysis.estimates, self._analysis.partable.reported
         root, index = estimates.root[[estimates.index[p.key] for p in reported]], [p.name for p in reported]
         return pd.DataFrame(root @ root.T, index=index, columns=index)
 
@@ -92,7 +96,7 @@ class Fit(Effects, Judgements, Views):
         >>> fit.coefficients().loc["PID ~ selfLR:educ", "label"]
         'a3'
         """
-        return self._inquiry.coefficients(method, level, standardize)
+        return self._analysis.coefficients(method, level, standardize)
 
     def fit_indices(self) -> pd.Series:
         """`chisq`, `df`, `p`, `cfi`, `tli`, `rmsea` with its 90% limits, `srmr`, `aic`, `bic` and more.
@@ -106,7 +110,8 @@ class Fit(Effects, Judgements, Views):
         >>> fit.fit_indices()[["chisq", "df"]].round(2).to_dict()
         {'chisq': 24.36, 'df': 8.0}
         """
-        return fit_indices(self._inquiry.analysis.problem, self._inquiry.analysis.solution.theta)
+        self._analysis.estimator.require("fit_indices")
+        return self._analysis.estimator.fit_indices()
 
     def reliability(self) -> pd.Series:
         """McDonald's omega of each latent variable's summed indicators.
@@ -118,4 +123,4 @@ class Fit(Effects, Judgements, Views):
         >>> fit.reliability().round(2).to_dict()
         {'visual': 0.63, 'verbal': 0.89}
         """
-        return self._inquiry.reliability()
+        return self._analysis.reliability()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed.inference.inquiry import Course, Inquiry
+from semmed.inference.analysis import Analysis, EffectCurve
 
 
 class JohnsonNeyman:
@@ -21,10 +21,10 @@ class JohnsonNeyman:
         it, and `inside_data`, whether it reaches into the observed range.
     """
 
-    def __init__(self, inquiry: Inquiry, course: Course) -> None:
-        self._inquiry, self._course = inquiry, course
-        self.boundaries: np.ndarray = course.band.boundaries
-        self.regions: pd.DataFrame = inquiry.regions(course)
+    def __init__(self, analysis: Analysis, curve: EffectCurve) -> None:
+        self._analysis, self._course = analysis, curve
+        self.boundaries: np.ndarray = curve.band.boundaries
+        self.regions: pd.DataFrame = analysis.regions(curve)
 
     @property
     def critical(self) -> float:
@@ -43,9 +43,9 @@ class JohnsonNeyman:
         """Draw the band with its regions, and return the Axes."""
         from semmed.present.plots.curves import bands
 
-        return bands(self._inquiry, [self._course], ax)
+        return bands(self._analysis, [self._course], ax)
 
     def __repr__(self) -> str:
-        from semmed.present.prose import region_in_words
+        from semmed.present.text.prose import region_in_words
 
-        return region_in_words(self._inquiry, self._course)
+        return region_in_words(self._analysis, self._course)

@@ -7,7 +7,7 @@ from semmed.arguments import names
 from semmed.results.base import Base, Names
 
 if TYPE_CHECKING:
-    from semmed.present.document import Document
+    from semmed.present.text.document import Document
 
 
 class Views(Base):
@@ -36,10 +36,10 @@ class Views(Base):
         >>> fit.summary().to_dict()["n"]
         944
         """
-        from semmed.present.summary import Request, Summary
+        from semmed.present.text.summary import Request, Summary
 
         request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
-        return Summary(self._inquiry, self._origin, request).document()
+        return Summary(self._analysis, self._origin, request).document()
 
     def explain(
         self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
@@ -54,10 +54,12 @@ class Views(Base):
         >>> "a1 + a3·educ" in str(fit.explain(at={"educ": 5}))
         True
         """
-        from semmed.present.explanation import explain
+        from semmed.present.text.explanation import explain
 
-        kind = "indirect" if through or self._inquiry.has_indirect_paths(names(x), names(y)) else "direct"
-        return explain(self._inquiry, self._ask.of_kind(kind, names(x), names(y), names(through)), at, level)
+        kind = "indirect" if through or self._analysis.has_indirect_paths(names(x), names(y)) else "direct"
+        return explain(
+            self._analysis, self._tracer.of_kind(kind, names(x), names(y), names(through)), at, level
+        )
 
     def diagram(
         self,
@@ -99,7 +101,7 @@ class Views(Base):
         from semmed.present.diagrams.sketch import Look, sketch
 
         look = Look(at, labels, standardize, covariances, level)
-        return rendered(sketch(self._inquiry.model, self._inquiry, kind, look), format, ax)
+        return rendered(sketch(self._analysis.model, self._analysis, kind, look), format, ax)
 
     def plot(
         self,
@@ -139,7 +141,7 @@ class Views(Base):
         from semmed.present.plots.choice import Asked, plot
 
         asked = Asked(moderator, names(x), names(y), names(through), at, effect, method, level, simultaneous)
-        return plot(self._inquiry, kind, asked, ax)
+        return plot(self._analysis, kind, asked, ax)
 
     def report(
         self,
@@ -167,11 +169,11 @@ class Views(Base):
         """
         from semmed.present.report.page import page
         from semmed.present.saving import check_target, write_whole
-        from semmed.present.summary import Request, Summary
+        from semmed.present.text.summary import Request, Summary
 
-        target = check_target(path, [self._inquiry.sample.path, self._origin.model_file])
+        target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
         request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
-        write_whole(target, page(Summary(self._inquiry, self._origin, request)))
+        write_whole(target, page(Summary(self._analysis, self._origin, request)))
 
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.
@@ -191,6 +193,22 @@ class Views(Base):
         # "indirect1 is selfLR -> PID -> ClinLR"
         indirect1 := a1*b1
         """
-        from semmed.present.lavaan import to_lavaan
+        from semmed.present.export.lavaan import to_lavaan
 
-        return to_lavaan(self._inquiry)
+        return to_lavaan(self._analysis)
+
+    def to_semopy(self) -> Any:
+        """A fitted `semopy.Model` in the data's names and units, for `inspect`, `semplot` and the rest.
+
+        A product ``x:w`` is named ``x_x_w``, and signs that semopy cannot read become underscores.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> model = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR").to_semopy()
+        >>> model.inspect().iloc[0][["lval", "op", "rval"]].tolist()
+        ['PID', '~', 'selfLR']
+        """
+        self._analysis.estimator.require("to_semopy")
+        return self._analysis.estimator.to_semopy()

@@ -6,7 +6,7 @@ import pytest
 from support import close, numbered, ols, refused, simulated, warns, with_indicators
 
 import semmed
-from semmed.estimate.batches import Batches
+from semmed.estimate.choice import Batches
 
 DELTA = {"method": "delta1"}
 
@@ -124,8 +124,8 @@ def test_totals_that_the_coefficients_do_not_give_are_refused():
 
 def test_simulated_samples_have_the_intercepts_that_a_total_needs():
     data = simulated()
-    inquiry = numbered(5, data)._inquiry
-    estimates = Batches(inquiry.model, inquiry.sample).reference
+    analysis = numbered(5, data)._analysis
+    estimates = Batches(analysis.model, analysis.sample).reference
     close(estimates.values[estimates.index[("m",), "~", ()]], ols("m ~ x*w", data).params["Intercept"])
 
 

@@ -8,7 +8,7 @@ import pytest
 from support import EQUATIONS, close, lavaan, numbered, ols, simulated, warns, with_indicators
 
 import semmed
-from semmed.estimate import counts
+from semmed.estimate.resampling import weights as counts
 
 
 def moderator_predicts_mediator(n=30_000):

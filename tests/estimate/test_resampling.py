@@ -7,7 +7,7 @@ from scipy import stats
 from support import DEMOCRACY, close, numbered, numbers, refused, simulated, warns, with_indicators
 
 import semmed
-from semmed.estimate import counts
+from semmed.estimate.resampling import weights as counts
 
 
 def spy_on_counts(monkeypatch):

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from support import close, refused, simulated, warns
 
 import semmed
+from semmed.model.parameters import Model, Parameter
 from semmed.model.parser import parse
-from semmed.model.table import Model, Parameter
 from semmed.model.writer import write
 
 NAMES = st.lists(

@@ -6,8 +6,8 @@ import pytest
 from support import simulated
 
 import semmed
-from semmed.present import prose
-from semmed.present.numbers import p_clause
+from semmed.present.text import prose
+from semmed.present.text.numbers import p_clause
 
 
 def test_the_results_paragraph_calls_a_fixed_path_fixed(tmp_path):

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from semmed.model import paths
-from semmed.model.table import Term
+from semmed.model.parameters import Term
 from semmed.present.diagrams.geometry import (
     LABEL_FONT,
     NODE_FONT,

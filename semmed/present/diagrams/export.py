@@ -4,10 +4,10 @@ import html
 
 import numpy as np
 
-from semmed.present import escaping
 from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT
 from semmed.present.diagrams.scene import Label, Scene, arrowhead
 from semmed.present.diagrams.sketch import Sketch
+from semmed.present.text import escaping
 
 
 def dot(sketch: Sketch) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from semmed import limits
 from semmed.errors import warn
-from semmed.model.table import Term
+from semmed.model.parameters import Term
 from semmed.present.diagrams.arrangement import STRAND_PITCH, Arrangement, port_heights
 from semmed.present.diagrams.geometry import (
     LABEL_FONT,

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from semmed.arguments import choice, proportion
-from semmed.effects.quantities import Quantity
+from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, OptionError
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.model import paths
-from semmed.model.table import Model, Parameter, Term, canonical
-from semmed.present.escaping import plain
-from semmed.present.numbers import bounded, decimals_for, fixed
+from semmed.model.parameters import Model, Parameter, Term, canonical
+from semmed.present.text.escaping import plain
+from semmed.present.text.numbers import bounded, decimals_for, fixed
 
 KINDS = ("statistical", "conceptual", "tate")
 _MOST_STRANDS = 12
@@ -57,7 +57,7 @@ class Look:
     level: float = 0.95
 
 
-def sketch(model: Model, inquiry: Inquiry | None, kind: str, look: Look) -> Sketch:
+def sketch(model: Model, analysis: Analysis | None, kind: str, look: Look) -> Sketch:
     choice("kind", kind, KINDS)
     proportion("level", look.level)
     used = {
@@ -71,18 +71,18 @@ def sketch(model: Model, inquiry: Inquiry | None, kind: str, look: Look) -> Sket
                 f"`{name}` has no effect on a {kind} diagram. Leave it out, or choose another kind."
             )
     if kind == "statistical":
-        return _statistical(inquiry.complete.model if inquiry else model, inquiry, look)
+        return _statistical(analysis.partable.model if analysis else model, analysis, look)
     if not model.equations:
         raise ModelError(
             f"A {kind} diagram shows regressions, and the model has none. Use kind='statistical'."
         )
     if kind == "conceptual":
         return _conceptual(model)
-    if inquiry is None:
+    if analysis is None:
         raise OptionError(
             "A Tate diagram shows estimates, so it needs a fitted model. Use kind='conceptual'."
         )
-    return tate(inquiry, lambda arrow: inquiry.probes.points(arrow.moderators, look.at), look)
+    return tate(analysis, lambda arrow: analysis.probes.points(arrow.moderators, look.at), look)
 
 
 def starred(row: Any, level: float) -> str:
@@ -100,12 +100,12 @@ def _caption(look: Look, what: str) -> str:
     return f"{scale[look.standardize]}. * p < {bounded(1 - look.level, 6).rstrip('0')}"
 
 
-def _statistical(model: Model, inquiry: Inquiry | None, look: Look) -> Sketch:
-    allowed = ("estimates", "labels", "both", "none") if inquiry else ("labels", "none")
+def _statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
+    allowed = ("estimates", "labels", "both", "none") if analysis else ("labels", "none")
     shown = choice("labels", look.labels or allowed[0], allowed)
     table = (
-        inquiry.coefficients(None, look.level, look.standardize)
-        if inquiry and shown in ("estimates", "both")
+        analysis.coefficients(None, look.level, look.standardize)
+        if analysis and shown in ("estimates", "both")
         else None
     )
 
@@ -117,14 +117,14 @@ def _statistical(model: Model, inquiry: Inquiry | None, look: Look) -> Sketch:
         return " = ".join(filter(None, parts))
 
     found = Sketch(
-        inquiry.model if inquiry else model, caption="" if table is None else _caption(look, "estimates")
+        analysis.model if analysis else model, caption="" if table is None else _caption(look, "estimates")
     )
     for p in (p for p in model.parameters if p.value != 0):
         if p.is_slope:
             found.add(p.rhs, p.lhs, "regression", label(p))
         elif p.op == "=~":
             found.add(p.lhs, p.rhs, "loading", label(p))
-    for p in (inquiry.complete.reported if inquiry else model.parameters) if look.covariances else ():
+    for p in (analysis.partable.reported if analysis else model.parameters) if look.covariances else ():
         if p.op == "~~" and p.lhs != p.rhs and p.value != 0:
             found.add(p.lhs, p.rhs, "covariance", label(p))
     return found
@@ -144,31 +144,31 @@ def _conceptual(model: Model) -> Sketch:
     return found
 
 
-def tate_arrows(inquiry: Inquiry, standardize: str | None) -> list[list[Quantity]]:
+def tate_arrows(analysis: Analysis, standardize: str | None) -> list[list[Estimand]]:
     """For each arrow of the theory its simple slope, or one for each level of a categorical cause."""
-    questions = inquiry.questions
+    tracer = analysis.tracer
     return [
-        questions.standardized(questions.direct([x], [y]), standardize)
-        for x, y in paths.core_arrows(inquiry.model)
+        tracer.standardized(tracer.direct([x], [y]), standardize)
+        for x, y in paths.core_arrows(analysis.model)
     ]
 
 
-def strand(inquiry: Inquiry, slope: Quantity, point: Point, level: float) -> tuple[str, bool]:
+def strand(analysis: Analysis, slope: Estimand, point: Point, level: float) -> tuple[str, bool]:
     """The label of one simple slope, and whether its arrow is dashed."""
-    row = inquiry.infer(slope.at(point), "delta1", level)
+    row = analysis.infer(slope.at(point), "delta1", level)
     about = [slope.cause] * (slope.cause != slope.arrows[0][0])
-    about += [f"{name} = {inquiry.probes.shown(name, value)}" for name, value in point.items()]
+    about += [f"{name} = {analysis.probes.shown(name, value)}" for name, value in point.items()]
     return plain(", ".join(about) + ": " * bool(about)) + starred(row, level), row["p"] >= 1 - level
 
 
-def tate(inquiry: Inquiry, points: Callable[[Quantity], list[Point]], look: Look) -> Sketch:
-    arrows = tate_arrows(inquiry, look.standardize)
+def tate(analysis: Analysis, points: Callable[[Estimand], list[Point]], look: Look) -> Sketch:
+    arrows = tate_arrows(analysis, look.standardize)
     found = Sketch(
-        inquiry.model, caption=_caption(look, "simple slopes") + "\nDashed arrows are not significant."
+        analysis.model, caption=_caption(look, "simple slopes") + "\nDashed arrows are not significant."
     )
     for slopes in arrows:
         ((source, target),) = slopes[0].arrows
-        strands = [strand(inquiry, slope, point, look.level) for slope in slopes for point in points(slope)]
+        strands = [strand(analysis, slope, point, look.level) for slope in slopes for point in points(slope)]
         lines, dashed = zip(*strands, strict=True)
         if len(lines) > _MOST_STRANDS:
             raise OptionError(

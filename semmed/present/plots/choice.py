@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from semmed import limits
 from semmed.arguments import choice, proportion
-from semmed.effects.quantities import Quantity
+from semmed.effects.estimands import Estimand
 from semmed.errors import ModelError, OptionError
-from semmed.inference.inquiry import Course, Inquiry
+from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import method_name
 from semmed.model import paths
 from semmed.present.plots import curves, distribution, slopes
@@ -35,36 +35,38 @@ class Asked:
     simultaneous: bool
 
 
-def plot(inquiry: Inquiry, kind: str, asked: Asked, ax: Any) -> Axes:
+def plot(analysis: Analysis, kind: str, asked: Asked, ax: Any) -> Axes:
     proportion("level", asked.level)
     for name in set(_OPTIONS["band"]) - set(_OPTIONS[choice("kind", kind, _OPTIONS)]):
         if getattr(asked, name):
             raise OptionError(f"`{name}` has no effect on a plot of kind '{kind}'. Leave it out.")
     if kind == "slopes":
-        return slopes.draw(inquiry, _arrows(inquiry, asked), asked.at, ax)
+        return slopes.draw(analysis, _arrows(analysis, asked), asked.at, ax)
     effect = asked.effect or (
-        "indirect" if kind == "sensitivity" or inquiry.has_indirect_paths() else "direct"
+        "indirect" if kind == "sensitivity" or analysis.has_indirect_paths() else "direct"
     )
-    quantities = inquiry.questions.of_kind(effect, asked.x, asked.y, asked.through)
+    estimands = analysis.tracer.of_kind(effect, asked.x, asked.y, asked.through)
     if kind == "band":
-        return curves.bands(inquiry, _courses(inquiry, quantities, asked), ax)
-    limits.PANELS.check(len(cases := inquiry.cases(quantities, asked.at)))
+        return curves.bands(analysis, _courses(analysis, estimands, asked), ax)
+    limits.PANELS.check(len(cases := analysis.cases(estimands, asked.at)))
     if kind == "distribution":
-        return distribution.draw(inquiry, cases, asked.level, ax)
-    return curves.sensitivity(inquiry, cases, method_name(asked.method, inquiry.evidence), asked.level, ax)
+        return distribution.draw(analysis, cases, asked.level, ax)
+    return curves.sensitivity(
+        analysis, cases, method_name(asked.method, analysis.uncertainty), asked.level, ax
+    )
 
 
-def _arrows(inquiry: Inquiry, asked: Asked) -> list[paths.Arrow]:
+def _arrows(analysis: Analysis, asked: Asked) -> list[paths.Arrow]:
     if asked.x or asked.y:
-        return list(dict.fromkeys(q.arrows[0] for q in inquiry.questions.direct(asked.x, asked.y)))
-    if not inquiry.model.equations:
+        return list(dict.fromkeys(q.arrows[0] for q in analysis.tracer.direct(asked.x, asked.y)))
+    if not analysis.model.equations:
         raise ModelError("The model has no regression, so it has no slopes to plot.")
-    return list(paths.moderations(inquiry.model)) or paths.core_arrows(inquiry.model)
+    return list(paths.moderations(analysis.model)) or paths.core_arrows(analysis.model)
 
 
-def _courses(inquiry: Inquiry, quantities: list[Quantity], asked: Asked) -> list[Course]:
+def _courses(analysis: Analysis, estimands: list[Estimand], asked: Asked) -> list[EffectCurve]:
     ranged = [
-        name for quantity in quantities for name in quantity.moderators if inquiry.probes.has_range(name)
+        name for estimand in estimands for name in estimand.moderators if analysis.probes.has_range(name)
     ]
     if not (moderator := asked.moderator or next(iter(ranged), None)):
         raise ModelError(
@@ -72,14 +74,14 @@ def _courses(inquiry: Inquiry, quantities: list[Quantity], asked: Asked) -> list
             "Choose another `effect`, or plot 'slopes' or 'distribution'."
         )
     cases = [
-        (quantity, point)
-        for quantity in inquiry.moderated_by(quantities, moderator)
-        for point in inquiry.probes.points(
-            [name for name in quantity.moderators if name != moderator], asked.at
+        (estimand, point)
+        for estimand in analysis.moderated_by(estimands, moderator)
+        for point in analysis.probes.points(
+            [name for name in estimand.moderators if name != moderator], asked.at
         )
     ]
     limits.PANELS.check(len(cases))
     method = asked.method or "delta2"
     return [
-        inquiry.course(q, moderator, point, method, asked.level, asked.simultaneous) for q, point in cases
+        analysis.curve(q, moderator, point, method, asked.level, asked.simultaneous) for q, point in cases
     ]

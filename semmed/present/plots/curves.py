@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 
 from semmed.arguments import proportion
 from semmed.effects.causal import Sensitivity
-from semmed.effects.quantities import Quantity
+from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import OptionError
-from semmed.inference.inquiry import Course, Inquiry
+from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, literal, panels, set_title
-from semmed.present.numbers import bounded, percent
-from semmed.present.prose import boundary_digits
+from semmed.present.text.numbers import bounded, percent
+from semmed.present.text.prose import boundary_digits
 
 _STRIP = 0.11  # of the panel's height, for the moderator's distribution
 
@@ -42,30 +42,32 @@ def _mark(ax: Axes, x: float, text: str, name: str) -> None:
     ax.annotate(text, (x, 1), xytext=(3 * side, -3), va="top", rotation=90, fontsize=8.5, **place)
 
 
-def _mark_boundaries(ax: Axes, inquiry: Inquiry, course: Course) -> None:
+def _mark_boundaries(ax: Axes, analysis: Analysis, curve: EffectCurve) -> None:
     """Boundaries too close for a label each share one."""
-    (low, high), values = course.band.span, course.band.boundaries
+    (low, high), values = curve.band.span, curve.band.boundaries
     values = values[(values > low) & (values < high)]
     is_far = np.diff(values) > 0.04 * (high - low)
-    digits = boundary_digits(inquiry, course, 3 if is_far.all() else 4)
+    digits = boundary_digits(analysis, curve, 3 if is_far.all() else 4)
     for group in np.split(values, np.flatnonzero(is_far) + 1):
-        texts = [inquiry.probes.number(course.moderator, value, digits) for value in group]
+        texts = [analysis.probes.number(curve.moderator, value, digits) for value in group]
         text = ", ".join(texts) if len(texts) < 5 else f"{len(texts)} from {texts[0]} to {texts[-1]}"
         for value in group:
             outermost = group[-1] if group[-1] <= low + 0.8 * (high - low) else group[0]
             _mark(ax, value, text * bool(value == outermost), "Johnson-Neyman boundary")
 
 
-def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
-    low, high = inquiry.probes.span(name)
+def _distribution_beneath(ax: Axes, analysis: Analysis, name: str) -> None:
+    low, high = analysis.probes.span(name)
     edges = np.linspace(low, high, 31)
-    if inquiry.probes.is_observed(name):
-        values = inquiry.sample.original(name)
+    if analysis.probes.is_observed(name):
+        values = analysis.sample.original(name)
         if len(levels := np.unique(values)) <= 30:
             edges = np.r_[low, (levels[1:] + levels[:-1]) / 2, high]
         heights = np.histogram(values, edges)[0].astype(float)
     else:
-        heights = np.array([inquiry.probes.share(name, a, b) for a, b in zip(edges, edges[1:], strict=False)])
+        heights = np.array(
+            [analysis.probes.share(name, a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        )
     label = "Distribution of the moderator"
     look: dict[str, Any] = {
         "align": "edge",
@@ -83,36 +85,36 @@ def _distribution_beneath(ax: Axes, inquiry: Inquiry, name: str) -> None:
     )
 
 
-def bands(inquiry: Inquiry, courses: Sequence[Course], given: Any) -> Axes:
-    axes = panels(len(courses), given)
-    limits = np.hstack([course.band.outline[1] for course in courses])
+def bands(analysis: Analysis, curves: Sequence[EffectCurve], given: Any) -> Axes:
+    axes = panels(len(curves), given)
+    limits = np.hstack([curve.band.outline[1] for curve in curves])
     bottom, top = min(np.nanmin(limits), 0), max(np.nanmax(limits), 0)
-    for ax, course in zip(axes, courses, strict=True):
-        band, (low, high) = course.band, course.band.span
+    for ax, curve in zip(axes, curves, strict=True):
+        band, (low, high) = curve.band, curve.band.span
         kind = (
             f"{percent(band.level)} {'simultaneous ' * band.simultaneous}band ({METHODS[band.method].title})"
         )
         _band(ax, *band.outline, kind)
-        ax.set(xlim=(low, high), xlabel=literal(course.moderator))
+        ax.set(xlim=(low, high), xlabel=literal(curve.moderator))
         for start, end, _ in band.regions():
             if start < high and end > low:
                 ax.axvspan(
                     max(start, low), min(end, high), color="0.93", linewidth=0, zorder=0, label="Significant"
                 )
-        _mark_boundaries(ax, inquiry, course)
-        _distribution_beneath(ax, inquiry, course.moderator)
+        _mark_boundaries(ax, analysis, curve)
+        _distribution_beneath(ax, analysis, curve.moderator)
         ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
-        set_title(ax, course.quantity.name, inquiry.described(course.point))
-    is_path = len(courses[0].quantity.arrows) == len(courses[0].quantity.name.split(" -> ")) - 1 > 1
+        set_title(ax, curve.estimand.name, analysis.described(curve.point))
+    is_path = len(curves[0].estimand.arrows) == len(curves[0].estimand.name.split(" -> ")) - 1 > 1
     return add_legend(axes, "Conditional indirect effect" if is_path else "Conditional effect", given is None)
 
 
 def sensitivity(
-    inquiry: Inquiry, cases: Sequence[tuple[Quantity, Point]], method: str, level: float, given: Any
+    analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], method: str, level: float, given: Any
 ) -> Axes:
-    analysis, rho = Sensitivity(inquiry.questions, [path for path, _ in cases]), np.linspace(-0.9, 0.9, 37)
+    confounded, rho = Sensitivity(analysis.tracer, [path for path, _ in cases]), np.linspace(-0.9, 0.9, 37)
     curves = [
-        pd.DataFrame([inquiry.infer(analysis.effect(*case, value), method, level) for value in rho])
+        pd.DataFrame([analysis.infer(confounded.effect(*case, value), method, level) for value in rho])
         for case in cases
     ]
     axes = panels(len(cases), given)
@@ -123,11 +125,11 @@ def sensitivity(
             rows[["estimate", "lower", "upper"]].to_numpy().T,
             f"{percent(level)} band ({METHODS[method].title})",
         )
-        ax.plot(0, inquiry.value(path.at(point)), "o", color="black", label="Without confounding")
-        zero = analysis.vanishing_point(point)
+        ax.plot(0, analysis.value(path.at(point)), "o", color="black", label="Without confounding")
+        zero = confounded.vanishing_point(point)
         _mark(ax, zero, f"ρ = {bounded(zero, 2)}", "The effect vanishes")
         ax.set_xlabel("Residual correlation ρ")
-        set_title(ax, path.name, inquiry.described(point))
+        set_title(ax, path.name, analysis.described(point))
     return add_legend(axes, "Indirect effect", given is None)
 
 

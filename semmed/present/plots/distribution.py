@@ -7,25 +7,28 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from semmed.effects.effect import Effect
-from semmed.effects.quantities import Quantity
+from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.inference.methods import METHODS, FromDraws, FromProduct, sampling
 from semmed.present.figures import add_legend, line_style, panels, set_title
-from semmed.present.numbers import percent
+from semmed.present.text.numbers import percent
 
 _ROW = 0.11
 
 
-def _panel(ax: Axes, inquiry: Inquiry, effect: Effect, level: float) -> None:
-    absent = {"product": len(effect.factors or ()) < 2, "bootstrap": not inquiry.analysis.resamples.available}
+def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
+    absent = {
+        "product": len(effect.factors or ()) < 2,
+        "bootstrap": not analysis.estimator.resamples.available,
+    }
     found = {
-        name: sampling(effect, inquiry.evidence, name)
+        name: sampling(effect, analysis.uncertainty, name)
         for name, m in METHODS.items()
         if not absent.get(m.family)
     }
-    drawn, normal, product = found[inquiry.evidence.default_method], found["delta2"], found.get("product")
+    drawn, normal, product = found[analysis.uncertainty.default_method], found["delta2"], found.get("product")
     assert isinstance(drawn, FromDraws)
     low, high = np.nanquantile(drawn.draws, [0.001, 0.999])
     x = np.linspace(
@@ -60,14 +63,14 @@ def _panel(ax: Axes, inquiry: Inquiry, effect: Effect, level: float) -> None:
     ax.set(xlabel="Effect", ylim=(rows[-1] - _ROW, 1.15))
 
 
-def draw(inquiry: Inquiry, cases: Sequence[tuple[Quantity, Point]], level: float, given: Any) -> Axes:
-    for quantity, point in cases:
-        if not quantity.at(point).support:
+def draw(analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], level: float, given: Any) -> Axes:
+    for estimand, point in cases:
+        if not estimand.at(point).support:
             raise ModelError(
-                f"{quantity.name} is fixed in the model, so it has no distribution. Pick another effect."
+                f"{estimand.name} is fixed in the model, so it has no distribution. Pick another effect."
             )
     axes = panels(len(cases), given, height=4.8, share=False)
-    for ax, (quantity, point) in zip(axes, cases, strict=True):
-        _panel(ax, inquiry, quantity.at(point), level)
-        set_title(ax, quantity.name, inquiry.described(point))
+    for ax, (estimand, point) in zip(axes, cases, strict=True):
+        _panel(ax, analysis, estimand.at(point), level)
+        set_title(ax, estimand.name, analysis.described(point))
     return add_legend(axes, "", given is None)

@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from semmed import limits
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.model import paths
 from semmed.present.figures import MARKERS, line_style, literal, panels, set_title
 
 _MOST_DOTS = 3000
 
 
-def _dots(ax: Axes, inquiry: Inquiry, source: str, target: str) -> None:
-    sample = inquiry.sample
-    if not all(map(inquiry.probes.is_observed, (*inquiry.slopes.indicators(source), target))):
+def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
+    sample = analysis.sample
+    if not all(map(analysis.probes.is_observed, (*analysis.slopes.indicators(source), target))):
         return
-    x = sum(code * sample.columns[name] for code, name in enumerate(inquiry.slopes.indicators(source), 1))
+    x = sum(code * sample.columns[name] for code, name in enumerate(analysis.slopes.indicators(source), 1))
     points = np.column_stack(
         [x + sample.centres.get(source, 0), sample.columns[target] + sample.centres.get(target, 0)]
     )
@@ -45,28 +45,28 @@ def _dots(ax: Axes, inquiry: Inquiry, source: str, target: str) -> None:
     )
 
 
-def draw(inquiry: Inquiry, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:
+def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:
     """A line for each value of the first moderator, and a panel for each of the others'."""
-    probes, cases = inquiry.probes, []
+    probes, cases = analysis.probes, []
     for arrow in arrows:
-        moderators = [name for name in paths.moderators(inquiry.model, [arrow]) if name != arrow[0]]
+        moderators = [name for name in paths.moderators(analysis.model, [arrow]) if name != arrow[0]]
         lines = probes.points(moderators[:1], at)
         cases += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
     limits.PANELS.check(len(cases))
     axes = panels(len(cases), given, share=len(arrows) == 1)
     for ax, ((source, target), rest, lines) in zip(axes, cases, strict=True):
-        _dots(ax, inquiry, source, target)
+        _dots(ax, analysis, source, target)
         if probes.has_range(source):
-            shift = 0 if probes.is_observed(source) else inquiry.value(probes.mean(source))
+            shift = 0 if probes.is_observed(source) else analysis.value(probes.mean(source))
             values = places = (shift + np.linspace(*probes.span(source), 25)).tolist()
         else:
             values = probes.by_rule(source, "sd")
-            places = list(range(len(values))) if source in inquiry.sample.categories else values
+            places = list(range(len(values))) if source in analysis.sample.categories else values
             ax.set_xticks(places, [literal(probes.shown(source, value)) for value in values])
             ax.margins(x=0.15)
         for number, point in enumerate(lines):
             heights = [
-                inquiry.value(probes.expected(target, {**rest, **point, source: value})) for value in values
+                analysis.value(probes.expected(target, {**rest, **point, source: value})) for value in values
             ]
             marker = None if probes.has_range(source) else MARKERS[number % len(MARKERS)]
             ax.plot(
@@ -74,11 +74,11 @@ def draw(inquiry: Inquiry, arrows: Sequence[paths.Arrow], at: Any, given: Any) -
                 heights,
                 linewidth=1.8,
                 marker=marker,
-                label=literal(inquiry.described(point)),
+                label=literal(analysis.described(point)),
                 **line_style(number),
             )
         ax.set(xlabel=literal(source), ylabel=literal(target))
-        set_title(ax, f"{source} -> {target}", inquiry.described(rest))
+        set_title(ax, f"{source} -> {target}", analysis.described(rest))
         if lines[0]:
             ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")
     return axes[0]

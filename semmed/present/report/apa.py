@@ -8,10 +8,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from semmed.errors import listing
-from semmed.present import prose
-from semmed.present.escaping import plain
-from semmed.present.numbers import decimals_for, fixed, p_clause, percent
-from semmed.present.summary import Summary
+from semmed.present.text import prose
+from semmed.present.text.escaping import plain
+from semmed.present.text.numbers import decimals_for, fixed, p_clause, percent
+from semmed.present.text.summary import Summary
 from semmed.version import __version__
 
 _MOST_SENTENCES = 12
@@ -45,7 +45,7 @@ def _sentences(summary: Summary, key: str, subject: str, symbol: str) -> Iterato
                 if name.startswith("at_") and not pd.isna(value)
             }
             verdict = prose.verdict(row)
-            where = f" at {_safe(summary.inquiry.described(point))}" * bool(point)
+            where = f" at {_safe(summary.analysis.described(point))}" * bool(point)
             figures = f", {_figures(row, summary.level, symbol, key == 'direct')}" * (verdict != "undefined")
             clauses.append(f"{verdict}{' by the model' * (verdict == 'fixed')}{where}{figures}")
         about = _safe(names[0]) + (f" by {_safe(names[1])}" if len(names) > 1 else "")
@@ -57,7 +57,7 @@ def _sentences(summary: Summary, key: str, subject: str, symbol: str) -> Iterato
 
 
 def results_paragraph(summary: Summary) -> Markup:
-    inquiry, data = summary.inquiry, summary.data
+    analysis, data = summary.analysis, summary.data
     kind = (
         "moderated mediation"
         if any(q.moderators for q in summary.indirect)
@@ -65,16 +65,16 @@ def results_paragraph(summary: Summary) -> Markup:
         if summary.indirect
         else "path"
     )
-    sentences = [f"We fitted a {kind} model (<i>N</i> = {inquiry.sample.n:,}) with semmed {__version__}."]
-    if inquiry.model.roles and inquiry.model.roles.covariates:
-        sentences.append(_safe(f"It adjusted for {listing(inquiry.model.roles.covariates)}."))
+    sentences = [f"We fitted a {kind} model (<i>N</i> = {analysis.sample.n:,}) with semmed {__version__}."]
+    if analysis.model.roles and analysis.model.roles.covariates:
+        sentences.append(_safe(f"It adjusted for {listing(analysis.model.roles.covariates)}."))
     if data["fit_indices"]["df"] > 0:
         sentences.append(_safe(f"Its fit was {prose.fit_in_words(data['fit_indices'].to_dict())}."))
     if summary.indirect:
         sentences.append(
             _safe(
                 "Indirect effects have "
-                f"{prose.intervals_in_words(inquiry, summary.indirect_method, summary.level)}."
+                f"{prose.intervals_in_words(analysis, summary.indirect_method, summary.level)}."
             )
         )
     symbol = {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}[summary.request.standardize]

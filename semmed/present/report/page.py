@@ -11,16 +11,16 @@ import jinja2
 from markupsafe import Markup
 
 from semmed.errors import SemmedError, logging_warnings
-from semmed.present import prose
 from semmed.present.diagrams.drawing import rendered
 from semmed.present.diagrams.sketch import Look, sketch
 from semmed.present.figures import image, unseen
-from semmed.present.markup import as_html
 from semmed.present.origin import as_code
 from semmed.present.plots.choice import Asked, plot
 from semmed.present.report.apa import results_paragraph
 from semmed.present.report.slider import Sliders
-from semmed.present.summary import Request, Summary
+from semmed.present.text import prose
+from semmed.present.text.markup import as_html
+from semmed.present.text.summary import Request, Summary
 from semmed.version import __version__
 
 
@@ -41,10 +41,10 @@ def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]
 
 
 def _diagrams(summary: Summary) -> list[dict[str, Any]]:
-    inquiry, request = summary.inquiry, summary.request
+    analysis, request = summary.analysis, summary.request
     scaled = partial(Look, standardize=request.standardize, level=summary.level)
     kinds = [("statistical", scaled(), "Every term of the model, with its estimate.")]
-    if inquiry.model.products:
+    if analysis.model.products:
         kinds.insert(0, ("conceptual", Look(), "A moderator points at the arrow that it changes."))
         kinds.append(
             (
@@ -60,7 +60,7 @@ def _diagrams(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _diagram(summary: Summary, kind: str, look: Look) -> Any:
-    return rendered(sketch(summary.inquiry.model, summary.inquiry, kind, look), None, None)
+    return rendered(sketch(summary.analysis.model, summary.analysis, kind, look), None, None)
 
 
 def _plots(summary: Summary) -> list[dict[str, Any]]:
@@ -68,7 +68,7 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
 
     def drawn(kind: str, moderator: str | None = None, method: str | None = None) -> Callable[[], Any]:
         asked = Asked(moderator, [], [], [], request.few_points, None, method, summary.level, False)
-        return partial(plot, summary.inquiry, kind, asked, None)
+        return partial(plot, summary.analysis, kind, asked, None)
 
     own_units = " Unstandardized." * bool(request.standardize)
     found = [
@@ -78,9 +78,9 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
             drawn("band", name, summary.normal_method),
         )
         for name in dict.fromkeys(
-            course.moderator
-            for course in summary.courses
-            if len(course.quantity.arrows) > 1 or not summary.indirect
+            curve.moderator
+            for curve in summary.curves
+            if len(curve.estimand.arrows) > 1 or not summary.indirect
         )
     ]
     if summary.moderated_arrows:
@@ -116,7 +116,7 @@ def _code(summary: Summary) -> str:
 
 
 def page(summary: Summary) -> bytes:
-    inquiry, warnings = summary.inquiry, list(summary.warnings)
+    analysis, warnings = summary.analysis, list(summary.warnings)
     with logging_warnings(warnings):
         diagrams, plots, sliders, no_sliders = _diagrams(summary), _plots(summary), None, ""
         if summary.moderated_arrows:
@@ -132,13 +132,13 @@ def page(summary: Summary) -> bytes:
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
     )
     text = environment.get_template("template.html").render(
-        title=prose.title(inquiry.model),
+        title=prose.title(analysis.model),
         opening=Markup("\n".join(map(as_html, summary.opening))),
         tables=[Markup(as_html(block)) for block in summary.blocks],
         syntax=summary.data["syntax"],
         paragraph=results_paragraph(summary),
         intervals=prose.intervals_in_words(
-            inquiry, summary.indirect_method if summary.indirect else "delta1", summary.level
+            analysis, summary.indirect_method if summary.indirect else "delta1", summary.level
         ),
         warnings=warnings,
         diagrams=diagrams,
@@ -147,7 +147,7 @@ def page(summary: Summary) -> bytes:
         no_sliders=no_sliders,
         assumptions=prose.ASSUMPTIONS,
         versions={"semmed": __version__, "Python": platform.python_version(), **libraries},
-        seed=inquiry.analysis.settings.seed,
+        seed=analysis.estimator.settings.seed,
         code=_code(summary),
     )
     return text.encode(errors="replace")

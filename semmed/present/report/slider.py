@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from semmed.effects.quantities import Quantity
+from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
-from semmed.inference.inquiry import Inquiry
+from semmed.inference.analysis import Analysis
 from semmed.present.diagrams import export
 from semmed.present.diagrams.scene import laid_out
 from semmed.present.diagrams.sketch import Look, strand, tate, tate_arrows
-from semmed.present.numbers import decimals_for, fixed
-from semmed.present.prose import verdict
-from semmed.present.summary import Summary
+from semmed.present.text.numbers import decimals_for, fixed
+from semmed.present.text.prose import verdict
+from semmed.present.text.summary import Summary
 
 _MOST_CELLS = 2500
 
 
-def _control(inquiry: Inquiry, name: str, most: int) -> dict[str, Any]:
+def _control(analysis: Analysis, name: str, most: int) -> dict[str, Any]:
     """Round steps in the moderator's own units; for groups, their numbers."""
-    probes = inquiry.probes
+    probes = analysis.probes
     if not probes.has_range(name):
         values, first, step, start = probes.by_rule(name, "sd"), 0.0, 1.0, 0
         texts = [probes.shown(name, value) for value in values]
@@ -50,38 +50,38 @@ def _control(inquiry: Inquiry, name: str, most: int) -> dict[str, Any]:
 
 class Sliders:
     def __init__(self, summary: Summary) -> None:
-        self.summary, self.inquiry, standardize = summary, summary.inquiry, summary.request.standardize
-        self.arrows = tate_arrows(self.inquiry, standardize)
-        self.effects = self.inquiry.questions.standardized(
+        self.summary, self.analysis, standardize = summary, summary.analysis, summary.request.standardize
+        self.arrows = tate_arrows(self.analysis, standardize)
+        self.effects = self.analysis.tracer.standardized(
             summary.indirect or summary.moderated_arrows, standardize
         )
         self.method = summary.indirect_method if summary.indirect else "delta1"
-        quantities = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
-        names = list(dict.fromkeys(name for quantity in quantities for name in quantity.moderators))
+        estimands = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
+        names = list(dict.fromkeys(name for estimand in estimands for name in estimand.moderators))
         self.controls: dict[str, dict[str, Any]] = {}
         for most in (100, 40, 20, 8, 4):
-            controls = {name: _control(self.inquiry, name, most) for name in names}
+            controls = {name: _control(self.analysis, name, most) for name in names}
             if (
-                sum(prod(len(controls[name]["values"]) for name in q.moderators) for q in quantities)
+                sum(prod(len(controls[name]["values"]) for name in q.moderators) for q in estimands)
                 <= _MOST_CELLS
             ):
                 self.controls = controls
                 break
 
-    def _grid(self, quantity: Quantity) -> list[Point]:
-        values = [self.controls[name]["values"] for name in quantity.moderators]
-        return [dict(zip(quantity.moderators, own, strict=True)) for own in product(*values)]
+    def _grid(self, estimand: Estimand) -> list[Point]:
+        values = [self.controls[name]["values"] for name in estimand.moderators]
+        return [dict(zip(estimand.moderators, own, strict=True)) for own in product(*values)]
 
-    def _start(self, quantity: Quantity) -> Point:
+    def _start(self, estimand: Estimand) -> Point:
         return {
-            name: self.controls[name]["values"][self.controls[name]["start"]] for name in quantity.moderators
+            name: self.controls[name]["values"][self.controls[name]["start"]] for name in estimand.moderators
         }
 
-    def _lookup(self, quantity: Quantity, cells: list[Any]) -> dict[str, Any]:
-        return {"sliders": [list(self.controls).index(name) for name in quantity.moderators], "cells": cells}
+    def _lookup(self, estimand: Estimand, cells: list[Any]) -> dict[str, Any]:
+        return {"sliders": [list(self.controls).index(name) for name in estimand.moderators], "cells": cells}
 
-    def _row(self, quantity: Quantity, point: Point) -> list[str]:
-        row = self.inquiry.infer(quantity.at(point), self.method, self.summary.level)
+    def _row(self, estimand: Estimand, point: Point) -> list[str]:
+        row = self.analysis.infer(estimand.at(point), self.method, self.summary.level)
         numbers = [fixed(row[name], decimals_for(row["se"])) for name in ("estimate", "lower", "upper")]
         answers = {"positive": "yes", "negative": "yes", "not significant": "no"}
         return [*numbers, answers.get(verdict(row), verdict(row))]
@@ -90,14 +90,14 @@ class Sliders:
         level = self.summary.level
         strands = {
             f"{number}-{i}": self._lookup(
-                slope, [strand(self.inquiry, slope, point, level) for point in self._grid(slope)]
+                slope, [strand(self.analysis, slope, point, level) for point in self._grid(slope)]
             )
             for number, slopes in enumerate(self.arrows)
             for i, slope in enumerate(slopes)
         }
         # Laid out for the longest text that each label can get, so that moving a slider makes no overlap.
         sketch = tate(
-            self.inquiry,
+            self.analysis,
             lambda slope: [self._start(slope)],
             Look(standardize=self.summary.request.standardize, level=level),
         )

@@ -1,0 +1,50 @@
+"""How the rows were sampled. Every resample and every sandwich comes from this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Units are what was drawn: clusters, or else rows. They are numbered stratum by stratum.
+
+    A survey keeps the units whose rows were all dropped, so `strata` may count more than `clusters` holds.
+    """
+
+    n: int
+    clusters: np.ndarray | None = None  # each row's unit, unless that is its place
+    strata: np.ndarray | None = None  # the number of units in each
+    weights: np.ndarray | None = None  # with mean 1
+    is_clustered: bool = False
+    is_survey: bool = False
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        return np.arange(self.n) if self.clusters is None else self.clusters
+
+    @cached_property
+    def stratum_sizes(self) -> np.ndarray:
+        return np.array([self.unit.max() + 1]) if self.strata is None else self.strata
+
+    @cached_property
+    def stratum(self) -> np.ndarray:
+        """Of each unit."""
+        return np.repeat(np.arange(len(self.stratum_sizes)), self.stratum_sizes)
+
+    @property
+    def n_units(self) -> int:
+        return int(self.stratum_sizes.sum())
+
+    @property
+    def needs_sandwich(self) -> bool:
+        """Whether errors that take the rows for a simple random sample would be wrong."""
+        return self.is_clustered or self.is_survey
+
+    @property
+    def df(self) -> float:
+        """Units less strata, or infinity where the design does not limit the degrees of freedom."""
+        if not self.needs_sandwich:
+            return np.inf
+        return self.n_units - (len(self.stratum_sizes) if self.is_survey else 1)

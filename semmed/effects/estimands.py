@@ -1,0 +1,216 @@
+"""What can be asked of a model: arrows, paths, sums, contrasts and indices, each a function of moderators."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import combinations, pairwise
+
+import networkx as nx
+
+from semmed import limits
+from semmed.arguments import choice
+from semmed.effects.effect import Effect, product, total
+from semmed.effects.intervention import Intervention
+from semmed.effects.slopes import Point, Slopes
+from semmed.errors import ModelError, OptionError, warn
+from semmed.model import paths
+from semmed.model.paths import Arrow, Path, path_name
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """An effect of the column `cause` (a level's indicator, if the cause is categorical) on `outcome`."""
+
+    name: str
+    cause: str
+    outcome: str
+    arrows: tuple[Arrow, ...]
+    moderators: tuple[str, ...]
+    at: Callable[[Point], Effect]
+    columns: dict[str, str] = field(default_factory=dict)  # further cells of its rows in a table
+    intervention: Intervention | None = None  # if mediators that moderate follow the cause
+
+    @property
+    def path(self) -> Path:
+        """For a single path, its variables in order."""
+        return (self.arrows[0][0], *(target for _, target in self.arrows))
+
+
+class PathTracer:
+    def __init__(self, slopes: Slopes) -> None:
+        self.slopes, self.model = slopes, slopes.model
+
+    def pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
+        return paths.ends(self.model, list(dict.fromkeys(map(self.slopes.variable, x))), y)
+
+    def _causes(self, variable: str, x: Sequence[str]) -> list[str]:
+        """Its indicators, or those of them that the question names."""
+        own = self.slopes.indicators(variable)
+        return [name for name in own if name in x] or list(own)
+
+    def _slope(self, arrow: Arrow, cause: str, point: Point, by: tuple[str, ...] = ()) -> Effect:
+        source = cause if arrow[0] in self.slopes.categories else arrow[0]
+        return self.slopes.derivative(arrow[1], (source, *by), point)
+
+    def _estimand(self, name: str, cause: str, y: str, arrows: Sequence[Arrow], at: Callable) -> Estimand:
+        return Estimand(name, cause, y, tuple(arrows), tuple(paths.moderators(self.model, arrows)), at)
+
+    def along(self, path: Path, cause: str) -> Estimand:
+        arrows = list(pairwise(path))
+
+        def at(point: Point) -> Effect:
+            return product(self._slope(arrow, cause, point) for arrow in arrows)
+
+        return self._estimand(path_name((cause, *path[1:])), cause, path[-1], arrows, at)
+
+    def indirect(
+        self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()
+    ) -> list[Estimand]:
+        pairs = self.pairs(x, y)
+        if not (found := paths.indirect_paths(self.model, pairs, through)):
+            raise paths.no_path("indirect path", pairs, through)
+        return [self.along(path, cause) for path in found for cause in self._causes(path[0], x)]
+
+    def direct(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
+        pairs = self.pairs(x, y)
+        if not (found := [pair for pair in pairs if self.model.arrows.has_edge(*pair)]):
+            raise paths.no_path("direct arrow", pairs)
+        return [self.along(arrow, cause) for arrow in found for cause in self._causes(arrow[0], x)]
+
+    def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Estimand]:
+        """The effect of setting the cause, along all paths or all indirect ones."""
+        return [self.following(estimand) for estimand in self.sums(x, y, direct=direct)]
+
+    def following(self, estimand: Estimand) -> Estimand:
+        """The quantity with the mediators that moderate it following its cause, not held at probe points."""
+        x = self.slopes.variable(estimand.cause)
+        if nx.descendants(self.model.arrows, x).isdisjoint(estimand.moderators):
+            return estimand
+        found = Intervention(self.slopes, (x, estimand.outcome), estimand.cause, estimand.arrows)
+        return replace(estimand, moderators=found.moderators, at=found.at, intervention=found)
+
+    def sums(self, x: Sequence[str], y: Sequence[str], *, direct: bool = True) -> list[Estimand]:
+        """Sums of products of simple slopes over all paths, or all indirect ones, without listing any."""
+        pairs, found = self.pairs(x, y), []
+        for pair in pairs:
+            graph = paths.between(self.model, *pair)
+            arrows = [(u, v) for v in nx.topological_sort(graph) for u in graph.predecessors(v)]
+            arrows = [arrow for arrow in arrows if direct or arrow != pair]
+            for cause in self._causes(pair[0], x) if arrows else ():
+                name = f"{path_name((cause, pair[1]))} ({'total' if direct else 'total indirect'})"
+                found.append(
+                    self._estimand(name, cause, pair[1], arrows, partial(self._sum, arrows, cause, pair))
+                )
+        if not found:
+            raise paths.no_path("path" if direct else "indirect path", pairs)
+        return found
+
+    def _sum(self, arrows: list[Arrow], cause: str, pair: Arrow, point: Point) -> Effect:
+        """One column of (I - B*)^-1, by substitution along the arrows in causal order."""
+        reach = {pair[0]: [Effect(offset=1.0)]}
+        for source, target in arrows:
+            reach[source] = [total(reach[source])]
+            reach.setdefault(target, []).append(
+                reach[source][0] * self._slope((source, target), cause, point)
+            )
+        return total(reach[pair[1]])
+
+    def of_kind(
+        self, effect: str, x: Sequence[str], y: Sequence[str], through: Sequence[str]
+    ) -> list[Estimand]:
+        if choice("effect", effect, ("indirect", "direct", "total", "total_indirect")) == "indirect":
+            return self.indirect(x, y, through)
+        if through:
+            raise OptionError("`through` picks an indirect path, so it goes with effect='indirect' only.")
+        return self.direct(x, y) if effect == "direct" else self.total(x, y, direct=effect == "total")
+
+    def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
+        groups: dict[Arrow, list[Estimand]] = {}
+        for estimand in self.indirect(x, y):
+            groups.setdefault((estimand.cause, estimand.outcome), []).append(estimand)
+        limits.CONTRASTS.check(sum(len(group) * (len(group) - 1) / 2 for group in groups.values()))
+
+        def difference(one: Estimand, other: Estimand) -> Estimand:
+            name, arrows = f"({one.name}) - ({other.name})", one.arrows + other.arrows
+            return self._estimand(
+                name, one.cause, one.outcome, arrows, lambda point: one.at(point) - other.at(point)
+            )
+
+        if not (found := [difference(*pair) for group in groups.values() for pair in combinations(group, 2)]):
+            raise ModelError(
+                "A contrast needs two indirect paths from one cause to one outcome; the model has one."
+            )
+        return found
+
+    def indices(self, estimands: Sequence[Estimand]) -> list[Estimand]:
+        """How each path's effect changes per unit of each moderator, or from the reference to each level."""
+        found = [
+            index for path in estimands for name in path.moderators for index in self._indices(path, name)
+        ]
+        if not found:
+            raise ModelError(
+                "No variable moderates an indirect path, so there is no index of moderated mediation."
+            )
+        return found
+
+    def _indices(self, path: Estimand, moderator: str) -> Iterator[Estimand]:
+        moved = [arrow for arrow in path.arrows if moderator in paths.moderators(self.model, [arrow])]
+        remaining = set()
+        for arrow in moved:
+            remaining.update(paths.moderators(self.model, [other for other in path.arrows if other != arrow]))
+            remaining.update(paths.moderators(self.model, [arrow], by=moderator))
+
+        def at(column: str, point: Point) -> Effect:
+            # The product rule. With the new level before the changed arrow and the reference after it,
+            # the same sum is exactly the difference between two levels, per unit.
+            ends = self.slopes.ends(moderator, column)
+            after, before = ({**point, moderator: value} for value in ends) if ends else (point, point)
+            return total(
+                product(
+                    self._slope(other, path.cause, before if j < i else after, (column,) * (j == i))
+                    for j, other in enumerate(path.arrows)
+                )
+                for i, arrow in enumerate(path.arrows)
+                if arrow in moved
+            )
+
+        if not self._has_range(moderator):
+            remaining.discard(moderator)
+        own = tuple(name for name in path.moderators if name in remaining)
+        for column in self.slopes.indicators(moderator):
+            yield replace(path, moderators=own, at=partial(at, column), columns={"moderator": column})
+
+    def _has_range(self, column: str) -> bool:
+        name = self.slopes.variable(column)
+        return name not in self.slopes.categories and name not in self.slopes.two_valued
+
+    def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
+        if kind is None:
+            return list(estimands)
+        choice("standardize", kind, ("y", "xy"))
+        if kind == "xy" and any(self.slopes.variable(q.cause) != q.cause for q in estimands):
+            warn(
+                "The SD of a group indicator depends on the groups' sizes. For groups, prefer "
+                "standardize='y'."
+            )
+
+        def scaled(estimand: Estimand) -> Estimand:
+            # An index between two groups stays the difference of their standardized effects.
+            moderators = filter(self._has_range, estimand.columns.values())
+            causes = [estimand.cause, *moderators] if kind == "xy" else []
+            factor = product(map(self.slopes.sd, causes)) / self.slopes.sd(estimand.outcome)
+            return replace(estimand, at=lambda point: estimand.at(point) * factor)
+
+        return [scaled(estimand) for estimand in estimands]
+
+    def degree(self, estimand: Estimand, moderator: str) -> int:
+        """At most this power of the moderator occurs in the quantity."""
+        if estimand.intervention:
+            return estimand.intervention.degree(moderator)
+        graph = nx.DiGraph()
+        for source, target in estimand.arrows:
+            terms = [p.rhs for p in self.model.equations[target] if source in p.rhs]
+            graph.add_edge(
+                source, target, weight=max(t.count(moderator) - (source == moderator) for t in terms)
+            )
+        return nx.dag_longest_path_length(graph)

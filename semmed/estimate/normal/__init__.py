@@ -1,0 +1,1 @@
+"""Normal-theory estimation from moments: least squares, maximum likelihood and FIML."""

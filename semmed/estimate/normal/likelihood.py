@@ -1,0 +1,81 @@
+"""The normal likelihood of any structure, for many samples at once.
+
+Parameters are samples by parameters; moments are samples by patterns by columns by columns. The loss is
+minus twice the mean log likelihood, up to a constant.
+"""
+
+import numpy as np
+
+from semmed.estimate.linalg import inverse, transposed
+from semmed.estimate.normal.moments import pattern_inverses
+from semmed.estimate.normal.structure import Structure
+
+
+class Likelihood:
+    def __init__(self, structure: Structure, present: np.ndarray) -> None:
+        self.structure, self.present = structure, present
+        # Moving an entry moves the implied moments by weight * (u w' + w u'), with u and w two columns
+        # of `_directions`. The gradient, the information and the scores all follow from that.
+        free = np.flatnonzero(structure.free >= 0)
+        free = free[np.argsort(structure.free[free], kind="stable")]
+        self.u = structure.row[free]
+        self.w = structure.column[free] + len(structure.nodes) * structure.is_path[free]
+        self.weight = np.where(self.u == self.w, 0.5, 1.0)
+        self.starts = np.flatnonzero(np.diff(structure.free[free], prepend=-1))
+
+    def _summed(self, by_entry: np.ndarray, axis: int) -> np.ndarray:
+        """Equal parameters add up their entries."""
+        return by_entry if len(self.starts) == len(self.u) else np.add.reduceat(by_entry, self.starts, axis)
+
+    def _directions(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Total effects on the columns beside their moments with all nodes; and the implied moments."""
+        f, k = self.structure.n_fixed, self.structure.n_observed
+        total, residuals = self.structure.matrices(theta, moments[:, :, :f, :f].sum(axis=1))
+        implied = total[:, :k] @ residuals @ transposed(total)
+        return np.concatenate([total[:, :k], implied], axis=2), implied[:, :, :k]
+
+    def loss_and_gradient(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        directions, implied = self._directions(theta, moments)
+        weights, logs = pattern_inverses(implied, self.present)
+        shares = moments[:, :, 0, 0]
+        weighted = weights @ moments
+        loss = np.einsum("sp,sp->s", shares, logs) + np.einsum("spii->s", weighted)
+        misfit = np.einsum("sp,spij->sij", shares, weights) - (weighted @ weights).sum(axis=1)
+        pairs = transposed(directions[:, :, : len(self.structure.nodes)]) @ misfit @ directions
+        return loss, self._summed(2 * self.weight * pairs[:, self.u, self.w], 1)
+
+    def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """As if no value were missing."""
+        directions, implied = self._directions(theta, moments)
+        pairs = transposed(directions) @ inverse(implied)[0] @ directions
+        from_u, from_w = pairs[:, self.u], pairs[:, self.w]
+        hessian = from_u[:, :, self.u] * from_w[:, :, self.w] + from_u[:, :, self.w] * from_w[:, :, self.u]
+        return self._summed(self._summed(hessian * (2 * np.outer(self.weight, self.weight)), 1), 2)
+
+    def observed_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """For one sample, by central differences of the exact gradient, each scaled to its parameter."""
+        steps = 1e-5 / np.sqrt(np.diag(self.expected_hessian(theta[None], moments[None])[0]))
+        points = theta + np.vstack([np.diag(steps), -np.diag(steps)])
+        parts = np.array_split(points, len(points) * moments.size // 1_000_000 + 1)
+        gradients = np.vstack(
+            [
+                self.loss_and_gradient(p, np.broadcast_to(moments, (len(p), *moments.shape)))[1]
+                for p in parts
+                if len(p)
+            ]
+        )
+        hessian = np.subtract(*np.split(gradients, 2)) / (2 * steps[:, None])
+        return (hessian + hessian.T) / 2
+
+    def scores(
+        self, theta: np.ndarray, moments: np.ndarray, rows: np.ndarray, pattern: np.ndarray
+    ) -> np.ndarray:
+        """Each row's gradient of the log likelihood, parameters by rows."""
+        (directions,), (implied,) = self._directions(theta[None], moments[None])
+        found = np.empty((len(self.u), rows.shape[1]))
+        for p in np.unique(pattern):
+            weighted = directions.T @ pattern_inverses(implied, self.present[p : p + 1])[0][0]
+            projected = weighted @ rows[:, pattern == p]
+            expected = (weighted @ directions)[self.u, self.w]
+            found[:, pattern == p] = projected[self.u] * projected[self.w] - expected[:, None]
+        return self._summed(found * self.weight[:, None], 0)

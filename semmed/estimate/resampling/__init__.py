@@ -1,0 +1,1 @@
+"""Resamples of any Estimator, as weights that the design draws."""

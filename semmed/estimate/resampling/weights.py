@@ -1,0 +1,121 @@
+"""A resample is a vector of weights. These are batches of them, made from the design alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from semmed.data.design import Design
+from semmed.workers import Stream, chunk_sizes, generator
+
+BLOCK_UNITS = 1024
+JACKKNIFE_GROUPS = 1000
+"""Beyond this many units, they are left out in random groups, which estimates the same skewness."""
+
+_CACHE_CELLS = 2**16 - 1
+
+
+def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.ndarray:
+    """Resamples by units: how often each unit is drawn, when each resample draws its total.
+
+    Small types keep the work in the processor's cache, so a call takes one block of units at most.
+    """
+    size = int(totals.sum())
+    # Raw bits cut into equal shares are twice as fast as `integers`, which redraws the few beyond the last.
+    picks = rng.bit_generator.random_raw(size // 4 + 1).view(np.uint16)[:size]
+    picks //= np.uint16((2**16 - (units == 1)) // units)
+    if 2**16 % units or units == 1:
+        beyond = np.flatnonzero(picks >= units)
+        picks[beyond] = rng.integers(units, size=len(beyond))
+    counts = np.zeros(len(totals) * units, np.uint16)
+    starts = np.arange(0, len(counts), units, dtype=np.uint16 if len(counts) < 2**16 else np.intp)
+    cells: np.ndarray = np.repeat(starts, totals)
+    cells += picks
+    np.add.at(counts, cells.astype(np.intp, copy=False), np.uint16(1))
+    return counts.astype(float).reshape(len(totals), units)
+
+
+def unit_blocks(design: Design, most: int) -> list[list[int]]:
+    """For each stratum, the sizes of the blocks into which its units are cut."""
+    return [chunk_sizes(int(units), most) for units in design.stratum_sizes]
+
+
+@dataclass(frozen=True)
+class BlockDraw:
+    """One block of units, with how many of them each resample takes."""
+
+    rng: np.random.Generator
+    totals: np.ndarray
+    units: int
+    rescaling: float
+
+    def counts(self, least_step: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some resamples at a time, with their weights on the block's units."""
+        step = max(7, _CACHE_CELLS // self.units, least_step)
+        for first in range(0, len(self.totals), step):
+            counts = draw_counts(self.rng, self.totals[first : first + step], self.units)
+            yield slice(first, first + step), counts if self.rescaling == 1 else counts * self.rescaling
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Units drawn within strata. A survey draws one fewer in each, and rescales (Rao and Wu, 1988)."""
+
+    design: Design
+    seed: int
+    chunk: int
+    size: int
+
+    def blocks(self, most: int = BLOCK_UNITS) -> Iterator[BlockDraw]:
+        """In the order of `unit_blocks`, so that memory does not grow with the number of units."""
+        rng = generator(self.seed, Stream.BOOTSTRAP, self.chunk)
+        for sizes in map(np.array, unit_blocks(self.design, most)):
+            units = sizes.sum()
+            drawn = units - self.design.is_survey
+            # Drawing each block's total first, then its units, is the same as drawing from all units.
+            for size, totals in zip(
+                sizes, rng.multinomial(drawn, sizes / units, size=self.size).T, strict=True
+            ):
+                yield BlockDraw(rng, totals, size, units / drawn)
+
+    def of_units(self) -> np.ndarray:
+        """Resamples by units, without the sampling weights."""
+        found, first = np.empty((self.size, self.design.n_units)), 0
+        for block in self.blocks():
+            for resamples, counts in block.counts():
+                found[resamples, first : first + block.units] = counts
+            first += block.units
+        return found
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """The sample without each of `size` groups of units in turn. The rest of its stratum makes up for it."""
+
+    design: Design
+    group: np.ndarray  # of each unit
+    first: int
+    size: int
+
+    def of_units(self) -> np.ndarray:
+        """Samples by units, without the sampling weights."""
+        kept = (self.group != np.arange(self.first, self.first + self.size)[:, None]).astype(float)
+        sizes = self.design.stratum_sizes
+        left = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)
+        return np.where(left > 0, sizes / np.maximum(left, 1), 0)[:, self.design.stratum] * kept
+
+
+Weights = Bootstrap | Jackknife
+
+
+def of_rows(weights: Weights) -> np.ndarray:
+    """Samples by rows, with the sampling weights."""
+    design, found = weights.design, weights.of_units()
+    found = found if design.clusters is None else found[:, design.clusters]
+    return found if design.weights is None else found * design.weights
+
+
+def jackknife_groups(units: int, seed: int) -> np.ndarray:
+    if units <= JACKKNIFE_GROUPS:
+        return np.arange(units)
+    return generator(seed, Stream.JACKKNIFE).permutation(units) % JACKKNIFE_GROUPS

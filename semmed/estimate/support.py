@@ -1,0 +1,94 @@
+"""What each way of fitting supports. The refusals, the manual's page and a test all read this table.
+
+A fit has one or more `METHODS`, and supports a feature unless one of them refuses it.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from semmed.errors import OptionError
+
+FEATURES = {
+    "products": "A product of variables",
+    "latent": "A latent variable",
+    "categorical": "The option `categorical`",
+    "center": "The option `center`",
+    "cluster": "The option `cluster`",
+    "fiml": "The option `missing='fiml'`",
+    "fixed_x": "The option `fixed_x=False`",
+    "se=ols": "`se='ols'`",
+    "se=hc0": "`se='hc0'`",
+    "se=hc1": "`se='hc1'`",
+    "se=hc2": "`se='hc2'`",
+    "se=hc3": "`se='hc3'`",
+    "engine=semopy": "`engine='semopy'`",
+    "delta": "The delta method",
+    "product": "The distribution of the product",
+    "montecarlo": "The Monte Carlo method",
+    "bootstrap": "The bootstrap",
+    "bca": "The BCa bootstrap",
+    "standardize": "The option `standardize`",
+    "effects": "`indirect`, `direct` or `total`",
+    "defined": "`defined`",
+    "mediation_tests": "`mediation_tests` or `causal_steps`",
+    "effect_sizes": "`effect_sizes`",
+    "decomposition": "`decomposition`",
+    "sensitivity": "`sensitivity`",
+    "fit_indices": "`fit_indices`",
+    "reliability": "`reliability`",
+    "to_lavaan": "`to_lavaan`",
+    "to_semopy": "`to_semopy`",
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """`title` follows "with" in a refusal. `refuses` gives each missing feature its reason and way out."""
+
+    heading: str
+    title: str
+    fitted_by: str
+    refuses: Mapping[str, str] = field(default_factory=dict)
+
+
+def _all(features: str, way_out: str) -> dict[str, str]:
+    return dict.fromkeys(features.split(), way_out)
+
+
+METHODS = {
+    "regression": Method("Regressions", "plain regressions", "semopy"),
+    "ml": Method(
+        "ML",
+        "maximum likelihood for a structural model",
+        "semopy",
+        _all(
+            "se=ols se=hc1 se=hc2 se=hc3",
+            "It needs plain regressions on complete data: no latent variables, missing values, equal or "
+            "fixed parameters, or correlated residuals in equations with different predictors (final "
+            "outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or se='hc0' for robust errors.",
+        ),
+    ),
+    "matrix": Method(
+        "Matrix",
+        "a covariance matrix",
+        "semopy",
+        _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
+        | _all("categorical center cluster fiml", "It needs rows of data. Leave it out.")
+        | _all("se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
+        | _all("bootstrap bca", "There are no resamples without rows of data. Use method='montecarlo'."),
+    ),
+}
+
+
+def refusal(methods: Iterable[str], feature: str) -> str | None:
+    name = FEATURES[feature]
+    for method in (METHODS[key] for key in methods):
+        if feature in method.refuses:
+            return f"{name} is not available with {method.title}. {method.refuses[feature]}"
+    return None
+
+
+def require(methods: Iterable[str], features: Iterable[str]) -> None:
+    for feature in features:
+        if message := refusal(methods, feature):
+            raise OptionError(message)

@@ -1,0 +1,226 @@
+"""An Analysis joins a fitted model to its effects and probe points, and gives the tables of results."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed import limits
+from semmed.arguments import choice, proportion
+from semmed.effects.effect import Effect
+from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.probes import Probes, two_valued
+from semmed.effects.slopes import Point, Slopes
+from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
+from semmed.estimate.estimator import Estimator
+from semmed.inference.methods import COLUMNS, infer, method_name
+from semmed.inference.regions import Band
+from semmed.inference.uncertainty import Uncertainty
+from semmed.model import paths
+
+Row = dict[str, Any]
+
+
+def heading(estimand: Estimand, point: Point) -> Row:
+    return {
+        "path": estimand.name,
+        **estimand.columns,
+        **{f"at_{name}": value for name, value in point.items()},
+    }
+
+
+def frame(rows: Sequence[Row], index: Iterable[str] | None = None) -> pd.DataFrame:
+    """Rows as a table in which the probe points, which differ by path, all stand before the numbers."""
+    seen = list(dict.fromkeys(name for row in rows for name in row))
+    probes = [name for name in seen if name.startswith("at_")]
+    rest = [name for name in seen if name not in probes]
+    leading = [name for name in rest if name in ("path", "moderator", "label")]
+    columns = leading + probes + rest[len(leading) :]
+    table: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in columns}
+    # pandas takes arrays several times faster than lists.
+    table |= {
+        name: np.array(cells) for name, cells in table.items() if all(isinstance(c, float) for c in cells)
+    }
+    return pd.DataFrame(table, index=None if index is None else list(index))
+
+
+@dataclass(frozen=True)
+class EffectCurve:
+    """One quantity along one moderator, with the others held at `point`."""
+
+    estimand: Estimand
+    moderator: str
+    point: Point
+    band: Band
+
+
+class Analysis:
+    def __init__(self, estimator: Estimator) -> None:
+        self.estimator, self.model, self.sample = estimator, estimator.model, estimator.sample
+        self.partable, self.estimates = estimator.partable, estimator.estimates
+        self.slopes = Slopes(
+            self.model,
+            self.partable,
+            self.estimates,
+            self.sample.categories,
+            self.sample.centres,
+            two_valued(self.sample),
+        )
+        self.tracer = PathTracer(self.slopes)
+        self.probes = Probes(self.slopes, self.sample)
+        self.uncertainty = Uncertainty(self.estimates, estimator.resamples, estimator.settings.seed)
+
+    def __reduce__(self) -> tuple:
+        return Analysis, (self.estimator,)
+
+    def value(self, effect: Effect) -> float:
+        return float(effect(self.estimates.values))
+
+    def infer(self, effect: Effect, method: str | None, level: float) -> Row:
+        return infer(
+            effect, self.uncertainty, method_name(method, self.uncertainty), proportion("level", level)
+        )
+
+    def points(
+        self, estimand: Estimand, at: Any, method: str | None = "delta2", level: float = 0.95
+    ) -> list[Point]:
+        """The probe points; a range gains the Johnson-Neyman points that lie within it."""
+        points = self.probes.points(estimand.moderators, at)
+        numeric = [name for name in estimand.moderators if self.probes.has_range(name)]
+        if not (ranged := [name for name in numeric if self.probes.rule(name, at) == "range"]):
+            return points
+        name = ranged[-1]
+        low, high = self.probes.span(name)
+        for point in [point for point in points if point[name] == low]:
+            boundaries = self.curve(estimand, name, point, method, level).band.boundaries
+            points += [{**point, name: float(value)} for value in boundaries if low < value < high]
+        levels = {name: category.levels for name, category in self.sample.categories.items()}
+        return sorted(
+            points, key=lambda point: [levels[n].index(v) if n in levels else v for n, v in point.items()]
+        )
+
+    def cases(
+        self, estimands: Sequence[Estimand], at: Any, method: str | None = "delta2", level: float = 0.95
+    ) -> list[tuple[Estimand, Point]]:
+        found: list[tuple[Estimand, Point]] = []
+        for estimand in estimands:
+            found += [(estimand, point) for point in self.points(estimand, at, method, level)]
+            limits.PROBE_POINTS.check(len(found))
+        return found
+
+    def table(self, estimands: Sequence[Estimand], at: Any, method: str | None, level: float) -> pd.DataFrame:
+        return self.rows(self.cases(estimands, at, method, level), method, level)
+
+    def rows(self, cases: Sequence[tuple[Estimand, Point]], method: str | None, level: float) -> pd.DataFrame:
+        return frame([heading(q, point) | self.infer(q.at(point), method, level) for q, point in cases])
+
+    def coefficients(
+        self, method: str | None = None, level: float = 0.95, standardize: str | None = None
+    ) -> pd.DataFrame:
+        kind = standardize if standardize is None else choice("standardize", standardize, ("y", "xy"))
+        rows = [
+            {"label": p.label or ""}
+            | self.infer(
+                self.slopes.standardized(p, kind) if kind else self.slopes.column(p.key),
+                method or "delta1",
+                level,
+            )
+            for p in self.partable.reported
+        ]
+        return frame(rows, (p.name for p in self.partable.reported))
+
+    def defined(self, method: str | None, level: float) -> pd.DataFrame:
+        effects = self.slopes.definitions
+        rows = [self.infer(effect, method, level) for effect in effects.values()]
+        return pd.DataFrame(rows, index=list(effects), columns=COLUMNS, dtype=float)
+
+    @cached_property
+    def r_squared(self) -> pd.Series:
+        slopes = self.slopes
+        shares = {
+            y: self.value(1 - slopes.residual_variance(y) / slopes.covariance(y, y))
+            for y in self.model.equations
+        }
+        return pd.Series(shares, name="r_squared", dtype=float)
+
+    def reliability(self) -> pd.Series:
+        """McDonald's omega: the share of the variance of the indicators' sum that their factor explains."""
+        self.estimator.require("reliability")
+        covariance = self.estimator.implied_covariance()
+        found = {}
+        for name, items in self.model.indicators.items():
+            loadings = np.array([self.value(self.slopes.column(((name,), "=~", (item,)))) for item in items])
+            signs = np.where(loadings < 0, -1, 1)
+            common = np.abs(loadings).sum() ** 2 * self.value(self.slopes.covariance(name, name))
+            found[name] = common / (signs @ covariance.loc[list(items), list(items)].to_numpy() @ signs)
+        return pd.Series(found, name="omega", dtype=float)
+
+    def has_indirect_paths(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> bool:
+        return any(len(paths.between(self.model, *pair)) > 2 for pair in self.tracer.pairs(x, y))
+
+    def held(self, moderators: Sequence[str], at: Any, announce: bool = False) -> Point:
+        """One value for each moderator: the one in `at`, or else its mean or reference level."""
+        if at is not None and not isinstance(at, Mapping):
+            raise OptionError(f"Here `at` is a dict with one value for each moderator, not {at!r}.")
+        self.probes.check(at)
+        point = {}
+        for name in moderators:
+            values = self.probes.values(name, at) if name in (at or {}) else [self.probes.typical(name)]
+            if len(values) > 1:
+                raise OptionError(f"Here `at` takes one value for '{name}', not {len(values)}.")
+            point[name] = values[0]
+        if announce and (assumed := {name: value for name, value in point.items() if name not in (at or {})}):
+            warn(f"The result holds for {self.described(assumed)}. Choose other values with `at`.")
+        return point
+
+    def described(self, point: Point) -> str:
+        return listing(f"{name} = {self.probes.shown(name, value)}" for name, value in point.items())
+
+    def moderated_by(self, estimands: Sequence[Estimand], moderator: str) -> list[Estimand]:
+        if moderator in self.sample.categories:
+            raise ModelError(
+                f"'{moderator}' is categorical, so it has no range. Ask for the effect at each level."
+            )
+        if moderator not in self.model.variables:
+            known = paths.all_moderators(self.model)
+            raise ModelError(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
+        if found := [estimand for estimand in estimands if moderator in estimand.moderators]:
+            return found
+        warn(
+            f"'{moderator}' does not moderate {quoted(q.name for q in estimands)}, so the effect is "
+            "the same at all its values."
+        )
+        return list(estimands)
+
+    def curve(
+        self,
+        estimand: Estimand,
+        moderator: str,
+        point: Point,
+        method: str | None,
+        level: float,
+        simultaneous: bool = False,
+    ) -> EffectCurve:
+        others = {name: value for name, value in point.items() if name != moderator}
+        band = Band(
+            lambda value: estimand.at({**others, moderator: float(value)}),
+            self.uncertainty,
+            span=self.probes.span(moderator),
+            degree=self.tracer.degree(estimand, moderator),
+            method=method_name(method, self.uncertainty),
+            level=proportion("level", level),
+            simultaneous=simultaneous,
+        )
+        return EffectCurve(estimand, moderator, others, band)
+
+    def regions(self, curve: EffectCurve) -> pd.DataFrame:
+        low, high = curve.band.span
+        rows = [
+            (start, end, sign, self.probes.share(curve.moderator, start, end), start < high and end > low)
+            for start, end, sign in curve.band.regions()
+        ]
+        kinds = {"lower": float, "upper": float, "sign": int, "share": float, "inside_data": bool}
+        return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)

@@ -1,0 +1,107 @@
+"""Tables of how large an effect is and how firm: effect sizes, decomposition and sensitivity."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed import limits
+from semmed.arguments import as_list, number
+from semmed.effects import causal, sizes
+from semmed.effects.estimands import Estimand
+from semmed.effects.kappa import KAPPA_DOUBT
+from semmed.effects.slopes import Point
+from semmed.errors import OptionError, listing, warn
+from semmed.inference.analysis import Analysis, frame, heading
+from semmed.inference.methods import COLUMNS, METHODS, method_name
+
+_STABLE_RATIO_N = {"proportion_mediated": 500, "ratio_to_direct": 2000}
+_SUPPRESSION = (
+    "Suppression: this path and the rest of the total effect have opposite signs, so the ratio is no share."
+)
+DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
+
+
+def effect_sizes(
+    analysis: Analysis, paths: Sequence[Estimand], at: Any, method: str | None, level: float
+) -> pd.DataFrame:
+    method = method_name(method, analysis.uncertainty)
+    if METHODS[method].family not in ("bootstrap", "simulation"):
+        raise OptionError(
+            "Effect sizes are far from normal. Use method 'percentile', 'bc', 'bca' or 'montecarlo'."
+        )
+    rows, index = [], []
+    for path in paths:
+        for name, measure in sizes.measures(analysis.tracer, path).items():
+            if isinstance(measure, str):
+                rows.append({"path": path.name} | dict.fromkeys(COLUMNS, np.nan) | {"note": measure})
+                index.append(name)
+                continue
+            # κ² belongs to the sample as a whole, so a moderating cause stands at its mean.
+            is_kappa = name.startswith("kappa2")
+            for point in (
+                [analysis.held(measure.moderators, None)]
+                if is_kappa
+                else analysis.probes.points(measure.moderators, at)
+            ):
+                row = heading(measure, point) | analysis.infer(measure.at(point), method, level)
+                note = KAPPA_DOUBT if is_kappa else _caution(analysis, name, measure, point)
+                rows.append(
+                    row | {"note": note if np.isfinite(row["estimate"]) else "Undefined at these estimates."}
+                )
+                index.append(name)
+            limits.PROBE_POINTS.check(len(rows))
+    # A size that cannot be negative has no meaningful test against zero.
+    return frame(rows, index).drop(columns=["statistic", "p"])
+
+
+def _caution(analysis: Analysis, name: str, measure: Estimand, point: Point) -> str:
+    value, notes = analysis.value(measure.at(point)), []
+    if name in sizes.RATIOS and (value < 0 or (name == "proportion_mediated" and value > 1)):
+        warn(f"{measure.name}: {_SUPPRESSION}")
+        notes.append(_SUPPRESSION)
+    if analysis.sample.n < _STABLE_RATIO_N.get(name, 0):
+        notes.append(f"Unstable with fewer than about {_STABLE_RATIO_N[name]:,} cases.")
+    if name == "r2_mediated" and value < 0:
+        notes.append("Negative under suppression, so no share of variance.")
+    return " ".join(notes)
+
+
+def decomposition(
+    analysis: Analysis, paths: list[Estimand], x0: Any, x1: Any, at: Any, method: str | None, level: float
+) -> pd.DataFrame:
+    parts = causal.decomposition(analysis.tracer, analysis.probes, paths, x0, x1)
+    method = method_name(method, analysis.uncertainty)
+    rows, index, sums = [], [], {}
+    for point in analysis.probes.points(parts["total"].moderators, at):
+        for name, part in parts.items():
+            effect, own = part.at(point), method
+            if METHODS[method].family == "product" and effect.factors is None:
+                own = sums[name] = "montecarlo"
+            rows.append(heading(part, point) | analysis.infer(effect, own, level) | {"method": own})
+            index.append(name)
+    if sums:
+        warn(f"{listing(sums)} are no single products, so their intervals are by method='montecarlo'.")
+    return frame(rows, index)
+
+
+def sensitivity(
+    analysis: Analysis, paths: list[Estimand], rho: Any, at: Any, method: str | None, level: float
+) -> pd.DataFrame:
+    values = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
+    if not values or max(map(abs, values)) >= 1:
+        raise OptionError("`rho` needs one or more correlations that lie strictly between -1 and 1.")
+    confounded = causal.Sensitivity(analysis.tracer, paths)
+    cases = analysis.cases(paths, at)
+    limits.PROBE_POINTS.check(len(cases) * len(values))
+    return frame(
+        [
+            heading(path, point)
+            | {"rho": value}
+            | analysis.infer(confounded.effect(path, point, value), method, level)
+            | {"rho_zero": confounded.vanishing_point(point)}
+            for path, point in cases
+            for value in values
+        ]
+    )

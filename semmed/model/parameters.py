@@ -1,0 +1,145 @@
+"""The Model: the parameters that the user states, and their graph."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import networkx as nx
+
+Term = tuple[str, ...]
+"""A variable, a product of variables, or the constant, which has no factors."""
+
+CONSTANT: Term = ()
+
+
+def term_name(term: Term) -> str:
+    return ":".join(term) or "1"
+
+
+def canonical(term: Term) -> Term:
+    """The same for every order of a product's factors."""
+    return tuple(sorted(term))
+
+
+def without(term: Term, factor: str) -> Term:
+    """The term with one occurrence of a factor taken out."""
+    place = term.index(factor)
+    return term[:place] + term[place + 1 :]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    lhs: Term
+    op: str
+    rhs: Term
+    label: str | None = None
+    value: float | None = None
+    freed: bool = False  # written with NA*
+
+    @property
+    def name(self) -> str:
+        return f"{term_name(self.lhs)} {self.op} {term_name(self.rhs)}"
+
+    @property
+    def key(self) -> tuple[Term, str, Term]:
+        lhs, rhs = canonical(self.lhs), canonical(self.rhs)
+        return (rhs, self.op, lhs) if self.op == "~~" and rhs < lhs else (lhs, self.op, rhs)
+
+    @property
+    def is_slope(self) -> bool:
+        return self.op == "~" and self.rhs != CONSTANT
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Arithmetic on labels. `op` is "number", "name", "+", "*", "/", "^", "neg" or a function."""
+
+    op: str
+    args: tuple["Expression", ...] = ()
+    atom: str | float = 0.0
+
+    def names(self) -> Iterator[str]:
+        if self.op == "name":
+            yield str(self.atom)
+        for arg in self.args:
+            yield from arg.names()
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What a numbered model knows beyond its equations: whom the questions are about."""
+
+    title: str
+    x: str
+    y: str
+    covariates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    parameters: tuple[Parameter, ...]
+    definitions: tuple[tuple[str, Expression], ...] = ()
+    roles: Roles | None = field(default=None, compare=False)
+    fixed_x: bool = True  # whether the model conditions on its observed causes
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for p in self.parameters for name in p.lhs + p.rhs))
+
+    @cached_property
+    def indicators(self) -> dict[str, tuple[str, ...]]:
+        """Each latent variable with its indicators."""
+        found: dict[str, tuple[str, ...]] = {}
+        for p in self.parameters:
+            if p.op == "=~":
+                found[p.lhs[0]] = found.get(p.lhs[0], ()) + p.rhs
+        return found
+
+    @cached_property
+    def observed(self) -> tuple[str, ...]:
+        return tuple(name for name in self.variables if name not in self.indicators)
+
+    @cached_property
+    def equations(self) -> dict[str, tuple[Parameter, ...]]:
+        """Each regressed variable with its slopes."""
+        found: dict[str, list[Parameter]] = {}
+        for p in self.parameters:
+            if p.is_slope:
+                found.setdefault(p.lhs[0], []).append(p)
+        return {target: tuple(slopes) for target, slopes in found.items()}
+
+    @cached_property
+    def products(self) -> tuple[Term, ...]:
+        found: dict[Term, Term] = {}
+        for p in self.parameters:
+            if p.op == "~" and len(p.rhs) > 1:
+                found.setdefault(canonical(p.rhs), p.rhs)
+        return tuple(found.values())
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """Every variable, with an edge for each regression and each loading."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from((name, {"latent": name in self.indicators}) for name in self.variables)
+        for latent, indicators in self.indicators.items():
+            graph.add_edges_from(((latent, indicator) for indicator in indicators), kind="loading")
+        graph.add_edges_from(self.arrows.edges, kind="regression")
+        return graph
+
+    @cached_property
+    def arrows(self) -> nx.DiGraph:
+        """The regressions alone: what paths run along."""
+        return nx.DiGraph(
+            (source, target) for target, slopes in self.equations.items() for p in slopes for source in p.rhs
+        )
+
+    @property
+    def states_means(self) -> bool:
+        """Whether the user wrote an intercept. A numbered model only labels its own."""
+        return self.roles is None and any(p.op == "~" and p.rhs == CONSTANT for p in self.parameters)
+
+    def is_latent(self, term: Term) -> bool:
+        return any(factor in self.indicators for factor in term)
+
+    def is_endogenous(self, term: Term) -> bool:
+        return any(self.graph.in_degree(factor) for factor in term)

@@ -1,0 +1,229 @@
+"""The fitted model as syntax for R's lavaan, with everything that semmed adds written out."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+from semmed.effects.estimands import Estimand
+from semmed.effects.slopes import Point
+from semmed.inference.analysis import Analysis
+from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
+from semmed.model.writer import write_expression, write_number, write_parameters
+from semmed.present.export import r_code
+
+_R_WORDS = {
+    "if",
+    "else",
+    "repeat",
+    "while",
+    "function",
+    "for",
+    "in",
+    "next",
+    "break",
+    "TRUE",
+    "FALSE",
+    "NULL",
+}
+_TAKEN = _R_WORDS | {"NA", "Inf", "NaN", "group", "level", "block", "class", "sqrt", "exp", "log", "abs"}
+
+
+class _Names:
+    """Plain, distinct names for R. Names that are plain already stay as they are."""
+
+    def __init__(self, wishes: list[str]) -> None:
+        self.given = {
+            name: name
+            for name in wishes
+            if re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and name not in _TAKEN
+        }
+        self.taken = _TAKEN | set(self.given)
+
+    def fresh(self, wish: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9.]+", "_", wish).strip("_.")
+        name = stem = stem if stem[:1].isalpha() else f"v{stem}"
+        count = 1
+        while name in self.taken:
+            count += 1
+            name = f"{stem}_{count}"
+        self.taken.add(name)
+        return name
+
+    def __call__(self, name: str) -> str:
+        if name not in self.given:
+            self.given[name] = self.fresh(name)
+        return self.given[name]
+
+
+class _Writer:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.partable, self.model = analysis, analysis.partable, analysis.partable.model
+        labels = [p.label for p in self.model.parameters if p.label] + [
+            name for name, _ in self.model.definitions
+        ]
+        self.name = _Names([*self.model.variables, *labels])
+        self.name.taken |= set(analysis.sample.sources.values())
+        self.labels = {
+            p.key: self.name(p.label) if p.label else self.name.fresh(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}")
+            for p in self.model.parameters
+            if p.label or p.is_slope
+        }
+        # lavaan's ':' multiplies two different columns, and nothing else.
+        self.products = {
+            canonical(term): ":".join(map(self.name, term))
+            if len(set(term)) == len(term) == 2 and not self.model.is_latent(term)
+            else self.name.fresh("_x_".join(term))
+            for term in self.model.products
+        }
+        self.products |= {
+            term: self.name.fresh("_x_".join(term)) for term in self.partable.product_indicators
+        }
+        # Such a mean centres a latent product, so its sampling error enters the effects at a given value.
+        self.means = {
+            name: self.name.fresh(f"mean_{name}")
+            for name in dict.fromkeys(f for t in self.model.products if self.model.is_latent(t) for f in t)
+            if name in analysis.sample.columns
+            and (name,) not in self.partable.fixed
+            and not self.model.is_endogenous((name,))
+            and not any(p.key == ((name,), "~", CONSTANT) for p in self.model.parameters)
+        }
+
+    def term(self, term: Term) -> str:
+        return self.products[canonical(term)] if len(term) > 1 else self.name(term[0]) if term else "1"
+
+    def preparation(self) -> Iterator[str]:
+        sample, observed = self.analysis.sample, self.analysis.model.observed
+        names = {name: self.name(name) for name in self.model.observed}
+        if not sample.has_rows and any(name != plain for name, plain in names.items()):
+            own = r_code.vector(names)
+            yield f"S = S[{own}, {own}]"
+            yield f"rownames(S) = colnames(S) = {r_code.vector(names.values())}"
+        yield from r_code.preparation(sample, observed, names)
+        if self.partable.product_indicators:
+            yield "centred = function(v) v - mean(v)"
+        for term, name in self.products.items():
+            columns = [r_code.column(self.name(factor)) for factor in term]
+            if term in self.partable.product_indicators:
+                product = " * ".join(f"centred({column})" for column in columns)
+                yield f"{r_code.column(name)} = centred({product})"
+            elif ":" not in name and not self.model.is_latent(term):
+                yield f"{r_code.column(name)} = {' * '.join(columns)}"
+
+    def call(self) -> str:
+        estimator, sample = self.analysis.estimator, self.analysis.sample
+        options = "data = d" if sample.has_rows else f"sample.cov = S, sample.nobs = {sample.n}"
+        options += ', missing = "ml"' * sample.has_gaps
+        options += ", fixed.x = FALSE" * (not self.model.fixed_x)
+        options += ', se = "robust.huber.white"' * (estimator.settings.se == "hc0")
+        return f"fit = sem(model, {options})"
+
+    def parameters(self) -> list[str]:
+        stated = [replace(p, label=self.labels.get(p.key)) for p in self.model.parameters]
+        # Once a fixed column is named in a covariance, lavaan frees none of the others by itself.
+        pairs = [*self.partable.links, *(combinations(self.partable.fixed, 2) if self.partable.links else ())]
+        added = [
+            p
+            for p in self.partable.auxiliary
+            if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))
+        ]
+        said = {p.key for p in stated}
+        added += [p for p in self.partable.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
+        added += [Parameter((name,), "~", CONSTANT, label) for name, label in self.means.items()]
+        everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
+        start_values, known = self.analysis.estimator.start_values(), {p.key for p in everything}
+        starts = {p.key: value for p, value in start_values.items()}
+        everything += [p for p in start_values if p.key not in known]
+        stand_ins = self._stand_ins(everything)
+        lines = [f"{name} =~ {self.term(term)}  # the same variable" for term, name in stand_ins.items()]
+
+        def writable(p: Parameter) -> Parameter:
+            if p.op != "~~":
+                return p
+            lhs, rhs = (
+                (stand_ins[canonical(t)],) if canonical(t) in stand_ins else t for t in (p.lhs, p.rhs)
+            )
+            return replace(p, lhs=rhs, rhs=lhs) if ":" in self.term(lhs) else replace(p, lhs=lhs, rhs=rhs)
+
+        if not starts:
+            return lines + write_parameters(map(writable, everything), self.term)
+        return lines + [
+            line + (f" + start({starts[p.key]:.6g})*{self.term(writable(p).rhs)}" if p.key in starts else "")
+            for p in everything
+            for line in write_parameters([writable(p)], self.term)
+        ]
+
+    def _stand_ins(self, parameters: list[Parameter]) -> dict[Term, str]:
+        """lavaan takes no ':' on a left side, so a product that covaries with another becomes a factor."""
+        found: dict[Term, str] = {}
+        for p in parameters:
+            sides = [canonical(p.lhs), canonical(p.rhs)]
+            if p.op == "~~" and all(":" in self.term(term) and term not in found for term in sides):
+                found[sides[0]] = name = self.name.fresh("_x_".join(sides[0]))
+                self.name.given[name] = name
+        return found
+
+    def formula(self, path: Estimand, point: Point) -> str:
+        values, slopes = self.analysis.slopes.coded(point), []
+        for place, (source, target) in enumerate(path.arrows):
+            parts = []
+            for p, weight, rest in self.analysis.slopes.terms(target, (source if place else path.cause,)):
+                shifts = ""
+                for name in rest:
+                    # lavaan sees only the centred product indicators of a latent product.
+                    centred = self.model.is_latent(p.rhs) and name in self.analysis.sample.columns
+                    if centred and name in self.means:
+                        shifts += f"*({write_number(values[name])} - {self.means[name]})"
+                    else:
+                        weight *= values[name] - (self.analysis.sample.columns[name].mean() if centred else 0)
+                if weight:
+                    parts.append(
+                        self.labels[p.key] + f"*({write_number(weight)})" * bool(weight != 1) + shifts
+                    )
+            slopes.append(f"({' + '.join(parts)})" if len(parts) > 1 else parts[0] if parts else "0")
+        return "*".join(slopes)
+
+    def definitions(self) -> Iterator[str]:
+        written = dict(self.model.definitions)
+        done = {name for expression in written.values() for name in expression.names()} - set(written)
+        while ready := [
+            name for name, e in written.items() if name not in done and done.issuperset(e.names())
+        ]:
+            done.update(ready)
+            yield from (
+                f"{self.name(name)} := {write_expression(written[name], self.name)}" for name in ready
+            )
+
+    def indirect_effects(self) -> Iterator[tuple[str, str]]:
+        """For each, a remark on what it is, and its `:=` line."""
+        analysis = self.analysis
+        cases = analysis.cases(analysis.tracer.indirect(), None) if analysis.has_indirect_paths() else []
+        for number, (path, point) in enumerate(cases, 1):
+            name, where = (
+                self.name.fresh(f"indirect{number}"),
+                f" at {analysis.described(point)}" * bool(point),
+            )
+            yield f"{name} is {path.name}{where}", f"{name} := {self.formula(path, point)}"
+
+    def cautions(self) -> Iterator[str]:
+        settings = self.analysis.estimator.settings
+        if settings.se not in ("ml", "hc0") or self.analysis.sample.clusters is not None:
+            yield "lavaan gives the same estimates, but its errors are unclustered maximum-likelihood ones."
+        for term in self.model.products:
+            if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
+                name = self.products[canonical(term)]
+                yield (
+                    f"Beside {name}, lavaan gives the slope of the latent factor at the mean of the "
+                    "observed one, not at 0."
+                )
+
+
+def to_lavaan(analysis: Analysis) -> str:
+    analysis.estimator.require("to_lavaan")
+    writer = _Writer(analysis)
+    steps = ["library(lavaan)", *writer.preparation(), writer.call()]
+    parameters, effects = writer.parameters(), list(writer.indirect_effects())
+    remarks = [*writer.cautions(), *(about for about, _ in effects)]
+    # Only here, after the formulas and before the := lines, does lavaan always pass over comments.
+    comments = [*(r_code.CODE_MARK + step for step in steps), *map(r_code.remark, remarks)]
+    return "\n".join([*parameters, *comments, *writer.definitions(), *(line for _, line in effects), ""])

@@ -1,0 +1,1 @@
+"""Documents: the summary, the derivation, and their words, numbers and markup."""

@@ -1,0 +1,107 @@
+"""The parts of a document, and how a table of results becomes cells of text."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.present.text.numbers import bounded, decimals_for, fixed, p_value
+
+_HEADERS = {
+    "se": "SE",
+    "interval_se": "SD of draws",
+    "n": "N",
+    "df": "df",
+    "p": "p",
+    "rho": "ρ",
+    "kappa2": "κ²",
+}
+_ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper")
+_FOOTNOTED = ("note", "evidence")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    texts: list[str]
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    latex: str
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    is_number: list[bool]
+    notes: list[str] = field(default_factory=list)
+
+
+Block = Heading | Paragraph | Items | Formula | Table
+
+
+def tabulated(
+    title: str,
+    frame: pd.DataFrame,
+    headers: Mapping[str, str] | None = None,
+    probe: Callable[[str, Any], str] | None = None,
+) -> Table:
+    """Empty columns go; a path that all rows share moves to the title, and long remarks to footnotes."""
+    frame = frame.loc[:, [not (frame[name].isna() | frame[name].isin([""])).all() for name in frame]]
+    if "path" in frame and frame["path"].nunique() == 1:
+        title, frame = f"{title}: {frame['path'].iloc[0]}", frame.drop(columns="path")
+    notes: dict[str, str] = {}
+    rows = []
+    for row in frame.to_dict("records"):
+        scale = row.get("se") if isinstance(row.get("se"), float) and row["se"] > 0 else row.get("estimate")
+        decimals = decimals_for(abs(scale)) if isinstance(scale, float) else None
+        cells = []
+        for name, value in row.items():
+            if name in _FOOTNOTED and isinstance(value, str) and value:
+                cells.append(notes.setdefault(value, f"({len(notes) + 1})"))
+            elif probe and str(name).startswith("at_") and not pd.isna(value):
+                cells.append(probe(name[3:], value))
+            else:
+                cells.append(_cell(str(name), value, decimals))
+        rows.append(cells)
+    header = [{**_HEADERS, **(headers or {})}.get(name) or _header(str(name)) for name in frame]
+    is_number = [
+        pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
+    ]
+    return Table(title, header, rows, is_number, [f"{mark} {text}" for text, mark in notes.items()])
+
+
+def _header(name: str) -> str:
+    return name[3:] if name.startswith("at_") else name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _cell(name: str, value: Any, decimals: int | None) -> str:
+    if np.ndim(value) == 0 and pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, Real) or isinstance(value, Integral):
+        return str(value)
+    if name == "p":
+        return p_value(float(value))
+    if name in ("power", "share", "rho", "rho_zero", "omega"):
+        return bounded(float(value), 2 if name == "rho" else 3)
+    if name.startswith("df"):
+        return f"{value:.0f}"
+    return fixed(value, decimals if name in _ON_ONE_SCALE else 2 if name == "statistic" else None)

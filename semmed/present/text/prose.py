@@ -1,0 +1,170 @@
+"""The model, its methods and its regions in words."""
+
+import math
+from itertools import pairwise
+
+from semmed.errors import listing
+from semmed.inference.analysis import Analysis, EffectCurve
+from semmed.inference.methods import METHODS
+from semmed.model import paths
+from semmed.model.parameters import Model
+from semmed.present.text.numbers import bounded, fixed, p_clause, percent
+
+ASSUMPTIONS = [
+    "A1. Nothing unmeasured affects both the cause and the mediator.",
+    "A2. Nothing unmeasured affects both the cause and the outcome.",
+    "A3. Nothing unmeasured affects both the mediator and the outcome. Randomizing the cause "
+    "secures A1 and A2, "
+    "but not this.",
+    "A4. Nothing that affects both the mediator and the outcome is itself affected by the cause.",
+    "The arrows point the right way, the equations are linear as written, and observed variables have no "
+    "measurement error.",
+]
+_ERRORS = {"ml": "maximum likelihood", "ols": "ordinary least squares"}
+
+
+def title(model: Model) -> str:
+    return (
+        model.roles.title
+        if model.roles
+        else "Structural equation model"
+        if model.indicators
+        else "Path model"
+    )
+
+
+def model_in_words(model: Model) -> str:
+    sentences = []
+    for x, y in paths.ends(model, (), ()):
+        if graph := paths.between(model, x, y):
+            mediators = [name for name in model.equations if name in graph and name not in (x, y)]
+            ways = ["directly"] * graph.has_edge(x, y) + [f"through {listing(mediators)}"] * bool(mediators)
+            sentences.append(f"{x} affects {y} {' and '.join(ways)}.")
+    if len(sentences) > 8:
+        sentences[8:] = [f"{len(sentences) - 8} more pairs of a cause and an outcome follow below."]
+    moderated: dict[tuple[str, ...], list[str]] = {}
+    for arrow, terms in paths.moderations(model).items():
+        for term in terms:
+            moderated.setdefault(term, []).append(f"of {arrow[0]} on {arrow[1]}")
+    for term, arrows in moderated.items():
+        verb = "moderates" if len(term) == 1 else "jointly moderate"
+        sentences.append(f"{listing(term)} {verb} the effect{'s' * (len(arrows) > 1)} {listing(arrows)}.")
+    if model.roles and model.roles.covariates:
+        sentences.append(f"Each equation adjusts for {listing(model.roles.covariates)}.")
+    return " ".join(
+        sentences + [f"{name} is measured by {listing(items)}." for name, items in model.indicators.items()]
+    )
+
+
+def sample_in_words(analysis: Analysis) -> str:
+    sample, se = analysis.sample, analysis.estimator.settings.se
+    size = f"N = {sample.n}" + ", from a covariance matrix" * (not sample.has_rows)
+    size += ", with missing values handled by full-information maximum likelihood" * analysis.sample.has_gaps
+    errors = f"by {_ERRORS[se]}" if se in _ERRORS else f"robust ({se.upper()})"
+    if sample.clusters is not None:
+        errors = f"robust to clustering, with {sample.clusters.max() + 1} clusters" + f" ({se.upper()})" * (
+            se not in _ERRORS
+        )
+    sentences = [f"{size}. Standard errors are {errors}."]
+    if sample.centres:
+        centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
+        sentences.append(
+            f"The coefficients are for centred variables ({centres}); probe points are in the "
+            "data's own units."
+        )
+    sentences += [f"The reference level of {c.name} is {c.levels[0]}." for c in sample.categories.values()]
+    return " ".join(sentences)
+
+
+def intervals_in_words(analysis: Analysis, method: str, level: float) -> str:
+    """Such as "95% percentile bootstrap intervals from 5,000 resamples (seed 0)"."""
+    settings, chosen = analysis.estimator.settings, METHODS[method]
+    if chosen.family in ("normal", "product"):
+        return f"{percent(level)} intervals by {'the ' * (chosen.title[0].islower())}{chosen.title}"
+    source = f"{analysis.uncertainty.draws:,} draws"
+    if chosen.family == "bootstrap":
+        units = " of whole clusters" * (analysis.sample.clusters is not None)
+        source = f"{analysis.estimator.resamples.bootstrap.shape[1]:,} resamples{units}"
+    return f"{percent(level)} {chosen.title} intervals from {source} (seed {settings.seed})"
+
+
+def fit_in_words(indices: "dict[str, float]") -> str:
+    """Indices that are undefined for the model are left out."""
+    parts = [f"χ²({indices['df']:.0f}) = {fixed(indices['chisq'], 2)}"] * math.isfinite(indices["chisq"])
+    parts += [p_clause(indices["p"])] * math.isfinite(indices["p"])
+    for name in ("cfi", "tli", "rmsea", "srmr"):
+        if math.isfinite(indices[name]):
+            parts.append(f"{name.upper()} = {bounded(indices[name])}")
+        if name == "rmsea" and math.isfinite(indices[name] + indices["rmsea_lower"] + indices["rmsea_upper"]):
+            parts.append(f"90% CI [{bounded(indices['rmsea_lower'])}, {bounded(indices['rmsea_upper'])}]")
+    return ", ".join(parts)
+
+
+def verdict(row: "dict[str, float]") -> str:
+    """What a row of a table says of its effect. Only one with an interval can be "not significant"."""
+    if math.isnan(row["estimate"]):
+        return "undefined"
+    if math.isnan(row["lower"]) or math.isnan(row["upper"]):
+        return "not testable"
+    if row["upper"] - row["lower"] <= 1e-12 * abs(row["estimate"]):
+        return "fixed"
+    return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
+
+
+def boundary_digits(analysis: Analysis, curve: EffectCurve, least: int) -> int:
+    """Enough to tell the boundaries apart, however close they lie."""
+    values = curve.band.boundaries
+    for digits in range(least, 13):
+        if len({analysis.probes.number(curve.moderator, value, digits) for value in values}) == len(values):
+            break
+    return digits
+
+
+def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
+    name, band = curve.moderator, curve.band
+    low, high = band.span
+    is_observed = analysis.probes.is_observed(name)
+
+    subject = f"At {analysis.described(curve.point)}, the effect" if curve.point else "The effect"
+    if band.is_fixed:
+        return f"{subject} {curve.estimand.name} is fixed by the model, so it is not tested."
+
+    digits = boundary_digits(analysis, curve, 5)
+
+    def shown(value: float) -> str:
+        return analysis.probes.number(name, value, digits)
+
+    clauses = []
+    for region in analysis.regions(curve).query("inside_data").itertuples():
+        sign = f"significantly {'positive' if region.sign > 0 else 'negative'}"
+        ends = [shown(end) for end in (region.lower, region.upper) if low < end < high]
+        where = (
+            f"between {' and '.join(ends)}"
+            if len(ends) == 2
+            else "above "
+            if region.lower > low
+            else "below "
+        )
+        share = f"{region.share:.1%} of {'cases' if is_observed else 'a normal population'}"
+        clauses.append(
+            f"{sign} where {name} is {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign
+        )
+    span = (
+        f"{'the observed range' if is_observed else '±3 SD'} of {name} ({analysis.probes.shown(name, low)} "
+        f"to {analysis.probes.shown(name, high)})"
+    )
+    inside = [value for value in band.boundaries if low < value < high]
+    if clauses and inside:
+        finding = f"{' and '.join(clauses)}, within {span}"
+    else:
+        finding = f"{clauses[0]} over all of {span}" if clauses else f"significant nowhere in {span}"
+    gaps = [
+        f"from {shown(start)} to {shown(end)}"
+        for start, end in pairwise([low, *inside, high])
+        if math.isnan(band.at((start + end) / 2)[1])
+    ]
+    reason = "Goodman's variance is negative" if band.method == "goodman" else "There is no interval"
+    untested = f" {reason} {listing(gaps)}, so there is no test there." * bool(gaps)
+    outside = [shown(value) for value in band.boundaries if not low < value < high]
+    beyond = f" Outside that range, significance changes at {listing(outside)}." * bool(outside)
+    return f"{subject} {curve.estimand.name} is {finding}.{untested}{beyond}"
