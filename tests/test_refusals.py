@@ -248,3 +248,11 @@ def test_a_sound_question_gets_no_warning():
 def test_a_path_that_holds_a_square_is_warned_of():
     with warns("^Two arrows of this path share a label"):
         semmed.fit("m ~ a*x; y ~ a*m", simulated(), boot=200).indirect()
+
+
+def test_bca_of_two_clusters_gives_the_estimate_and_no_interval():
+    fit = numbered(0, simulated().assign(site=lambda d: d["site"] % 2), cluster="site", boot=100)
+    with warns(whole("The BCa interval needs...fewer than three such samples...method='montecarlo'.")):
+        row = fit.indirect(method="bca")
+    assert row["estimate"][0] == fit.indirect(method="delta1")["estimate"][0]
+    assert row[["p", "lower", "upper"]].isna().all(axis=None)

@@ -233,3 +233,16 @@ def test_given_probe_points_are_sorted_and_used_once():
     assert all(
         own.is_monotonic_increasing and len(own) >= 21 for _, own in ranged.groupby("at_group")["at_z"]
     )
+
+
+def test_a_level_may_have_the_name_of_a_rule():
+    data = simulated().replace({"group": {"low": "range"}})
+    table = semmed.process(data, model=1, x="x", y="y", w="group").direct(at={"group": "range"})
+    assert table["at_group"].tolist() == ["range"]
+
+
+def test_an_undefined_effect_is_a_row_of_missing_numbers():
+    data = simulated()
+    table = semmed.fit("m ~ x; y ~ 0*x + m", data, boot=100).effect_sizes().loc[["ratio_to_direct"]]
+    assert np.isnan(table[["estimate", "se", "lower", "upper"]].to_numpy()).all()
+    assert table["note"].tolist() == ["Undefined at these estimates."]

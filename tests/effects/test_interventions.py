@@ -131,6 +131,29 @@ def test_process_numbers(number, two_valued, several):
     }
 
 
+@pytest.mark.parametrize("two_valued", ["", "x"])
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"m1": "x", "m2": "x", "y": "x + m1*m2"},
+        {"m1": "x", "m2": "x + m1", "y": "x*m1 + x*m2"},
+        {"m1": "x*w", "m2": "x*m1", "y": "x + m2*w + m1"},
+    ],
+)
+def test_the_total_effect_where_mediators_moderate(equations, two_valued):
+    population = awkward_population(equations, 0, two_valued)
+    lines = [
+        f"{y} ~ {' + '.join(':'.join(term) for term in own if term)}" for y, own in population.slopes.items()
+    ]
+    lines += ["m1 ~~ m2"] * ("m1" not in equations["m2"])
+    table = semmed.fit("\n".join(lines), population.data).total("x", "y", method="delta1")
+    points = [
+        {name[3:]: row[name] for name in row if name.startswith("at_")} for row in table.to_dict("records")
+    ]
+    assert set(points[0]) <= {"x", "w"}
+    close(table["estimate"], list(map(population.total, points)), 1e-7)
+
+
 def statistics(fit, formulas):
     """The test of each effect at the default probe points, which move with the data."""
     questions = [fit.direct, fit.total] + [fit.indirect] * bool(formulas[0])

@@ -95,3 +95,27 @@ def test_a_fixed_arrow_is_not_tested():
     joint = fit.mediation_tests().loc["joint"]
     close(joint["p"], fit.coefficients().loc["m ~ x", "p"])
     assert joint["evidence"].endswith("; m -> y: 0.5, fixed")
+
+
+def test_a_tiny_p_is_given_as_a_bound():
+    data = simulated()
+    a, b = ols("m ~ x", data).params["x"], ols("y ~ x + m", data).params["m"]
+    evidence = numbered(0, data, boot=0).mediation_tests().loc["joint", "evidence"]
+    assert evidence == f"x -> m: {a:.4g}, p < .001; m -> y: {b:.4g}, p < .001"
+
+
+def test_a_bootstrap_without_an_interval_gives_no_verdict():
+    table = numbered(0, boot=1).mediation_tests()
+    assert list(table) == [
+        "path",
+        "significant",
+        "estimate",
+        "se",
+        "statistic",
+        "p",
+        "lower",
+        "upper",
+        "evidence",
+    ]
+    assert table["significant"].isna().tolist() == [False] * 4 + [True] * 2
+    assert table.loc["percentile", "evidence"] == "percentile bootstrap: no interval"

@@ -82,7 +82,7 @@ def test_quantiles_and_moments_against_draws(means, corr):
         .prod(axis=1)
     )
     product = semmed.product_normal(means, np.ones(k), corr)
-    with warns("Monte Carlo") if corr and k > 2 else warnings.catch_warnings():
+    with warns("^The product of three .* Monte Carlo") if corr and k > 2 else warnings.catch_warnings():
         close([np.mean(draws < product.ppf(p)) for p in (0.025, 0.5, 0.975)], [0.025, 0.5, 0.975], 1e-3)
     nodes, weights = np.polynomial.hermite_e.hermegauss(10)  # exact for polynomials of this degree
     grid = np.indices([10] * k).reshape(k, -1).T
@@ -127,7 +127,7 @@ def test_a_sum_points_to_monte_carlo():
 
 
 def test_a_negative_goodman_variance_gets_a_warning():
-    with warns("negative"):
+    with warns("^Goodman's variance is negative here.* Use method='delta2' or 'product'.$"):
         assert semmed.product_interval([0.1, 0.1], [1, 1], method="goodman")["se"].isna().all()
 
 
@@ -212,3 +212,15 @@ def test_the_seed_decides_monte_carlo_limits():
 def test_one_slope_is_normal(method):
     fit = numbered(0, se="ols")
     close(numbers(fit.direct(method=method)), numbers(fit.direct()))
+
+
+def test_far_tails_mirror_each_other():
+    upper, lower = semmed.product_normal([2, 3], [1, 1], 0.3), semmed.product_normal([-2, 3], [1, 1], -0.3)
+    close(upper.ppf(1 - 2.0**-45), -lower.ppf(2.0**-45), 1e-7)
+
+
+def test_an_array_of_correlations_gives_a_distribution_for_each():
+    corr = np.array([-0.5, 0, 0.5])
+    product = semmed.product_normal([1, 2], [1, 3], corr)
+    close(product.mean(), 1 * 2 + corr * 1 * 3)
+    assert product.rvs().shape == (3,)

@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import close, numbered, ols, refused, simulated
 
 import semmed
@@ -99,3 +100,55 @@ def test_a_simultaneous_band_under_ols_is_as_far_out_on_t_as_it_is_on_z():
     w, estimate, lower, upper = by_t.band.iloc[0]
     margin = by_t.critical * ols("m ~ x*w", data.assign(w=data["w"] - w)).bse["x"]
     close([estimate - lower, upper - estimate], margin)
+
+
+@pytest.mark.parametrize("method", ["delta2", "product"])
+def test_a_region_narrower_than_any_grid_is_found(method):
+    """The level is set so that the effect is significant only about the place of its smallest p."""
+    rng = np.random.default_rng(0)
+    x, w, first, second = rng.normal(size=(4, 100))
+    m = 0.4 * x + first
+    data = pd.DataFrame({"x": x, "w": w, "m": m, "y": 0.3 * m + second})
+    fit = numbered(5, data)
+    best = optimize.minimize_scalar(
+        lambda value: fit.indirect(at={"w": value}, method=method)["p"][0], bounds=(-1, 1)
+    )
+    ((lower, upper),) = fit.johnson_neyman(
+        "w", method=method, level=1 - best.fun * 1.00001
+    ).regions.to_numpy()[:, :2]
+    assert lower < best.x < upper < lower + 0.01
+
+
+@pytest.mark.parametrize("method", ["delta2", "product", "percentile"])
+@pytest.mark.parametrize("unit", [1e-9, 1e7])
+def test_the_regions_of_a_skewed_moderator_move_with_its_units(method, unit):
+    data = simulated().assign(w=lambda d: np.exp(2.5 * d["w"]))
+    one, other = (
+        numbered(5, data.assign(w=data["w"] * own), boot=200).johnson_neyman("w", method=method).boundaries
+        / own
+        for own in (1, unit)
+    )
+    close(other / one, 1, 1e-5)
+
+
+def test_the_boundaries_of_a_curved_slope():
+    data = simulated().assign(m=lambda d: d["m"] + d["x"] * ((d["w"] - 4) ** 2 - 1))
+    fit = semmed.fit("m ~ x + w + w:w + x:w + x:w:w", data, se="ols")
+    boundaries = fit.johnson_neyman("w").boundaries
+    assert len(boundaries) == 4
+    for boundary in boundaries:
+        close(ols("m ~ x*(w + I(w**2))", data.assign(w=data["w"] - boundary)).pvalues["x"], 0.05, 1e-7)
+
+
+def test_a_categorical_moderator_is_held_at_its_reference_level():
+    fit = semmed.process(simulated(), model=2, x="x", y="m", w="w", z="group")
+    assert str(fit.johnson_neyman("w")).startswith("At group = control, ")
+    close(fit.johnson_neyman("w").boundaries, fit.johnson_neyman("w", at={"group": "control"}).boundaries)
+
+
+@pytest.mark.parametrize("method", ["montecarlo", "percentile"])
+def test_a_simultaneous_band_from_draws_is_wider_than_a_pointwise_one(method):
+    region = numbered(2, boot=1000).johnson_neyman("w", method=method, simultaneous=True)
+    assert 2.2 < region.critical < 3.2
+    at = numbered(2, boot=1000).indirect(at={"w": region.boundaries}, method=method)
+    close(at["estimate"].abs() / at["se"], region.critical, 1e-6)
