@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from semmed.arguments import number
+from semmed.data.kinds import kind_of_numbers
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.estimate.estimates import Key
@@ -43,6 +44,16 @@ class Population:
     def is_linear(self) -> bool:
         """Whether a sample's moments can be drawn without its rows."""
         return not self.model.products and not self.pilot_rows
+
+    @property
+    def two_valued(self) -> dict[str, tuple[float, float]]:
+        """The lower and upper value of each such cause. Mediators are simulated as continuous."""
+        found = {self.grouped: (-1.0, 1.0)} if self.grouped else {}
+        for name, values in self.pilot_rows.items():
+            if not kind_of_numbers(values).has_range:
+                centre = self.centres.get(name, 0.0)
+                found[name] = (float(values.min() + centre), float(values.max() + centre))
+        return found
 
     def rows(self, rng: np.random.Generator, samples: int, n: int) -> tuple[Columns, np.ndarray]:
         """Each variable as samples by cases, and the constant."""

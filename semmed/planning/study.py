@@ -1,6 +1,6 @@
 """A planned study: a population, the effect in question, and how often each test finds it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from semmed.inference.classic import causal_steps, joint_p, reduced_model
 from semmed.inference.methods import METHODS, delta, sampling, warn_of_square
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
-from semmed.model.parameters import Model
+from semmed.model.parameters import Model, Parameter
 from semmed.planning.population import Population
 from semmed.workers import Stream, Workers, chunk_sizes, generator, single_threaded
 
@@ -59,6 +59,16 @@ class Simulation:
     workers: Workers
 
 
+@dataclass(frozen=True)
+class _PlannedSlopes(Slopes):
+    """Simulated fits keep no means, so an effect that averages over a covariate takes the population's."""
+
+    population_mean: Callable[[str], float] = float
+
+    def mean(self, name: str) -> Effect:
+        return Effect(offset=self.population_mean(name) - self.centres.get(name, 0.0))
+
+
 class Study:
     def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
@@ -70,18 +80,39 @@ class Study:
         self.estimand = self._estimand(target)
         self.point = self._point(self.estimand.moderators, announce=True)
         self.effect = self.estimand.at(self.point)
-        slopes = {self.batches.reference.index[p.key] for p in self.batches.partable.reported if p.is_slope}
-        if not self.effect.support or not slopes.issuperset(self.effect.support):
+        slopes = self._columns(lambda p: p.is_slope)
+        if self.estimand.intervention and self.effect.support:
+            self._check_total(self.estimand, self.point)
+        elif not self.effect.support or not slopes.issuperset(self.effect.support):
             raise ModelError(
                 f"{self.estimand.name} must depend on free slopes, and on nothing else. Label its "
                 "slopes, as in "
                 "'m ~ a*x', and give their population values as `coefficients`."
             )
 
+    def _columns(self, wanted: Callable[[Parameter], bool]) -> set[int]:
+        return {self.batches.reference.index[p.key] for p in self.batches.partable.reported if wanted(p)}
+
+    def _check_total(self, total: Estimand, point: Point) -> None:
+        """Where a mediator moderates, the total also takes intercepts. Variances are not simulated."""
+        if not self._columns(lambda p: p.op == "~").issuperset(total.at(point).support):
+            raise ModelError(
+                f"Power for {total.name}, and so for the causal steps, is not simulated: a product of "
+                "mediators makes it depend on variances. Plan for an indirect path, with another test."
+            )
+
     def _tracer(self, model: Model, batches: Batches, estimates: Estimates) -> PathTracer:
         population = self.population
         return PathTracer(
-            Slopes(model, batches.partable, estimates, population.categories, population.centres)
+            _PlannedSlopes(
+                model,
+                batches.partable,
+                estimates,
+                population.categories,
+                population.centres,
+                population.two_valued,
+                population.mean,
+            )
         )
 
     def _estimand(self, target: Target) -> Estimand:
@@ -171,7 +202,9 @@ class Study:
 
     @cached_property
     def _whole_point(self) -> Point:
-        return self._point(paths.all_moderators(self.model))
+        (total,) = self.tracer.total([self.estimand.cause], [self.estimand.outcome])
+        own = [name for name in total.moderators if name not in paths.all_moderators(self.model)]
+        return self._point([*paths.all_moderators(self.model), *own])
 
     def check(self, tests: Sequence[str], n: int) -> None:
         boot, alpha = self.simulation.boot, self.simulation.alpha
@@ -180,6 +213,10 @@ class Study:
                 raise OptionError(
                     "The causal steps test one indirect path. Choose another test, or effect='indirect'."
                 )
+            if test == "causal_steps":
+                (total,) = self.tracer.total([self.estimand.cause], [self.estimand.outcome])
+                if total.intervention:
+                    self._check_total(total, self._whole_point)
             if (test == "joint" or family(test) == "product") and self.effect.factors is None:
                 raise OptionError(
                     f"test='{test}' needs a single product of slopes. Use 'montecarlo' or 'percentile'."
@@ -235,7 +272,9 @@ class Study:
             if self._reduced:
                 model, batches = self._reduced
                 reduced = self._tracer(model, batches, batches.from_rows(batches.inner(columns, constant), n))
-            return causal_steps(self.tracer, self.estimand, self._whole_point, uncertainty, reduced).p
+            return causal_steps(
+                self.tracer, self.estimand, self._whole_point, uncertainty, reduced, self.target.at or ()
+            ).p
 
         return np.array([*(np.sum(p(test) < simulation.alpha) for test in tests), size - fitted.sum()])
 
