@@ -1,12 +1,13 @@
 """Columns that the user multiplied by hand, which the model would take for causes of their own."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product as combinations_of
 
 import numpy as np
 
-from semmed.errors import warn
+from semmed.errors import quoted, warn
 from semmed.model.categories import Category
-from semmed.model.parameters import Model
+from semmed.model.parameters import Model, Term
 from semmed.model.writer import write_term
 
 _SCREENED_ROWS = 300
@@ -25,24 +26,44 @@ def warn_of_handmade_products(
     suspects = [i for i, name in enumerate(names) if name in model.graph and not model.is_endogenous((name,))]
     if len(names) < 2 or not suspects:
         return
-    step = max(1, len(columns[names[0]]) // _SCREENED_ROWS)
-    # An odd step keeps both halves of a design whose rows alternate.
-    rows = np.array([columns[name][:: step | 1] for name in names])
-    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    rows = _screened(np.array([columns[name] for name in names]))
     if rows.shape[1] < _LEAST_ROWS:
         return
-    settled: list[set[int]] = []
-    for _, product, one, other in sorted(_candidates(rows, suspects)):
-        trio = {product, one, other}
-        if trio in settled or not _is_product(rows[product], rows[one], rows[other]):
+    # The model's own products are factors too: raw, and of centred columns.
+    factors: list[Term] = [(name,) for name in names]
+    for term in model.products:
+        for parts in combinations_of(*([i for i, n in enumerate(names) if variable[n] == f] for f in term)):
+            own = rows[list(parts)]
+            rows = np.vstack([rows, own.prod(axis=0), (own - own.mean(axis=1, keepdims=True)).prod(axis=0)])
+            factors += [tuple(names[i] for i in parts)] * 2
+    settled: list[set[str]] = []
+    # With a factor coded -1 and 1, x is also xw times w. The column written last is then the product.
+    for _, product, one, other in sorted(_candidates(rows, suspects), key=lambda c: (round(c[0], 2), -c[1])):
+        term = factors[one] + factors[other]
+        involved = {names[product], *term}
+        if names[product] in term or any(involved >= known for known in settled):
             continue
-        settled.append(trio)
-        term = write_term((variable[names[one]], variable[names[other]]))
+        if not _is_product(rows[product], rows[one], rows[other]):
+            continue
+        settled.append(involved)
+        written = write_term(tuple(variable[name] for name in term))
         warn(
-            f"Column '{names[product]}' is the product of '{names[one]}' and '{names[other]}', but the model "
-            "takes it for a cause of its own. Effects then hold only where the other factor is zero, and "
-            f"their errors can be far too small. Write {term} in its place, or use a numbered model with it."
+            f"Column '{names[product]}' is the product of {quoted(term)}, but the model takes it for a "
+            "cause of its own. Effects then hold only where the other factor is zero, and their errors can "
+            f"be far too small. Write {written} in its place, or use a numbered model with it."
         )
+
+
+def _screened(rows: np.ndarray) -> np.ndarray:
+    """A few hundred complete cases, among them some of each rare value."""
+    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    if rows.shape[1] < 2 * _SCREENED_ROWS:
+        return rows
+    # An odd step keeps both halves of a design whose rows alternate.
+    picks = np.arange(0, rows.shape[1], rows.shape[1] // _SCREENED_ROWS | 1)
+    unusual = rows != np.median(rows[:, picks], axis=1, keepdims=True)
+    rare = [np.flatnonzero(own)[:_LEAST_ROWS] for own in unusual if own[picks].sum() < _LEAST_ROWS]
+    return rows[:, np.unique(np.concatenate([picks, *rare]))]
 
 
 def _candidates(rows: np.ndarray, suspects: list[int]) -> Iterator[tuple[float, int, int, int]]:

@@ -157,6 +157,8 @@ def from_rows(
     centres = {name: float(np.nanmean(columns[name])) for name in _to_centre(model, center, columns)}
     columns |= {name: columns[name] - centre for name, centre in centres.items()}
     clusters = None if codes is None else _clusters(str(cluster), codes[keep])
+    if clusters is not None:
+        _warn_of_groups_in_one_cluster(model, columns, categories, clusters)
     return Sample(
         int(keep.sum()),
         columns,
@@ -276,3 +278,24 @@ def _clusters(name: str, codes: np.ndarray) -> np.ndarray:
     if count < 20:
         warn(f"'{name}' has only {count} clusters. With so few, errors and intervals tend to be too small.")
     return clusters
+
+
+def _warn_of_groups_in_one_cluster(
+    model: Model, columns: dict[str, np.ndarray], categories: dict[str, Category], clusters: np.ndarray
+) -> None:
+    """The residuals of such a group sum to zero, so neither sandwich nor resample sees its variance."""
+    lonely = []
+    for name in (name for name in model.arrows if model.arrows.out_degree(name)):
+        if name in categories:
+            codes = sum(k * columns[own] for k, own in enumerate(categories[name].indicators, 1))
+        elif name in columns and not kind_of_numbers(columns[name]).has_range:
+            codes = columns[name]
+        else:
+            continue
+        if pd.Series(clusters).groupby(codes).nunique().min() == 1:
+            lonely.append(name)
+    if lonely:
+        warn(
+            f"A level of {quoted(lonely)} occurs in one cluster only, so the errors, tests and intervals "
+            "that compare it with other levels are not valid: do not report them. Adjusting for it is sound."
+        )

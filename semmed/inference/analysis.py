@@ -187,6 +187,11 @@ class Analysis:
         if moderator not in self.model.variables:
             known = paths.all_moderators(self.model)
             raise ModelError(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
+        if moderator in self.slopes.two_valued:
+            warn(
+                f"'{moderator}' has only two values, so a boundary between or beyond them describes no case. "
+                "Ask for the effect at each value."
+            )
         if found := [estimand for estimand in estimands if moderator in estimand.moderators]:
             return found
         warn(

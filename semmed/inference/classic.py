@@ -1,6 +1,6 @@
 """Tests of mediation that look at one coefficient at a time, and Wald tests of several at once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -60,16 +60,29 @@ def reduced_model(model: Model, y: str) -> Model | None:
 
 
 def causal_steps(
-    tracer: PathTracer, path: Estimand, point: Point, uncertainty: Uncertainty, reduced: PathTracer | None
+    tracer: PathTracer,
+    path: Estimand,
+    point: Point,
+    uncertainty: Uncertainty,
+    reduced: PathTracer | None,
+    chosen: Collection[str] = (),
 ) -> CausalSteps:
-    """`reduced` is the regression that leaves out the mediators. Without it, the paths are summed."""
+    """`reduced` is the regression that leaves out the mediators. Without it, the paths are summed.
+
+    A mediator that moderates the direct arrow stands where a continuous cause puts it, so that c - c′ is the
+    indirect effect, unless its value is `chosen`.
+    """
     x, y = path.path[0], path.outcome
     if reduced is None:
         total = delta(tracer.total([path.cause], [y])[0].at(point), uncertainty, 0)
     else:
         total = delta(reduced.along((x, y), path.cause).at(point), Uncertainty(reduced.slopes.estimates), 0)
-    has_direct = tracer.model.arrows.has_edge(x, y)
-    direct = tracer.along((x, y), path.cause).at(point) if has_direct else Effect()
+    direct = Effect()
+    if tracer.model.arrows.has_edge(x, y):
+        arrow = tracer.along((x, y), path.cause)
+        mediators = set(arrow.moderators) & set(tracer.model.equations)
+        is_held = tracer.slopes.ends(x, path.cause) or mediators & {*chosen, *path.moderators}
+        direct = (arrow if is_held else tracer.following(arrow)).at(point)
     return CausalSteps(total, arrow_tests(tracer, path, point, uncertainty), delta(direct, uncertainty, 0))
 
 

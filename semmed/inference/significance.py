@@ -36,7 +36,11 @@ def _steps(
         whole = {**analysis.held([name for name in others if name not in (given or {})], None), **point}
         whole |= analysis.held([name for name in others if name in (given or {})], given)
         found.append(
-            (path, point, causal_steps(analysis.tracer, path, whole, analysis.uncertainty, reduced[y]))
+            (
+                path,
+                point,
+                causal_steps(analysis.tracer, path, whole, analysis.uncertainty, reduced[y], given or ()),
+            )
         )
     return found
 

@@ -165,6 +165,8 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
     ]
     reason = "Goodman's variance is negative" if band.method == "goodman" else "There is no interval"
     untested = f" {reason} {listing(gaps)}, so there is no test there." * bool(gaps)
+    if len(gaps) == len(inside) + 1:
+        return f"{subject} {curve.estimand.name} cannot be tested in {span}. {reason} there."
     outside = [shown(value) for value in band.boundaries if not low < value < high]
     beyond = f" Outside that range, significance changes at {listing(outside)}." * bool(outside)
     return f"{subject} {curve.estimand.name} is {finding}.{untested}{beyond}"
