@@ -20,6 +20,7 @@ nav:
   - Reference:
       - api.md
       - validation.md
+      - corrections.md
       - performance.md
       - architecture.md
 plugins:
