@@ -18,6 +18,7 @@ nav:
       - from-lavaan.md
       - from-process.md
   - Reference:
+      - support.md
       - api.md
       - validation.md
       - corrections.md

@@ -1,6 +1,7 @@
 """Chunks of work on several cores, with random streams that do not depend on the workers."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -49,9 +50,32 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded() -> Any:
+class _OneThread:
+    """The limit holds for the whole process, so the first to enter sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+        self.limit: Any = None
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.limit = _libraries().limit(limits=1, user_api="blas")
+            self.users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def single_threaded() -> _OneThread:
     """Our matrices are small: BLAS threads only get in each other's way, and change the last digits."""
-    return _libraries().limit(limits=1, user_api="blas")
+    return _ONE_THREAD
 
 
 def _alone(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -85,13 +109,16 @@ class Workers:
                     joblib.delayed(function)(*task) if local else joblib.delayed(_alone)(function, *task)
                     for task in tasks
                 )
-                results = joblib.Parallel(n_jobs, prefer="threads", return_as="generator")(jobs)
+                # The multiprocessing backend hands over all results at once.
+                manner = "generator" if backend.supports_return_generator else "list"
+                results = joblib.Parallel(n_jobs, prefer="threads", return_as=manner)(jobs)
             try:
                 for result in self.watched(results, len(tasks), title):  # noqa: UP028
                     yield result
             finally:
-                with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib warns of unused results
-                    results.close()
+                if getattr(results, "gi_frame", None):  # stopped early, as by Ctrl-C
+                    with warnings.catch_warnings(action="ignore"):  # joblib warns of unused results
+                        results.close()
 
     def watched(self, items: Any, total: int, title: str) -> Any:
         wanted = sys.stderr.isatty() or "ipykernel" in sys.modules if self.progress is None else self.progress

@@ -37,7 +37,8 @@ class Estimand:
 
 
 class PathTracer:
-    def __init__(self, slopes: Slopes) -> None:
+    def __init__(self, slopes: Slopes, require: Callable[[str], None] = lambda _: None) -> None:
+        self.require = require  # refuses a feature that the estimator lacks
         self.slopes, self.model = slopes, slopes.model
 
     def pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
@@ -188,6 +189,7 @@ class PathTracer:
         if kind is None:
             return list(estimands)
         choice("standardize", kind, ("y", "xy"))
+        self.require("standardize")
         if kind == "xy" and any(self.slopes.variable(q.cause) != q.cause for q in estimands):
             warn(
                 "The SD of a group indicator depends on the groups' sizes. For groups, prefer "

@@ -56,6 +56,7 @@ class Estimator(ABC):
     engine = "semmed"
     chunk = 250
     """Resamples per batch. The data alone may set it, so that workers never change a result."""
+    prefers_bootstrap = True  # or else Monte Carlo intervals are the default
     why_refits_fail = "they did not converge"
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:

@@ -75,9 +75,25 @@ METHODS = {
         _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
         | _all("categorical center cluster fiml", "It needs rows of data. Leave it out.")
         | _all("se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
-        | _all("bootstrap bca", "There are no resamples without rows of data. Use method='montecarlo'."),
+        | _all("bootstrap bca engine=semopy", "There are no resamples without rows of data. Use method='montecarlo'."),
     ),
 }
+
+
+def page() -> str:
+    """The table and its reasons in Markdown, as docs/support.md shows them."""
+    reasons = list(dict.fromkeys(why for method in METHODS.values() for why in method.refuses.values()))
+
+    def cell(method: Method, feature: str) -> str:
+        return f"no ({reasons.index(method.refuses[feature]) + 1})" if feature in method.refuses else "yes"
+
+    rows = [["", *(method.heading for method in METHODS.values())], ["---"] * (len(METHODS) + 1)]
+    rows.append(["Fitted by", *(method.fitted_by for method in METHODS.values())])
+    for feature, name in FEATURES.items():
+        title = name.removeprefix("The option ")
+        rows.append([title, *(cell(method, feature) for method in METHODS.values())])
+    notes = [f"{number}. {reason}" for number, reason in enumerate(reasons, 1)]
+    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes, ""])
 
 
 def refusal(methods: Iterable[str], feature: str) -> str | None:

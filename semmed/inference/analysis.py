@@ -69,9 +69,15 @@ class Analysis:
             self.sample.centres,
             two_valued(self.sample),
         )
-        self.tracer = PathTracer(self.slopes)
+        self.tracer = PathTracer(self.slopes, estimator.require)
         self.probes = Probes(self.slopes, self.sample)
-        self.uncertainty = Uncertainty(self.estimates, estimator.resamples, estimator.settings.seed)
+        self.uncertainty = Uncertainty(
+            self.estimates,
+            estimator.resamples,
+            estimator.settings.seed,
+            prefers_bootstrap=estimator.prefers_bootstrap,
+            require=estimator.require,
+        )
 
     def __reduce__(self) -> tuple:
         return Analysis, (self.estimator,)
@@ -121,6 +127,7 @@ class Analysis:
         self, method: str | None = None, level: float = 0.95, standardize: str | None = None
     ) -> pd.DataFrame:
         kind = standardize if standardize is None else choice("standardize", standardize, ("y", "xy"))
+        self.estimator.require(*["standardize"] * bool(kind))
         rows = [
             {"label": p.label or ""}
             | self.infer(
@@ -133,6 +140,7 @@ class Analysis:
         return frame(rows, (p.name for p in self.partable.reported))
 
     def defined(self, method: str | None, level: float) -> pd.DataFrame:
+        self.estimator.require("defined")
         effects = self.slopes.definitions
         rows = [self.infer(effect, method, level) for effect in effects.values()]
         return pd.DataFrame(rows, index=list(effects), columns=COLUMNS, dtype=float)

@@ -26,6 +26,7 @@ DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
 def effect_sizes(
     analysis: Analysis, paths: Sequence[Estimand], at: Any, method: str | None, level: float
 ) -> pd.DataFrame:
+    analysis.estimator.require("effect_sizes")
     method = method_name(method, analysis.uncertainty)
     if METHODS[method].family not in ("bootstrap", "simulation"):
         raise OptionError(
@@ -71,6 +72,7 @@ def _caution(analysis: Analysis, name: str, measure: Estimand, point: Point) -> 
 def decomposition(
     analysis: Analysis, paths: list[Estimand], x0: Any, x1: Any, at: Any, method: str | None, level: float
 ) -> pd.DataFrame:
+    analysis.estimator.require("decomposition")
     parts = causal.decomposition(analysis.tracer, analysis.probes, paths, x0, x1)
     method = method_name(method, analysis.uncertainty)
     rows, index, sums = [], [], {}
@@ -89,6 +91,7 @@ def decomposition(
 def sensitivity(
     analysis: Analysis, paths: list[Estimand], rho: Any, at: Any, method: str | None, level: float
 ) -> pd.DataFrame:
+    analysis.estimator.require("sensitivity")
     values = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
     if not values or max(map(abs, values)) >= 1:
         raise OptionError("`rho` needs one or more correlations that lie strictly between -1 and 1.")

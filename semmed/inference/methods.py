@@ -287,8 +287,13 @@ METHODS = {
 }
 
 
+_FEATURES = {"normal": "delta", "product": "product", "simulation": "montecarlo", "bootstrap": "bootstrap"}
+
+
 def method_name(method: str | None, uncertainty: Uncertainty) -> str:
-    return uncertainty.default_method if method is None else choice("method", method, METHODS)
+    name = uncertainty.default_method if method is None else choice("method", method, METHODS)
+    uncertainty.require(_FEATURES[METHODS[name].family])
+    return name
 
 
 def sampling(effect: Effect, uncertainty: Uncertainty, method: str) -> Sampling:

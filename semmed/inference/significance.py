@@ -25,6 +25,7 @@ _INTERVAL_TESTS = ("delta1", "prodclin", "percentile", "bc")
 def _steps(
     analysis: Analysis, estimands: Sequence[Estimand], at: Any
 ) -> list[tuple[Estimand, Point, CausalSteps]]:
+    analysis.estimator.require("mediation_tests")
     reduced: dict[str, PathTracer | None] = {}
     found = []
     for path, point in analysis.cases([_with_cause(analysis, path) for path in estimands], at):

@@ -1,6 +1,6 @@
 """The sampling uncertainty of the estimates: their covariance, resamples and Monte Carlo draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -34,11 +34,17 @@ class Uncertainty:
     resamples: Resampled | None = None
     seed: int = 0
     draws: int = MONTE_CARLO_DRAWS
+    prefers_bootstrap: bool = True
+    require: Callable[[str], None] = lambda _: None  # refuses a feature that the estimator lacks
     _kept: tuple[list[int], list[dict[int, np.ndarray]]] = field(default_factory=lambda: ([], []), repr=False)
 
     @property
     def default_method(self) -> str:
-        return "percentile" if self.resamples and self.resamples.available else "montecarlo"
+        return (
+            "percentile"
+            if self.prefers_bootstrap and self.resamples and self.resamples.available
+            else "montecarlo"
+        )
 
     @property
     def resampled(self) -> Resampled:

@@ -38,24 +38,22 @@ def imported() -> Any:
     return semopy
 
 
+def _stages(problem: Problem) -> list[Regression]:
+    """Where a mediator enters a product, the equations are fitted apart, each with its own information."""
+    return [r for r in problem.regressions or () if not r.is_nuisance] if problem.partable.links else []
+
+
 def can_hold(problem: Problem) -> bool:
     """semopy keeps a full matrix for each parameter, and multiplies each pair of them."""
-    if problem.regressions is None:
-        sizes = [(problem.structure.size, len(problem.structure.nodes))]
-    else:
-        sizes = [(len(d.places), len(d.columns)) for d in problem.regressions if not d.is_nuisance]
+    whole = problem.structure.size, len(problem.structure.nodes)
+    sizes = [(len(stage.places), len(stage.columns)) for stage in _stages(problem)] or [whole]
     return all(size * nodes**2 <= _MOST_CELLS and (size * nodes) ** 2 <= _MOST_WORK for size, nodes in sizes)
 
 
 def models(problem: Problem) -> list["Semopy"]:
-    """One for the whole model, or one for each set of regressions: their likelihoods are apart."""
-    structure = problem.structure
-    if problem.regressions is None:
-        return [Semopy(description(structure), np.arange(structure.n_fixed), problem.statistics.present)]
-    return [
-        Semopy(_regressions(regression), regression.regressors, problem.statistics.present)
-        for regression in problem.regressions
-        if not regression.is_nuisance
+    structure, present = problem.structure, problem.statistics.present
+    return [Semopy(_regressions(stage), stage.regressors, present) for stage in _stages(problem)] or [
+        Semopy(description(structure), np.arange(structure.n_fixed), present)
     ]
 
 

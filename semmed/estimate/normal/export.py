@@ -58,10 +58,16 @@ def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
             "In the data's own units, semopy's model does not arrive at this fit's estimates. Trust this "
             "fit; rescale or centre the columns if you need semopy's model."
         )
+    for column, _, node in problem.user_scale.mixed:
+        (target,), _, (factor,) = list(estimates.index)[column]
+        warn(
+            f"In semopy's model, '{target} ~ {factor}' is the slope at the mean of "
+            f"'{structure.nodes[node][0]}', not at 0, since product indicators are centred."
+        )
     if problem.statistics.has_gaps:
         warn(
             "semopy's model holds the covariances that FIML estimated, as if no value were missing. Its "
-            "estimates may differ a little where the model does not fit exactly, and its errors are too small."
+            "errors are too small, and its estimates may differ a little unless the model fits exactly."
         )
     return model
 
@@ -102,7 +108,7 @@ def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]
     )
     lines = []
     for e in kept:
-        modifier = labels.get(e) or f"{structure.value[e] * scales[e]:.25f}"
+        modifier = labels.get(int(e)) or f"{structure.value[e] * scales[e]:.25f}"
         one, other = name[structure.nodes[structure.row[e]]], name[structure.nodes[structure.column[e]]]
         if structure.entries[e].op == "=~" and not regressed:
             lines.append(f"{other} =~ {modifier}*{one}")
@@ -120,6 +126,8 @@ def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]
         for one, other in pairs
         if frozenset((one, other)) not in said
     ]
+    idle = set(range(1, structure.n_observed)).difference(structure.row[kept[structure.is_path[kept]]], structure.column[kept[structure.is_path[kept]]])
+    lines += [f"{name[structure.nodes[structure.row[kept[0]]]]} ~ 0*{name[structure.nodes[node]]}" for node in sorted(idle)]
     if regressed:
         lines.append("DEFINE(latent) " + " ".join(name[t] for t in structure.nodes[structure.n_observed :]))
     return "\n".join(lines)

@@ -114,7 +114,7 @@ class StandardErrors:
         if self.is_robust:
             corrects = self.se not in ("hc2", "hc3")  # those adjust each cluster for its leverage instead
             return self.bread @ square_root(meat(self.design, self.scores, len(self.theta), corrects))
-        # With a mediator in a product the columns are not jointly normal, so each equation stands alone.
+        # With a mediator in a product the columns are not jointly normal, so each equation stands apart.
         if problem.regressions is not None and (self.se == "ols" or problem.partable.links):
             moments, unbiased = statistics.moments[0, ..., None], self.se == "ols"
             root = classical_root(problem.regressions, self.theta[:, None], moments, statistics.n, unbiased)[
@@ -125,7 +125,7 @@ class StandardErrors:
         return self._from_semopy(root) if self.solution.information else root
 
     def _from_semopy(self, own: np.ndarray) -> np.ndarray:
-        """A root of the inverse of semopy's information: the one nearest ours, so that a seed's draws stay."""
+        """A root of the inverse of semopy's information: the one nearest ours, so a seed's draws stay."""
         root = own.copy()
         for places, information in self.solution.information:
             block = own[np.ix_(places, places)]
