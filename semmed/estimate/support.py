@@ -75,7 +75,10 @@ METHODS = {
         _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
         | _all("categorical center cluster fiml", "It needs rows of data. Leave it out.")
         | _all("se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
-        | _all("bootstrap bca engine=semopy", "There are no resamples without rows of data. Use method='montecarlo'."),
+        | _all(
+            "bootstrap bca engine=semopy",
+            "There are no resamples without rows of data. Use method='montecarlo'.",
+        ),
     ),
 }
 

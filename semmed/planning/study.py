@@ -235,7 +235,7 @@ class Study:
         families = set(map(family, tests))
         k, boot = self.batches.n_columns, self.simulation.boot
         uses_rows = "bootstrap" in families or not self.population.is_linear
-        cells = self.batches.weights.size * 3 + k * n * uses_rows
+        cells = self.batches.cells * 3 + k * n * uses_rows
         cells += boot * (k * (k + 1) // 2 * ("bootstrap" in families) + 3 * ("simulation" in families))
         sizes = chunk_sizes(
             reps, int(np.clip(_CHUNK_CELLS // cells, 1 + 15 * (cells < _CHUNK_CELLS // 2), 2500))

@@ -208,3 +208,10 @@ def test_samples_that_cannot_be_fitted_are_counted():
         assert_near(semmed.power(pilot, n=20, **asked), 1 - 0.95**20)
     with warns("could not be fitted"):
         semmed.sample_size(pilot, reps=2000, **asked)
+
+
+def test_a_seed_gives_the_released_samples():
+    found = semmed.power(
+        {"a1": 0.39, "b1": 0.39}, model=1, at={"x": 1}, n=50, test=["delta1", "percentile"], reps=200
+    )
+    assert found["power"].tolist() == [0.18, 0.275]  # from commit 317b8a7

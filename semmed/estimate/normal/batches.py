@@ -34,6 +34,8 @@ class Batches:
         self.start = np.zeros(size) if problem.regressions is not None else solve(problem).theta
         self.offset = problem.user_scale.slopes(np.zeros((size, 1)))
         self.weights = problem.user_scale.slopes(np.eye(size)) - self.offset
+        # This sets the size of a chunk, and so a seed's samples. Further columns must leave it alone.
+        self.cells = (len(self.weights) - len(problem.user_scale.means)) * size
         self.lost_degrees = reference.n - degrees(problem, "ols")
         self.reference = self.estimates(problem.statistics.moments[0, ..., None], reference.n)
 

@@ -126,8 +126,13 @@ def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]
         for one, other in pairs
         if frozenset((one, other)) not in said
     ]
-    idle = set(range(1, structure.n_observed)).difference(structure.row[kept[structure.is_path[kept]]], structure.column[kept[structure.is_path[kept]]])
-    lines += [f"{name[structure.nodes[structure.row[kept[0]]]]} ~ 0*{name[structure.nodes[node]]}" for node in sorted(idle)]
+    idle = set(range(1, structure.n_observed)).difference(
+        structure.row[kept[structure.is_path[kept]]], structure.column[kept[structure.is_path[kept]]]
+    )
+    lines += [
+        f"{name[structure.nodes[structure.row[kept[0]]]]} ~ 0*{name[structure.nodes[node]]}"
+        for node in sorted(idle)
+    ]
     if regressed:
         lines.append("DEFINE(latent) " + " ".join(name[t] for t in structure.nodes[structure.n_observed :]))
     return "\n".join(lines)

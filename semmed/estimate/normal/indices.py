@@ -117,7 +117,9 @@ def _counted_parameters(problem: Problem, with_means: bool) -> int:
     # A hidden covariance between two of the model's own variables is in the likelihood too.
     own = np.array([len(node) == 1 for node in structure.nodes])
     own[given] = False
-    counted = np.array([p.key in reported for p in structure.entries]) | (own[structure.row] & own[structure.column])
+    counted = np.array([p.key in reported for p in structure.entries]) | (
+        own[structure.row] & own[structure.column]
+    )
     counted &= structure.free >= 0
     counted &= ~np.isin(structure.row, given) & (with_means | ~structure.is_intercept)
     return len(np.unique(structure.free[counted]))
