@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     header: int | None
     sheet: str | int | None
     na_values: Any
+    names: Names | None
 
 
 def mediate(
@@ -241,7 +242,7 @@ def fit(
         Workers; by default all cores where that pays. Results never depend on it.
     progress : bool
         A progress bar; by default on long work in a terminal or notebook.
-    sep, decimal, encoding, header, sheet, na_values
+    sep, decimal, encoding, header, sheet, na_values, names
         As in `read_data`.
 
     Returns

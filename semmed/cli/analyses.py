@@ -16,7 +16,7 @@ from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
 
 File = Annotated[
-    str, typer.Argument(help="The data: CSV, Excel, SPSS, Stata, SAS or parquet.", metavar="FILE")
+    str, typer.Argument(help="The data: CSV, Excel, SPSS, Stata, SAS, R or parquet.", metavar="FILE")
 ]
 _reading, _fitting, _asking, _output = (
     partial(flag, panel=p) for p in ("Reading", "Fitting", "Results", "Output")
@@ -55,6 +55,7 @@ class Reading:
     na_values: Annotated[
         list[str] | None, _reading("A mark of missing values; repeat for several.", "--na-values", "--na")
     ] = None
+    names: Annotated[str | None, _reading("Column names for a file that has none, such as x,m,y.")] = None
 
     def arguments(self) -> dict[str, Any]:
         header = self.header and (False if self.header.lower() in ("none", "false") else value(self.header))

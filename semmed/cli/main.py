@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
 import typer
@@ -43,11 +45,28 @@ def _tell(kind: str, message: object) -> None:
     print(f"{kind}: " + "\n".join(map(plain, str(message).split("\n"))), file=sys.stderr)
 
 
+@contextmanager
+def _writing_utf8(stream: Any) -> Iterator[None]:
+    """A pipe gets the same bytes on every system, and a caller gets its stream back as it was."""
+    if not hasattr(stream, "reconfigure"):
+        yield
+        return
+    before = {"encoding": stream.encoding, "errors": stream.errors}
+    stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        yield
+    finally:
+        with suppress(OSError, ValueError):  # the reader has closed the pipe
+            stream.reconfigure(**before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     os.environ["MPLBACKEND"] = "agg"
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8", errors="replace")
+    with _writing_utf8(sys.stdout), _writing_utf8(sys.stderr):
+        _run(arguments)
+
+
+def _run(arguments: list[str] | None) -> None:
     told: set[str] = set()
 
     def tell_once(message: object, *_: Any) -> None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -18,6 +19,8 @@ MISSING_MARKS = frozenset(
     + ["#NULL!", "#N/A", "#NA", "#NV", "#N/D", "#N/B", "#LEEG!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"]
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
 )
+TIME_ADVICE = "Turn the column into numbers, such as days since the start, or list it in `categorical`."
+_TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _SPACERS = " \u00a0\u202f\u2009'’"
 _MINUSES = "−–‐‑－"
@@ -93,9 +96,12 @@ class Cells:
         self.known = np.full(len(cells), np.nan)
         self.words: list[str] = []
         self.is_text = np.zeros(len(cells), bool)
+        self.first_time: int | None = None  # among the words
         for place, cell in enumerate(cells):
             if isinstance(cell, str) or not (cell is None or is_number(cell)):
                 if (word := str(cell).strip()) not in missing:
+                    if self.first_time is None and not isinstance(cell, str) and isinstance(cell, _TIMES):
+                        self.first_time = len(self.words)
                     self.words.append(word)
                     self.is_text[place] = True
             elif cell is not None:
@@ -123,6 +129,8 @@ class Cells:
 
         A `given` decimal mark is binding. The `likely` one settles cells such as 1,234.
         """
+        if self.first_time is not None:
+            return self._fault(self.first_time, f"is a date, time or duration, not a number. {TIME_ADVICE}")
         values = self.known.copy()
         if self.words and all(word.lower() in _TRUTH for word in self.words):
             values[self.is_text] = [_TRUTH[word.lower()] for word in self.words]

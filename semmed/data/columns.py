@@ -1,5 +1,7 @@
 """From one column of a DataFrame to checked numbers or categories."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from semmed import limits
-from semmed.data.cells import Cells, Fault, infinite, without_codes
+from semmed.data.cells import TIME_ADVICE, Cells, Fault, infinite, without_codes
 from semmed.data.names import folded
 from semmed.errors import DataError, quoted, warn
 
@@ -18,6 +20,7 @@ _USUAL_CODES = np.array(
     + [sign * float("9" * n + d) for sign in (1, -1) for d in "876" for n in range(1, 6)]
     + [-1.0, 99.9, 99.99, 999.9, 999.99]
 )
+_WRITTEN_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d(\d\d)?)([ T][\d:.]+Z?)?|\d\d?:\d\d:\d\d")
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,12 @@ def read_column(
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.cat.remove_categories([mark for mark in marks if mark in series.cat.categories])
         return _categories(series.cat.codes.to_numpy(), list(series.cat.categories), labels)
-    if series.dtype.kind in "mMc":
+    if series.dtype.kind in "mMc" or isinstance(series.dtype, pd.PeriodDtype):
         if not categorical:
             raise DataError(
                 f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first."
+                if series.dtype.kind == "c"
+                else f"Column '{name}' holds dates, times or durations, not plain numbers. {TIME_ADVICE}"
             )
         series = series.astype(str).mask(series.isna())
     cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
@@ -76,12 +81,19 @@ def read_column(
         cells = Cells(series.astype(object).where(series.notna(), None).tolist(), marks)
         if cell in cells.words and not categorical and not decimal:
             raise DataError(message)
+        if named := {
+            code.strip(): label
+            for code, label in labels.items()
+            if str(code).strip() in cells.words and isinstance(code, str)
+        }:
+            return _text_categories(cells, named)
         values = cells.numbers(decimal, None)
         if isinstance(values, Fault) and not categorical:
             raise DataError(values.message(name, frame.index[values.place]))
         if not isinstance(values, np.ndarray):
-            codes, levels = pd.factorize(cells.text(), sort=True)
-            return _categories(codes, list(levels), labels)
+            if not categorical and cells.words and all(map(_WRITTEN_DATE.fullmatch, cells.words)):
+                warn(f"Column '{name}' holds dates or times as text, read as groups. {TIME_ADVICE}")
+            return _text_categories(cells, labels)
         if (
             not categorical
             and not labels
@@ -99,12 +111,38 @@ def read_column(
     if categorical:
         codes, levels = pd.factorize(values, sort=True)
         return _categories(codes, [int(v) if v % 1 == 0 else float(v) for v in levels], labels)
+    if name in frame.attrs.get("nominal", ()):
+        _warn_of_nominal_codes(name, values, labels)
     _warn_of_missing_codes(name, values)
     return Column(values, None, labels)
 
 
+def _text_categories(cells: Cells, labels: dict[Any, str]) -> Column:
+    text = cells.text()
+    levels = sorted(set(text) - {None})
+    if all(map(str.isdecimal, levels)):
+        levels.sort(key=float)
+    return _categories(pd.Index(levels, dtype=object).get_indexer(text), levels, labels)
+
+
 def _categories(codes: np.ndarray, levels: list[Any], labels: dict[Any, str]) -> Column:
-    return Column(np.where(codes < 0, np.nan, codes), tuple(levels), labels)
+    """Spellings of a level that differ only in Unicode form become one: the composed one, if it occurs."""
+    forms = [unicodedata.normalize("NFC", level) if isinstance(level, str) else level for level in levels]
+    places: dict[Any, int] = {}
+    for place, (level, form) in enumerate(zip(levels, forms, strict=True)):
+        if form not in places or level == form:
+            places[form] = place
+    merged = np.array([*(places[form] for form in forms), np.nan])  # the code -1 is missing
+    return Column(merged[codes], tuple(levels), labels)
+
+
+def _warn_of_nominal_codes(name: str, values: np.ndarray, labels: dict[Any, str]) -> None:
+    present = set(np.unique(values).tolist())
+    if len(used := [label for code, label in labels.items() if code in present]) > 2:
+        warn(
+            f"Column '{name}' is marked as nominal, with the labels {quoted(used)}, but its codes are "
+            "used as numbers. If they stand for groups, list it in `categorical`."
+        )
 
 
 def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[str]:
@@ -120,9 +158,8 @@ def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[st
     for words in alike.values():
         if len(words) > 1:
             warn(
-                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or "
-                "Unicode form. "
-                "They count as different groups; correct the data if they are one."
+                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or the form of "
+                "a character. They count as different groups; correct the data if they are one."
             )
     return shown
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import groupby, islice, pairwise
 
 from semmed.errors import DataError, OptionError
 
@@ -15,6 +15,7 @@ SPACES = " "
 _CANDIDATES = ("\t", ";", "|", ",", SPACES)
 _SPELLED = {"\\t": "\t", "tab": "\t", "space": SPACES, "whitespace": SPACES, "\\s+": SPACES}
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+)')
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t| ])"(?:[^"]++|"")*+"(?![^\n,;\t| ])')
 
 
 def split_rows(text: str, sep: str | None, source: str) -> tuple[Iterator[Row], str]:
@@ -25,6 +26,11 @@ def split_rows(text: str, sep: str | None, source: str) -> tuple[Iterator[Row], 
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n\r':
         raise OptionError(f"`sep` cannot be {sep!r}. Give one character, 'tab' or 'space'.")
     return _rows(text, sep, source), sep
+
+
+def is_import_row(cells: list) -> bool:
+    """Whether this is the row of codes that Qualtrics writes below the questions."""
+    return any(str(cell).lstrip().startswith(('{"ImportId"', "{'ImportId'")) for cell in cells)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -48,7 +54,8 @@ def _rows(text: str, sep: str, source: str) -> Iterator[Row]:
     number = width = 0
     try:
         for number, cells in _records(text, sep):
-            if quotes and width > 1 and "\n" in "".join(cells) and _swallows_rows(cells, sep, width):
+            runs_on = quotes and width > 1 and "\n" in "".join(cells) and _swallows_rows(cells, sep, width)
+            if runs_on and number != _questions_row(text, sep):
                 raise csv.Error
             width = len(cells) or width
             yield number, cells
@@ -57,6 +64,14 @@ def _rows(text: str, sep: str, source: str) -> Iterator[Row]:
             f"'{source}', near row {max(number, 1)}: a quotation mark opens a cell that runs over the rows "
             "below it. Close or remove the mark."
         ) from None
+
+
+def _questions_row(text: str, sep: str) -> int | None:
+    """The number of the row with Qualtrics' questions, whose lines may look like anything."""
+    for (number, cells), (_, below) in pairwise(islice(_records(text, sep), 6)):
+        if len(cells) == len(below) and (is_import_row(below) or cells[:1] == ["ResponseID"]):
+            return number
+    return None
 
 
 def _swallows_rows(cells: list[str], sep: str, width: int) -> bool:
@@ -73,7 +88,8 @@ def _swallows_rows(cells: list[str], sep: str, width: int) -> bool:
 
 def _guess(text: str) -> str:
     """The separator under which the longest run of rows, the header among them, has one width."""
-    start = "".join(islice(_lines(text), 300))
+    unbroken = _QUOTED_CELL.sub(lambda cell: '"text"' if "\n" in cell[0] else cell[0], text[:2_000_000])
+    start = "".join(islice(_lines(unbroken), 300))
 
     def run(sep: str) -> int:
         try:

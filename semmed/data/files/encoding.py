@@ -27,6 +27,10 @@ def file_bytes(path: str | os.PathLike[str], most: int = -1) -> bytes:
         raise DataError(f"Cannot open '{path}': {reason}. Check the path.") from None
 
 
+def unknown_encoding(encoding: object) -> OptionError:
+    return OptionError(f"`encoding` cannot be {encoding!r}. Try 'utf-8', 'utf-16' or 'cp1252'.")
+
+
 def read_text(path: str | os.PathLike[str], encoding: str | None = None, wanted: Collection[str] = ()) -> str:
     """The file's text with plain line ends. `wanted` names help to tell code pages apart."""
     raw = file_bytes(path)
@@ -34,7 +38,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None, wanted:
     try:
         text = raw.decode(encoding)
     except (LookupError, TypeError):
-        raise OptionError(f"`encoding` cannot be {encoding!r}. Try 'utf-8', 'utf-16' or 'cp1252'.") from None
+        raise unknown_encoding(encoding) from None
     except UnicodeError:
         raise DataError(f"'{path}' is not text in {encoding}. Name the right one with `encoding`.") from None
     if "\0" in text:

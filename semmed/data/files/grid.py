@@ -2,14 +2,15 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semmed.data.cells import Cells, Fault, infinite, is_number, is_word, own_marks
+from semmed.data.cells import Cells, Fault, infinite, own_marks
 from semmed.data.files.delimited import SPACES, Row
+from semmed.data.files.header import GAP, cell_name, header_place, stands_over_numbers, survey_rows
 from semmed.data.names import folded
 from semmed.errors import DataError, listing, warn
 
@@ -27,6 +28,11 @@ class Reading:
     decimal: str | None
     na_values: Any
     wanted: Collection[str]
+    names: list[str] | None = None
+
+    @property
+    def is_nameless(self) -> bool:
+        return self.header is False or (self.names is not None and self.header is None)
 
 
 def filled(rows: Iterator[Row]) -> Iterator[Row]:
@@ -41,56 +47,60 @@ def to_frame(rows: Iterator[Row], reading: Reading) -> pd.DataFrame:
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
         raise DataError(f"'{reading.source}' holds no table. Check the file, and `header` if you set it.")
-    if reading.header is False:
-        names, body = [f"V{i}" for i in range(1, len(head[0][1]) + 1)], head
+    if reading.is_nameless:
+        names, body = reading.names or [f"V{i}" for i in range(1, len(head[0][1]) + 1)], head
+        if reading.names and reading.header is None:
+            body = _without_own_names(reading.names, head, reading.source)
     else:
-        place = _header_place(head, reading) if reading.header is None else 0
-        names = [cell_name(cell) for cell in head[place][1]]
-        body = _without_survey_rows(names, head[place + 1 :])
+        place = header_place(head, reading.source, reading.wanted) if reading.header is None else 0
+        names, body = [cell_name(cell) for cell in head[place][1]], head[place + 1 :]
+        body = body[survey_rows(names, [cells for _, cells in body]) :]
     if not body:
         raise DataError(
             f"'{reading.source}' has column names but no rows below them. Check the file and `header`."
         )
-    names = _with_row_names(names, body, reading)
-    numbers, columns = _columns(chain(body, rows), len(names), reading)
+    rows = chain(body, rows)
+    if reading.names is None:
+        names = _with_row_names(names, body, reading)
+    else:
+        names, rows = reading.names, _cases(rows, body, len(reading.names), reading)
+    numbers, columns = _columns(rows, len(names), reading)
     return _typed(names, columns, numbers, reading)
 
 
-def cell_name(cell: object) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
-
-
-def _header_place(head: list[Row], reading: Reading) -> int:
-    """The first row with the most different words; of equals, one that no blank line sets apart."""
-    wanted = {folded(name) for name in reading.wanted}
-
-    def score(place: int) -> tuple[int, int, bool]:
-        number, cells = head[place]
-        words = {folded(cell) for cell in cells if is_word(cell)}
-        below = head[place + 1] if place + 1 < len(head) else (number + 1, [])
-        is_title = below[0] > number + 1 and not any(map(is_number, below[1]))
-        return len(words & wanted), len(words), not is_title
-
-    best = max(range(len(head)), key=score)
-    if not score(best)[1]:
+def _without_own_names(names: list[str], head: list[Row], source: str) -> list[Row]:
+    number, first = head[0]
+    if list(map(folded, first)) == list(map(folded, names)):
+        return head[1:]
+    if stands_over_numbers(first, [cells for _, cells in head[1:]]):
         raise DataError(
-            f"'{reading.source}' has no row of column names. Add one, or set header=False to call the "
-            "columns V1, V2 and so on."
+            f"'{source}', row {number} holds words, where `names` expects data. To replace the file's own "
+            "names, set `header` to the number of rows above them (0 for none); else leave `names` out."
         )
-    return best
+    return head
 
 
-def _without_survey_rows(names: list[str], body: list[Row]) -> list[Row]:
-    """Qualtrics puts the questions, and often their import codes, below the names."""
-    for place, (_, cells) in enumerate(body[:2]):
-        if any(str(cell).lstrip().startswith(('{"ImportId"', "{'ImportId'")) for cell in cells):
-            return body[place + 1 :]
-    own = {"startdate", "enddate", "responseid", "recordeddate"}
-    if body and any(
-        folded(name) == folded(cell) in own for name, cell in zip(names, body[0][1], strict=False)
-    ):
-        return body[1:]
-    return body
+def _cases(rows: Iterator[Row], head: list[Row], width: int, reading: Reading) -> Iterator[Row]:
+    """A row for each case, with a cell for each of the given names. Mplus lets a case run over lines."""
+    widths = [len(cells) for _, cells in head]
+    used = max(i + 1 for _, cells in head for i, cell in enumerate(cells) if str(cell).strip())
+    if used <= width <= max(widths):
+        yield from rows
+        return
+    lines = next((count for count, total in enumerate(accumulate(widths), 1) if total == width), 0)
+    # Lines of one length could as well be whole cases, for which too many names were given.
+    if reading.sep != SPACES or len(set(widths[:lines])) < 2:
+        raise DataError(
+            f"`names` has {width} names, but '{reading.source}' has {used} columns. Give one name for each "
+            "column, or set `sep`."
+        )
+    while case := list(islice(rows, lines)):
+        if [len(cells) for _, cells in case] != widths[:lines]:
+            raise DataError(
+                f"'{reading.source}', row {case[0][0]}: the lines of this case do not hold one cell for each "
+                f"of the {width} `names`, as those of the first do. Correct them."
+            )
+        yield case[0][0], [cell for _, cells in case for cell in cells]
 
 
 def _with_row_names(names: list[str], body: list[Row], reading: Reading) -> list[str]:
@@ -118,7 +128,7 @@ def _columns(rows: Iterator[Row], width: int, reading: Reading) -> tuple[np.ndar
             numbers.append(number)
             if len(cells) == width:
                 continue
-            if "".join(cells[width:]).strip() or reading.sep == SPACES:
+            if "".join(map(str, cells[width:])).strip() or reading.sep == SPACES:
                 raise DataError(
                     f"'{reading.source}', row {number}: {len(cells)} cells stand under {width} column names. "
                     "Correct the row (quote cells that hold the separator), or set `sep` or `header`."
@@ -142,7 +152,7 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
     def cells(place: int) -> Cells:
         parts = columns[place]
         whole = "\0".join(parts).split("\0") if reading.sep else list(chain(*parts))
-        return Cells(whole, own_marks(reading.na_values, names[place]))
+        return Cells(whole, own_marks(reading.na_values, names[place]) + [GAP] * reading.is_nameless)
 
     found: dict[int, Any] = {}
     proven: set[str | None] = set()

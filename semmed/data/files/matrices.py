@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from semmed.data.cells import MISSING_MARKS, Cells, Fault, is_number, is_word
-from semmed.data.files.grid import cell_name, filled
-from semmed.data.files.reader import FilePath, file_kind, grid_rows
+from semmed.data.files.formats import FilePath
+from semmed.data.files.grid import filled
+from semmed.data.files.header import cell_name
+from semmed.data.files.reader import file_kind, grid_rows
 from semmed.data.names import folded, locate_all
 from semmed.errors import DataError, quoted, warn
 
@@ -66,7 +68,7 @@ def read_cov(
     given: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     kind = file_kind(path, given)
     if kind not in ("text", "workbook"):
-        raise DataError(f"'{path}' is a {kind} file. Save the matrix as CSV or xlsx.")
+        raise DataError(f"A matrix cannot be read from the {kind} file '{path}'. Save it as CSV or xlsx.")
     rows = [row for _, row in filled(grid_rows(path, kind, (), given)[0])]
     margin = min((next(i for i, cell in enumerate(row) if str(cell).strip()) for row in rows), default=0)
     return _tidy(_labelled([row[margin:] for row in rows], str(path), decimal))
@@ -152,7 +154,7 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
 
 def covariance_of(cov: Any, names: Sequence[str], overrides: dict[str, Any]) -> np.ndarray:
     """The checked covariance matrix of some variables."""
-    if overrides.keys() & {"header", "na_values"} or (isinstance(cov, pd.DataFrame) and overrides):
+    if overrides.keys() & {"header", "na_values", "names"} or (isinstance(cov, pd.DataFrame) and overrides):
         raise DataError(f"The option {quoted(overrides)} does not apply to this `cov`. Leave it out.")
     if isinstance(cov, np.ndarray | list):
         raise DataError("`cov` needs the variables' names: pass a DataFrame with them as index and columns.")

@@ -17,7 +17,7 @@ _ODS_REPEAT = re.compile(rb'number-(?:rows|columns)-repeated="(\d+)"')
 
 
 def sheet_rows(raw: bytes, sheet: str | int | None, source: str, wanted: Collection[str]) -> Iterator[Row]:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     if raw.startswith(b"PK"):
         _check_size(raw, source)
@@ -28,7 +28,8 @@ def sheet_rows(raw: bytes, sheet: str | int | None, source: str, wanted: Collect
         return book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most)
 
     if sheet is None:
-        sheet = names[0] if len(names) == 1 else _data_sheet({n: rows(n, 200) for n in names}, source, wanted)
+        shown = [one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible] or names
+        sheet = shown[0] if len(shown) == 1 else _data_sheet({n: rows(n, 200) for n in shown}, source, wanted)
     elif sheet not in names:
         if not (str(sheet).isdecimal() and int(sheet) < len(names)):
             raise DataError(f"'{source}' has no `sheet` {sheet!r}. {suggestion(sheet, names)}")

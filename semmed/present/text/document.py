@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ class Document:
         return "\n\n".join(map(render, self._blocks))
 
     def __repr__(self) -> str:
-        return self._joined(markup.as_text)
+        # Before the layout, so that columns stay aligned, and after it, for the signs that it adds.
+        return escaping.printable(self._joined(lambda block: markup.as_text(_printable(block))))
 
     def _repr_html_(self) -> str | None:
         # Notebooks prefer HTML to Markdown, but typeset formulas in Markdown alone.
@@ -67,6 +68,14 @@ class Document:
         joined = pd.DataFrame(rows)
         order = sorted(joined, key=lambda name: name in _FIGURES and len(tables) > 1)
         return joined[order].rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+
+
+def _printable(part: Any) -> Any:
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{field.name: _printable(getattr(part, field.name)) for field in fields(part)})
+    if type(part) in (list, tuple):
+        return type(part)(map(_printable, part))
+    return escaping.printable(part) if type(part) is str else part
 
 
 def _for_json(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """Users' text stays text in each output language."""
 
 import re
+import sys
+import unicodedata
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -10,6 +12,26 @@ _LATEX = {
     "×": r"$\times$", "·": r"$\cdot$", "′": "$'$", "κ": r"$\kappa$", "χ": r"$\chi$", "ρ": r"$\rho$",
     "Σ": r"$\Sigma$", "½": r"$\frac{1}{2}$",
 }  # fmt: skip
+_SPELLED = {
+    "→": "->", "←": "<-", "↔": "<->", "−": "-", "–": "-", "—": "--", "×": "x", "·": "*", "±": "+/-", "′": "'",
+    "²": "^2", "½": "1/2", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∞": "inf", "√": "sqrt", "Σ": "sum",
+    "‘": "'", "’": "'", "“": '"', "”": '"', "…": "...", "─": "-", "λ": "lambda",
+}  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """With what standard output cannot encode spelled out: χ as chi, a name in another script as escapes."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelled(match: re.Match[str]) -> str:
+        character = match[0]
+        if character.encode(encoding, "ignore").decode(encoding):
+            return character
+        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+            return _SPELLED.get(character, greek[2].lower() if greek[1] == "SMALL" else greek[2].title())
+        return _SPELLED.get(character, character.encode("ascii", "backslashreplace").decode())
+
+    return re.sub(r"[^\x00-\x7f]", spelled, text)
 
 
 def plain(text: object) -> str:
