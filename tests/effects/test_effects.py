@@ -246,3 +246,9 @@ def test_an_undefined_effect_is_a_row_of_missing_numbers():
     table = semmed.fit("m ~ x; y ~ 0*x + m", data, boot=100).effect_sizes().loc[["ratio_to_direct"]]
     assert np.isnan(table[["estimate", "se", "lower", "upper"]].to_numpy()).all()
     assert table["note"].tolist() == ["Undefined at these estimates."]
+
+
+def test_a_yes_or_no_moderator_can_be_probed_at_its_own_values():
+    data = simulated().assign(w=lambda d: d["w"] > 4)
+    table = semmed.process(data, model=1, x="x", y="y", w="w").direct(at={"w": data["w"].unique()})
+    close(table["estimate"], [ols("y ~ x", own).params["x"] for _, own in data.groupby("w")])

@@ -254,3 +254,13 @@ def test_a_covariance_fixed_at_zero_changes_no_sensitivity():
         for line in ("", "; m ~~ 0*y")
     )
     close(other.iloc[:, 1:], one.iloc[:, 1:], 1e-6)
+
+
+def test_kappa_has_one_row_at_the_mean_of_a_moderating_cause():
+    close(numbered(1, boot=100).effect_sizes().loc[["kappa2_maxie"], "at_x"], [simulated()["x"].mean()])
+
+
+def test_a_negative_share_of_variance_is_explained():
+    table = numbered(0, simulated().assign(y=lambda d: d["y"] - 0.85 * d["x"]), boot=100).effect_sizes()
+    assert table.loc["r2_mediated", "estimate"] < 0
+    assert table.loc["r2_mediated", "note"] == "Negative under suppression, so no share of variance."

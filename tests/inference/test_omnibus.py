@@ -1,6 +1,6 @@
 import numpy as np
 from scipy import linalg, stats
-from support import close, ols, refused, simulated
+from support import close, ols, refused, simulated, warns
 
 import semmed
 
@@ -52,3 +52,19 @@ def test_x_and_y_pick_the_relative_effects():
     data = simulated().assign(half=lambda d: np.where(d["c"] > 0, "upper", "lower"))
     table = semmed.fit("m ~ group + half; y + m2 ~ m", data).omnibus("half", "m2")
     assert table["path"].tolist() == ["m ~ group", "m ~ half", "half -> m -> m2", "half -> m2 (total)"]
+
+
+def test_too_few_clusters_give_the_hypothesis_size_and_no_test():
+    data = simulated().assign(site=lambda d: d["site"] % 2)
+    with warns("^There is no joint test of .m ~ group."):
+        table = semmed.fit("m ~ group", data, cluster="site").omnibus()
+    assert list(table) == ["path", "statistic", "df", "df_residual", "p"]
+    assert table["df"].tolist() == [2]
+    assert table[["statistic", "p"]].isna().all(axis=None)
+
+
+def test_two_groups_have_the_square_of_their_z():
+    fit = semmed.fit("m ~ half", simulated().assign(half=lambda d: np.where(d["c"] > 0, "upper", "lower")))
+    table, slope = fit.omnibus(), fit.coefficients().loc["m ~ half[upper]"]
+    assert list(table) == ["path", "statistic", "df", "df_residual", "p"]
+    close(table[["statistic", "df", "p"]], [[slope["statistic"] ** 2, 1, slope["p"]]])
