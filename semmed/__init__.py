@@ -8,6 +8,7 @@ from semmed.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from semmed import datasets
+    from semmed.api.comparing import compare
     from semmed.api.drawing import diagram, plot_power
     from semmed.api.fitting import fit, mediate, modmed, process
     from semmed.api.planning import power, sample_size
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `import semmed` and `semmed --help` stay instant.
 _HOMES = {
     "Fit": "results.fit",
+    "compare": "api.comparing",
     "diagram": "api.drawing",
     "fit": "api.fitting",
     "kappa_squared": "effects.kappa",
@@ -46,6 +48,7 @@ __all__ = [
     "OptionError",
     "SemmedError",
     "SemmedWarning",
+    "compare",
     "datasets",
     "diagram",
     "fit",

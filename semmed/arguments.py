@@ -7,6 +7,25 @@ from typing import Any
 
 from semmed.errors import OptionError, quoted, suggestion
 
+_FROM_R = {
+    "bootstrap": "Write boot=5000; intervals come from the bootstrap by default.",
+    "boot_ci_type": "Give each question method='percentile', 'bc' or 'bca'.",
+    "meanstructure": "Leave it out: with rows of data, the intercepts are always estimated.",
+    "likelihood": "The likelihood is always lavaan's 'normal' one. For divisor N - q, write se='ols'.",
+    "mimic": "Leave it out: the defaults are those of lavaan's sem().",
+    "information": "Leave it out: it is the expected one, or the observed one with gaps or robust errors.",
+    "test": "Leave it out, and see `fit_indices`.",
+    "sample_cov": "Write `cov`.",
+    "sample_nobs": "Write `n`.",
+    "iseed": "Write `seed`.",
+    "ncpus": "Write `n_jobs`.",
+    "parallel": "Write `n_jobs`.",
+    "std_ov": "Give each question standardize='xy'.",
+    "standardized": "Give each question standardize='xy'.",
+    "orthogonal": "Fix the covariances in the syntax, as in F ~~ 0*G.",
+    "sampling_weights": "Write `weights`.",
+}
+
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
     if isinstance(value, str) and value in allowed:
@@ -18,7 +37,13 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
 def known_options(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
     for name in given:
         if name not in allowed:
-            raise OptionError(f"`{function}` has no option `{name}`. {suggestion(name, list(allowed))}")
+            plain = name.replace(".", "_")
+            hint = (
+                f"Write `{plain}`."
+                if plain in allowed
+                else _FROM_R.get(plain) or suggestion(name, list(allowed))
+            )
+            raise OptionError(f"`{function}` has no option `{name}`. {hint}")
 
 
 def switch(name: str, value: object) -> bool:

@@ -46,8 +46,25 @@ def logging_warnings(log: list[str]) -> Iterator[None]:
         _logs.reset(token)
 
 
+_context: ContextVar[str] = ContextVar("context", default="")
+
+
+@contextmanager
+def with_context(opening: str) -> Iterator[None]:
+    """Begin each warning and error with where it arose, such as "In group 'a': "."""
+    token = _context.set(_context.get() + opening)
+    try:
+        yield
+    except SemmedError as error:
+        error.args = (f"{opening}{error}",)
+        raise
+    finally:
+        _context.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a SemmedWarning that points at the user's own line."""
+    message = _context.get() + message
     for log in _logs.get():
         if message not in log:
             log.append(message)

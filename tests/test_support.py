@@ -10,6 +10,7 @@ import pytest
 import studies
 from support import close, refused
 
+import semmed
 from semmed.estimate import support
 
 OPTIONS = {
@@ -21,7 +22,7 @@ OPTIONS = {
     "engine=semopy": {"engine": "semopy", "boot": 40},
     **{f"se={se}": {"se": se} for se in ("ols", "hc0", "hc1", "hc2", "hc3")},
 }
-CHANGES_MODEL = {"products", "latent", "reliability"}
+CHANGES_MODEL = {"products", "latent", "reliability", "constraints"}
 ENDS = {"x": "x", "y": "y"}
 
 
@@ -97,6 +98,20 @@ def semopy_model(fit, truth):
     close(table.loc[[("m", "~", "x"), ("y", "~", "m")], "Estimate"], [truth["a"], truth["b"]], 0.05)
 
 
+def compared(fit, _):
+    table = semmed.compare(fit, fit)
+    close(table[["chisq_diff", "df_diff"]].iloc[1], 0)
+
+
+def no_misfit(measure, most):
+    """The model is true. tests/estimate holds the values against lavaan's."""
+
+    def check(fit, _):
+        assert (measure(fit).to_numpy() < most).all()
+
+    return check
+
+
 CHECKS = {
     "products": moderated,
     "center": moderated,
@@ -118,6 +133,9 @@ CHECKS = {
     "reliability": lambda fit, truth: close(
         fit.reliability(), truth.get("omega", 1.25 / (1.25 + 0.12)), 0.02
     ),
+    "compare": compared,
+    "modification_indices": no_misfit(lambda fit: fit.modification_indices()["mi"], 15),
+    "residuals": no_misfit(lambda fit: fit.residuals().drop(columns=["group"], errors="ignore").abs(), 0.06),
     "to_lavaan": lavaan_syntax,
     "to_semopy": semopy_model,
 }

@@ -17,6 +17,7 @@ from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
+from semmed.model.defaults import with_unit_variances
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
 from semmed.present.origin import Origin, as_code
@@ -35,6 +36,7 @@ class Options(TypedDict, total=False):
     engine: str
     missing: str
     fixed_x: bool
+    std_lv: bool
     categorical: Names
     center: bool | Names
     cluster: str | None
@@ -232,6 +234,8 @@ def fit(
         rows that lack a cause. ``"ml"`` and ``"ml.x"`` mean the same, as in lavaan.
     fixed_x : bool
         False estimates the means, variances and covariances of the observed causes too.
+    std_lv : bool
+        Scale each latent variable by a (residual) variance of 1, not by its first loading.
     categorical : list of str
         Number columns that hold groups. Text columns are categorical by themselves.
     center : bool or list of str
@@ -304,6 +308,7 @@ def _fitted(
     options["seed"] = fixed_seed(given.get("seed", 0))
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
+    model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     settings = Settings(
         se=options.get("se", se if missing == "listwise" else "ml"),
         boot=whole("boot", options.get("boot", 5000), 0),

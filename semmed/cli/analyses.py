@@ -70,6 +70,7 @@ class Fitting:
     engine: Annotated[str | None, _fitting("auto, or semopy to refit resamples one by one.")] = None
     missing: Annotated[str | None, _fitting("listwise, fiml, or fiml.x for gaps in causes too.")] = None
     fixed_x: Annotated[bool | None, _fitting("Condition on the observed causes: the default.")] = None
+    std_lv: Annotated[bool | None, _fitting("Give latent variables a variance of 1.", "--std-lv")] = None
     categorical: Annotated[
         list[str] | None, _fitting("A number column that holds groups.", metavar="NAME")
     ] = None

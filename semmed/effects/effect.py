@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -135,6 +135,17 @@ class Effect:
         if rows.shape[-2] > rows.shape[-1]:
             rows = np.linalg.qr(rows, mode="r")
         return dict(zip(self.support, np.moveaxis(rows, (-1, -2), (0, 1)), strict=True))
+
+    def is_held(self, estimates: Estimates) -> bool:
+        """Whether constraints leave it no variance, though its columns have some."""
+        if not self.support:
+            return False
+        apart = np.zeros((len(estimates.values), len(self.support)))
+        apart[self.support, range(len(self.support))] = np.linalg.norm(estimates.root[self.support], axis=1)
+        own, free = (
+            np.linalg.norm(self.expand(e).gradient) for e in (estimates, replace(estimates, root=apart))
+        )
+        return bool(own < 1e-6 * free)
 
     def expand(self, estimates: Estimates) -> Jet:
         """Value, gradient and Hessian, by those normals: the covariance is then the identity."""

@@ -11,15 +11,25 @@ import pandas as pd
 from semmed import limits
 from semmed.arguments import choice
 from semmed.data.sample import Sample
+from semmed.errors import OptionError
 from semmed.estimate import support
-from semmed.estimate.estimates import Estimates
+from semmed.estimate.estimates import Estimates, Key
 from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
-from semmed.model.defaults import ParameterTable
+from semmed.model.categories import expanded
+from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.parameters import Model, Parameter
 from semmed.workers import Workers
 
 STANDARD_ERRORS = ("ml", "ols", "hc0", "hc1", "hc2", "hc3")
+_ERRORS_IN_R = {
+    **dict.fromkeys(
+        ("boot", "bootstrap"),
+        "Leave it out: effects get bootstrap intervals by default, from `boot` resamples.",
+    ),
+    **dict.fromkeys(("robust", "robust.huber.white", "robust.sem"), "For robust errors, write se='hc0'."),
+    "standard": "Write se='ml'.",
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,8 @@ class Settings:
     workers: Workers = field(default_factory=Workers)
 
     def __post_init__(self) -> None:
+        if hint := _ERRORS_IN_R.get(str(self.se)):
+            raise OptionError(f"`se` cannot be {self.se!r}. {hint}")
         choice("se", self.se, STANDARD_ERRORS)
         choice("engine", self.engine, ("auto", "semopy"))
         limits.RESAMPLES.check(self.boot)
@@ -41,10 +53,38 @@ class Settings:
         return [f"se={self.se}"] * (self.se != "ml") + ["engine=semopy"] * (self.engine == "semopy")
 
 
+def parameter_table(model: Model, sample: Sample) -> ParameterTable:
+    model = expanded(model, sample.categories)
+    # No model can condition on a cause that some rows lack.
+    if sample.missing == "fiml.x" and not all(model.is_endogenous((name,)) for name in sample.incomplete):
+        model = replace(model, fixed_x=False)
+    return with_defaults(model, sample.has_rows, sample.has_gaps)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One group or level of a fit. Its parameters are columns of the whole fit's Estimates."""
+
+    column: str  # of the tables of results, which holds `value`
+    value: object
+    name: str
+    model: Model
+    partable: ParameterTable
+    sample: Sample
+    index: dict[Key, int]
+
+
 class Refits(NamedTuple):
     columns: np.ndarray  # those of the Estimates, by samples
     fitted: np.ndarray  # which of the batch's samples those are
     inadmissible: int = 0
+
+
+class LikelihoodScope(NamedTuple):
+    """What `compare` needs to know of a likelihood."""
+
+    variables: frozenset[str]  # those whose density it is
+    parameters: int  # means included
 
 
 class Estimator(ABC):
@@ -53,6 +93,7 @@ class Estimator(ABC):
     partable: ParameterTable
     estimates: Estimates
     methods: tuple[str, ...]  # its columns in the table of `support`
+    blocks: tuple[Block, ...] = ()
     engine = "semmed"
     chunk = 250
     """Resamples per batch. The data alone may set it, so that workers never change a result."""
@@ -101,9 +142,22 @@ class Estimator(ABC):
             return None
         return type(self)(model, self.sample, replace(self.settings, boot=0))
 
-    def implied_covariance(self) -> pd.DataFrame:
+    def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """Of the observed and latent variables, in the data's units."""
         raise NotImplementedError
+
+    def modification_indices(self, block: int = 0) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def residuals(self, block: int = 0) -> pd.DataFrame:
+        """The observed correlations less the implied ones."""
+        raise NotImplementedError
+
+    def likelihood_scope(self) -> "LikelihoodScope":
+        """By default, the likelihood is that of the observed variables that the model explains."""
+        model = self.partable.model
+        explained = frozenset(name for name in model.observed if model.is_endogenous((name,)))
+        return LikelihoodScope(explained, int(self.fit_indices()["npar"]))
 
     def start_values(self) -> dict[Parameter, float]:
         """What another program needs to find the same maximum, where there are several."""

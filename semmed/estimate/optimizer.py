@@ -1,6 +1,6 @@
 """Maximum likelihood for all resamples at once."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,12 +14,12 @@ _LONGEST_STEP = 1.0
 class Likelihood(Protocol):
     """Parameters are samples by parameters, and `moments` has the samples along its first axis too."""
 
-    def loss_and_gradient(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    def loss_and_gradient(self, theta: np.ndarray, moments: Any) -> tuple[np.ndarray, np.ndarray]: ...
 
-    def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray: ...
+    def expected_hessian(self, theta: np.ndarray, moments: Any) -> np.ndarray: ...
 
 
-def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
+def minimize(likelihood: Likelihood, start: np.ndarray, moments: Any, tolerance: float) -> np.ndarray:
     """Samples by parameters, NaN where there is no convergence.
 
     Fisher scoring, with BFGS updates between two computations of the information: an update costs far
@@ -60,7 +60,7 @@ def minimize(likelihood: Likelihood, start: np.ndarray, moments: np.ndarray, tol
     return result
 
 
-def _inverse_information(likelihood: Likelihood, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+def _inverse_information(likelihood: Likelihood, theta: np.ndarray, moments: Any) -> np.ndarray:
     hessian = likelihood.expected_hessian(theta, moments)
     diagonal = np.einsum("sii->si", hessian)
     diagonal += 1e-9 * diagonal + 1e-14  # lets the search pass points where the model is not identified

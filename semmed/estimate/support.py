@@ -16,6 +16,7 @@ FEATURES = {
     "cluster": "The option `cluster`",
     "fiml": "The option `missing='fiml'`",
     "fixed_x": "The option `fixed_x=False`",
+    "constraints": "A constraint with `==`",
     "se=ols": "`se='ols'`",
     "se=hc0": "`se='hc0'`",
     "se=hc1": "`se='hc1'`",
@@ -35,6 +36,9 @@ FEATURES = {
     "decomposition": "`decomposition`",
     "sensitivity": "`sensitivity`",
     "fit_indices": "`fit_indices`",
+    "compare": "`compare`",
+    "modification_indices": "`modification_indices`",
+    "residuals": "`residuals`",
     "reliability": "`reliability`",
     "to_lavaan": "`to_lavaan`",
     "to_semopy": "`to_semopy`",
@@ -66,6 +70,15 @@ METHODS = {
             "It needs plain regressions on complete data: no latent variables, missing values, equal or "
             "fixed parameters, or correlated residuals in equations with different predictors (final "
             "outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or se='hc0' for robust errors.",
+        ),
+    ),
+    "constrained": Method(
+        "`==`",
+        "constraints",
+        "semmed",
+        _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
+        | _all(
+            "engine=semopy to_semopy", "semopy cannot hold them. Give equal parameters one label instead."
         ),
     ),
     "matrix": Method(

@@ -86,6 +86,8 @@ class Analysis:
         return float(effect(self.estimates.values))
 
     def infer(self, effect: Effect, method: str | None, level: float) -> Row:
+        if self.model.constraints and effect.is_held(self.estimates):
+            effect = Effect(offset=round(self.value(effect), 12))
         return infer(
             effect, self.uncertainty, method_name(method, self.uncertainty), proportion("level", level)
         )

@@ -40,7 +40,7 @@ def expanded(model: Model, categories: Mapping[str, Category]) -> Model:
     """The model with an indicator in place of each categorical variable."""
     if not categories:
         return model
-    defined = {name for _, expression in model.definitions for name in expression.names()}
+    defined = model.computed_labels
     if clash := {name for c in categories.values() for name in c.indicators}.intersection(model.variables):
         raise ModelError(f"{quoted(clash)} names both a variable and a level. Rename the variable.")
 

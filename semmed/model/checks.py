@@ -18,11 +18,21 @@ def checked(model: Model) -> Model:
     if not model.equations and not model.indicators:
         raise ModelError("The model has no equation. Write at least one, such as: y ~ x + m")
     limits.VARIABLES.check(len(model.variables) + len(model.products))
+    for name in (name for name, items in model.indicators.items() if name in items):
+        raise ModelError(
+            f"The latent variable '{name}' has the same name as one of its indicators. Give it a name that "
+            "is no column's."
+        )
     if not nx.is_directed_acyclic_graph(model.graph):
         cycle = [source for source, _ in nx.find_cycle(model.graph)]
         raise ModelError(
             f"The model has a feedback loop: {' -> '.join([*cycle, cycle[0]])}. "
             "semmed fits recursive models only; remove one of these arrows."
+            + "".join(
+                f" If '{name}' is also a column, give the latent variable another name."
+                for name in cycle
+                if name in model.indicators
+            )
         )
     products = {canonical(product) for product in model.products}
     for p in model.parameters:
@@ -54,11 +64,12 @@ def warn_of_missing_lower_terms(model: Model) -> None:
 
 def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
     """In R's formulas x*w is an interaction; in this syntax it quietly labels w."""
-    defined = {name for _, expression in model.definitions for name in expression.names()}
     for p in () if model.roles else model.parameters:
         if not p.is_slope or p.label is None or p.label not in columns:
             continue
-        if p.label in model.variables or not (p.label in defined or _USUAL_LABEL.fullmatch(p.label)):
+        if p.label in model.variables or not (
+            p.label in model.computed_labels or _USUAL_LABEL.fullmatch(p.label)
+        ):
             term = term_name(p.rhs)
             warn(
                 f"'{p.label}*{term}' labels the slope of '{term}' as '{p.label}', which is also a column. "

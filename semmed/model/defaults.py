@@ -73,6 +73,23 @@ def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) 
     )
 
 
+def with_unit_variances(model: Model) -> Model:
+    """lavaan's std.lv: free first loadings, and (residual) variances of 1 unless the syntax states them."""
+    if any(map(model.is_latent, model.products)):
+        raise ModelError(
+            "`std_lv` cannot go with a latent product, whose scale comes from fixed first loadings. Leave it "
+            "out, and ask for standardize='xy'."
+        )
+    markers = {(latent, items[0]) for latent, items in model.indicators.items()}
+    stated = {p.lhs[0] for p in model.parameters if p.op == "~~" and p.lhs == p.rhs}
+    scaled = [name for name in model.indicators if name not in stated]
+    parameters = [
+        replace(p, freed=True) if p.op == "=~" and p.lhs + p.rhs in markers and _is_unset(p) else p
+        for p in model.parameters
+    ] + [Parameter((name,), "~~", (name,), value=1.0) for name in scaled]
+    return replace(model, parameters=tuple(parameters), unit_variances=frozenset(scaled))
+
+
 def _with_markers(model: Model) -> list[Parameter]:
     """The first loading of each factor is 1, unless it has a value or NA."""
     markers = {(latent, items[0]) for latent, items in model.indicators.items()}

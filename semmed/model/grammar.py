@@ -1,5 +1,6 @@
 """The grammar of lavaan's model syntax: from text to a tree for each statement."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 
@@ -23,11 +24,11 @@ statement: sum RELATION sum
 ?atom: NUMBER | NAME | QUOTED_NAME | STRING | _OPEN sum _CLOSE | call
 call: NAME _OPEN sum (_COMMA sum)* _CLOSE
 
-RELATION.2: "=~" | "~~" | ":=" | "~"
-REFUSED.3: "~*~" | "<~" | "|~" | "==" | "<=" | ">=" | "<" | ">" | "|" | "?"
+RELATION.2: /=[ \t]*[~=]|~[ \t]*~|:[ \t]*=|~/
+REFUSED.3: "~*~" | "<~" | "|~" | "<=" | ">=" | "<" | ">" | "|" | "?"
 SIGN: "+" | "-" | "\u2212"
 TIMES: "*" | "/"
-_POWER: "^"
+_POWER.2: "^" | "**"
 _COLON: ":"
 _COMMA: ","
 _OPEN: "("
@@ -47,10 +48,11 @@ _REFUSED = {
     "<~": "formative (composite) variables",
     "|": "thresholds of ordered variables",
     "|~": "instruments",
-    "?": "starting values",
-    "==": "equality constraints; give equal parameters the same label",
+    "?": "starting values; write start(0.5)*x",
 }
 _BLOCKS = {"group": "multiple groups", "level": "multilevel models", "block": "blocks", "class": "mixtures"}
+# What PDFs make of ~ and *, outside backticks.
+_PASTED = re.compile(r"(`[^`\n]*`)|[\u02dc\u223c\uff5e\u2217]")
 _JOINS = {"RELATION", "SIGN", "TIMES", "_POWER", "_COLON", "_COMMA"}
 
 
@@ -105,6 +107,7 @@ def _parser() -> Lark:
 
 
 def statements(text: str) -> list[Tree]:
+    text = _PASTED.sub(lambda match: match[1] or ("*" if match[0] == "\u2217" else "~"), text)
     try:
         tree = _parser().parse(text)
     except UnexpectedInput as error:

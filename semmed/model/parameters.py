@@ -1,10 +1,13 @@
 """The Model: the parameters that the user states, and their graph."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod
+from typing import Any
 
 import networkx as nx
+import numpy as np
 
 Term = tuple[str, ...]
 """A variable, a product of variables, or the constant, which has no factors."""
@@ -35,6 +38,7 @@ class Parameter:
     label: str | None = None
     value: float | None = None
     freed: bool = False  # written with NA*
+    start: float | None = None
 
     @property
     def name(self) -> str:
@@ -50,6 +54,19 @@ class Parameter:
         return self.op == "~" and self.rhs != CONSTANT
 
 
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: sum(terms),
+    "*": lambda *factors: prod(factors),
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": lambda x: x * np.sign(np.real(x)),
+}
+
+
 @dataclass(frozen=True)
 class Expression:
     """Arithmetic on labels. `op` is "number", "name", "+", "*", "/", "^", "neg" or a function."""
@@ -63,6 +80,12 @@ class Expression:
             yield str(self.atom)
         for arg in self.args:
             yield from arg.names()
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """On numbers or arrays, which may be complex: `abs` keeps the imaginary part, for derivatives."""
+        if self.op in ("name", "number"):
+            return values[str(self.atom)] if self.op == "name" else np.float64(self.atom)
+        return _ARITHMETIC[self.op](*(arg.evaluate(values) for arg in self.args))
 
 
 @dataclass(frozen=True)
@@ -80,6 +103,8 @@ class Model:
     parameters: tuple[Parameter, ...]
     definitions: tuple[tuple[str, Expression], ...] = ()
     roles: Roles | None = field(default=None, compare=False)
+    constraints: tuple[tuple[Expression, Expression], ...] = ()  # the two sides of each ==
+    unit_variances: frozenset[str] = frozenset()  # the latent variables that `std_lv` has scaled
     fixed_x: bool = True  # whether the model conditions on its observed causes
 
     @cached_property
@@ -132,6 +157,12 @@ class Model:
         return nx.DiGraph(
             (source, target) for target, slopes in self.equations.items() for p in slopes for source in p.rhs
         )
+
+    @cached_property
+    def computed_labels(self) -> set[str]:
+        """The names that definitions and constraints use."""
+        sides = [e for _, e in self.definitions] + [side for pair in self.constraints for side in pair]
+        return {name for expression in sides for name in expression.names()}
 
     @property
     def states_means(self) -> bool:

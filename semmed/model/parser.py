@@ -1,23 +1,28 @@
 """From lavaan syntax to a Model."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import networkx as nx
-from lark import Token, Tree
+from lark import Tree
 
 from semmed import limits
 from semmed.errors import ModelError, listing, suggestion
 from semmed.model import grammar
+from semmed.model.arithmetic import (
+    Node,
+    children_of,
+    expression_of,
+    is_a,
+    leaves_of,
+    name_of,
+    number_of,
+    unsigned,
+)
 from semmed.model.checks import checked
 from semmed.model.grammar import Misplaced
+from semmed.model.modifiers import merged, modified, with_references
 from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term
-
-FUNCTIONS = ("sqrt", "exp", "log", "abs")
-
-Node = Token | Tree
 
 
 def parse(text: str) -> Model:
@@ -35,154 +40,98 @@ def parse(text: str) -> Model:
 def _model(statements: list[Tree]) -> Model:
     parameters: dict[object, Parameter] = {}
     definitions: dict[str, tuple[Expression, Node]] = {}
+    constraints: list[tuple[Expression, Expression, Node]] = []
+    references: list[tuple[str, Node]] = []
     for statement in statements:
-        left, relation, right = _children(statement)
-        limits.NESTING.check(grammar.depth(statement), f"Syntax, line {relation.line}: ")
-        if relation == ":=":
-            name = _name(left)
-            if name in definitions:
+        left, token, right = children_of(statement)
+        relation = "".join(token.split())
+        limits.NESTING.check(grammar.depth(statement), f"Syntax, line {token.line}: ")
+        if relation == "==":
+            constraints.append((expression_of(left), expression_of(right), left))
+        elif relation == ":=":
+            name, meaning = name_of(left), expression_of(right)
+            if definitions.setdefault(name, (meaning, left))[0] != meaning:
                 raise Misplaced(f"'{name}' is defined twice. Keep one definition.", left)
-            definitions[name] = _expression(right), left
-            continue
-        for parameter, node in _parameters(left, str(relation), right):
-            earlier = parameters.get(parameter.key)
-            parameters[parameter.key] = _merged(earlier, parameter, node) if earlier else parameter
-            limits.PARAMETERS.check(len(parameters))
-    _check_definitions(definitions, [p.label for p in parameters.values() if p.label])
-    return Model(tuple(parameters.values()), tuple((name, e) for name, (e, _) in definitions.items()))
+        else:
+            for parameter, node in _parameters(left, relation, right, references):
+                earlier = parameters.get(parameter.key)
+                parameters[parameter.key] = merged(earlier, parameter, node) if earlier else parameter
+                limits.PARAMETERS.check(len(parameters))
+    stated = with_references(list(parameters.values()), references)
+    labels = [p.label for p in stated if p.label]
+    _check_definitions(definitions, labels)
+    for *sides, node in constraints:
+        _check_constraint([used for side in sides for used in side.names()], [*labels, *definitions], node)
+    model = Model(tuple(stated), tuple((name, e) for name, (e, _) in definitions.items()))
+    return _constrained(model, [pair[:2] for pair in constraints])
 
 
-def _children(node: Node) -> list[Any]:
-    return list(node.children) if isinstance(node, Tree) else []
-
-
-def _is(node: Node, kind: str) -> bool:
-    return (node.data if isinstance(node, Tree) else node.type) == kind
-
-
-def _name(node: Node) -> str:
-    if _is(node, "NAME"):
-        return str(node)
-    if _is(node, "QUOTED_NAME"):
-        return str(node)[1:-1].replace("``", "`")
-    if _is(node, "call"):
+def _check_constraint(used: list[str], known: list[str], node: Node) -> None:
+    if not used:
+        raise Misplaced("a constraint needs a label, as in a == 2*b.", node)
+    for name in (name for name in used if name not in known):
         raise Misplaced(
-            f"semmed does not support {_children(node)[0]}() here. Compute it as a column of the data.", node
+            f"no parameter has the label '{name}'. {suggestion(name, [*dict.fromkeys(known)])}", node
         )
-    raise Misplaced("a name must stand here.", node)
 
 
-def _number(node: Node) -> float | None:
-    if _is(node, "signed"):
-        sign, operand = _children(node)
-        value = _number(operand)
-        return value if value is None or sign == "+" else -value
-    if not _is(node, "NUMBER"):
-        return None
-    if not math.isfinite(value := float(str(node))):
-        raise Misplaced("this number is too large.", node)
-    return value
+def _constrained(model: Model, constraints: list[tuple[Expression, Expression]]) -> Model:
+    """A label that equals a number is simply fixed."""
+    free = {p.label for p in model.parameters if p.value is None}
+    values, others = dict[object, float](), []
+    for sides in dict.fromkeys(constraints):
+        name, number = sorted(sides, key=lambda side: side.op != "name")
+        if name.op == "name" and number.op == "number" and name.atom in free - values.keys():
+            values[name.atom] = float(number.atom)
+        else:
+            others.append(sides)
+    fixed = (
+        replace(p, value=values[p.label], freed=False) if p.label in values else p for p in model.parameters
+    )
+    return replace(model, parameters=tuple(fixed), constraints=tuple(others))
 
 
-def _split(node: Node, kind: str, operator: str) -> list[Node]:
-    """The operands of a sum or a product, which may use only `operator`."""
-    if not _is(node, kind):
-        return [node]
-    children = _children(node)
-    for sign in children[1::2]:
-        if sign != operator:
-            raise Misplaced(
-                f"'{sign}' cannot stand in a formula. Join terms with '+'; fix a value as in y ~ -0.5*x.",
-                sign,
-            )
-    return children[::2]
+def _summands(node: Node) -> list[Node]:
+    if not is_a(node, "sum"):
+        return [unsigned(node)]
+    children = children_of(node)
+    for before, sign, after in zip(children[:-1:2], children[1::2], children[2::2], strict=True):
+        if sign == "+":
+            continue
+        last, first = leaves_of(before)[-1], leaves_of(after)[0]
+        if last.type == "NAME" and last.end_pos == sign.start_pos and sign.end_pos == first.start_pos:
+            raise Misplaced(f"a name with a hyphen goes between backticks: `{last}{sign}{first}`.", sign)
+        raise Misplaced(
+            f"'{sign}' cannot stand in a formula. Join terms with '+'; fix a value as in y ~ -0.5*x.", sign
+        )
+    return [unsigned(child) for child in children[::2]]
 
 
 def _term(node: Node) -> Term:
-    factors = _children(node) if _is(node, "factors") else [node]
+    node = unsigned(node)
+    factors = children_of(node) if is_a(node, "factors") else [node]
     limits.PRODUCT_ORDER.check(len(factors))
-    return tuple(_name(factor) for factor in factors)
+    return tuple(name_of(unsigned(factor)) for factor in factors)
 
 
-def _parameters(left: Node, op: str, right: Node) -> Iterator[tuple[Parameter, Node]]:
-    for target in _split(left, "sum", "+"):
-        if _is(target, "product"):
+def _parameters(
+    left: Node, op: str, right: Node, references: list[tuple[str, Node]]
+) -> Iterator[tuple[Parameter, Node]]:
+    for target in _summands(left):
+        if is_a(target, "product"):
             raise Misplaced("semmed does not support modifiers, such as efa(), on the left side.", target)
         lhs = _term(target)
         if len(lhs) > 1 and op != "~~":
             raise Misplaced(f"a product cannot stand on the left of '{op}'.", target)
-        for summand in _split(right, "sum", "+"):
-            *modifiers, core = _split(summand, "product", "*")
-            if op == "~" and _number(core) in (0, 1):
-                parameter = Parameter(lhs, op, CONSTANT, value=0.0 if _number(core) == 0 else None)
+        for summand in _summands(right):
+            *modifiers, core = children_of(summand) if is_a(summand, "product") else [summand]
+            if op == "~" and number_of(core) in (0, 1):
+                parameter = Parameter(lhs, op, CONSTANT, value=0.0 if number_of(core) == 0 else None)
             else:
                 parameter = Parameter(lhs, op, _term(core))
             if op == "=~" and len(parameter.rhs) > 1:
                 raise Misplaced("a product cannot be an indicator. Multiply the factors, as in F:G.", core)
-            for modifier in modifiers:
-                parameter = _merged(parameter, _modified(parameter, modifier), modifier)
-            yield parameter, summand
-
-
-def _modified(parameter: Parameter, modifier: Node) -> Parameter:
-    if (value := _number(modifier)) is not None:
-        return replace(parameter, value=value)
-    if _is(modifier, "call"):
-        function, *arguments = _children(modifier)
-        if function != "label" or len(arguments) > 1:
-            purpose = " (multiple groups)" if function == "c" else ""
-            raise Misplaced(
-                f"semmed does not support the modifier {function}(){purpose}. Use a label, a number or NA.",
-                modifier,
-            )
-        modifier = arguments[0]
-    if _is(modifier, "STRING"):
-        return replace(parameter, label=str(modifier)[1:-1])
-    if _is(modifier, "NAME") and modifier == "NA":
-        return replace(parameter, freed=True)
-    return replace(parameter, label=_name(modifier))
-
-
-def _merged(first: Parameter, second: Parameter, node: Node) -> Parameter:
-    labels = {first.label, second.label} - {None}
-    values = {first.value, second.value} - {None}
-    freed = first.freed or second.freed
-    if len(labels) > 1 or len(values) + freed > 1:
-        raise Misplaced(f"'{first.name}' gets two different labels or values. Keep one.", node)
-    return replace(first, label=next(iter(labels), None), value=next(iter(values), None), freed=freed)
-
-
-def _expression(node: Node) -> Expression:
-    if (value := _number(node)) is not None:
-        return Expression("number", atom=value)
-    children = _children(node)
-    if _is(node, "signed"):
-        return _signed(*children)
-    if _is(node, "sum"):
-        rest = (_signed(sign, term) for sign, term in zip(children[1::2], children[2::2], strict=True))
-        return Expression("+", (_expression(children[0]), *rest))
-    if _is(node, "product"):
-        above, below = [_expression(children[0])], list[Expression]()
-        for sign, factor in zip(children[1::2], children[2::2], strict=True):
-            (above if sign == "*" else below).append(_expression(factor))
-        return Expression("/", (_product(above), _product(below))) if below else _product(above)
-    if _is(node, "power"):
-        return Expression("^", tuple(_expression(child) for child in children))
-    if _is(node, "call"):
-        if children[0] not in FUNCTIONS or len(children) != 2:
-            raise Misplaced(f"a definition may call only {listing(FUNCTIONS)}, with one argument.", node)
-        return Expression(str(children[0]), (_expression(children[1]),))
-    if _is(node, "factors") or _is(node, "STRING"):
-        raise Misplaced("a definition is arithmetic on labels, with + - * / and ^.", node)
-    return Expression("name", atom=_name(node))
-
-
-def _signed(sign: Token, node: Node) -> Expression:
-    return _expression(node) if sign == "+" else Expression("neg", (_expression(node),))
-
-
-def _product(factors: list[Expression]) -> Expression:
-    return factors[0] if len(factors) == 1 else Expression("*", tuple(factors))
+            yield modified(parameter, modifiers, references), summand
 
 
 def _check_definitions(definitions: dict[str, tuple[Expression, Node]], labels: list[str]) -> None:

@@ -28,7 +28,11 @@ def write_number(value: float) -> str:
 
 def write(model: Model) -> str:
     definitions = [f"{quote(name)} := {write_expression(e)}" for name, e in model.definitions]
-    return "\n".join(write_parameters(model.parameters) + definitions)
+    return "\n".join(write_parameters(model.parameters) + definitions + write_constraints(model))
+
+
+def write_constraints(model: Model, name: Callable[[str], str] = quote) -> list[str]:
+    return [" == ".join(write_expression(side, name) for side in pair) for pair in model.constraints]
 
 
 def write_parameters(parameters: Iterable[Parameter], name: Namer = write_term) -> list[str]:
@@ -45,6 +49,8 @@ def _summands(p: Parameter, name: Namer) -> str:
         modifiers.append(f"{write_number(p.value)}*")
     if p.label is not None:
         modifiers.append(f"{quote(p.label)}*")
+    if p.start is not None:
+        modifiers.append(f"start({write_number(p.start)})*")
     # lavaan takes one modifier at a time, so a term with two is written twice.
     return " + ".join(modifier + name(p.rhs) for modifier in modifiers or [""])
 

@@ -5,11 +5,12 @@ import pandas as pd
 
 from semmed.model.writer import write
 from semmed.results.effects import Effects
+from semmed.results.misfit import Misfit
 from semmed.results.tests_and_sizes import TestsAndSizes
 from semmed.results.views import Views
 
 
-class Fit(Effects, TestsAndSizes, Views):
+class Fit(Effects, TestsAndSizes, Misfit, Views):
     """A fitted model, made by `mediate`, `fit`, `modmed` or `process`.
 
     Effect tables have the columns `path`, one `at_<moderator>` each, `estimate`, `se`, `statistic`, `p`,

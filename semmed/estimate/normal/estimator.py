@@ -8,17 +8,17 @@ import pandas as pd
 
 from semmed.data.sample import Sample
 from semmed.errors import OptionError
-from semmed.estimate.estimator import Estimator, Refits, Settings
-from semmed.estimate.normal import backend
-from semmed.estimate.normal.empty_levels import EmptyLevels
+from semmed.estimate import indices
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
-from semmed.estimate.normal.indices import fit_indices
+from semmed.estimate.normal.modification import modification_indices
 from semmed.estimate.normal.problem import Problem
-from semmed.estimate.normal.reweighting import Reweighting
+from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.solution import refitted_by_semopy, solve
-from semmed.estimate.normal.standard_errors import StandardErrors
+from semmed.estimate.normal.standard_errors import StandardErrors, inverse_information_root
 from semmed.estimate.resampling.weights import Bootstrap, Weights
-from semmed.model.parameters import Model, Parameter, term_name
+from semmed.model.parameters import Model, Parameter
 
 _CHUNK_CELLS = 2_000_000
 
@@ -45,13 +45,8 @@ class NormalEstimator(Estimator):
             self.why_refits_fail = "a column was constant or collinear"
 
     @cached_property
-    def _shared(self) -> tuple[Reweighting, EmptyLevels]:
-        statistics, design = self.problem.statistics, self.sample.design
-        assert statistics.rows is not None
-        return (
-            Reweighting(design, statistics.rows, statistics.pattern, statistics.moments),
-            EmptyLevels(self.problem, self.sample, design.unit),
-        )
+    def _shared(self) -> ResampledMoments:
+        return ResampledMoments(self.problem)
 
     def prepare_refits(self) -> None:
         _ = self._shared
@@ -65,25 +60,21 @@ class NormalEstimator(Estimator):
 
     def refit(self, weights: Weights) -> Refits:
         problem, start = self.problem, self.solution.theta
-        reweighting, empty_levels = self._shared
-        moments = problem.recentred(reweighting.moments(weights))
-        lost = empty_levels.fill(moments)
+        moments, lost = self._shared(weights)
         theta = (
             refitted_by_semopy(problem, moments, start) if self.uses_semopy else problem.refit(moments, start)
         )
         if not (fitted := np.isfinite(theta).all(axis=0)).all():
-            theta, moments = theta[:, fitted], moments[..., fitted]
-        columns = problem.user_scale.columns(theta, moments[0] if len(moments) == 1 else moments.sum(axis=0))
+            theta = theta[:, fitted]
+        columns = self._shared.columns(theta, moments, lost, fitted)
         columns *= self.errors.variance_factors[:, None]
-        if lost is not None:
-            columns[lost[:, fitted]] = np.nan
         return Refits(columns, fitted, int((~problem.is_admissible(theta)).sum()))
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         return self.errors.jacobian @ self.errors.bread @ self.errors.scores(rows)
 
     def fit_indices(self) -> pd.Series:
-        return fit_indices(self.problem, self.solution.theta)
+        return indices.fit_indices([discrepancy.totals(self.problem, self.solution.theta)])
 
     def note(self) -> str:
         if self.engine != "semopy":
@@ -91,14 +82,21 @@ class NormalEstimator(Estimator):
         errors = ", with errors from its information matrix" * self.errors.uses_semopy
         return f"Fitted by semopy{errors}; semmed's own solver gave the start and checked the answer."
 
-    def implied_covariance(self) -> pd.DataFrame:
-        structure, scales = self.problem.structure, self.problem.scaling.scales
-        fixed = self.problem.statistics.saturated[: structure.n_fixed, : structure.n_fixed]
-        moments = structure.implied(self.solution.theta[None], fixed)[0]
-        covariance = (moments - np.outer(moments[0], moments[0])) * np.outer(scales, scales)
-        own = [place for place, node in enumerate(structure.nodes) if len(node) == 1]
-        names = [term_name(structure.nodes[place]) for place in own]
-        return pd.DataFrame(covariance[np.ix_(own, own)], index=names, columns=names)
+    def likelihood_scope(self) -> LikelihoodScope:
+        return discrepancy.likelihood_scope(self.problem)
+
+    def implied_covariance(self, block: int = 0) -> pd.DataFrame:
+        return discrepancy.implied_covariance(self.problem, self.solution.theta)
+
+    def residuals(self, block: int = 0) -> pd.DataFrame:
+        return discrepancy.residuals(self.problem, self.solution.theta)
+
+    def modification_indices(self, block: int = 0) -> pd.DataFrame:
+        problem, theta, n = self.problem, self.solution.theta, self.sample.n
+        root = inverse_information_root(
+            problem.likelihood.pattern_hessian(theta, problem.statistics.moments), n
+        )
+        return modification_indices(problem, theta, n, root)
 
     def start_values(self) -> dict[Parameter, float]:
         if not self.solution.has_rivals:

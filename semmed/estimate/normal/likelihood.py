@@ -4,6 +4,9 @@ Parameters are samples by parameters; moments are samples by patterns by columns
 minus twice the mean log likelihood, up to a constant.
 """
 
+from copy import copy
+from functools import reduce
+
 import numpy as np
 
 from semmed.estimate.linalg import inverse, transposed
@@ -22,6 +25,14 @@ class Likelihood:
         self.w = structure.column[free] + len(structure.nodes) * structure.is_path[free]
         self.weight = np.where(self.u == self.w, 0.5, 1.0)
         self.starts = np.flatnonzero(np.diff(structure.free[free], prepend=-1))
+
+    def extended(self, row: np.ndarray, column: np.ndarray, is_path: np.ndarray) -> "Likelihood":
+        """With derivatives by some further entries too, after those by the parameters."""
+        more, w = copy(self), column + len(self.structure.nodes) * is_path
+        more.starts = np.r_[self.starts, len(self.u) + np.arange(len(row))]
+        more.u, more.w = np.r_[self.u, row], np.r_[self.w, w]
+        more.weight = np.where(more.u == more.w, 0.5, 1.0)
+        return more
 
     def _summed(self, by_entry: np.ndarray, axis: int) -> np.ndarray:
         """Equal parameters add up their entries."""
@@ -47,7 +58,18 @@ class Likelihood:
     def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
         """As if no value were missing."""
         directions, implied = self._directions(theta, moments)
-        pairs = transposed(directions) @ inverse(implied)[0] @ directions
+        return self._hessian(transposed(directions) @ inverse(implied)[0] @ directions)
+
+    def pattern_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """The expected Hessian of one sample, given its patterns of missing values."""
+        (directions,), (implied,) = self._directions(theta[None], moments[None])
+        patterns = zip(pattern_inverses(implied, self.present)[0], moments[:, 0, 0], strict=True)
+        return reduce(
+            np.add,
+            (share * self._hessian((directions.T @ own @ directions)[None])[0] for own, share in patterns),
+        )
+
+    def _hessian(self, pairs: np.ndarray) -> np.ndarray:
         from_u, from_w = pairs[:, self.u], pairs[:, self.w]
         hessian = from_u[:, :, self.u] * from_w[:, :, self.w] + from_u[:, :, self.w] * from_w[:, :, self.u]
         return self._summed(self._summed(hessian * (2 * np.outer(self.weight, self.weight)), 1), 2)

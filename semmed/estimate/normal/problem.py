@@ -1,12 +1,12 @@
 """A model and its data, ready to be solved for the sample or for any reweighting of it."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from semmed.data.sample import Sample
 from semmed.errors import ModelError
+from semmed.estimate.estimator import parameter_table
 from semmed.estimate.linalg import cholesky
 from semmed.estimate.normal import scaling, structure
 from semmed.estimate.normal.likelihood import Likelihood
@@ -14,8 +14,7 @@ from semmed.estimate.normal.moments import sample_statistics
 from semmed.estimate.normal.regression import least_squares
 from semmed.estimate.normal.user_scale import UserScale
 from semmed.estimate.optimizer import minimize
-from semmed.model.categories import expanded
-from semmed.model.defaults import with_defaults
+from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import CONSTANT, Model
 
 _STACK_CELLS = 150_000  # stacks of this size stay in the processor's cache
@@ -24,19 +23,20 @@ _STACK_CELLS = 150_000  # stacks of this size stay in the processor's cache
 class Problem:
     """Moments of many samples are patterns by columns by columns by samples."""
 
-    def __init__(self, model: Model, sample: Sample) -> None:
+    def __init__(
+        self,
+        model: Model,
+        sample: Sample,
+        partable: ParameterTable | None = None,
+        tied: frozenset[object] = frozenset(),
+    ) -> None:
         if not sample.has_rows and any(p.op == "~" and p.rhs == CONSTANT for p in model.parameters):
             raise ModelError("A covariance matrix holds no means, so the model cannot have '~ 1'. Remove it.")
-        self.sample, model = sample, expanded(model, sample.categories)
-        # No model can condition on a cause that some rows lack.
-        self.frees_causes = (
-            sample.missing == "fiml.x"
-            and model.fixed_x
-            and not all(model.is_endogenous((name,)) for name in sample.incomplete)
+        self.sample, self.partable = sample, partable or parameter_table(model, sample)
+        self.frees_causes = model.fixed_x and not self.partable.model.fixed_x
+        self.scaling, self.structure = scaling.choose(
+            self.partable, structure.build(self.partable, tied), sample
         )
-        model = replace(model, fixed_x=False) if self.frees_causes else model
-        self.partable = with_defaults(model, sample.has_rows, sample.has_gaps)
-        self.scaling, self.structure = scaling.choose(self.partable, structure.build(self.partable), sample)
         self.statistics = sample_statistics(self.structure, self.scaling, sample)
         self.user_scale = UserScale(
             self.partable, self.structure, self.scaling, sample.n, self.statistics.has_gaps
@@ -47,19 +47,33 @@ class Problem:
     def likelihood(self) -> Likelihood:
         return Likelihood(self.structure, self.statistics.present)
 
+    def scores(self, theta: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        statistics = self.statistics
+        assert statistics.rows is not None
+        return self.likelihood.scores(
+            theta, statistics.moments, statistics.rows[:, cases], statistics.pattern[cases]
+        )
+
     @cached_property
-    def _centred_likelihood(self) -> Likelihood:
-        return Likelihood(self.structure.without_intercepts(), self.statistics.present)
+    def refit_likelihood(self) -> Likelihood:
+        """Without the intercepts, where those only reproduce the means."""
+        if self.structure.has_free_means and not self.statistics.has_gaps:
+            return Likelihood(self.structure.without_intercepts(), self.statistics.present)
+        return self.likelihood
+
+    def refit_stack(self, moments: np.ndarray) -> np.ndarray:
+        """The moments as `refit_likelihood` takes them."""
+        stack = np.ascontiguousarray(np.moveaxis(moments, -1, 0))
+        if self.refit_likelihood is not self.likelihood:
+            stack = stack - stack[:, :, 0, :, None] * stack[:, :, 0, None, :]
+            stack[:, :, 0, 0] = 1.0
+        return stack
 
     def refit(self, moments: np.ndarray, start: np.ndarray, tolerance: float = 1e-11) -> np.ndarray:
         """Parameters by samples, without those of no interest; NaN where a sample cannot be fitted."""
         if self.regressions is not None:
             return least_squares([d for d in self.regressions if not d.is_nuisance], len(start), moments[0])
-        stack, likelihood = np.ascontiguousarray(np.moveaxis(moments, -1, 0)), self.likelihood
-        if self.structure.has_free_means and not self.statistics.has_gaps:
-            likelihood = self._centred_likelihood
-            stack = stack - stack[:, :, 0, :, None] * stack[:, :, 0, None, :]
-            stack[:, :, 0, 0] = 1.0
+        stack, likelihood = self.refit_stack(moments), self.refit_likelihood
         size = likelihood.structure.size
         theta = np.zeros((len(stack), len(start)))
         step = max(16, 2 * _STACK_CELLS // max(size**2, stack[0].size))

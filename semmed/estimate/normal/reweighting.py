@@ -54,7 +54,8 @@ class Reweighting:
             sums = self._without(batch.group, batch.first, batch.size)
         else:
             sums = self._weighted(batch)
-        sums /= sums[:, 0, 0].sum(axis=0)
+        with np.errstate(invalid="ignore"):  # a resample of clusters can miss a whole group
+            sums /= sums[:, 0, 0].sum(axis=0)
         return sums
 
     def _sums(self, cases: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

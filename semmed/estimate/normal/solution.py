@@ -13,7 +13,7 @@ from semmed.estimate.normal.structure import Structure
 from semmed.estimate.optimizer import minimize
 from semmed.model.parameters import term_name
 
-_TOLERANCE = 1e-15
+TOLERANCE = 1e-15
 _SAME = 1e-5
 
 
@@ -39,7 +39,7 @@ def solve(problem: Problem, wants_information: bool = False) -> Solution:
             :, 0
         ]
     else:
-        starts = starting_values(structure, statistics.saturated)
+        starts = starting_values(structure, statistics.saturated, problem.user_scale.entry_scales)
         start = starts[0]
         _check_identified(problem, start + np.random.default_rng(0).uniform(0.01, 0.03, len(start)), "")
         own, has_rivals = _highest(problem, starts)
@@ -49,7 +49,7 @@ def solve(problem: Problem, wants_information: bool = False) -> Solution:
         solution = _settled(problem, solution, own)
     if problem.regressions is None:
         _check_identified(problem, solution.theta, " by these data")
-        _warn_if_inadmissible(problem, solution.theta)
+        warn_if_inadmissible(problem, solution.theta)
     return replace(solution, has_rivals=has_rivals)
 
 
@@ -93,30 +93,34 @@ def refitted_by_semopy(problem: Problem, moments: np.ndarray, start: np.ndarray)
 
 def _polished(problem: Problem, starts: np.ndarray) -> np.ndarray:
     moments = np.broadcast_to(problem.statistics.moments, (len(starts), *problem.statistics.moments.shape))
-    return minimize(problem.likelihood, starts, moments, _TOLERANCE)
+    return minimize(problem.likelihood, starts, moments, TOLERANCE)
 
 
 def _highest(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The highest maximum that the starts lead to, and whether they lead to others too."""
-    found = _polished(problem, starts)
-    admissible = problem.is_admissible(np.nan_to_num(found).T)
+    found, statistics = _polished(problem, starts), problem.statistics
+    moments = np.broadcast_to(statistics.moments, (len(found), *statistics.moments.shape))
+    with np.errstate(all="ignore"):
+        losses = problem.likelihood.loss_and_gradient(found, moments)[0]
+    return highest(found, statistics.n * losses, problem.is_admissible(np.nan_to_num(found).T), statistics.n)
+
+
+def highest(
+    found: np.ndarray, deviances: np.ndarray, admissible: np.ndarray, n: int
+) -> tuple[np.ndarray, bool]:
+    """The highest maximum that the starts led to, and whether they led to others too."""
     # A scattered start may end among negative variances, where the likelihood means little.
-    usable = np.isfinite(found).all(axis=1) & (admissible | (np.arange(len(found)) < REASONED))
+    usable = np.isfinite(deviances) & (admissible | (np.arange(len(found)) < REASONED))
     if not usable.any():
         return found[0], False
-    found, statistics = found[usable], problem.statistics
-    losses = problem.likelihood.loss_and_gradient(
-        found, np.broadcast_to(statistics.moments, (len(found), *statistics.moments.shape))
-    )[0]
-    excess = statistics.n * (losses - losses.min())
-    rivals = excess[(excess > 1e-4 + 1e-10 * statistics.n) & admissible[usable]]
+    found, excess = found[usable], deviances[usable] - deviances[usable].min()
+    rivals = excess[(excess > 1e-4 + 1e-10 * n) & admissible[usable]]
     if len(rivals):
         warn(
             "The likelihood has several maxima. These estimates are at the highest one found; the next has a "
             f"chi-square higher by {rivals.min():.1f}. Other programs may stop at a lower one, with other "
             "estimates. This is a sign of misfit, such as a factor that is really two: check the measurement."
         )
-    return found[np.argmax(excess < 1e-4 + 1e-10 * statistics.n)], bool(len(rivals))
+    return found[np.argmax(excess < 1e-4 + 1e-10 * n)], bool(len(rivals))
 
 
 def is_stationary(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> bool:
@@ -161,6 +165,15 @@ def _check_identified(problem: Problem, theta: np.ndarray, where: str) -> None:
     structure = problem.structure
     with np.errstate(all="ignore"):
         hessian = problem.likelihood.expected_hessian(theta[None], problem.statistics.moments[None])[0]
+    check_identified(
+        hessian,
+        [(p.name, free) for p, free in zip(structure.entries, structure.free, strict=True) if free >= 0],
+        where,
+    )
+
+
+def check_identified(hessian: np.ndarray, parameters: list[tuple[str, int]], where: str) -> None:
+    """`parameters` gives each free one's name and place."""
     if not np.isfinite(hessian).all():
         if where:
             raise EstimationError("The implied covariance matrix is not positive definite. Free a variance.")
@@ -169,21 +182,15 @@ def _check_identified(problem: Problem, theta: np.ndarray, where: str) -> None:
     values, vectors = np.linalg.eigh(hessian / np.outer(spread, spread))
     loose = np.linalg.norm(vectors[:, values < 1e-11], axis=1) > 1e-3
     if loose.any():
-        names = [
-            p.name
-            for p, free in zip(structure.entries, structure.free, strict=True)
-            if free >= 0 and loose[free]
-        ]
+        names = dict.fromkeys(name for name, place in parameters if loose[place])
         raise EstimationError(
-            f"The model is not identified{where}: {quoted(names)} can change without changing the fit. "
-            "Each latent "
-            "variable needs a fixed loading or variance and enough indicators; a path and a "
-            "residual covariance "
-            "between the same two variables need an instrument. Fix or remove a parameter."
+            f"The model is not identified{where}: {quoted(names)} can change without changing the fit. Each "
+            "latent variable needs a fixed loading or variance and enough indicators; a path and a residual "
+            "covariance between the same two variables need an instrument. Fix or remove a parameter."
         )
 
 
-def _warn_if_inadmissible(problem: Problem, theta: np.ndarray) -> None:
+def warn_if_inadmissible(problem: Problem, theta: np.ndarray) -> None:
     structure: Structure = problem.structure
     if problem.is_admissible(theta[:, None])[0]:
         return

@@ -34,6 +34,16 @@ def degrees(problem: Problem, se: str) -> np.ndarray:
     return found
 
 
+def inverse_information_root(hessian: np.ndarray, n: int) -> np.ndarray:
+    root = inverse_root(hessian * n / 2)
+    if np.isnan(root).any():
+        raise EstimationError(
+            "The information matrix is not positive definite, so some parameters are not identified by these "
+            "data. Simplify the model."
+        )
+    return root
+
+
 class StandardErrors:
     def __init__(self, problem: Problem, solution: Solution, se: str) -> None:
         self.problem, self.solution, self.theta, self.se = problem, solution, solution.theta, se
@@ -74,9 +84,7 @@ class StandardErrors:
         statistics, regressions = self.statistics, self.problem.regressions
         assert statistics.rows is not None
         if regressions is None:
-            return self.problem.likelihood.scores(
-                self.theta, statistics.moments, statistics.rows[:, cases], statistics.pattern[cases]
-            )
+            return self.problem.scores(self.theta, cases)
         clusters = self.design.unit[cases] if self.design.is_clustered else None
         return influence(
             regressions,
@@ -101,13 +109,7 @@ class StandardErrors:
             hessian = likelihood.observed_hessian(self.theta, moments)
         else:
             hessian = likelihood.expected_hessian(self.theta[None], moments[None])[0]
-        root = inverse_root(hessian * self.statistics.n / 2)
-        if np.isnan(root).any():
-            raise EstimationError(
-                "The information matrix is not positive definite, so some parameters are not identified by "
-                "these data. Simplify the model."
-            )
-        return root
+        return inverse_information_root(hessian, self.statistics.n)
 
     def _root(self) -> np.ndarray:
         problem, statistics = self.problem, self.statistics

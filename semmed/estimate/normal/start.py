@@ -9,13 +9,17 @@ _SCATTERED = 14
 _LARGE = 400
 
 
-def starting_values(structure: Structure, moments: np.ndarray) -> np.ndarray:
+def starting_values(structure: Structure, moments: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """Starts by parameters: first the REASONED ones, then some scattered about them, always the same."""
     reasoned = [_least_squares(structure, moments), _conventional(structure, moments)]
     count = _SCATTERED if structure.size <= _LARGE else 0
-    return np.vstack(
-        [*reasoned, reasoned[0] * np.random.default_rng(0).lognormal(0, 0.5, (count, structure.size))]
-    )
+    scattered = reasoned[0] * np.random.default_rng(0).lognormal(0, 0.5, (count, structure.size))
+    given = reasoned[0].copy()
+    for p, free, scale in zip(structure.entries, structure.free, scales, strict=True):
+        if p.start is not None and free >= 0 and p.rhs:
+            given[free] = p.start / scale
+    # Of equal maxima the first stands, so the user's own start can choose a factor's sign.
+    return np.vstack([given, reasoned[1], *[reasoned[0]] * bool((given != reasoned[0]).any()), scattered])
 
 
 def _conventional(structure: Structure, moments: np.ndarray) -> np.ndarray:

@@ -51,6 +51,7 @@ class Structure:
     free: np.ndarray
     value: np.ndarray
     reported_nodes: frozenset[int]
+    tied: frozenset[object] = frozenset()  # the keys that a constraint or another group holds too
 
     @cached_property
     def place(self) -> dict[Term, int]:
@@ -71,7 +72,8 @@ class Structure:
     @cached_property
     def is_own(self) -> np.ndarray:
         """The entries that are free and equal to no other."""
-        return (self.free >= 0) & (np.bincount(self.free + 1)[self.free + 1] == 1)
+        alone = (self.free >= 0) & (np.bincount(self.free + 1)[self.free + 1] == 1)
+        return alone & [p.key not in self.tied for p in self.entries] if self.tied else alone
 
     @cached_property
     def has_free_means(self) -> bool:
@@ -152,7 +154,7 @@ class Structure:
         return total @ residuals @ np.swapaxes(total, 1, 2)
 
 
-def build(partable: ParameterTable) -> Structure:
+def build(partable: ParameterTable, tied: frozenset[object] = frozenset()) -> Structure:
     model = partable.model
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     if doubled := set(terms).intersection(partable.product_indicators):
@@ -191,4 +193,5 @@ def build(partable: ParameterTable) -> Structure:
         free=np.array(free),
         value=np.array([p.value or 0.0 for p in entries]),
         reported_nodes=frozenset(place[canonical(p.lhs)] for p in partable.reported),
+        tied=tied,
     )

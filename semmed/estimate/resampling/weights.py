@@ -65,10 +65,11 @@ class Bootstrap:
     seed: int
     chunk: int
     size: int
+    part: tuple[int, ...] = ()  # gives each group a stream of its own
 
     def blocks(self, most: int = BLOCK_UNITS) -> Iterator[BlockDraw]:
         """In the order of `unit_blocks`, so that memory does not grow with the number of units."""
-        rng = generator(self.seed, Stream.BOOTSTRAP, self.chunk)
+        rng = generator(self.seed, Stream.BOOTSTRAP, self.chunk, *self.part)
         for sizes in map(np.array, unit_blocks(self.design, most)):
             units = sizes.sum()
             drawn = units - self.design.is_survey
@@ -105,7 +106,22 @@ class Jackknife:
         return np.where(left > 0, sizes / np.maximum(left, 1), 0)[:, self.design.stratum] * kept
 
 
-Weights = Bootstrap | Jackknife
+@dataclass(frozen=True)
+class Given:
+    """Weights that were drawn for a larger sample, of which this design is a part."""
+
+    design: Design
+    matrix: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.matrix)
+
+    def of_units(self) -> np.ndarray:
+        return self.matrix
+
+
+Weights = Bootstrap | Jackknife | Given
 
 
 def of_rows(weights: Weights) -> np.ndarray:

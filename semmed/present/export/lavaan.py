@@ -9,7 +9,7 @@ from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
-from semmed.model.writer import write_expression, write_number, write_parameters
+from semmed.model.writer import write_constraints, write_expression, write_number, write_parameters
 from semmed.present.export import r_code
 
 _R_WORDS = {
@@ -119,7 +119,7 @@ class _Writer:
         return f"fit = sem(model, {options})"
 
     def parameters(self) -> list[str]:
-        stated = [replace(p, label=self.labels.get(p.key)) for p in self.model.parameters]
+        stated = [replace(p, label=self.labels.get(p.key), start=None) for p in self.model.parameters]
         # Once a fixed column is named in a covariance, lavaan frees none of the others by itself.
         pairs = [*self.partable.links, *(combinations(self.partable.fixed, 2) if self.partable.links else ())]
         added = [
@@ -226,4 +226,13 @@ def to_lavaan(analysis: Analysis) -> str:
     remarks = [*writer.cautions(), *(about for about, _ in effects)]
     # Only here, after the formulas and before the := lines, does lavaan always pass over comments.
     comments = [*(r_code.CODE_MARK + step for step in steps), *map(r_code.remark, remarks)]
-    return "\n".join([*parameters, *comments, *writer.definitions(), *(line for _, line in effects), ""])
+    return "\n".join(
+        [
+            *parameters,
+            *comments,
+            *writer.definitions(),
+            *write_constraints(writer.model, writer.name),
+            *(line for _, line in effects),
+            "",
+        ]
+    )

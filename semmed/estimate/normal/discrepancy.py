@@ -1,54 +1,67 @@
-"""Fit indices, as lavaan defines them."""
+"""How far one group's implied moments are from its sample's: chi-square, likelihood and residuals."""
 
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
 
+from semmed.estimate.estimator import LikelihoodScope
 from semmed.estimate.normal.moments import SampleStatistics, pattern_inverses, saturated_moments
 from semmed.estimate.normal.problem import Problem
 from semmed.model.parameters import canonical
 
 
-def fit_indices(problem: Problem, theta: np.ndarray) -> pd.Series:
+def _implied(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    f = problem.structure.n_fixed
+    return problem.structure.implied(theta[None], problem.statistics.saturated[:f, :f])[0]
+
+
+def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
+    """This group's part of the fit indices."""
     structure, statistics = problem.structure, problem.statistics
     n, k, f = statistics.n, structure.n_observed, structure.n_fixed
-    fixed = statistics.saturated[:f, :f]
-    implied = structure.implied(theta[None], fixed)[0, :k, :k]
-    loss, best = _loss(implied, statistics), _loss(statistics.saturated, statistics)
-    moments = (k * (k + 1) - f * (f + 1)) // 2
-    causes = _free_causes(problem)
-    df = moments - structure.size
-    baseline_df = moments - 2 * (k - f) - len(causes) * (len(causes) - 1) // 2
-    chisq = max(n * (loss - best), 0.0) if df else 0.0
-    baseline = n * (_loss(_independent(statistics, f, causes), statistics) - best)
-
-    excess = max(chisq - df, 0.0)
+    implied, best = _implied(problem, theta)[:k, :k], _loss(statistics.saturated, statistics)
+    moments, causes = (k * (k + 1) - f * (f + 1)) // 2, _free_causes(problem)
     with_means = statistics.has_gaps or problem.partable.model.states_means
-    loglik, npar = _log_likelihood(problem, implied), _counted_parameters(problem, with_means)
-    return pd.Series(
-        {
-            "chisq": chisq,
-            "df": df,
-            "p": special.chdtrc(df, chisq) if df else np.nan,
-            "cfi": 1 - excess / max(excess, baseline - baseline_df) if excess else 1.0,
-            "tli": 1 - (chisq / df - 1) / (baseline / baseline_df - 1) if df and baseline_df else 1.0,
-            "rmsea": np.sqrt(excess / (df * n)) if df else 0.0,
-            "rmsea_lower": _rmsea_limit(chisq, df, n, 0.95),
-            "rmsea_upper": _rmsea_limit(chisq, df, n, 0.05),
-            "srmr": _srmr(implied, statistics.saturated, with_means),
-            "baseline_chisq": baseline,
-            "baseline_df": baseline_df,
-            "loglik": loglik,
-            "npar": npar,
-            "aic": 2 * npar - 2 * loglik,
-            "bic": npar * np.log(n) - 2 * loglik,
-            "n": n,
-        },
-        dtype=float,
+    return {
+        "chisq": n * (_loss(implied, statistics) - best),
+        "df": moments - structure.size,
+        "baseline_chisq": n * (_loss(_independent(statistics, f, causes), statistics) - best),
+        "baseline_df": moments - 2 * (k - f) - len(causes) * (len(causes) - 1) // 2,
+        "srmr": _srmr(implied, statistics.saturated, with_means),
+        "loglik": _log_likelihood(problem, implied),
+        "npar": _counted_parameters(problem, with_means),
+        "n": n,
+    }
+
+
+def likelihood_scope(problem: Problem) -> LikelihoodScope:
+    structure = problem.structure
+    own = set(range(structure.n_fixed, structure.n_observed)).difference(_given_columns(problem))
+    return LikelihoodScope(frozenset(structure.nodes[i][0] for i in own), _counted_parameters(problem, True))
+
+
+def _covariance(problem: Problem, moments: np.ndarray) -> pd.DataFrame:
+    """Of the single variables among these nodes, in the model's order and the data's units."""
+    place, scales = problem.structure.place, problem.scaling.scales[: len(moments)]
+    names = [name for name in problem.partable.model.variables if place[(name,)] < len(moments)]
+    own = [place[(name,)] for name in names]
+    covariance = (moments - np.outer(moments[0], moments[0])) * np.outer(scales, scales)
+    return pd.DataFrame(covariance[np.ix_(own, own)], index=names, columns=names)
+
+
+def implied_covariance(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
+    return _covariance(problem, _implied(problem, theta))
+
+
+def residuals(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
+    k = problem.structure.n_observed
+    observed, implied = (
+        (covariance := _covariance(problem, moments)) / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
+        for moments in (problem.statistics.saturated, _implied(problem, theta)[:k, :k])
     )
+    return observed - implied
 
 
 def _loss(implied: np.ndarray, statistics: SampleStatistics) -> float:
@@ -140,15 +153,6 @@ def _independent(statistics: SampleStatistics, f: int, causes: list[int]) -> np.
         moments = np.outer(means, means) + np.diag(variances)
         moments[np.ix_(block, block)] = own
     return moments
-
-
-def _rmsea_limit(chisq: float, df: int, n: int, share: float) -> float:
-    if not df or special.chdtr(df, chisq) < share:
-        return 0.0
-    noncentrality = optimize.brentq(
-        lambda shift: special.chndtr(chisq, df, shift) - share, 0, 4 * chisq + 100
-    )
-    return np.sqrt(noncentrality / (df * n))
 
 
 def _srmr(implied: np.ndarray, observed: np.ndarray, with_means: bool) -> float:

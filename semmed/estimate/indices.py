@@ -1,0 +1,62 @@
+"""Fit indices from a model's and its baseline's chi-square, as lavaan defines them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+_SUMMED = ("chisq", "df", "baseline_chisq", "baseline_df", "loglik", "npar", "n")
+
+
+def fit_indices(groups: Sequence[Mapping[str, float]], saved: int = 0) -> pd.Series:
+    """Each group gives `srmr` and the sums above. Constraints have `saved` some of their parameters."""
+    chisq, df, baseline, baseline_df, loglik, npar, n = (sum(g[name] for g in groups) for name in _SUMMED)
+    df, npar = df + saved, npar - saved
+    chisq = max(chisq, 0.0) if df else 0.0
+    return pd.Series(
+        {
+            **from_chi_square(chisq, df, baseline, baseline_df, n / len(groups)),
+            "srmr": sum(g["srmr"] * g["n"] for g in groups) / n,
+            "baseline_chisq": baseline,
+            "baseline_df": baseline_df,
+            **from_likelihood(loglik, npar, n),
+        },
+        dtype=float,
+    )
+
+
+def from_likelihood(loglik: float, npar: float, n: float) -> dict[str, float]:
+    return {
+        "loglik": loglik,
+        "npar": npar,
+        "aic": 2 * npar - 2 * loglik,
+        "bic": npar * np.log(n) - 2 * loglik,
+        "n": n,
+    }
+
+
+def from_chi_square(
+    chisq: float, df: float, baseline: float, baseline_df: float, n: float
+) -> dict[str, float]:
+    """`n` is the number of cases per group."""
+    excess = max(chisq - df, 0.0)
+    return {
+        "chisq": chisq,
+        "df": df,
+        "p": special.chdtrc(df, chisq) if df else np.nan,
+        "cfi": 1 - excess / max(excess, baseline - baseline_df) if excess else 1.0,
+        "tli": 1 - (chisq / df - 1) / (baseline / baseline_df - 1) if df and baseline_df else 1.0,
+        "rmsea": np.sqrt(excess / (df * n)) if df else 0.0,
+        "rmsea_lower": _rmsea_limit(chisq, df, n, 0.95),
+        "rmsea_upper": _rmsea_limit(chisq, df, n, 0.05),
+    }
+
+
+def _rmsea_limit(chisq: float, df: float, n: float, share: float) -> float:
+    if not df or special.chdtr(df, chisq) < share:
+        return 0.0
+    noncentrality = optimize.brentq(
+        lambda shift: special.chndtr(chisq, df, shift) - share, 0, 4 * chisq + 100
+    )
+    return np.sqrt(noncentrality / (df * n))

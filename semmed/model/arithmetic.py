@@ -1,0 +1,105 @@
+"""Names, numbers and arithmetic in the syntax tree."""
+
+import math
+from typing import Any
+
+import numpy as np
+from lark import Token, Tree
+
+from semmed.errors import listing
+from semmed.model.grammar import Misplaced
+from semmed.model.parameters import Expression
+
+FUNCTIONS = ("sqrt", "exp", "log", "abs")
+
+Node = Token | Tree
+
+
+def children_of(node: Node) -> list[Any]:
+    return list(node.children) if isinstance(node, Tree) else []
+
+
+def leaves_of(node: Node) -> list[Token]:
+    return [node] if isinstance(node, Token) else list(node.scan_values(lambda _: True))
+
+
+def is_a(node: Node, kind: str) -> bool:
+    return (node.data if isinstance(node, Tree) else node.type) == kind
+
+
+def name_of(node: Node) -> str:
+    if is_a(node, "NAME"):
+        return str(node)
+    if is_a(node, "QUOTED_NAME"):
+        return str(node)[1:-1].replace("``", "`")
+    if is_a(node, "call"):
+        raise Misplaced(
+            f"semmed does not support {children_of(node)[0]}() here. Compute it as a column of the data.",
+            node,
+        )
+    raise Misplaced("a name must stand here.", node)
+
+
+def number_of(node: Node) -> float | None:
+    if is_a(node, "signed"):
+        sign, operand = children_of(node)
+        value = number_of(operand)
+        return value if value is None or sign == "+" else -value
+    if not is_a(node, "NUMBER"):
+        return None
+    if not math.isfinite(value := float(str(node))):
+        raise Misplaced("this number is too large.", node)
+    return value
+
+
+def expression_of(node: Node) -> Expression:
+    if (value := number_of(node)) is not None:
+        return Expression("number", atom=value)
+    children = children_of(node)
+    if is_a(node, "signed"):
+        return _signed(*children)
+    if is_a(node, "sum"):
+        rest = (_signed(sign, term) for sign, term in zip(children[1::2], children[2::2], strict=True))
+        return Expression("+", (expression_of(children[0]), *rest))
+    if is_a(node, "product"):
+        above, below = [expression_of(children[0])], list[Expression]()
+        for sign, factor in zip(children[1::2], children[2::2], strict=True):
+            (above if sign == "*" else below).append(expression_of(factor))
+        return Expression("/", (_product(above), _product(below))) if below else _product(above)
+    if is_a(node, "power"):
+        return Expression("^", tuple(expression_of(child) for child in children))
+    if is_a(node, "call"):
+        if children[0] not in FUNCTIONS or len(children) != 2:
+            raise Misplaced(f"a definition may call only {listing(FUNCTIONS)}, with one argument.", node)
+        return Expression(str(children[0]), (expression_of(children[1]),))
+    if is_a(node, "factors") or is_a(node, "STRING"):
+        raise Misplaced("a definition is arithmetic on labels, with + - * / and ^.", node)
+    return Expression("name", atom=name_of(node))
+
+
+def _signed(sign: Token, node: Node) -> Expression:
+    return expression_of(node) if sign == "+" else Expression("neg", (expression_of(node),))
+
+
+def _product(factors: list[Expression]) -> Expression:
+    return factors[0] if len(factors) == 1 else Expression("*", tuple(factors))
+
+
+def unsigned(node: Node) -> Node:
+    """Without the spare plus of x + + m."""
+    while is_a(node, "signed") and children_of(node)[0] == "+":
+        node = children_of(node)[1]
+    return node
+
+
+def constant(node: Node) -> float | None:
+    """The value of arithmetic on numbers alone, or None if the node is anything else."""
+    calls = [] if isinstance(node, Token) else [call.children[0] for call in node.find_data("call")]
+    words = [leaf for leaf in leaves_of(node) if leaf.type in ("NAME", "QUOTED_NAME", "STRING")]
+    if len(words) > len(calls) or any(function not in FUNCTIONS for function in calls):
+        return None
+    with np.errstate(all="ignore"):
+        value = float(expression_of(node).evaluate({}))
+    if not math.isfinite(value):
+        raise Misplaced("this arithmetic gives no finite number.", node)
+    return value

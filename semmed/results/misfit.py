@@ -1,0 +1,37 @@
+"""The part of Fit that shows where a model does not fit."""
+
+import pandas as pd
+
+from semmed.errors import warn
+from semmed.results.base import Base
+
+
+class Misfit(Base):
+    def modification_indices(self) -> pd.DataFrame:
+        """For each fixed parameter, largest first: the fall in χ² (`mi`) and its value (`epc`) if freed.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> fit = semmed.fit("visual =~ x1 + x2 + x3; speed =~ x7 + x8 + x9", semmed.datasets.holzinger39())
+        >>> sorted(fit.modification_indices().index[:2])
+        ['visual =~ x9', 'x7 ~~ x8']
+        """
+        estimator = self._analysis.estimator
+        estimator.require("modification_indices")
+        if estimator.sample.design.needs_sandwich:
+            warn("Modification indices take the cases as independent, so here they tend to be too large.")
+        return estimator.modification_indices()
+
+    def residuals(self) -> pd.DataFrame:
+        """The observed correlations less those that the model implies.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> fit = semmed.fit("PID ~ selfLR; ClinLR ~ PID", semmed.datasets.anes96())
+        >>> fit.residuals().round(2).loc["ClinLR", "selfLR"].item()
+        0.09
+        """
+        self._analysis.estimator.require("residuals")
+        return self._analysis.estimator.residuals()
