@@ -32,6 +32,8 @@ STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.",
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)
 WORKBOOK_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save the sheet as CSV.", DataError)
 WORKBOOK_CELLS = Limit("The number of cells", 50_000_000, "Save the sheet as CSV.", DataError)
+R_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save only the columns you need.", DataError)
+TABLE_CELLS = Limit("The number of cells", 200_000_000, "Save only the columns you need.", DataError)
 REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
 SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)
 FACTORS = Limit("The number of factors", 10, "Use method='montecarlo' on a fitted model.", OptionError)

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
 
@@ -142,8 +142,11 @@ class Effect:
             return False
         apart = np.zeros((len(estimates.values), len(self.support)))
         apart[self.support, range(len(self.support))] = np.linalg.norm(estimates.root[self.support], axis=1)
+        # Differences, since not every effect has derivatives; central ones cancel what the constraints bend.
+        centre = estimates.values[:, None]
         own, free = (
-            np.linalg.norm(self.expand(e).gradient) for e in (estimates, replace(estimates, root=apart))
+            np.linalg.norm(self(centre + 1e-4 * root) - self(centre - 1e-4 * root))
+            for root in (estimates.root, apart)
         )
         return bool(own < 1e-6 * free)
 

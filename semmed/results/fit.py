@@ -4,6 +4,7 @@ import networkx as nx
 import pandas as pd
 
 from semmed.model.writer import write
+from semmed.present.text.escaping import printable
 from semmed.results.effects import Effects
 from semmed.results.misfit import Misfit
 from semmed.results.tests_and_sizes import TestsAndSizes
@@ -48,7 +49,9 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
 
     def __repr__(self) -> str:
         roles = self._analysis.model.roles
-        return f"<semmed.Fit: {roles.title if roles else 'path model'}, N = {self.n}. See summary().>"
+        return printable(
+            f"<semmed.Fit: {roles.title if roles else 'path model'}, N = {self.n}. See summary().>"
+        )
 
     @property
     def n(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.inference.analysis import Analysis, EffectCurve
+from semmed.present.text.escaping import printable
 
 
 class JohnsonNeyman:
@@ -48,4 +49,4 @@ class JohnsonNeyman:
     def __repr__(self) -> str:
         from semmed.present.text.prose import region_in_words
 
-        return region_in_words(self._analysis, self._course)
+        return printable(region_in_words(self._analysis, self._course))

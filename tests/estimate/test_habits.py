@@ -30,7 +30,7 @@ def test_estimates_errors_and_fit_equal_lavaans(syntax, options):
     fit = semmed.fit(syntax, data, **options)
     ours = fit.coefficients()
     shared = ours.index.intersection(theirs.index)
-    close(ours.loc[shared, ["estimate", "se"]], theirs.loc[shared, ["est", "se"]], 5e-4)
+    close(ours.loc[shared, ["estimate", "se"]], theirs.loc[shared, ["est", "se"]].fillna({"se": 0}), 5e-4)
     close(fit.fit_indices()[["chisq", "df", "cfi", "aic"]], indices[["chisq", "df", "cfi", "aic"]], 1e-4)
     close(semmed.fit(fit.syntax, data).coefficients()["estimate"], ours["estimate"], 1e-6)
 

@@ -70,7 +70,6 @@ def test_layout_does_not_change_the_model():
     [
         ("m ~ x\ny ~ m + * x", "line 2, column 9"),
         ("m ~ x; y ~ m; x ~ y", "feedback loop: (m -> y -> x -> m|x -> m -> y -> x)"),
-        ("y ~ a*x; a == 1", "equality constraints"),
         ("y ~ a*x; a > 0", "inequality"),
         ("F <~ x + m", "formative"),
         ("y | t1", "thresholds"),

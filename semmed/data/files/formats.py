@@ -14,12 +14,9 @@ from typing import Any
 
 from semmed.data.files.encoding import file_bytes
 from semmed.errors import DataError
-from semmed.limits import Limit
 
 FilePath = str | os.PathLike[str]
 
-R_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save only the columns you need.", DataError)
-TABLE_CELLS = Limit("The number of cells", 200_000_000, "Save only the columns you need.", DataError)
 
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",

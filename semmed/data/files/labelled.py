@@ -10,8 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from semmed import limits
 from semmed.data.files.encoding import file_bytes, unknown_encoding
-from semmed.data.files.formats import TABLE_CELLS, FilePath
+from semmed.data.files.formats import FilePath
 from semmed.data.files.times import DAY, as_times
 from semmed.errors import DataError
 
@@ -43,7 +44,7 @@ def read_labelled(path: FilePath, kind: str, encoding: str | None) -> pd.DataFra
     read = partial(reader, str(Path(path).expanduser()), disable_datetime_conversion=True)
     bytewise = {} if kind == "por" else {"encoding": "latin1"}
     about = read(metadataonly=True, **bytewise)[1]
-    TABLE_CELLS.check((about.number_rows or 0) * about.number_columns, f"'{path}': ")
+    limits.TABLE_CELLS.check((about.number_rows or 0) * about.number_columns, f"'{path}': ")
     try:
         frame, about = read(**({"encoding": encoding} if encoding else {}))
     except (pyreadstat.ReadstatError, UnicodeError, TypeError, AttributeError):

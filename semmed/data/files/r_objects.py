@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from semmed import limits
 from semmed.data.files.encoding import unknown_encoding
-from semmed.data.files.formats import R_BYTES, TABLE_CELLS, FilePath, unpacked
+from semmed.data.files.formats import FilePath, unpacked
 from semmed.data.files.times import DAY, as_times
 from semmed.data.names import folded
 from semmed.errors import DataError, quoted, suggestion
@@ -82,7 +83,7 @@ def read_r(
         raise DataError(f"'{path}' holds no data frame. In R, save one with saveRDS(as.data.frame(...)).")
     table = tables[_chosen(tables, sheet, path, wanted)]
     columns = list(_columns("", table))
-    TABLE_CELLS.check(sum(len(values) for _, values, _ in columns), f"'{path}': ")
+    limits.TABLE_CELLS.check(sum(len(values) for _, values, _ in columns), f"'{path}': ")
     frame = pd.DataFrame({place: values for place, (_, values, _) in enumerate(columns)})
     frame.columns = pd.Index([name for name, _, _ in columns])
     # foreign::read.spss keeps the variables' labels on the table, and haven on each column.
@@ -102,15 +103,15 @@ def read_r(
 def _parsed(path: FilePath, encoding: str | None) -> _Object:
     from rdata import parser
 
-    raw = unpacked(path, R_BYTES.most + 1)
-    R_BYTES.check(len(raw), f"'{path}': ")
+    raw = unpacked(path, limits.R_BYTES.most + 1)
+    limits.R_BYTES.check(len(raw), f"'{path}': ")
     lengths: list[int] = []
 
     def sequence(state: Any, kind: str) -> tuple[Any, np.ndarray]:
         """R stores 1:n as three numbers, so that a tiny file could exhaust memory."""
         length, start, step = state.value
         lengths.append(abs(int(length)))
-        TABLE_CELLS.check(sum(lengths), f"'{path}': ")
+        limits.TABLE_CELLS.check(sum(lengths), f"'{path}': ")
         info = parser.RObjectInfo(parser.RObjectType[kind], False, False, False, 0, 0)
         return info, start + step * np.arange(int(length))
 
