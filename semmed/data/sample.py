@@ -18,6 +18,7 @@ from semmed.data.files.reader import read_table
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
+from semmed.data.responses import Response, response
 from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
@@ -45,6 +46,8 @@ class Sample:
     n_read: int = 0
     cluster_name: str | None = None
     missing: str = "listwise"
+    scores: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of ordered variables, ascending
+    stated_kinds: dict[str, Kind] = field(default_factory=dict)  # those that follow from a family
 
     @property
     def has_rows(self) -> bool:
@@ -61,7 +64,7 @@ class Sample:
         if self.covariance is not None:
             return dict.fromkeys(self.covariance.columns, Kind.CONTINUOUS)
         numbers = {name: kind_of_numbers(values) for name, values in self.columns.items()}
-        return numbers | dict.fromkeys(self.categories, Kind.NOMINAL)
+        return numbers | dict.fromkeys(self.categories, Kind.NOMINAL) | self.stated_kinds
 
     @property
     def has_gaps(self) -> bool:
@@ -131,9 +134,14 @@ def from_rows(
     columns: dict[str, np.ndarray] = {}
     categories: dict[str, Category] = {}
     labels = {name: c.labels for name, c in read.items() if c.labels and c.levels is None}
+    responses: dict[str, Response] = {}
     for name, c in read.items():
         values = c.values if keep.all() else c.values[keep]
         _check_varies(name, values)
+        if family := model.family(name):
+            responses[name] = own = response(name, family, c, values, frame.dtypes.iloc[places[name]])
+            columns[name], labels[name] = own.values, own.labels
+            continue
         if c.levels is None:
             columns[name] = values
             continue
@@ -174,6 +182,8 @@ def from_rows(
         len(keep),
         cluster,
         missing,
+        scores={name: own.scores for name, own in responses.items() if own.scores},
+        stated_kinds={name: own.kind for name, own in responses.items()},
     )
 
 
@@ -238,7 +248,8 @@ def _two_levels(category: Category) -> dict[Any, str]:
         raise DataError(
             f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but "
             "it holds the "
-            f"categories {quoted(category.levels)}. Recode it as numbers."
+            f"categories {quoted(category.levels)}. Recode it as numbers. If they have an order, give it "
+            f"family={{'{category.name}': 'ordered_logit'}}."
         )
     warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
     return dict(enumerate(category.levels))
@@ -249,20 +260,25 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -
         if (
             name in model.graph
             and model.is_endogenous((name,))
+            and not model.family(name)
             and kind_of_numbers(values) is Kind.TWO_VALUED
         ):
+            logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
             warn(
                 f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
-                "proportion. semmed has no logistic model; prefer se='hc3' and bootstrap intervals."
+                f"proportion. {'Prefer' if model.indicators else logistic} se='hc3' and bootstrap intervals."
             )
 
 
 def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> list[str]:
+    columns = {name: values for name, values in columns.items() if not model.family(name)}
     if center is None or isinstance(center, bool | np.bool_):
         factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
         return [name for name in factors if name in columns and kind_of_numbers(columns[name]).has_range]
     numeric = [name for name in model.observed if name in columns]
     for name in as_names(center):
+        if model.family(name):
+            raise OptionError(f"`center` lists '{name}', whose family needs its own values. Leave it out.")
         if folded(name) not in map(folded, numeric):
             raise OptionError(
                 f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}"

@@ -9,6 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from semmed.model.families import Family
+
 Term = tuple[str, ...]
 """A variable, a product of variables, or the constant, which has no factors."""
 
@@ -106,6 +108,10 @@ class Model:
     constraints: tuple[tuple[Expression, Expression], ...] = ()  # the two sides of each ==
     unit_variances: frozenset[str] = frozenset()  # the latent variables that `std_lv` has scaled
     fixed_x: bool = True  # whether the model conditions on its observed causes
+    families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
+
+    def family(self, name: str) -> Family | None:
+        return next((family for own, family in self.families if own == name), None)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -1,0 +1,108 @@
+"""Mediators and outcomes that have a family: their checks and their codes."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed import limits
+from semmed.data.columns import Column, level_names
+from semmed.data.kinds import Kind
+from semmed.errors import DataError, listing, quoted, warn
+from semmed.model.families import Family
+
+KINDS = {"binary": Kind.TWO_VALUED, "count": Kind.COUNT, "ordered": Kind.ORDERED}
+
+
+@dataclass(frozen=True)
+class Response:
+    """0 and 1, counts, or scores. `labels` names each of two values, and each score."""
+
+    values: np.ndarray
+    kind: Kind
+    labels: dict[Any, str]
+    scores: tuple[float, ...] = ()
+
+
+def response(name: str, family: Family, column: Column, values: np.ndarray, dtype: Any) -> Response:
+    """`values` are the column's in the rows used, and `dtype` is its type in the user's table."""
+    if family.kind == "count":
+        return Response(_counts(name, family, column, values), Kind.COUNT, column.labels)
+    used, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    raw = [_plain(v) if column.levels is None else column.levels[int(v)] for v in used]
+    if family.kind == "binary":
+        _check_two_values(name, family, raw, counts)
+        names = level_names(name, raw, column.labels)
+        if raw != [0, 1]:
+            warn(f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event.")
+        return Response(codes.astype(float), Kind.TWO_VALUED, dict(enumerate(names)))
+    limits.LEVELS.check(len(raw), f"'{name}' has the family '{family.name}'. ")
+    names, is_declared = level_names(name, raw, column.labels), isinstance(dtype, pd.CategoricalDtype)
+    if is_declared:
+        _check_no_empty_category(name, column, raw)
+    if all(isinstance(level, Real) for level in raw) and raw == sorted(raw):
+        scores = np.array(raw, float)
+        _warn_of_skipped_scores(name, scores)
+    else:
+        scores = np.arange(1.0, len(raw) + 1)
+        if not (is_declared and dtype.ordered):
+            warn(
+                f"'{name}' states no order, so its categories were taken as {' < '.join(names)} and scored 1 "
+                f"to {len(names)}. If that is wrong, so are the results: recode it as numbers, or as an "
+                "ordered pandas Categorical."
+            )
+    labels = dict(zip(map(_plain, scores), names, strict=True))
+    return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()))
+
+
+def _plain(value: float) -> float:
+    return int(value) if value % 1 == 0 else float(value)
+
+
+def _counts(name: str, family: Family, column: Column, values: np.ndarray) -> np.ndarray:
+    opening = f"'{name}' has the family '{family.name}', so it must hold counts, but it holds"
+    if column.levels is not None:
+        if not all(isinstance(level, Real) for level in column.levels):
+            raise DataError(f"{opening} the categories {quoted(column.levels)}. Recode it as numbers.")
+        values = np.array(column.levels, float)[values.astype(int)]
+    for wrong, what, way_out in (
+        (values < 0, "negative values", "If they mark missing values, list them in `na_values`."),
+        (values % 1 != 0, "values that are not whole numbers", "Correct them, or leave the family out."),
+    ):
+        if wrong.any():
+            examples = listing((f"{value:.12g}" for value in np.unique(values[wrong])), most=4)
+            raise DataError(f"{opening} {what} in {wrong.sum()} of its rows: {examples}. {way_out}")
+    return values
+
+
+def _check_two_values(name: str, family: Family, raw: list[Any], counts: np.ndarray) -> None:
+    if len(raw) > 2:
+        order = np.argsort(-counts, kind="stable")
+        others = listing((f"'{raw[i]}' (n = {counts[i]})" for i in order[2:8]), most=5)
+        others = others if len(raw) < 8 else f"{len(raw) - 2} others, such as '{raw[order[2]]}'"
+        raise DataError(
+            f"'{name}' has the family '{family.name}', so it must hold two values, but beside "
+            f"{quoted(raw[i] for i in sorted(order[:2]))} it holds {others}. Recode it, list codes of "
+            f"missing values in `na_values`, or use 'ordered_{family.link}'."
+        )
+
+
+def _check_no_empty_category(name: str, column: Column, raw: list[Any]) -> None:
+    if empty := [level for level in column.levels or () if level not in raw]:
+        raise DataError(
+            f"The category {quoted(empty)} of '{name}' is empty in the rows used, so it has no threshold to "
+            "estimate. Remove it, as with .cat.remove_unused_categories(), or merge it with a neighbour."
+        )
+
+
+def _warn_of_skipped_scores(name: str, scores: np.ndarray) -> None:
+    steps = np.diff(scores)
+    if steps.min() == 1 and not (scores % 1).any() and steps.max() > 1:
+        gaps = [(low + 1, high - 1) for low, high in zip(scores, scores[1:], strict=False) if high > low + 1]
+        skipped = listing(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in gaps)
+        warn(
+            f"The category {skipped} of '{name}' is empty in the rows used, so it has no threshold and no "
+            "probability. The other categories keep their scores."
+        )
