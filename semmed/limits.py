@@ -24,6 +24,7 @@ VARIABLES = Limit("The number of variables and products in the model", 300, "Fit
 PARAMETERS = Limit("The number of parameters", 5_000, "Fit a smaller model.")
 PATHS = Limit("The number of paths", 2_000, "Pick some with `through`, or ask for `total_indirect`.")
 CONTRASTS = Limit("The number of contrasts", 5_000, "Write those that you need as `:=` lines.")
+DIFFERENCES = Limit("The number of differences", 5_000, "Give fewer values in `at`.", OptionError)
 LEVELS = Limit(
     "The number of levels", 50, "Merge levels, or correct the column if it should hold numbers.", DataError
 )

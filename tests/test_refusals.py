@@ -82,7 +82,7 @@ def whole(message):
         ),
         (SIMPLE, "decomposition", {"x0": "low", "x1": 2}, "`x0`...'low'..."),
         (SIMPLE, "decomposition", {"x0": 1, "x1": "high"}, "`x1`...'high'..."),
-        (MODERATED, "indirect", {"at": 3}, "`at` is 'percentiles', 'range' or a dict..., not 3."),
+        (MODERATED, "indirect", {"at": 3}, "`at` is 'percentiles', 'process', 'range' or a dict..., not 3."),
         (SIMPLE, "indirect", {"at": "quartiles"}, "`at`...'quartiles'..."),
         (MODERATED, "indirect", {"at": {"w": []}}, "`at` gives no value for 'w'. Give one..."),
         (MODERATED, "indirect", {"at": {"w": "many"}}, "`at['w']`...'many'..."),

@@ -69,7 +69,7 @@ def assignments(name: str, texts: Iterable[str] | None, example: str) -> dict[st
 
 
 def probe_points(texts: list[str] | None) -> Any:
-    rules = ("sd", "percentiles", "range")
+    rules = ("sd", "percentiles", "process", "range")
     if not texts or (len(texts) == 1 and texts[0] in rules):
         return texts[0] if texts else None
     given = assignments("--at", texts, "age=30,50")

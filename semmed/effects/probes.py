@@ -20,7 +20,7 @@ from semmed.errors import OptionError, suggestion, warn
 from semmed.model import paths
 from semmed.model.parameters import Model
 
-_RULES = ("sd", "percentiles", "range")
+_RULES = ("sd", "percentiles", "process", "range")
 _PERCENTILES = np.array([16, 50, 84])
 _RANGE_STEPS = 21
 _LATENT_REACH = 3
@@ -119,7 +119,9 @@ class Probes:
             return [centre - sd, centre, centre + sd]
         if not self.is_observed(name):
             return (sd * special.ndtri(_PERCENTILES / 100)).tolist()
-        return np.unique(np.percentile(self.sample.original(name), _PERCENTILES)).tolist()
+        # PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1).
+        method: Any = "weibull" if rule == "process" else "linear"
+        return np.unique(np.percentile(self.sample.original(name), _PERCENTILES, method=method)).tolist()
 
     def rule(self, name: str, at: Any) -> str | None:
         """The rule that `at` sets for a moderator, or None if it gives values."""
@@ -165,7 +167,7 @@ class Probes:
     def check(self, at: Any) -> None:
         if at is not None and not isinstance(at, Mapping | str):
             raise OptionError(
-                f"`at` is 'percentiles', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}."
+                f"`at` is 'percentiles', 'process', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}."
             )
         if not isinstance(at, Mapping):
             self.rule("", at)

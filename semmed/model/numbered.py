@@ -10,6 +10,7 @@ from semmed.model.checks import checked
 from semmed.model.parameters import CONSTANT, Model, Parameter, Roles, Term, canonical
 
 # What moderates X -> M, M -> Y and X -> Y. "wz" is the product, which brings w and z with it.
+# A fourth part says what moderates the arrows between mediators.
 PROCESS = {
     1: "||w", 2: "||w z", 3: "||wz", 4: "||", 5: "||w", 6: "||",
     7: "w||", 8: "w||w", 9: "w z||", 10: "w z||w z", 11: "wz||", 12: "wz||wz", 13: "wz||w",
@@ -19,9 +20,14 @@ PROCESS = {
     64: "w|w z|", 65: "w|w z|w", 66: "w|w z|z", 67: "w|w z|w z",
     68: "wz|w|", 69: "wz|w|wz", 70: "w|wz|", 71: "w|wz|wz", 72: "wz|wz|", 73: "wz|wz|wz",
     74: "|x|", 75: "w z|w z|", 76: "w z|w z|w z",
+    80: "||", 81: "||", 82: "||", 83: "w||", 84: "w||", 85: "w||w", 86: "w||w",
+    87: "|w|", 88: "|w|", 89: "|w|w", 90: "|w|w", 91: "|||w", 92: "w|w|w|w",
 }  # fmt: skip
 _WITHOUT_MEDIATOR = (1, 2, 3)
-_SERIAL = 6
+_FIRST_MEDIATOR_ONLY = (83, 86)  # of the arrows X -> M, only the first is moderated
+_LAST_MEDIATOR_ONLY = (87, 90)  # of the arrows M -> Y, only the last
+_SERIAL = (6, *range(80, 93))
+_USUAL_MEDIATORS = dict.fromkeys(_SERIAL, 2) | {80: 3, 81: 3, 82: 4}
 _AS_PROCESS = (4, 74, 8, 14, 22, 59)
 
 Cast = Mapping[str, Sequence[str]]
@@ -37,18 +43,20 @@ def placeholder(number: object, is_process: bool = False) -> Model:
     """A numbered model with each variable named after its role."""
     if not is_process:
         return numbered(number, {role: [role] for role in _needed_roles(_process_number(number))})
-    roles = _needed_roles(int(number)) if isinstance(number, Integral) and number in PROCESS else []
-    return process(
-        number, {role: ["m1", "m2"] if (role, number) == ("m", _SERIAL) else [role] for role in roles}
-    )
+    cast = {}
+    if isinstance(number, Integral) and number in PROCESS:
+        cast = {role: [role] for role in _needed_roles(int(number))}
+        if count := _USUAL_MEDIATORS.get(int(number)):
+            cast["m"] = [f"m{i + 1}" for i in range(count)]
+    return process(number, cast)
 
 
 def process(number: object, cast: Cast) -> Model:
     if not isinstance(number, Integral) or number not in PROCESS:
         raise ModelError(
-            f"PROCESS model {number!r} is not built in; those are 1 to 22, 28, 29 and 58 to 76. Any other "
-            "can be written as syntax for semmed.fit, with a line for each equation and ':' for products: "
-            "'m ~ x + w + x:w; y ~ x + m + z + m:z'."
+            f"PROCESS model {number!r} is not built in; those are 1 to 22, 28, 29, 58 to 76 and 80 to 92. "
+            "Any other can be written as syntax for semmed.fit, with a line for each equation and ':' for "
+            "products: 'm ~ x + w + x:w; y ~ x + m + z + m:z'."
         )
     return _build(int(number), f"PROCESS model {number}", cast, {})
 
@@ -99,7 +107,9 @@ def _check_cast(number: int, title: str, cast: Cast, latent: Cast) -> None:
             )
         if role != "m" and len(given) > 1:
             raise ModelError(f"`{role}` takes one variable. For several, write the model as syntax.")
-    if number == _SERIAL and len(cast["m"]) < 2:
+    if number == 82 and len(cast["m"]) != 4:
+        raise ModelError(f"{title} needs four mediators in `m`: two chains, M1 -> M2 and M3 -> M4.")
+    if number in _SERIAL and len(cast["m"]) < 2:
         raise ModelError(f"{title} needs two or more mediators in `m`, in their causal order.")
     counts = Counter(name for given in cast.values() for name in given)
     for name, count in counts.items():
@@ -122,9 +132,20 @@ def _moderated(source: str, moderators: str, cast: Cast) -> list[Term]:
     return terms
 
 
+def _earlier(number: int, place: int, count: int) -> Sequence[int]:
+    """The places of the mediators that point to the one at `place`, all counted from 0."""
+    if number == 80:
+        return range(place) if place == count - 1 else ()
+    if number == 81:
+        return [0] if place else []
+    if number == 82:
+        return [place - 1] if place % 2 else []
+    return range(place) if number in _SERIAL else ()
+
+
 def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
     _check_cast(number, title, cast, latent)
-    first_stage, second_stage, direct = PROCESS[number].split("|")
+    first_stage, second_stage, direct, between = f"{PROCESS[number]}|".split("|")[:4]
     (x,), (y,), mediators = cast["x"], cast["y"], list(cast.get("m", ()))
     covariates = tuple(cast.get("covariates", ()))
     suffix = {m: f"_{i}" if len(mediators) > 1 else "" for i, m in enumerate(mediators, 1)}
@@ -135,19 +156,26 @@ def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
         return [Parameter((target,), "~", term, label) for term, label in terms.items()]
 
     parameters = [Parameter((name,), "=~", (item,)) for name, items in latent.items() for item in items]
+    earlier = {m: _earlier(number, i, len(mediators)) for i, m in enumerate(mediators)}
     for i, m in enumerate(mediators):
-        labels = {term: f"a{k}{suffix[m]}" for k, term in enumerate(_moderated(x, first_stage, cast), 1)}
-        if number == _SERIAL:
-            labels |= {(earlier,): f"d{i + 1}_{j}" for j, earlier in enumerate(mediators[:i], 1)}
+        stage = "" if i and number in _FIRST_MEDIATOR_ONLY else first_stage
+        labels = {term: f"a{k}{suffix[m]}" for k, term in enumerate(_moderated(x, stage, cast), 1)}
+        for j in earlier[m]:
+            link = f"d{i + 1}_{j + 1}"
+            terms = _moderated(mediators[j], between, cast)
+            for term, label in zip(terms, (link, f"a2{suffix[m]}", f"{link}w"), strict=False):
+                labels.setdefault(term, label)
         parameters += equation(m, f"a0{suffix[m]}", labels)
     labels = {term: f"cp{k if k > 1 else ''}" for k, term in enumerate(_moderated(x, direct, cast), 1)}
     taken = {canonical(term) for term in labels}
     for m in mediators:
-        fresh = [term for term in _moderated(m, second_stage, cast) if canonical(term) not in taken]
+        stage = "" if m != mediators[-1] and number in _LAST_MEDIATOR_ONLY else second_stage
+        fresh = [term for term in _moderated(m, stage, cast) if canonical(term) not in taken]
         labels |= {term: f"b{k}{suffix[m] if m in term else ''}" for k, term in enumerate(fresh, 1)}
     parameters += equation(y, "b0", labels)
 
-    covarying = [] if number == _SERIAL else list(combinations(mediators, 2))
+    # Mediators with the same predictors can covary, and each equation is still its own regression.
+    covarying = [(a, b) for a, b in combinations(mediators, 2) if list(earlier[a]) == list(earlier[b])]
     causes = [x, *cast.get("w", ()), *cast.get("z", ()), *covariates]
     if len({name in latent for name in causes}) > 1:
         # By lavaan's defaults, latent causes would be uncorrelated with observed ones.

@@ -6,6 +6,7 @@ import pandas as pd
 
 from semmed.arguments import names
 from semmed.errors import ModelError, quoted
+from semmed.inference.differences import across_points
 from semmed.results.base import Base, Names
 from semmed.results.johnson_neyman import JohnsonNeyman
 
@@ -133,6 +134,38 @@ class Effects(Base):
         """
         pairs = self._tracer.contrasts(names(x), names(y))
         return self._analysis.table(self._tracer.standardized(pairs, standardize), at, method, level)
+
+    def differences(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        effect: str = "indirect",
+        standardize: str | None = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The differences between the rows of each effect: the `second` less the `first`.
+
+        Pairs stand in the order (1, 2), (1, 3), (2, 3). `effect` is ``"indirect"``, ``"direct"``, ``"total"``
+        or ``"total_indirect"``, and sets the default method as in the call of that name.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="ClinLR", w="educ", model=2)
+        >>> fit.differences(at={"educ": [3, 6]})[["first", "second", "estimate"]].round(3)
+              first    second  estimate
+        0  educ = 3  educ = 6    -0.063
+        """
+        if effect == "indirect" and not (through or self._analysis.has_indirect_paths()):
+            effect = "direct"
+        found = self._tracer.of_kind(effect, names(x), names(y), names(through))
+        method = method or ("delta1" if effect == "direct" else None)
+        return across_points(self._analysis, self._tracer.standardized(found, standardize), at, method, level)
 
     def moderation_index(
         self,

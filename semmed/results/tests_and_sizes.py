@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from semmed.arguments import names
-from semmed.inference import effect_size, significance
+from semmed.inference import effect_size, interactions, significance
 from semmed.results.base import Base, Names
 
 
@@ -64,6 +64,23 @@ class TestsAndSizes(Base):
         3  educ -> ClinLR (total)   6
         """
         return significance.omnibus(self._analysis, names(x), names(y), at)
+
+    def interaction_tests(self) -> pd.DataFrame:
+        """A Wald test of each highest-order product, and `r2_change`: what it adds to its equation's R².
+
+        The statistic follows `se`: F where `df_residual` is given, and chi-square otherwise. A product with
+        groups is tested as a whole. `r2_change` is empty unless the equations are plain regressions.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.process(voters, model=7, x="selfLR", m="PID", y="ClinLR", w="educ")
+        >>> fit.interaction_tests()[["df", "df_residual"]]
+                           df  df_residual
+        PID ~ selfLR:educ   1        940.0
+        """
+        return interactions.interaction_tests(self._analysis)
 
     def effect_sizes(
         self,

@@ -55,4 +55,38 @@ def test_roles_are_checked(roles, message):
 
 def test_another_process_number_points_to_syntax():
     with refused("written as syntax"):
-        semmed.process(simulated(), model=80, x="x", m="m", y="y")
+        semmed.process(simulated(), model=93, x="x", m="m", y="y")
+
+
+SERIAL = {
+    80: ("x", "x", "x + m + m2", "x + m + m2 + c"),
+    81: ("x", "x + m", "x + m", "x + m + m2 + c"),
+    82: ("x", "x + m", "x", "x + c", "x + m + m2 + c + z"),
+    83: ("x*w", "x + m", "x + m + m2", "x + m + m2 + c"),
+    84: ("x*w", "x*w + m", "x*w + m + m2", "x + m + m2 + c"),
+    85: ("x*w", "x*w + m", "x*w + m + m2", "x*w + m + m2 + c"),
+    86: ("x*w", "x + m", "x + m + m2", "x*w + m + m2 + c"),
+    87: ("x", "x + m", "x + m + m2", "x + m + m2 + c*w"),
+    88: ("x", "x + m", "x + m + m2", "x + (m + m2 + c)*w"),
+    89: ("x", "x + m", "x + m + m2", "(x + m + m2 + c)*w"),
+    90: ("x", "x + m", "x + m + m2", "x*w + m + m2 + c*w"),
+    91: ("x", "x + m*w", "x + (m + m2)*w", "x + m + m2 + c"),
+    92: ("x*w", "(x + m)*w", "(x + m + m2)*w", "(x + m + m2 + c)*w"),
+}
+
+
+@pytest.mark.parametrize(("number", "equations"), SERIAL.items())
+def test_models_80_to_92_fit_their_equations(number, equations):
+    data, mediators = simulated(), ["m", "m2", "c", "z"][: len(equations) - 1]
+    fit = semmed.process(data, model=number, x="x", m=mediators, y="y", w="w" if number > 82 else None)
+    results = [ols(f"{y} ~ {terms}", data) for y, terms in zip([*mediators, "y"], equations, strict=True)]
+    close(fit.r_squared, [result.rsquared for result in results])
+    slopes = fit.coefficients().filter(like=" ~ ", axis=0)
+    close(np.sort(slopes["se"]), np.sort(np.concatenate([result.bse for result in results])))
+    drawn = semmed.diagram(number, "conceptual", process=True, format="dot")
+    assert drawn.count('label="m') == {80: 3, 81: 3, 82: 4}.get(number, 2)
+
+
+def test_model_82_needs_its_four_mediators():
+    with refused("four mediators"):
+        semmed.process(simulated(), model=82, x="x", m=["m", "m2"], y="y")
