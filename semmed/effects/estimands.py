@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, pairwise
+from itertools import product as combinations_of
 
 import networkx as nx
 
@@ -14,6 +15,7 @@ from semmed.effects.intervention import Intervention
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, warn
 from semmed.model import paths
+from semmed.model.parameters import Term, without
 from semmed.model.paths import Arrow, Path, path_name
 
 
@@ -143,47 +145,86 @@ class PathTracer:
             )
         return found
 
-    def indices(self, estimands: Sequence[Estimand]) -> list[Estimand]:
-        """How each path's effect changes per unit of each moderator, or from the reference to each level."""
+    def indices(self, estimands: Sequence[Estimand], order: int = 1) -> list[Estimand]:
+        """How each path's effect changes per unit of each moderator, or between its levels.
+
+        Of order 2: how that change itself changes with another moderator.
+        """
+        if isinstance(order, bool) or order not in (1, 2):
+            raise OptionError(f"`order` is 1, or 2 for moderated moderated mediation, not {order!r}.")
         found = [
-            index for path in estimands for name in path.moderators for index in self._indices(path, name)
+            index
+            for path in estimands
+            for by in combinations(path.moderators, int(order))
+            for index in self._indices(path, by)
         ]
         if not found:
             raise ModelError(
                 "No variable moderates an indirect path, so there is no index of moderated mediation."
+                if order == 1
+                else "No moderator changes how another moderates an indirect path, so there is no index of "
+                "moderated moderated mediation. Leave out `order`."
             )
         return found
 
-    def _indices(self, path: Estimand, moderator: str) -> Iterator[Estimand]:
-        moved = [arrow for arrow in path.arrows if moderator in paths.moderators(self.model, [arrow])]
-        remaining = set()
-        for arrow in moved:
-            remaining.update(paths.moderators(self.model, [other for other in path.arrows if other != arrow]))
-            remaining.update(paths.moderators(self.model, [arrow], by=moderator))
-
-        def at(column: str, point: Point) -> Effect:
-            # The product rule. With the new level before the changed arrow and the reference after it,
-            # the same sum is exactly the difference between two levels, per unit.
-            ends = self.slopes.ends(moderator, column)
-            after, before = ({**point, moderator: value} for value in ends) if ends else (point, point)
-            return total(
-                product(
-                    self._slope(other, path.cause, before if j < i else after, (column,) * (j == i))
-                    for j, other in enumerate(path.arrows)
-                )
-                for i, arrow in enumerate(path.arrows)
-                if arrow in moved
-            )
-
-        if not self._has_range(moderator):
-            remaining.discard(moderator)
+    def _indices(self, path: Estimand, by: tuple[str, ...]) -> Iterator[Estimand]:
+        if not (shares := self._shares(path, by)):
+            return
+        remaining = {
+            name
+            for share in shares
+            for place, arrow in enumerate(path.arrows)
+            for rest in self._rests(arrow, [name for name, i in zip(by, share, strict=True) if i == place])
+            for name in rest
+            if name not in by or self.slopes.has_range(name)
+        }
         own = tuple(name for name in path.moderators if name in remaining)
-        for column in self.slopes.indicators(moderator):
-            yield replace(path, moderators=own, at=partial(at, column), columns={"moderator": column})
+        for columns in combinations_of(*map(self.slopes.indicators, by)):
+            cells = dict(zip(("moderator", "second_moderator"), columns, strict=False))
+            yield replace(path, moderators=own, at=partial(self._index, path, columns), columns=cells)
 
-    def _has_range(self, column: str) -> bool:
-        name = self.slopes.variable(column)
-        return name not in self.slopes.categories and name not in self.slopes.two_valued
+    def _rests(self, arrow: Arrow, by: Sequence[str]) -> list[Term]:
+        """The terms of the derivative of an arrow's slope by some variables."""
+        rests = [p.rhs for p in self.model.equations[arrow[1]]]
+        for name in (arrow[0], *by):
+            rests = [without(rest, name) for rest in rests if name in rest]
+        return rests
+
+    def _shares(self, path: Estimand, by: Sequence[str]) -> list[tuple[int, ...]]:
+        """The terms of the product rule: the ways to give each moderator an arrow that it changes."""
+        return [
+            share
+            for share in combinations_of(range(len(path.arrows)), repeat=len(by))
+            if all(
+                self._rests(path.arrows[place], [n for n, i in zip(by, share, strict=True) if i == place])
+                for place in share
+            )
+        ]
+
+    def _index(self, path: Estimand, columns: Term, point: Point) -> Effect:
+        slopes, ends = self.slopes, {}
+        by = [slopes.variable(column) for column in columns]
+        for name, column in zip(by, columns, strict=True):
+            if len(self._shares(path, [name])) == 1:
+                continue  # the path is linear in the column
+            if contrast := slopes.contrast(column):
+                return total(
+                    self._index(path, without(columns, column), {**point, name: level}) * weight
+                    for level, weight in contrast.items()
+                )
+            ends[name] = slopes.ends(name, column)
+
+        def factor(share: tuple[int, ...], place: int) -> Effect:
+            # With the second end before the changed arrow and the first end after it, the sum of the
+            # product rule is exactly the difference between the ends, per unit.
+            held = {n: own[place < i] for n, i in zip(by, share, strict=True) if (own := ends.get(n))}
+            changed = tuple(column for column, i in zip(columns, share, strict=True) if i == place)
+            return self._slope(path.arrows[place], path.cause, {**point, **held}, changed)
+
+        return total(
+            product(factor(share, place) for place in range(len(path.arrows)))
+            for share in self._shares(path, by)
+        )
 
     def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
         if kind is None:
@@ -198,7 +239,7 @@ class PathTracer:
 
         def scaled(estimand: Estimand) -> Estimand:
             # An index between two groups stays the difference of their standardized effects.
-            moderators = filter(self._has_range, estimand.columns.values())
+            moderators = filter(self.slopes.has_range, estimand.columns.values())
             causes = [estimand.cause, *moderators] if kind == "xy" else []
             factor = product(map(self.slopes.sd, causes)) / self.slopes.sd(estimand.outcome)
             return replace(estimand, at=lambda point: estimand.at(point) * factor)

@@ -6,6 +6,7 @@ causes' deviations from their means. The effect is the mean of the outcome's cha
 
 from collections.abc import Iterable, Sequence
 from functools import cache, reduce
+from typing import Any
 
 import networkx as nx
 
@@ -18,6 +19,7 @@ from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
 from semmed.model.paths import Arrow
 
 Polynomial = dict[Term, Effect]
+Ends = tuple[Any, Any] | None
 
 _ONE = Effect(offset=1.0)
 
@@ -41,7 +43,13 @@ class Intervention:
         self.equations = slopes.partable.model.equations
         graph = paths.between(slopes.model, *pair)
         self.held = [name for name in paths.moderators(slopes.model, graph.edges) if name not in graph]
-        self.ends = slopes.ends(self.x, cause)
+        # A contrast of several levels is a weighted sum of the steps from one of them to the others.
+        self.steps: list[tuple[float, Ends]]
+        if contrast := slopes.contrast(cause):
+            first, *others = contrast
+            self.steps = [(contrast[level], (first, level)) for level in others]
+        else:
+            self.steps = [(1.0, slopes.ends(self.x, cause))]
         for name in graph:
             if name in slopes.two_valued and name != self.x and self._powers(name)[0][self.y] > 1:
                 raise self._refusal(f"the two-valued mediator '{name}' multiplies its own consequences")
@@ -88,6 +96,9 @@ class Intervention:
         return reduce(times, factors)
 
     def _effect(self, point: Point, used: set[str]) -> Effect:
+        return total(self._step(point, used, ends) * weight for weight, ends in self.steps)
+
+    def _step(self, point: Point, used: set[str], ends: Ends) -> Effect:
         slopes, x = self.slopes, self.x
 
         def moves(factor: str, target: str) -> bool:
@@ -97,8 +108,8 @@ class Intervention:
         def level(name: str, end: int | None) -> Polynomial:
             """With x at its first or second end or, for None, at the probe point."""
             variable = slopes.variable(name)
-            if variable == x and self.ends and end is not None:
-                return {(): _ONE * slopes.coded({x: self.ends[end]})[name]}
+            if variable == x and ends and end is not None:
+                return {(): _ONE * slopes.coded({x: ends[end]})[name]}
             if variable in (x, *self.held) and variable in point:
                 used.add(variable)
                 return {(): _ONE * slopes.coded({variable: point[variable]})[name]}
@@ -113,11 +124,14 @@ class Intervention:
             return _sum([{(): slopes.intercept(name), (name,): _ONE}, *terms])
 
         def seen(factor: str, target: str, end: int | None) -> Polynomial:
-            return level(factor, end if self.ends and moves(factor, target) else None)
+            return level(factor, end if ends and moves(factor, target) else None)
 
         @cache
         def change(name: str) -> Polynomial:
             if slopes.variable(name) == x:
+                if ends and x in slopes.categories:
+                    start, end = (slopes.coded({x: value})[name] for value in ends)
+                    return {(): _ONE * (end - start)}
                 return {(): _ONE * (name == self.cause)}
             # The product rule. With the second end before the changed factor and the first end after it,
             # the same sum is exactly the difference between the ends.

@@ -8,6 +8,7 @@ from typing import Any
 
 from semmed.effects import jet
 from semmed.effects.effect import Effect, applied, product, total
+from semmed.errors import OptionError
 from semmed.estimate.estimates import Estimates, Key, covariance_key, mean_key, residual_key
 from semmed.model.categories import Category
 from semmed.model.defaults import ParameterTable
@@ -78,9 +79,23 @@ class Slopes:
 
     def ends(self, name: str, column: str) -> tuple[Any, Any] | None:
         """The two values that a column compares, or None if its variable has a range and so a derivative."""
-        if category := self.categories.get(name):
-            return category.levels[0], category.levels[1 + category.indicators.index(column)]
-        return self.two_valued.get(name)
+        if not (category := self.categories.get(name)):
+            return self.two_valued.get(name)
+        if not (found := category.ends(column)):
+            raise OptionError(
+                f"This compares two levels of '{name}', but '{column}' compares means of levels. Leave out "
+                "`coding`, or use 'sequential'."
+            )
+        return found
+
+    def contrast(self, column: str) -> dict[str, float] | None:
+        """The weights of the levels, if a column compares means of them and so has no `ends`."""
+        category = self.categories.get(self.variable(column))
+        return category.contrast(column) if category and not category.ends(column) else None
+
+    def has_range(self, column: str) -> bool:
+        name = self.variable(column)
+        return name not in self.categories and name not in self.two_valued
 
     def coded(self, point: Point) -> dict[str, Any]:
         found: dict[str, Any] = {}

@@ -37,7 +37,7 @@ def frame(rows: Sequence[Row], index: Iterable[str] | None = None) -> pd.DataFra
     seen = list(dict.fromkeys(name for row in rows for name in row))
     probes = [name for name in seen if name.startswith("at_")]
     rest = [name for name in seen if name not in probes]
-    leading = [name for name in rest if name in ("path", "moderator", "label")]
+    leading = [name for name in rest if name in ("path", "moderator", "second_moderator", "label")]
     columns = leading + probes + rest[len(leading) :]
     table: dict[str, Any] = {name: [row.get(name, np.nan) for row in rows] for name in columns}
     # pandas takes arrays several times faster than lists.

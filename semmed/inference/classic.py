@@ -81,7 +81,7 @@ def causal_steps(
     if tracer.model.arrows.has_edge(x, y):
         arrow = tracer.along((x, y), path.cause)
         mediators = set(arrow.moderators) & set(tracer.model.equations)
-        is_held = tracer.slopes.ends(x, path.cause) or mediators & {*chosen, *path.moderators}
+        is_held = not tracer.slopes.has_range(x) or mediators & {*chosen, *path.moderators}
         direct = (arrow if is_held else tracer.following(arrow)).at(point)
     return CausalSteps(total, arrow_tests(tracer, path, point, uncertainty), delta(direct, uncertainty, 0))
 

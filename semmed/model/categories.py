@@ -1,16 +1,25 @@
-"""Categorical variables as indicator terms."""
+"""Categorical variables as terms: indicators, or another coding of their levels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, product
 from math import prod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from semmed import limits
 from semmed.errors import ModelError, OptionError, quoted
 from semmed.model.parameters import Model, Parameter, Term
+
+CODINGS = {
+    "indicator": "each level with the first",
+    "sequential": "each level with the one before",
+    "helmert": "the mean of the later levels with each level",
+    "effect": "each level but the first with the mean of all",
+}
 
 
 @dataclass(frozen=True)
@@ -20,10 +29,50 @@ class Category:
     name: str
     levels: tuple[str, ...]
     values: tuple[Any, ...]
+    coding: str = "indicator"
 
-    @property
+    @cached_property
     def indicators(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}[{level}]" for level in self.levels[1:])
+        """The columns, named by what their slopes compare."""
+        later, earlier = list(self.levels[1:]), self.levels[:-1]
+        if self.coding == "helmert":
+            later[:-1] = ["later"] * (len(later) - 1)
+        if self.coding != "indicator":
+            less = ["mean"] * len(later) if self.coding == "effect" else earlier
+            later = [f"{one} - {other}" for one, other in zip(later, less, strict=True)]
+        return tuple(f"{self.name}[{compared}]" for compared in later)
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """A row for each level, and a column for each of `indicators`."""
+        count = len(self.levels)
+        level, column = np.indices((count, count - 1))
+        if self.coding == "sequential":
+            return 1.0 * (level > column)
+        if self.coding == "helmert":
+            return ((level > column) - (count - column - 1) * (level == column)) / (count - column)
+        return 1.0 * (level == column + 1) - (self.coding == "effect") * (level == 0)
+
+    def contrast(self, column: str) -> dict[str, float]:
+        """The weight of each level in what a column's slope compares. The weights sum to zero."""
+        design = np.column_stack([np.ones(len(self.levels)), self.codes])
+        weights = np.linalg.inv(design)[1 + self.indicators.index(column)].round(14)
+        return {level: float(weight) for level, weight in zip(self.levels, weights, strict=True) if weight}
+
+    def ends(self, column: str) -> tuple[str, str] | None:
+        """The two levels whose difference a column's slope is, if it is one."""
+        place = self.indicators.index(column)
+        if self.coding == "effect" or (self.coding == "helmert" and place < len(self.levels) - 2):
+            return None
+        return self.levels[0 if self.coding == "indicator" else place], self.levels[place + 1]
+
+    def places(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each row's place among the levels, from its columns. A gap gives NaN."""
+        found = np.full(len(columns[self.indicators[0]]), np.nan)
+        for place, codes in enumerate(self.codes):
+            same = [columns[name] == code for name, code in zip(self.indicators, codes, strict=True)]
+            found[np.all(same, axis=0)] = place
+        return found
 
     def level(self, given: Any) -> str:
         is_one_value = not pd.api.types.is_list_like(given) and given is not pd.NA
@@ -33,7 +82,7 @@ class Category:
         raise OptionError(f"'{self.name}' has no level {given!r}. Choose from {quoted(self.levels, 'or')}.")
 
     def coded(self, level: str) -> dict[str, float]:
-        return {name: float(level == own) for name, own in zip(self.indicators, self.levels[1:], strict=True)}
+        return dict(zip(self.indicators, self.codes[self.levels.index(level)].tolist(), strict=True))
 
 
 def expanded(model: Model, categories: Mapping[str, Category]) -> Model:

@@ -174,6 +174,7 @@ class Effects(Base):
         *,
         through: Names = None,
         at: Any = None,
+        order: int = 1,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
@@ -181,7 +182,8 @@ class Effects(Base):
         """The change of each indirect effect per unit of each `moderator`, or from the reference to a level.
 
         Where the change is not constant, it is given at probe points. A two-valued moderator has one
-        index: the difference of its two conditional effects, per unit.
+        index: the difference of its two conditional effects, per unit. ``order=2`` gives the index of
+        moderated moderated mediation (Hayes, 2018): the change of that index with a `second_moderator`.
 
         Examples
         --------
@@ -192,7 +194,7 @@ class Effects(Base):
           moderator  estimate
         0      educ   -0.0209
         """
-        indices = self._tracer.indices(self._tracer.indirect(names(x), names(y), names(through)))
+        indices = self._tracer.indices(self._tracer.indirect(names(x), names(y), names(through)), order)
         return self._analysis.table(self._tracer.standardized(indices, standardize), at, method, level)
 
     def defined(self, *, method: str | None = None, level: float = 0.95) -> pd.DataFrame:

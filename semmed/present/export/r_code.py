@@ -72,9 +72,9 @@ def preparation(sample: Sample, observed: Sequence[str], names: Mapping[str, str
     for name in observed:
         source = _quoted_column(sample.sources[name].strip())
         if category := sample.categories.get(name):
-            position, unit = _position(source, category.values), np.eye(len(category.values))
-            for place, indicator in enumerate(category.indicators, 1):
-                yield f"{column(names[indicator])} = {vector(unit[place])}[{position}]"
+            position = _position(source, category.values)
+            for indicator, codes in zip(category.indicators, category.codes.T, strict=True):
+                yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
         elif levels := _two_levels(sample, name):
             if marks := sample.missing_marks.get(name):
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"

@@ -18,7 +18,8 @@ def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
     sample = analysis.sample
     if not all(map(analysis.probes.is_observed, (*analysis.slopes.indicators(source), target))):
         return
-    x = sum(code * sample.columns[name] for code, name in enumerate(analysis.slopes.indicators(source), 1))
+    category = sample.categories.get(source)
+    x = category.places(sample.columns) if category else sample.columns[source]
     points = np.column_stack(
         [x + sample.centres.get(source, 0), sample.columns[target] + sample.centres.get(target, 0)]
     )

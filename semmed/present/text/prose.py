@@ -7,6 +7,7 @@ from semmed.errors import listing
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.model import paths
+from semmed.model.categories import CODINGS
 from semmed.model.parameters import Model
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
@@ -72,7 +73,12 @@ def sample_in_words(analysis: Analysis) -> str:
             f"The coefficients are for centred variables ({centres}); probe points are in the "
             "data's own units."
         )
-    sentences += [f"The reference level of {c.name} is {c.levels[0]}." for c in sample.categories.values()]
+    sentences += [
+        f"The reference level of {c.name} is {c.levels[0]}."
+        if c.coding == "indicator"
+        else f"The slopes of {c.name} ({', '.join(c.levels)}) compare {CODINGS[c.coding]}."
+        for c in sample.categories.values()
+    ]
     return " ".join(sentences)
 
 
