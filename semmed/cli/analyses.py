@@ -11,6 +11,7 @@ import typer
 
 import semmed
 from semmed.cli.flags import assignments, flag, listed, probe_points, value, values
+from semmed.cli.further import Further, extended
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
@@ -74,6 +75,10 @@ class Fitting:
     categorical: Annotated[
         list[str] | None, _fitting("A number column that holds groups.", metavar="NAME")
     ] = None
+    coding: Annotated[
+        list[str] | None, _fitting("Code groups: G=sequential, helmert or effect.", metavar="NAME=CODING")
+    ] = None
+    reference: Annotated[list[str] | None, _fitting("Such as G=control.", metavar="NAME=LEVEL")] = None
     center: Annotated[bool, _fitting("Centre the continuous factors of products.", "--center")] = False
     center_column: Annotated[list[str] | None, _fitting("Centre this column alone.", metavar="NAME")] = None
     cluster: Annotated[str | None, _fitting("A column of clusters.", metavar="NAME")] = None
@@ -85,6 +90,8 @@ class Fitting:
             raise OptionError("Give either --center or --center-column, not both.")
         given = vars(self) | {
             "categorical": listed(self.categorical),
+            "coding": assignments("--coding", self.coding, "group=helmert") or None,
+            "reference": assignments("--reference", self.reference, "group=control") or None,
             "center": listed(self.center_column) or self.center,
         }
         del given["center_column"]
@@ -96,8 +103,10 @@ class Fitting:
 
 
 @dataclass
-class Output:
-    at: Annotated[list[str] | None, _asking("W=1,2 for each moderator; or percentiles; or range.")] = None
+class Output(Further):
+    at: Annotated[list[str] | None, _asking("W=1,2 for each moderator; percentiles, process or range.")] = (
+        None
+    )
     method: Annotated[
         str | None, _asking("percentile, bc, bca, montecarlo, product, prodclin, delta1, delta2 or goodman.")
     ] = None
@@ -139,6 +148,7 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
 
     fit = fitted()
     document = fit.explain(**only("at", "level")) if output.explain else fit.summary(**request)
+    document = extended(document, fit, output, request)
     is_moderated = bool(fit._analysis.model.products)
     # The 21 steps of a range would be unreadable as arrows or panels.
     figure_points = {} if request.get("at") == "range" else only("at")
@@ -213,6 +223,7 @@ def modmed(
 ) -> None:
     """A model by the command line of the MODMED macro. Flags take precedence over the line."""
     macro = read_line(line)
+    output.vcov |= macro.shows_vcov
     arguments = macro.arguments | reading.arguments() | fitting.arguments()
     _analyse(partial(semmed.modmed, file, **arguments), output, [file], **macro.request)
 
@@ -233,3 +244,24 @@ def fit(
         output,
         [model_file, file, cov],
     )
+
+
+def compare(
+    files: Annotated[
+        list[str], typer.Argument(help="Two or more model files; then the data, unless --cov is given.")
+    ],
+    reading: Reading,
+    fitting: Fitting,
+    cov: Annotated[str | None, flag("A covariance matrix, in place of the data.", metavar="FILE")] = None,
+    n: Annotated[int | None, flag("The sample size behind --cov.", "--n")] = None,
+    format: Format = "text",
+) -> None:
+    """Test nested models against each other by the ratio of their likelihoods."""
+    check_outputs(format, {}, [])
+    models, data = (files, None) if cov else (files[:-1], files[-1])
+    if len(models) < 2:
+        raise OptionError("Give two or more model files, and then the data: semmed compare A.txt B.txt FILE")
+    arguments = reading.arguments() | fitting.arguments()
+    table = semmed.compare(*(semmed.fit(Path(model), data, cov=cov, n=n, **arguments) for model in models))
+    table = table.rename(index={f"fit {place}": model for place, model in enumerate(models, 1)})
+    show(semmed.table(table, "Likelihood-ratio tests"), format)

@@ -9,13 +9,26 @@ from semmed.cli.flags import assignments, value
 from semmed.errors import OptionError, quoted, suggestion
 
 _REQUIRED = ("dv", "med", "dvmodel", "mmodel")
-_KEYS = (*_REQUIRED, "covar", "dvmodv", "mmodv", "boot", "seed", "conf", "varord", "jn")
+_OUR_OWN = ("covar", "seed", "conf")
+_KEYS = (*_REQUIRED, "vars", "dvmodv", "mmodv", "covmat", "varord", "boot", "jn", *_OUR_OWN)
 
 
 @dataclass(frozen=True)
 class MacroLine:
     arguments: dict[str, Any]
     request: dict[str, Any]
+    shows_vcov: bool
+
+
+def _left_over(variables: str, taken: list[str]) -> list[str]:
+    """What `vars` lists without another role. SPSS ignores case, and takes commas for spaces."""
+    words = re.findall(r"`[^`]*`|[^\s,]+", variables)
+    if {"to", "all"} & {word.lower() for word in words}:
+        raise OptionError("`vars` cannot use SPSS's TO or ALL. List each variable.")
+    found = {name.casefold(): "" for name in taken}
+    for name in (word.strip("`") for word in words):
+        found.setdefault(name.casefold(), name)
+    return [name for name in found.values() if name]
 
 
 def read_line(line: str) -> MacroLine:
@@ -30,8 +43,12 @@ def read_line(line: str) -> MacroLine:
         )
     lists = {key: re.findall(r"`[^`]*`|\S+", given.get(key, "")) for key in (*_REQUIRED, "covar")}
     lists = {key: [name.strip("`") for name in own] for key, own in lists.items()}
-    arguments: dict[str, Any] = {key: lists[key] for key in _REQUIRED} | {"covariates": lists["covar"]}
+    others = _left_over(given.get("vars", ""), [name for own in lists.values() for name in own])
+    arguments: dict[str, Any] = {key: lists[key] for key in _REQUIRED}
+    arguments["covariates"] = others + lists["covar"]
     arguments |= {key: whole(key, value(given[key]), 0) for key in ("boot", "seed") if key in given}
+    if arguments.get("boot") == 1:  # the macro's way to say none
+        arguments["boot"] = 0
 
     request: dict[str, Any] = {}
     second = [name for name in lists["dvmodel"] if name not in lists["med"]]
@@ -53,4 +70,4 @@ def read_line(line: str) -> MacroLine:
     if "varord" in given:
         request["test_method"] = "delta" + choice("varord", given["varord"], ("1", "2"))
     choice("jn", given.get("jn", "1"), ("0", "1"))  # the regions are always printed
-    return MacroLine(arguments, request)
+    return MacroLine(arguments, request, choice("covmat", given.get("covmat", "0"), ("0", "1")) == "1")

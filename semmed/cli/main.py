@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(analyses.demo, analyses.mediate, analyses.process, analyses.modmed, analyses.fit),
+    *(analyses.demo, analyses.mediate, analyses.process, analyses.modmed, analyses.fit, analyses.compare),
     *(calculators.product, calculators.power, calculators.sample_size),
 ):
     app.command()(with_groups(_command))

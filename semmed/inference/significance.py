@@ -31,7 +31,8 @@ def _steps(
     for path, point in analysis.cases([_with_cause(analysis, path) for path in estimands], at):
         y = path.outcome
         if y not in reduced:
-            reduced[y] = _reduced(analysis, y)
+            regression = total_effect_regression(analysis, y)
+            reduced[y] = regression.tracer if regression else None
         others = [name for name in paths.all_moderators(analysis.model) if name not in point]
         given = at if isinstance(at, dict) else None
         whole = {**analysis.held([name for name in others if name not in (given or {})], None), **point}
@@ -53,10 +54,11 @@ def _with_cause(analysis: Analysis, path: Estimand) -> Estimand:
     return replace(path, moderators=(*path.moderators, x)) if is_needed else path
 
 
-def _reduced(analysis: Analysis, y: str) -> PathTracer | None:
+def total_effect_regression(analysis: Analysis, y: str) -> Analysis | None:
+    """The outcome on the causes alone, where least squares on them gives the total effects."""
     model = reduced_model(analysis.model, y)
     estimator = None if model is None else analysis.estimator.without_mediators(model)
-    return None if estimator is None else Analysis(estimator).tracer
+    return None if estimator is None else Analysis(estimator)
 
 
 def _tested(test: NormalTheory, level: float) -> Row:

@@ -11,6 +11,7 @@ class Origin:
     warnings: tuple[str, ...] = ()
     shows_range: bool = False  # MODMED's table over the moderator's range
     model_file: str | None = None
+    as_process: bool = False  # the tables that PROCESS prints unasked
 
 
 def as_code(value: Any) -> str:

@@ -18,6 +18,11 @@ _HEADERS = {
     "p": "p",
     "rho": "ρ",
     "kappa2": "κ²",
+    "chisq": "χ²",
+    "chisq_diff": "χ² difference",
+    "df_diff": "df difference",
+    "aic": "AIC",
+    "bic": "BIC",
 }
 _ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper")
 _FOOTNOTED = ("note", "evidence")
@@ -85,6 +90,12 @@ def tabulated(
         pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
     ]
     return Table(title, header, rows, is_number, [f"{mark} {text}" for text, mark in notes.items()])
+
+
+def matrix_table(title: str, frame: pd.DataFrame, style: str) -> Table:
+    """The first column names the rows. Names stay as they are, and all numbers take one `style`."""
+    rows = [[str(name), *map(style.format, cells)] for name, *cells in frame.itertuples(index=False)]
+    return Table(title, ["", *map(str, frame.columns[1:])], rows, [False] + [True] * (frame.shape[1] - 1))
 
 
 def _header(name: str) -> str:

@@ -13,16 +13,15 @@ from semmed.effects.estimands import Estimand
 from semmed.errors import ModelError, logging_warnings
 from semmed.inference import effect_size, significance
 from semmed.inference.analysis import Analysis, EffectCurve
-from semmed.inference.classic import wald
 from semmed.inference.methods import METHODS, method_name
 from semmed.model import paths
-from semmed.model.parameters import CONSTANT, term_name
 from semmed.model.writer import write
 from semmed.present.origin import Origin
-from semmed.present.text import prose
+from semmed.present.text import process_tables, prose
 from semmed.present.text.blocks import Block, Heading, Items, Paragraph, tabulated
 from semmed.present.text.document import Document
-from semmed.present.text.numbers import bounded, fixed, p_clause, percent
+from semmed.present.text.equations import equation_table
+from semmed.present.text.numbers import percent
 
 _MOST_REGIONS = 24
 _MOST_CONTRASTS = 45
@@ -147,22 +146,9 @@ class Summary:
         self.blocks += [Heading("Equations")] * bool(self.model.equations)
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper", "statistic": self._slope_statistic}
         for target in self.model.equations:
-            own = [p for p in reported if p.op == "~" and p.lhs == (target,)]
-            table = self._coefficients.loc[[p.name for p in own]]
-            table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
-            title = f"Outcome {target}: R² = {bounded(analysis.r_squared[target])}"
-            if self._slope_statistic == "t":
-                effects = [analysis.slopes.column(p.key) for p in own if p.is_slope]
-                test = wald(effects, analysis.uncertainty, f"the predictors of '{target}'")
-                title += (
-                    ", no F test"
-                    if np.isnan(test["p"])
-                    else (
-                        f", F({test['df']}, {test['df_residual']:.0f}) = {fixed(test['statistic'], 2)}, "
-                        f"{p_clause(test['p'])}"
-                    )
-                )
-            self.blocks.append(tabulated(title, table, ends))
+            self.blocks.append(equation_table(analysis, target, self._coefficients, self.level))
+        if self.origin.as_process:
+            process_tables.after_equations(self)
         if spread := [p.name for p in reported if p.op == "~~"]:
             table = self._coefficients.loc[spread].reset_index(names="parameter")
             if len(spread) == len(self.model.equations):
@@ -242,6 +228,8 @@ class Summary:
             )
         if is_moderated:
             self._with_intervals("index", "Index of moderated mediation", tracer.indices(self.indirect))
+            if self.origin.as_process:
+                process_tables.second_order_index(self)
         mediated = [pair for pair in pairs if len(paths.between(model, *pair)) > 2]
         several = [pair for pair in mediated if len(paths.between(model, *pair)) > 3]
         if sums := self._totals(several, direct=False):
@@ -288,19 +276,22 @@ class Summary:
                     found.append(analysis.curve(estimand, name, point, self.normal_method, self.level))
         return found
 
+    def _about(self, curves: Sequence[EffectCurve]) -> list[dict[str, Any]]:
+        return [
+            {"path": c.estimand.name, "moderator": c.moderator, "at": dict(c.point)}
+            | {"boundaries": c.band.boundaries, "regions": self.analysis.regions(c)}
+            for c in curves
+        ]
+
     def _regions(self) -> None:
         if self.curves:
             self.blocks += [
                 Heading(f"Johnson-Neyman regions{self._unscaled}"),
                 Items([prose.region_in_words(self.analysis, c) for c in self.curves]),
             ]
-            about = [
-                {"path": c.estimand.name, "moderator": c.moderator, "at": dict(c.point)} for c in self.curves
-            ]
-            self.data["johnson_neyman"] = [
-                own | {"boundaries": c.band.boundaries, "regions": self.analysis.regions(c)}
-                for own, c in zip(about, self.curves, strict=True)
-            ]
+            self.data["johnson_neyman"] = self._about(self.curves)
+        if self.origin.as_process:
+            process_tables.regions_of_arrows(self)
         if self.origin.shows_range and (moderated := [q for q in self.indirect if q.moderators]):
             last = moderated[0].moderators[-1]
             at = {**(self.at if isinstance(self.at, dict) else {}), last: "range"}

@@ -1,0 +1,85 @@
+"""Tables that flags add to the summary, each from the call of the same name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from semmed.cli.flags import flag
+
+_adding = partial(flag, panel="Further tables")
+
+
+@dataclass
+class Further:
+    differences: Annotated[
+        bool, _adding("Differences between the rows of each indirect effect.", "--differences")
+    ] = False
+    differences_of: Annotated[
+        str | None, _adding("The same for direct, total or total_indirect.", metavar="EFFECT")
+    ] = None
+    interaction_tests: Annotated[
+        bool, _adding("Tests of the highest-order products.", "--interaction-tests")
+    ] = False
+    second_order_index: Annotated[
+        bool, _adding("The index of moderated moderated mediation.", "--second-order-index")
+    ] = False
+    modification_indices: Annotated[
+        bool, _adding("The fall in χ² if a parameter were freed.", "--modification-indices")
+    ] = False
+    residuals: Annotated[bool, _adding("Residual correlations.", "--residuals")] = False
+    vcov: Annotated[bool, _adding("The covariance of the estimates.", "--vcov")] = False
+
+
+def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple[str, str, Any]]:
+    options = {name: request[name] for name in ("at", "standardize", "method", "level") if name in request}
+    effects = ["indirect"] * asked.differences + [asked.differences_of] * bool(asked.differences_of)
+    for place, effect in enumerate(dict.fromkeys(effects)):
+        key = f"differences_{effect}" if place else "differences"
+        yield key, "Differences, the second less the first", fit.differences(effect=effect, **options)
+    if asked.interaction_tests:
+        yield "interaction_tests", "", fit.interaction_tests().reset_index(names="product")
+    if asked.second_order_index:
+        table = fit.moderation_index(order=2, **options)
+        yield "second_order_index", "Index of moderated moderated mediation", table
+    if asked.modification_indices:
+        table = fit.modification_indices().reset_index(names="parameter")
+        yield "modification_indices", "Modification indices", table
+    if asked.residuals:
+        yield "residuals", "Residual correlations", _with_names(fit.residuals())
+    if asked.vcov:
+        yield "vcov", "Covariance of the estimates", _with_names(fit.vcov)
+
+
+def _with_names(matrix: Any) -> Any:
+    """The rows' names as a column, whatever the variables are called."""
+    name = "row"
+    while name in matrix:
+        name += "_"
+    return matrix.rename_axis(name).reset_index()
+
+
+def extended(document: Any, fit: Any, asked: Further, request: dict[str, Any]) -> Any:
+    """The document with the tables that it lacks, before its notes."""
+    from semmed.present.text.blocks import Heading, matrix_table, tabulated
+    from semmed.present.text.document import Document
+    from semmed.present.text.numbers import percent
+    from semmed.present.text.process_tables import interactions_table
+
+    blocks, data, added = document._blocks, dict(document._data), []
+    lower = f"{percent(request.get('level', 0.95))} lower"
+    for key, title, table in _tables(fit, asked, request):
+        if key in data:
+            continue
+        data[key] = table
+        if key == "interaction_tests":
+            added.append(interactions_table(table))
+        elif key in ("residuals", "vcov"):
+            added.append(matrix_table(title, table, "{:.3f}" if key == "residuals" else "{:.4g}"))
+        else:
+            headers = {"mi": "MI", "epc": "EPC", "lower": lower}
+            added.append(tabulated(title, table, headers, fit._analysis.probes.shown))
+    if not added:
+        return document
+    place = blocks.index(Heading("Notes")) if Heading("Notes") in blocks else len(blocks)
+    return Document([*blocks[:place], Heading("Further tables"), *added, *blocks[place:]], data)
