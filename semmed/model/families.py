@@ -74,6 +74,11 @@ def dispersion_key(name: str) -> "tuple[Term, str, Term]":
     return (name,), "|", ("dispersion",)
 
 
+def pseudo_r_squared_key(name: str) -> "tuple[Term, str, Term]":
+    """McFadden's."""
+    return (name,), "pseudo_r_squared", (name,)
+
+
 def with_families(model: "Model", given: Any) -> "Model":
     """The model with the option `family`, checked."""
     if given is None:

@@ -22,7 +22,7 @@ class Resamples:
         self.estimator, self.settings, self.design = estimator, estimator.settings, estimator.sample.design
         self.warnings: list[str] = []
 
-    def _warn(self, message: str) -> None:
+    def warn(self, message: str) -> None:
         self.warnings.append(message)
         warn(message)
 
@@ -57,12 +57,12 @@ class Resamples:
             raise EstimationError(f"None of the {boot} resamples could be fitted. Use method='montecarlo'.")
         if failed := boot - draws.shape[1]:
             doubt = " So many failures make the intervals doubtful." if failed > 0.05 * boot else ""
-            self._warn(
+            self.warn(
                 f"{failed} of {boot} resamples could not be fitted ({self.estimator.why_refits_fail}) and "
                 f"were left out.{doubt}"
             )
         if inadmissible:
-            self._warn(
+            self.warn(
                 f"{inadmissible} of {boot} resamples were inadmissible (a negative variance, or a "
                 "correlation beyond 1). They were kept, since leaving them out would bias the intervals."
             )
@@ -76,7 +76,7 @@ class Resamples:
         batches = [Jackknife(self.design, group, i * step, n) for i, n in enumerate(self._chunks(count))]
         draws, _ = self._refitted(batches, "Jackknife")
         if failed := count - draws.shape[1]:
-            self._warn(
+            self.warn(
                 f"{failed} of {count} jackknife samples could not be fitted and were left out of the "
                 "BCa interval."
             )

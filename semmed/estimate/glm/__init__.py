@@ -1,0 +1,1 @@
+"""Models with binary, count or ordered variables. Their likelihood is a product over equations."""

@@ -1,0 +1,93 @@
+"""Why an equation has no estimates, and when its family does not suit the data."""
+
+import numpy as np
+from scipy import optimize
+
+from semmed.errors import DataError, quoted, warn
+from semmed.estimate.glm.discrete import DiscreteEquation
+from semmed.estimate.glm.equations import design_matrix
+from semmed.model.parameters import term_name
+
+_ROWS_PER_ROUND = 300
+_SLACK = 1e-6
+_ONE_PERCENT = 2.326  # of the normal distribution lies above
+
+
+def check_separation(equation: DiscreteEquation) -> None:
+    """Name the fewest predictors along which the likelihood rises for ever (Albert and Anderson, 1984)."""
+    terms = [p.rhs for p in equation.parameters if p.is_slope and p.value is None]
+    design = design_matrix(equation.sample, terms)[equation.weights > 0]
+    y, kind = equation.y[equation.weights > 0], equation.family.kind
+    design = (design - design.mean(axis=0)) / np.maximum(design.std(axis=0), 1e-300)
+    if kind == "count":
+        rows = np.column_stack([design, np.ones(len(y))])
+        rows = np.vstack([-rows, rows[y > 0]])
+    else:
+        codes = np.unique(y, return_inverse=True)[1]
+        cuts, below, above = np.eye(codes.max()), codes < codes.max(), codes > 0
+        rows = np.vstack(
+            [
+                np.hstack([-design[below], cuts[codes[below]]]),
+                np.hstack([design[above], -cuts[codes[above] - 1]]),
+            ]
+        )
+
+    def separate(places: list[int]) -> bool:
+        return _has_direction(rows[:, [*places, *range(len(terms), rows.shape[1])]])
+
+    if not separate(needed := list(range(len(terms)))):
+        return
+    if alone := [place for place in needed if separate([place])]:
+        needed = alone
+    for place in () if alone else needed[::-1]:
+        needed = fewer if separate(fewer := [other for other in needed if other != place]) else needed
+    names = quoted(term_name(terms[place]) for place in needed)
+    subject = (
+        f"{names} separates" if len(needed) == 1 else f"{names} {'each' if alone else 'together'} separate"
+    )
+    what = "zeros from the other counts" if kind == "count" else "categories"
+    raise DataError(
+        f"{subject} the {what} of '{equation.targets[0]}': some rows are predicted perfectly, so the "
+        f"{equation.family.title} slopes have no finite estimate. Leave out that predictor or those rows, "
+        "or merge rare levels."
+    )
+
+
+def _has_direction(rows: np.ndarray) -> bool:
+    """Whether some d has rows @ d >= 0, and not all 0. Rows join the linear program as they object."""
+    chosen = np.arange(0, len(rows), len(rows) // _ROWS_PER_ROUND + 1)
+    while True:
+        found = optimize.linprog(-rows.sum(axis=0), -rows[chosen], np.zeros(len(chosen)), bounds=(-1, 1))
+        if not found.success or -found.fun < 100 * _SLACK:
+            return False
+        margins = rows @ found.x
+        margins[chosen] = 0
+        if margins.min() > -_SLACK:
+            return True
+        chosen = np.union1d(chosen, np.argsort(margins)[:_ROWS_PER_ROUND])
+
+
+def warn_of_dispersion(equation: DiscreteEquation, inner: np.ndarray, is_robust: bool) -> None:
+    name, family, y = equation.targets[0], equation.family, equation.y
+    if family.has_dispersion and abs(inner[-1]) < 1e-6:
+        warn(
+            f"'{name}' varies no more than a Poisson count, so its dispersion is at the bound of 0 and has "
+            f"no test. The other estimates are those of family={{'{name}': 'poisson'}}."
+        )
+    if family.name != "poisson":
+        return
+    means, weights = np.maximum(equation.means(inner), 1e-300), equation.weights / equation.weights.mean()
+    ratio = weights @ ((y - means) ** 2 / means) / max(len(y) - len(inner), 1)
+    z = (
+        weights @ ((y - means) ** 2 - y) / np.sqrt(2 * np.sum((weights * means) ** 2))
+    )  # Dean and Lawless, 1989
+    if z > _ONE_PERCENT and ratio > 1.1:
+        harm = (
+            "The robust errors allow for that, but the likelihood and the counts' distribution are wrong"
+            if is_robust
+            else "The standard errors are too small"
+        )
+        warn(
+            f"'{name}' is overdispersed: it varies {ratio:.1f} times as much as a Poisson count would. "
+            f"{harm}. Use family={{'{name}': 'negbin'}}."
+        )

@@ -1,0 +1,67 @@
+"""One factor of the likelihood, in inner coordinates that the columns' units and origins do not affect."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from semmed.data.sample import Sample
+from semmed.model.parameters import Parameter, Term
+
+
+class Equations(ABC):
+    """The inner coordinates are `to_inner @ parameters - shift`. Samples run along the first axis."""
+
+    targets: tuple[str, ...]
+    parameters: list[Parameter]
+    to_inner: np.ndarray
+    shift: np.ndarray
+    start: np.ndarray
+
+    def __init__(self, group: int, sample: Sample, weights: np.ndarray) -> None:
+        self.group, self.sample, self.weights = group, sample, weights
+
+    def condensed(self, weights: np.ndarray) -> np.ndarray:
+        """What the likelihood needs of a batch of weights: the `data` below."""
+        return weights
+
+    @abstractmethod
+    def loglik(self, inner: np.ndarray, data: np.ndarray) -> np.ndarray:
+        """Not a number outside the parameter space."""
+
+    @abstractmethod
+    def derivatives(self, inner: np.ndarray, data: np.ndarray, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Gradient and information, which is the observed one if `exact`. One `inner` may serve all."""
+
+    @abstractmethod
+    def scores(self, inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Coordinates by rows, for one vector `inner`."""
+
+    @abstractmethod
+    def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
+        """Those of HC2 and HC3, whose totals by cluster are adjusted for leverage."""
+
+    def solved(self, data: np.ndarray) -> np.ndarray | None:
+        """The maximum over all coordinates, where a formula gives it."""
+        return None
+
+    def is_estimable(self, data: np.ndarray) -> np.ndarray:
+        return np.ones(len(data), bool)
+
+    def restart(self, inner: np.ndarray) -> np.ndarray:
+        """Where resamples start, given the sample's maximum."""
+        return inner
+
+
+def design_matrix(sample: Sample, terms: Sequence[Term]) -> np.ndarray:
+    found = np.ones((sample.n, len(terms)), order="F")
+    for place, term in enumerate(terms):
+        for name in term:
+            found[:, place] *= sample.columns[name]
+    return found
+
+
+def whitened(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Uncorrelated columns with mean square 1, and the matrix that turns them into `design`."""
+    basis, triangle = np.linalg.qr(design)
+    return basis * np.sqrt(len(design)), triangle / np.sqrt(len(design))
