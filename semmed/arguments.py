@@ -94,3 +94,11 @@ def one_name(role: str, value: Any) -> str | None:
             f"`{role}` takes one name, not {quoted(given)}. For several, write the model as syntax."
         )
     return given[0] if given else None
+
+
+def column_name(option: str, value: Any) -> str | None:
+    if len(as_list(value)) > 1:
+        raise OptionError(
+            f"`{option}` takes the name of one column of the data. Put these values in a column."
+        )
+    return one_name(option, value)

@@ -46,6 +46,20 @@ def logging_warnings(log: list[str]) -> Iterator[None]:
         _logs.reset(token)
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect the warnings in place of giving them."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 _context: ContextVar[str] = ContextVar("context", default="")
 
 
@@ -65,6 +79,9 @@ def with_context(opening: str) -> Iterator[None]:
 def warn(message: str) -> None:
     """Give a SemmedWarning that points at the user's own line."""
     message = _context.get() + message
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     for log in _logs.get():
         if message not in log:
             log.append(message)

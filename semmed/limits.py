@@ -28,6 +28,8 @@ DIFFERENCES = Limit("The number of differences", 5_000, "Give fewer values in `a
 LEVELS = Limit(
     "The number of levels", 50, "Merge levels, or correct the column if it should hold numbers.", DataError
 )
+GROUPS = Limit("The number of groups", 50, "Merge groups, or take them as clusters.", DataError)
+STRATA = Limit("The number of strata", 5_000, "Merge similar strata.", DataError)
 RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
 STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)

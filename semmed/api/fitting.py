@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from semmed.arguments import choice, known_options, names, one_name, switch, whole
+from semmed.arguments import choice, column_name, known_options, names, one_name, switch, whole
 from semmed.data.files.encoding import read_text
 from semmed.data.files.reader import OVERRIDES
-from semmed.data.sample import Sample, from_covariance, from_rows
+from semmed.data.preparation import from_covariance, from_rows
+from semmed.data.sample import Sample
+from semmed.data.sampling import DesignColumns
 from semmed.errors import ModelError, OptionError, logging_warnings
 from semmed.estimate import support
 from semmed.estimate.choice import estimator_for
@@ -18,6 +20,7 @@ from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
 from semmed.model.defaults import with_unit_variances
+from semmed.model.groups import with_equalities
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
 from semmed.present.origin import Origin, as_code
@@ -40,6 +43,11 @@ class Options(TypedDict, total=False):
     categorical: Names
     center: bool | Names
     cluster: str | None
+    group: str | None
+    group_equal: Names
+    group_partial: Names
+    weights: str | None
+    strata: str | None
     n_jobs: int | None
     progress: bool | None
     sep: str | None
@@ -242,6 +250,14 @@ def fit(
         Centre the continuous factors of products, or the named columns. `at` stays in the data's own units.
     cluster : str
         A column of clusters: errors allow for them, and whole clusters are resampled.
+    group : str
+        A column of groups, in order of first appearance. The model is fitted in each, and tables gain a
+        column `group`. In syntax, ``c(a1, a2)*x`` gives each group its label or value.
+    group_equal, group_partial : list of str
+        The kinds of parameter that are equal in all groups, such as ``["loadings", "intercepts"]``, and
+        the exceptions, such as ``["F =~ x2"]``. As in lavaan.
+    weights, strata : str
+        Columns of a survey's sampling weights and strata. `cluster` is then the primary sampling unit.
     n_jobs : int
         Workers; by default all cores where that pays. Results never depend on it.
     progress : bool
@@ -309,8 +325,10 @@ def _fitted(
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
+    model = _with_equalities(model, options)
+    needs_ml = missing != "listwise" or model.group_equal or options.keys() & {"weights", "strata"}
     settings = Settings(
-        se=options.get("se", se if missing == "listwise" else "ml"),
+        se=options.get("se", "ml" if needs_ml else se),
         boot=whole("boot", options.get("boot", 5000), 0),
         seed=options["seed"],
         engine=options.get("engine", "auto"),
@@ -327,21 +345,30 @@ def _fitted(
     )
 
 
+def _with_equalities(model: Model, options: dict[str, Any]) -> Model:
+    equal, partial = (
+        [name for name in names(options.get(option)) if name] for option in ("group_equal", "group_partial")
+    )
+    if (equal or partial) and "group" not in options:
+        raise OptionError("`group_equal` and `group_partial` are about groups. Name their column as `group`.")
+    return with_equalities(model, equal, partial)
+
+
 def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
     overrides = {name: options[name] for name in OVERRIDES if name in options}
     categorical, center = names(options.get("categorical")), options.get("center", False)
-    cluster = one_name("cluster", options.get("cluster"))
+    sampled = DesignColumns(*(column_name(own.name, options.get(own.name)) for own in fields(DesignColumns)))
     if n is None:
         return from_rows(
             model,
             source,
             categorical=categorical,
             center=center,
-            cluster=cluster,
+            sampled=sampled,
             missing=missing,
             overrides=overrides,
         )
-    used = {"categorical": categorical, "center": center, "cluster": cluster, "fiml": missing != "listwise"}
+    used = {"categorical": categorical, "center": center, "fiml": missing != "listwise", **sampled.given}
     support.require(
         ["matrix"], [name for name, value in (used | {"products": model.products}).items() if value]
     )

@@ -33,6 +33,16 @@ class Design:
         """Of each unit."""
         return np.repeat(np.arange(len(self.stratum_sizes)), self.stratum_sizes)
 
+    def part(self, rows: np.ndarray) -> "Design":
+        """Some rows as a sample by themselves, with their units in the same order."""
+        units = np.unique(self.unit[rows], return_inverse=True)[1] if self.is_clustered else None
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        return Design(len(rows), units, None, weights, self.is_clustered, self.is_survey)
+
+    @property
+    def is_stratified_by_groups(self) -> bool:
+        return self.strata is not None and not self.is_survey
+
     @property
     def n_units(self) -> int:
         return int(self.stratum_sizes.sum())
@@ -47,4 +57,4 @@ class Design:
         """Units less strata, or infinity where the design does not limit the degrees of freedom."""
         if not self.needs_sandwich:
             return np.inf
-        return self.n_units - (len(self.stratum_sizes) if self.is_survey else 1)
+        return self.n_units - len(self.stratum_sizes)

@@ -12,11 +12,13 @@ from scipy import special
 
 from semmed import limits
 from semmed.arguments import as_list, choice, number
+from semmed.data import weighted
 from semmed.data.kinds import Kind
 from semmed.data.sample import Sample
 from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
+from semmed.estimate.estimates import covariance_key
 from semmed.model import paths
 from semmed.model.parameters import Model
 
@@ -49,6 +51,7 @@ def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
 class Probes:
     def __init__(self, slopes: Slopes, sample: Sample) -> None:
         self.slopes, self.sample = slopes, sample
+        self.pooled = sample.whole or sample  # groups are probed at the same points
         self.by_rule = cache(self._by_rule)
         self.span = cache(self._span)
 
@@ -64,13 +67,19 @@ class Probes:
 
     def centre_and_sd(self, name: str) -> tuple[float, float]:
         if not self.is_observed(name):
-            return 0.0, float(self.slopes.sd(name)(self.slopes.estimates.values))
-        values = self.sample.original(name)
-        return float(values.mean()), float(values.std(ddof=1))
+            return 0.0, self._latent_sd(name)
+        values, weights = self.pooled.original(name), self.pooled.weights_of(name)
+        return weighted.mean(values, weights), weighted.sd(values, weights)
+
+    def _latent_sd(self, name: str) -> float:
+        estimates, key = self.slopes.estimates, covariance_key(name, name)
+        indices = estimates.indices if self.pooled.groups else [estimates.index]
+        variance = estimates.values[[index[key] for index in indices]] @ (self.pooled.group_shares or [1.0])
+        return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def mean(self, name: str) -> Effect:
         if self.is_observed(name):
-            return Effect(offset=self.centre_and_sd(name)[0])
+            return Effect(offset=weighted.mean(self.sample.original(name), self.sample.weights_of(name)))
         if self.slopes.model.products:
             return self.slopes.mean(name)
         return self.expected(name, {}) if name in self.slopes.model.equations else Effect()
@@ -96,7 +105,7 @@ class Probes:
         if not self.is_observed(name):
             return float(np.diff(special.ndtr(np.array([lower, upper]) / self.centre_and_sd(name)[1]))[0])
         values = self.sample.original(name)
-        return float(np.mean((values >= lower) & (values <= upper)))
+        return weighted.mean(1.0 * ((values >= lower) & (values <= upper)), self.sample.weights_of(name))
 
     def typical(self, name: str) -> Any:
         """The mean, or the reference level."""
@@ -120,8 +129,12 @@ class Probes:
         if not self.is_observed(name):
             return (sd * special.ndtri(_PERCENTILES / 100)).tolist()
         # PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1).
+        values, shares = self.pooled.original(name), _PERCENTILES / 100
+        if (weights := self.pooled.weights_of(name)) is not None:
+            ranks = shares * (len(values) + 1) if rule == "process" else 1 + shares * (len(values) - 1)
+            return np.unique(weighted.at_ranks(values, weights, ranks)).tolist()
         method: Any = "weibull" if rule == "process" else "linear"
-        return np.unique(np.percentile(self.sample.original(name), _PERCENTILES, method=method)).tolist()
+        return np.unique(np.percentile(values, _PERCENTILES, method=method)).tolist()
 
     def rule(self, name: str, at: Any) -> str | None:
         """The rule that `at` sets for a moderator, or None if it gives values."""

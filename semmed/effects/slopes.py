@@ -35,7 +35,9 @@ class Slopes:
     two_valued: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def column(self, key: Key) -> Effect:
-        column = self.estimates.index[key]
+        return self._column(self.estimates.index[key])
+
+    def _column(self, column: int) -> Effect:
         if self.estimates.is_fixed[column]:
             return Effect(offset=float(self.estimates.values[column].flat[0]))
         return Effect({column: 1.0})
@@ -173,6 +175,7 @@ class Slopes:
         """The `:=` parameters, in the order of the syntax."""
         written = dict(self.model.definitions)
         known = {p.label: self.column(p.key) for p in reversed(self.partable.reported) if p.label}
+        known |= {label: self._column(column) for label, column in self.estimates.labels.items()}
 
         def built(e: Expression) -> Effect:
             if e.op == "number":

@@ -9,9 +9,11 @@ import numpy as np
 from semmed.data.sample import Sample
 from semmed.errors import with_context
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Block
+from semmed.estimate.estimator import Block, parameter_table
 from semmed.estimate.resampling.weights import Bootstrap, Given, Weights
+from semmed.model import groups
 from semmed.model.defaults import ParameterTable
+from semmed.model.groups import Tie
 from semmed.model.parameters import Model
 
 
@@ -27,6 +29,24 @@ class Part:
     name: str = ""
     value: object = None
     is_stratum: bool = False  # whether resamples are drawn within it
+
+
+def parts_and_ties(model: Model, sample: Sample) -> tuple[list[Part], list[Tie]]:
+    if not sample.groups:
+        return [Part(model, parameter_table(model, sample), sample)], []
+    samples, design = sample.in_groups, sample.design
+    models = [groups.in_group(model, g) for g in range(len(samples))]
+    models = groups.sharing_values(models, list(map(parameter_table, models, samples)))
+    partables = list(map(parameter_table, models, samples))
+    ties = groups.ties(model, partables)
+    groups.warn_of_unequal_units(model, partables)
+    parts = [
+        Part(own, partable, part, g.rows, share, g.name, g.value, design.is_stratified_by_groups)
+        for g, share, own, partable, part in zip(
+            sample.groups, sample.group_shares, models, partables, samples, strict=True
+        )
+    ]
+    return parts, ties
 
 
 @contextmanager
@@ -56,7 +76,14 @@ def joined_estimates(
         for part, partable, e, start in zip(parts, partables, own, starts, strict=False)
         if part.rows is not None
     )
-    return Estimates(own[0].index, values, root, df, is_fixed), blocks
+    return with_blocks(Estimates(own[0].index, values, root, df, is_fixed), blocks), blocks
+
+
+def with_blocks(estimates: Estimates, blocks: Sequence[Block]) -> Estimates:
+    labels = {
+        p.label: block.index[p.key] for block in blocks[::-1] for p in block.partable.reported if p.label
+    }
+    return replace(estimates, labels=labels, indices=tuple(block.index for block in blocks))
 
 
 def scattered(

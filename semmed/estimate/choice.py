@@ -1,11 +1,14 @@
 """Which Estimator fits a model. This is the one place that knows them all."""
 
 from semmed.data.sample import Sample
-from semmed.estimate.blocks import Part
-from semmed.estimate.estimator import Estimator, Settings, parameter_table
+from semmed.estimate import support
+from semmed.estimate.blocks import parts_and_ties
+from semmed.estimate.estimator import Estimator, Settings
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
+from semmed.estimate.separate import SeparateGroups
+from semmed.model.groups import for_groups
 from semmed.model.parameters import Model
 from semmed.workers import single_threaded
 
@@ -13,9 +16,17 @@ __all__ = ["BatchResamples", "Batches", "estimator_for"]
 
 
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    support.require(["survey"] * sample.design.is_survey, settings.features)
     with single_threaded():
-        if model.constraints:
-            return JointEstimator(
-                model, sample, settings, [Part(model, parameter_table(model, sample), sample)]
-            )
+        estimator = _fitted(for_groups(model, len(sample.groups) or 1), sample, settings)
+    estimator.follow_design()
+    return estimator
+
+
+def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    if not (sample.groups or model.constraints):
         return NormalEstimator(model, sample, settings)
+    parts, ties = parts_and_ties(model, sample)
+    if not (ties or model.constraints):
+        return SeparateGroups(model, sample, settings, parts, _fitted)
+    return JointEstimator(model, sample, settings, parts, ties)

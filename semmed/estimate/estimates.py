@@ -1,6 +1,6 @@
 """Estimates: a named vector with its covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,3 +43,5 @@ class Estimates:
     root: np.ndarray
     df: np.ndarray
     is_fixed: np.ndarray
+    labels: dict[str, int] = field(default_factory=dict)  # in a fit with blocks, those of all blocks
+    indices: tuple[dict[Key, int], ...] = ()  # and each block's index

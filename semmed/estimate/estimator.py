@@ -136,11 +136,19 @@ class Estimator(ABC):
         """What fitted the model, for the summary."""
         return f"Fitted by semmed's own estimator: {support.METHODS[self.methods[0]].title}."
 
-    def without_mediators(self, model: Model) -> "Estimator | None":
+    def without_mediators(self, model: Model, block: int = 0) -> "Estimator | None":
         """The regression that gives total effects, fitted to the same rows, if least squares can do that."""
         if "regression" not in self.methods:
             return None
-        return type(self)(model, self.sample, replace(self.settings, boot=0))
+        reduced = type(self)(model, self.sample, replace(self.settings, boot=0))
+        reduced.follow_design()
+        return reduced
+
+    def follow_design(self) -> None:
+        """In a survey, every test of a coefficient has the design's degrees of freedom."""
+        if (design := self.sample.design).is_survey:
+            self.methods += ("survey",)
+            self.estimates = replace(self.estimates, df=np.full_like(self.estimates.df, design.df))
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """Of the observed and latent variables, in the data's units."""

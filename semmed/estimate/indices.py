@@ -9,8 +9,20 @@ from scipy import optimize, special
 _SUMMED = ("chisq", "df", "baseline_chisq", "baseline_df", "loglik", "npar", "n")
 
 
-def fit_indices(groups: Sequence[Mapping[str, float]], saved: int = 0) -> pd.Series:
-    """Each group gives `srmr` and the sums above. Constraints have `saved` some of their parameters."""
+def fit_indices(
+    groups: Sequence[Mapping[str, float]], saved: int = 0, weights: Sequence[float] = ()
+) -> pd.Series:
+    """Each group gives `srmr` and the sums above. Constraints have `saved` some of their parameters.
+
+    `weights` are the numbers of cases that the groups stand for. Without a chi-square, the likelihood is all.
+    """
+    if len(weights):
+        groups = [_standing_for(group, n) for group, n in zip(groups, weights, strict=True)]
+    if np.isnan(groups[0].get("chisq", np.nan)):
+        loglik, npar, n = (sum(g[name] for g in groups) for name in ("loglik", "npar", "n"))
+        return pd.Series(
+            dict.fromkeys(groups[0], np.nan) | from_likelihood(loglik, npar - saved, n), dtype=float
+        )
     chisq, df, baseline, baseline_df, loglik, npar, n = (sum(g[name] for g in groups) for name in _SUMMED)
     df, npar = df + saved, npar - saved
     chisq = max(chisq, 0.0) if df else 0.0
@@ -24,6 +36,11 @@ def fit_indices(groups: Sequence[Mapping[str, float]], saved: int = 0) -> pd.Ser
         },
         dtype=float,
     )
+
+
+def _standing_for(group: Mapping[str, float], n: float) -> dict[str, float]:
+    scaled = ("chisq", "baseline_chisq", "loglik")
+    return {name: value * n / group["n"] if name in scaled else value for name, value in group.items()}
 
 
 def from_likelihood(loglik: float, npar: float, n: float) -> dict[str, float]:

@@ -14,7 +14,7 @@ def meat(
 ) -> np.ndarray:
     """The covariance of the weighted total of `scores`, which gives `size` numbers for each of some rows.
 
-    It gets each cluster's rows whole and together. `corrects` applies G / (G - 1) to clusters.
+    It gets each cluster's rows whole and together. `corrects` applies G / (G - 1) in each stratum.
     """
     found = np.zeros((size, size))
     sizes = design.stratum_sizes
@@ -29,10 +29,10 @@ def meat(
             strata = design.stratum[units]
             parts = parts * np.sqrt(sizes / (sizes - 1))[strata]
             np.add.at(totals, strata, parts.T)
+        elif design.is_clustered and corrects:
+            parts = parts * np.sqrt(sizes / (sizes - 1))[design.stratum[units]]
         found += parts @ parts.T
-    if design.is_survey:
-        return found - totals.T @ (totals / sizes[:, None])
-    return found * design.n_units / (design.n_units - 1) if design.is_clustered and corrects else found
+    return found - totals.T @ (totals / sizes[:, None])
 
 
 def _blocks(design: Design, size: int) -> list[np.ndarray]:

@@ -14,6 +14,9 @@ FEATURES = {
     "categorical": "The option `categorical`",
     "center": "The option `center`",
     "cluster": "The option `cluster`",
+    "group": "The option `group`",
+    "weights": "The option `weights`",
+    "strata": "The option `strata`",
     "fiml": "The option `missing='fiml'`",
     "fixed_x": "The option `fixed_x=False`",
     "constraints": "A constraint with `==`",
@@ -81,12 +84,32 @@ METHODS = {
             "engine=semopy to_semopy", "semopy cannot hold them. Give equal parameters one label instead."
         ),
     ),
+    "groups": Method(
+        "Groups",
+        "several groups",
+        "semopy",
+        _all("to_semopy", "A semopy model holds one group. Fit that group's rows by themselves."),
+    ),
+    "tied": Method(
+        "Equal in groups",
+        "parameters that are equal across groups",
+        "semmed",
+        _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
+        | _all("engine=semopy to_semopy", "semopy cannot hold them. Fit the groups without them."),
+    ),
+    "survey": Method(
+        "Survey",
+        "a survey design",
+        "semopy",
+        _all("se=ols se=hc1 se=hc2 se=hc3", "The design decides the errors. Leave `se` out.")
+        | _all("to_semopy", "semopy knows no weights or strata. See `to_lavaan`."),
+    ),
     "matrix": Method(
         "Matrix",
         "a covariance matrix",
         "semopy",
         _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
-        | _all("categorical center cluster fiml", "It needs rows of data. Leave it out.")
+        | _all("categorical center cluster group weights strata fiml", "It needs rows of data. Leave it out.")
         | _all("se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
         | _all(
             "bootstrap bca engine=semopy",

@@ -1,6 +1,7 @@
 """Differences between the rows of one effect: across probe points, or across groups."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -12,13 +13,14 @@ from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted
 from semmed.inference.analysis import Analysis, Row, frame, heading
+from semmed.inference.blocks import Blocks
+from semmed.model.groups import warn_of_unequal_units
 
 
 def pairwise_differences(
     analysis: Analysis, rows: Sequence[tuple[str, Effect]], method: str | None, level: float
 ) -> list[Row]:
     """The second less the first, for the pairs (1, 2), (1, 3), (2, 3) and so on of named effects."""
-    limits.DIFFERENCES.check(len(rows) * (len(rows) - 1) / 2)
     return [
         {"first": first, "second": second} | analysis.infer(other - one, method, level)
         for (first, one), (second, other) in combinations(rows, 2)
@@ -33,19 +35,48 @@ def point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
     return [" and ".join(f"{name} = {value}" for name, value in point.items()) for point in points]
 
 
-def across_points(
-    analysis: Analysis, estimands: Sequence[Estimand], at: Any, method: str | None, level: float
+def differences(
+    blocks: Blocks,
+    estimands: Callable[[Analysis], Sequence[Estimand]],
+    at: Any,
+    method: str | None,
+    level: float,
+    at_same_points: bool = False,
 ) -> pd.DataFrame:
-    probed = [(estimand, analysis.probes.points(estimand.moderators, at)) for estimand in estimands]
-    limits.DIFFERENCES.check(sum(len(points) * (len(points) - 1) / 2 for _, points in probed))
-    found = []
-    for estimand, points in probed:
-        rows = list(zip(point_names(analysis, points), map(estimand.at, points), strict=True))
-        found += [heading(estimand, {}) | row for row in pairwise_differences(analysis, rows, method, level)]
+    """With `at_same_points`, only groups are compared, at each probe point in turn."""
+
+    def probed(view: Analysis) -> list[tuple[Estimand, list[Point]]]:
+        return [(q, view.probes.points(q.moderators, at)) for q in estimands(view)]
+
+    # Each effect's heading, with its rows in all blocks.
+    effects: dict[tuple[tuple[str, Any], ...], list[tuple[str, Effect]]] = defaultdict(list)
+    named = [f"{blocks.whole.sample.design_columns.group or b.column} = {b.name}" for b in blocks.blocks]
+    answers = blocks.each(probed)
+    for block, view, own in zip(named or [""], blocks.views, answers, strict=True):
+        for q, points in own:
+            limits.DIFFERENCES.check(len(points))
+            for name, point in zip(point_names(view, points), points, strict=True):
+                key = tuple(heading(q, point if at_same_points else {}).items())
+                effects[key].append(
+                    (", ".join(filter(None, (block, "" if at_same_points else name))), q.at(point))
+                )
+    limits.DIFFERENCES.check(sum(len(rows) * (len(rows) - 1) / 2 for rows in effects.values()))
+    found = [
+        dict(key) | row
+        for key, rows in effects.items()
+        for row in pairwise_differences(blocks.whole, rows, method, level)
+    ]
     if not found:
-        is_moderated = any(estimand.moderators for estimand in estimands)
+        asked = [q for q, _ in answers[0]]
         raise ModelError(
-            f"A difference needs two rows of one effect, but {quoted(q.name for q in estimands)} has one. "
-            + ("Give two or more values in `at`." if is_moderated else "To compare paths, use `contrasts`.")
+            f"A difference needs two rows of one effect, but {quoted(q.name for q in asked)} has one. "
+            + (
+                "Give two or more values in `at`."
+                if any(q.moderators for q in asked)
+                else "To compare paths, use `contrasts`."
+            )
         )
+    if blocks.whole.sample.groups:
+        partables = [view.partable for view in blocks.views]
+        warn_of_unequal_units(blocks.whole.model, partables)
     return frame(found)

@@ -37,7 +37,7 @@ _END: /[\n;]/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 NAME: /{PLAIN_NAME}/
 QUOTED_NAME: /`([^`]|``)+`/
-STRING: /"[^"\n]+"/ | /'[^'\n]+'/
+STRING: /"[^"\n]*"/ | /'[^'\n]*'/
 %ignore /[^\S\n]+/
 %ignore /[#!][^\n]*/
 %ignore "\ufeff"
@@ -50,7 +50,12 @@ _REFUSED = {
     "|~": "instruments",
     "?": "starting values; write start(0.5)*x",
 }
-_BLOCKS = {"group": "multiple groups", "level": "multilevel models", "block": "blocks", "class": "mixtures"}
+_BLOCKS = {
+    "group": "write one model, with c(a1, a2)*x, and the option `group`",
+    "level": "multilevel models",
+    "block": "blocks",
+    "class": "mixtures",
+}
 # What PDFs make of ~ and *, outside backticks.
 _PASTED = re.compile(r"(`[^`\n]*`)|[\u02dc\u223c\uff5e\u2217]")
 _JOINS = {"RELATION", "SIGN", "TIMES", "_POWER", "_COLON", "_COMMA"}

@@ -1,4 +1,4 @@
-"""What stands before the * of a term: labels, values, NA, start() and equal()."""
+"""What stands before the * of a term: labels, values, NA, c(), start() and equal()."""
 
 import re
 from dataclasses import replace
@@ -29,17 +29,31 @@ def modified(parameter: Parameter, chain: list[Node], references: References) ->
 
 
 def _applied(parameter: Parameter, modifier: Node, references: References) -> Parameter:
-    function = None
     if is_a(modifier, "call"):
         function, *arguments = children_of(modifier)
-        if function not in ("label", "equal", "start") or len(arguments) > 1:
-            purpose = " (multiple groups)" if function == "c" else ""
+        if function not in ("c", "label", "equal", "start"):
             raise Misplaced(
-                f"semmed does not support the modifier {function}(){purpose}. Use a label, a number, NA, "
-                "start() or equal().",
+                f"semmed does not support the modifier {function}(). Use a label, a number, NA, c(), start() "
+                "or equal().",
                 modifier,
             )
-        modifier = arguments[0]
+        if is_a(arguments[0], "call") and children_of(arguments[0])[0] == "c" and len(arguments) == 1:
+            arguments = children_of(arguments[0])[1:]
+        own = [_entry(_bare(parameter), function, unsigned(entry), references) for entry in arguments]
+        return own[0] if len(own) == 1 else replace(_bare(parameter), by_group=tuple(own))
+    return _entry(_bare(parameter), None, modifier, references)
+
+
+def _bare(parameter: Parameter) -> Parameter:
+    return Parameter(parameter.lhs, parameter.op, parameter.rhs)
+
+
+def _entry(parameter: Parameter, function: str | None, modifier: Node, references: References) -> Parameter:
+    """What one group gets."""
+    if function == "c" and (value := constant(modifier)) is not None:
+        return replace(parameter, value=value)
+    if modifier in ('""', "''"):
+        return parameter
     if function == "start":
         if (start := constant(modifier)) is None and modifier != "NA":
             raise Misplaced("start() takes a number.", modifier)
@@ -57,6 +71,15 @@ def _applied(parameter: Parameter, modifier: Node, references: References) -> Pa
 
 
 def merged(first: Parameter, second: Parameter, node: Node) -> Parameter:
+    if count := len(first.by_group) or len(second.by_group):
+        one, other = (p.by_group or (p,) * count for p in (first, second))
+        if len(other) != count:
+            raise Misplaced(
+                f"'{first.name}' gets c() of {count} and of {len(other)} entries, one per group.", node
+            )
+        return replace(
+            _bare(first), by_group=tuple(merged(a, b, node) for a, b in zip(one, other, strict=True))
+        )
     labels = {first.label, second.label} - {None}
     values = {first.value, second.value} - {None}
     freed = first.freed or second.freed
@@ -77,7 +100,7 @@ def with_references(parameters: list[Parameter], references: References) -> list
     variables = {name for p in parameters for name in p.lhs + p.rhs}
     for label, node in references:
         if not (parts := re.fullmatch(r"(.+?)(=~|~~|~)(.+)", label)):
-            labels = [p.label for p in parameters if p.label]
+            labels = [own for p in parameters for own in p.labels]
             if labels.count(label) < 2:
                 hint = suggestion(label, [other for other in dict.fromkeys(labels) if other != label])
                 raise Misplaced(f"equal() names '{label}', which labels no other parameter. {hint}", node)
@@ -88,7 +111,7 @@ def with_references(parameters: list[Parameter], references: References) -> list
         if named.key not in found and not is_default:
             raise Misplaced(f"'{label}' names no parameter that the model states. Write that one too.", node)
         target = found.get(named.key, named)
-        if target.label not in (None, label):
-            raise Misplaced(f"'{label}' has the label '{target.label}'. Use that to make them equal.", node)
-        found[named.key] = replace(target, label=label)
+        if other := next((own for own in target.labels if own != label), None):
+            raise Misplaced(f"'{label}' has the label '{other}'. Use that to make them equal.", node)
+        found[named.key] = merged(target, replace(named, label=label), node)
     return list(found.values())

@@ -41,6 +41,11 @@ class Parameter:
     value: float | None = None
     freed: bool = False  # written with NA*
     start: float | None = None
+    by_group: tuple["Parameter", ...] = ()  # written with c(); then these hold the labels and values
+
+    @property
+    def labels(self) -> list[str]:
+        return [p.label for p in self.by_group or (self,) if p.label]
 
     @property
     def name(self) -> str:
@@ -109,6 +114,8 @@ class Model:
     unit_variances: frozenset[str] = frozenset()  # the latent variables that `std_lv` has scaled
     fixed_x: bool = True  # whether the model conditions on its observed causes
     families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
+    group_equal: tuple[str, ...] = ()
+    group_partial: tuple[str, ...] = ()
 
     def family(self, name: str) -> Family | None:
         return next((family for own, family in self.families if own == name), None)

@@ -58,7 +58,7 @@ def _model(statements: list[Tree]) -> Model:
                 parameters[parameter.key] = merged(earlier, parameter, node) if earlier else parameter
                 limits.PARAMETERS.check(len(parameters))
     stated = with_references(list(parameters.values()), references)
-    labels = [p.label for p in stated if p.label]
+    labels = [label for p in stated for label in p.labels]
     _check_definitions(definitions, labels)
     for *sides, node in constraints:
         _check_constraint([used for side in sides for used in side.names()], [*labels, *definitions], node)
@@ -77,7 +77,7 @@ def _check_constraint(used: list[str], known: list[str], node: Node) -> None:
 
 def _constrained(model: Model, constraints: list[tuple[Expression, Expression]]) -> Model:
     """A label that equals a number is simply fixed."""
-    free = {p.label for p in model.parameters if p.value is None}
+    free = {own.label for p in model.parameters for own in p.by_group or (p,) if own.value is None}
     values, others = dict[object, float](), []
     for sides in dict.fromkeys(constraints):
         name, number = sorted(sides, key=lambda side: side.op != "name")
@@ -85,10 +85,12 @@ def _constrained(model: Model, constraints: list[tuple[Expression, Expression]])
             values[name.atom] = float(number.atom)
         else:
             others.append(sides)
-    fixed = (
-        replace(p, value=values[p.label], freed=False) if p.label in values else p for p in model.parameters
-    )
-    return replace(model, parameters=tuple(fixed), constraints=tuple(others))
+
+    def fixed(p: Parameter) -> Parameter:
+        own = replace(p, value=values[p.label], freed=False) if p.label in values else p
+        return replace(own, by_group=tuple(map(fixed, p.by_group)))
+
+    return replace(model, parameters=tuple(map(fixed, model.parameters)), constraints=tuple(others))
 
 
 def _summands(node: Node) -> list[Node]:

@@ -1,7 +1,7 @@
 """From a Model back to syntax."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 
 from semmed.model.grammar import PLAIN_NAME
@@ -44,7 +44,7 @@ def write_parameters(parameters: Iterable[Parameter], name: Namer = write_term) 
 
 
 def _summands(p: Parameter, name: Namer) -> str:
-    modifiers = ["NA*"] if p.freed else []
+    modifiers = _by_group(p.by_group) if p.by_group else ["NA*"] if p.freed else []
     if p.value is not None:
         modifiers.append(f"{write_number(p.value)}*")
     if p.label is not None:
@@ -53,6 +53,20 @@ def _summands(p: Parameter, name: Namer) -> str:
         modifiers.append(f"start({write_number(p.start)})*")
     # lavaan takes one modifier at a time, so a term with two is written twice.
     return " + ".join(modifier + name(p.rhs) for modifier in modifiers or [""])
+
+
+def _by_group(own: Sequence[Parameter]) -> list[str]:
+    """A list each of values, labels and starts."""
+
+    def numbers(values: Sequence[float | None]) -> str:
+        return ", ".join("NA" if value is None else write_number(value) for value in values)
+
+    labels = ", ".join(quote(p.label) if p.label else '""' for p in own)
+    return [
+        *[f"c({numbers([p.value for p in own])})*"] * any(p.freed or p.value is not None for p in own),
+        *[f"c({labels})*"] * any(p.label for p in own),
+        *[f"start(c({numbers([p.start for p in own])}))*"] * any(p.start is not None for p in own),
+    ]
 
 
 def write_expression(expression: Expression, name: Callable[[str], str] = quote, around: int = 0) -> str:

@@ -1,13 +1,16 @@
 """The part of Fit that estimates effects."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from semmed.arguments import names
+from semmed.effects.estimands import Estimand
 from semmed.errors import ModelError, quoted
-from semmed.inference.differences import across_points
-from semmed.results.base import Base, Names
+from semmed.inference.analysis import Analysis, EffectCurve
+from semmed.inference.differences import differences
+from semmed.results.base import Base, Names, of_the_whole
 from semmed.results.johnson_neyman import JohnsonNeyman
 
 
@@ -135,6 +138,7 @@ class Effects(Base):
         pairs = self._tracer.contrasts(names(x), names(y))
         return self._analysis.table(self._tracer.standardized(pairs, standardize), at, method, level)
 
+    @of_the_whole
     def differences(
         self,
         x: Names = None,
@@ -149,8 +153,9 @@ class Effects(Base):
     ) -> pd.DataFrame:
         """The differences between the rows of each effect: the `second` less the `first`.
 
-        Pairs stand in the order (1, 2), (1, 3), (2, 3). `effect` is ``"indirect"``, ``"direct"``, ``"total"``
-        or ``"total_indirect"``, and sets the default method as in the call of that name.
+        The rows are probe points, groups or both. Pairs stand in the order (1, 2), (1, 3), (2, 3). `effect` is
+        ``"indirect"``, ``"direct"``, ``"total"``, ``"total_indirect"`` or ``"index"``, and sets the default
+        method as in the call of that name.
 
         Examples
         --------
@@ -163,9 +168,16 @@ class Effects(Base):
         """
         if effect == "indirect" and not (through or self._analysis.has_indirect_paths()):
             effect = "direct"
-        found = self._tracer.of_kind(effect, names(x), names(y), names(through))
+
+        def estimands(view: Analysis) -> Sequence[Estimand]:
+            if effect != "index":
+                found = view.tracer.of_kind(effect, names(x), names(y), names(through))
+            else:
+                found = view.tracer.indices(view.tracer.indirect(names(x), names(y), names(through)))
+            return view.tracer.standardized(found, standardize)
+
         method = method or ("delta1" if effect == "direct" else None)
-        return across_points(self._analysis, self._tracer.standardized(found, standardize), at, method, level)
+        return differences(self._blocks, estimands, at, method, level)
 
     def moderation_index(
         self,
@@ -197,6 +209,7 @@ class Effects(Base):
         indices = self._tracer.indices(self._tracer.indirect(names(x), names(y), names(through)), order)
         return self._analysis.table(self._tracer.standardized(indices, standardize), at, method, level)
 
+    @of_the_whole
     def defined(self, *, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """The `:=` parameters, indexed by label.
 
@@ -222,6 +235,7 @@ class Effects(Base):
         method: str = "delta2",
         level: float = 0.95,
         simultaneous: bool = False,
+        group: Any = None,
     ) -> JohnsonNeyman:
         """The values of a moderator at which an effect is significant.
 
@@ -235,6 +249,8 @@ class Effects(Base):
             Normal-theory methods find every real root; the others search the observed range.
         simultaneous : bool
             Whether the band covers the effect over the whole observed range at once.
+        group : optional
+            One group, or one scope of a multilevel fit. By default the result holds all of them.
 
         Examples
         --------
@@ -244,18 +260,20 @@ class Effects(Base):
         >>> fit.johnson_neyman("educ").boundaries.round(2)
         array([-32.93,  -3.05])
         """
-        analysis = self._analysis
-        if effect == "indirect" and not (through or analysis.has_indirect_paths()):
+        if effect == "indirect" and not (through or self._analysis.has_indirect_paths()):
             effect = "direct"
-        found = analysis.moderated_by(
-            self._tracer.of_kind(effect, names(x), names(y), names(through)), moderator
-        )
-        if len(found) > 1:
-            raise ModelError(
-                f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` "
-                "and `through`."
+
+        def curve(view: Analysis) -> EffectCurve:
+            found = view.moderated_by(
+                view.tracer.of_kind(effect, names(x), names(y), names(through)), moderator
             )
-        point = analysis.held([name for name in found[0].moderators if name != moderator], at, announce=True)
-        return JohnsonNeyman(
-            analysis, analysis.curve(found[0], moderator, point, method, level, simultaneous)
-        )
+            if len(found) > 1:
+                raise ModelError(
+                    f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` "
+                    "and `through`."
+                )
+            point = view.held([name for name in found[0].moderators if name != moderator], at, announce=True)
+            return view.curve(found[0], moderator, point, method, level, simultaneous)
+
+        blocks = self._blocks if group is None else self._blocks.only(group)
+        return JohnsonNeyman(blocks, blocks.each(curve))

@@ -3,8 +3,10 @@
 import networkx as nx
 import pandas as pd
 
+from semmed.inference.blocks import stacked
 from semmed.model.writer import write
 from semmed.present.text.escaping import printable
+from semmed.results.base import of_the_whole
 from semmed.results.effects import Effects
 from semmed.results.misfit import Misfit
 from semmed.results.tests_and_sizes import TestsAndSizes
@@ -79,11 +81,19 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         return self._analysis.r_squared.copy()
 
     @property
+    @of_the_whole
     def vcov(self) -> pd.DataFrame:
-        """The covariance of the estimates, in the order of `coefficients`."""
-        estimates, reported = self._analysis.estimates, self._analysis.partable.reported
-        root, index = estimates.root[[estimates.index[p.key] for p in reported]], [p.name for p in reported]
-        return pd.DataFrame(root @ root.T, index=index, columns=index)
+        """The covariance of the estimates, in the order of `coefficients`. Groups add a level to the names."""
+        own = [
+            pd.Series(
+                [view.estimates.index[p.key] for p in view.partable.reported],
+                [p.name for p in view.partable.reported],
+            )
+            for view in self._blocks.views
+        ]
+        columns = stacked(self._blocks.blocks, own) if self._blocks else own[0]
+        root = self._analysis.estimates.root[columns.to_numpy()]
+        return pd.DataFrame(root @ root.T, index=columns.index, columns=columns.index)
 
     def coefficients(
         self, *, method: str | None = None, level: float = 0.95, standardize: str | None = None
@@ -102,6 +112,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         """
         return self._analysis.coefficients(method, level, standardize)
 
+    @of_the_whole
     def fit_indices(self) -> pd.Series:
         """`chisq`, `df`, `p`, `cfi`, `tli`, `rmsea` with its 90% limits, `srmr`, `aic`, `bic` and more.
 

@@ -18,7 +18,9 @@ def sample(feature, n=N, seed=0):
     m = (0.5 + 0.3 * w * (feature in ("products", "center"))) * x + e
     items = {f"m{i}": 3 + m + 0.6 * noise[i - 1] for i in (1, 2, 3)}
     columns = {"x": x + 1, "w": w + 2, "m": m + 3, "y": 0.2 * x + 0.4 * m + u, **items}
-    return pd.DataFrame(columns).assign(level=rng.integers(3, size=n), site=np.arange(n) % 100)
+    row = np.arange(n)
+    design = {"site": row % 100, "region": row % 100 // 20, "weight": 1 + row % 3, "half": row >= n / 2}
+    return pd.DataFrame(columns).assign(level=rng.integers(3, size=n), **design)
 
 
 def syntax(feature, extra=""):

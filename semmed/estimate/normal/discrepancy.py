@@ -23,7 +23,9 @@ def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
     n, k, f = statistics.n, structure.n_observed, structure.n_fixed
     implied, best = _implied(problem, theta)[:k, :k], _loss(statistics.saturated, statistics)
     moments, causes = (k * (k + 1) - f * (f + 1)) // 2, _free_causes(problem)
-    with_means = statistics.has_gaps or problem.partable.model.states_means
+    with_means = (
+        statistics.has_gaps or problem.partable.model.states_means or problem.sample.whole is not None
+    )
     return {
         "chisq": n * (_loss(implied, statistics) - best),
         "df": moments - structure.size,

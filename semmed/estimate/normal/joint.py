@@ -20,9 +20,10 @@ from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.standard_errors import inverse_information_root
 from semmed.estimate.normal.start import starting_values
-from semmed.estimate.normal.system import Stack, System, Tie
+from semmed.estimate.normal.system import Stack, System
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.sandwich import meat
+from semmed.model.groups import Tie
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 2_000_000
@@ -42,7 +43,7 @@ class JointEstimator(Estimator):
         self.methods = (
             *["matrix"] * (not sample.has_rows),
             *["constrained"] * bool(model.constraints),
-            *["groups"] * (len(parts) > 1),
+            *["tied"] * (len(parts) > 1),
             "ml",
         )
         self.require(*settings.features)
@@ -205,7 +206,9 @@ class JointEstimator(Estimator):
 
     def fit_indices(self) -> pd.Series:
         return indices.fit_indices(
-            [discrepancy.totals(*pair) for pair in zip(self.problems, self.thetas, strict=True)], self._saved
+            [discrepancy.totals(*pair) for pair in zip(self.problems, self.thetas, strict=True)],
+            self._saved,
+            list(self.shares * self.sample.n),
         )
 
     def likelihood_scope(self) -> LikelihoodScope:

@@ -51,7 +51,8 @@ def sample_statistics(structure: Structure, scaling: Scaling, sample: Sample) ->
         if (gaps := np.isnan(rows)).any():
             present, pattern = np.unique(~gaps.T, axis=0, return_inverse=True)
             rows[gaps], pattern = 0.0, pattern.ravel()
-        parts = [rows] if len(present) == 1 else [rows[:, pattern == p] for p in range(len(present))]
+        own = rows if sample.design.weights is None else rows * np.sqrt(sample.design.weights)
+        parts = [own] if len(present) == 1 else [own[:, pattern == p] for p in range(len(present))]
         moments = np.array([part @ part.T for part in parts]) / n
     if not (coverage := present.T @ present).all():
         pair = (names[i] for i in np.argwhere(~coverage)[0])

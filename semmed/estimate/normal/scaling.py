@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from semmed.data import weighted
 from semmed.data.sample import Sample
 from semmed.estimate.normal.structure import Structure
 from semmed.model.defaults import ParameterTable
@@ -56,7 +57,7 @@ def choose(partable: ParameterTable, structure: Structure, sample: Sample) -> tu
     observed = structure.nodes[: structure.n_observed]
     shifted = [term for term in observed if len(term) > 1] if _may_shift(partable, structure) else []
     shifts = {
-        term: {name: float(sample.columns[name].mean()) for name in term}
+        term: {name: weighted.mean(sample.columns[name], sample.design.weights) for name in term}
         for term in (*shifted, *partable.product_indicators)
     }
     centres, scales = np.zeros(len(structure.nodes)), np.ones(len(structure.nodes))
@@ -65,8 +66,8 @@ def choose(partable: ParameterTable, structure: Structure, sample: Sample) -> tu
             scales[place] = np.sqrt(sample.covariance.loc[term[0], term[0]])
             continue
         values = _formed(term, shifts, sample.columns)
-        values = values[~np.isnan(values)]
-        centres[place], scales[place] = values.mean() * structure.has_free_means, values.std() or 1.0
+        centres[place] = weighted.mean(values, sample.design.weights) * structure.has_free_means
+        scales[place] = values[~np.isnan(values)].std() or 1.0
     for node in reversed(structure.order):
         if node >= structure.n_observed:
             scales[node] = _latent_scale(structure, node, scales)

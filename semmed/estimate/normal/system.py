@@ -7,14 +7,11 @@ import networkx as nx
 import numpy as np
 from scipy import linalg
 
-from semmed.estimate.estimates import Key
 from semmed.estimate.normal.constraints import Constraints
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.optimizer import minimize
+from semmed.model.groups import Tie
 from semmed.model.parameters import Model
-
-Tie = Sequence[tuple[int, Key]]
-"""Parameters that are equal, each by its group and key."""
 
 _PENALTY = 300.0
 _ROUNDS = 25

@@ -1,0 +1,276 @@
+"""From a table or a matrix to a checked Sample."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.arguments import names as as_names
+from semmed.data import weighted
+from semmed.data.cells import own_marks
+from semmed.data.columns import Column, as_frame, level_names, read_column
+from semmed.data.files.matrices import covariance_of
+from semmed.data.files.reader import read_table
+from semmed.data.kinds import Kind, kind_of_numbers
+from semmed.data.names import folded, locate, locate_all
+from semmed.data.products import warn_of_handmade_products
+from semmed.data.responses import Response, response
+from semmed.data.sample import Sample
+from semmed.data.sampling import DesignColumns, Sampling, check_roles
+from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn, with_context
+from semmed.model.categories import Category
+from semmed.model.checks import warn_of_variables_as_labels
+from semmed.model.parameters import Model, term_name
+
+
+def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
+    matrix = covariance_of(cov, model.observed, overrides)
+    table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
+    return Sample(
+        n,
+        covariance=table,
+        path=None if isinstance(cov, pd.DataFrame) else os.path.abspath(os.path.expanduser(cov)),
+    )
+
+
+def from_rows(
+    model: Model,
+    data: Any,
+    *,
+    categorical: Sequence[str] = (),
+    center: Any = False,
+    sampled: DesignColumns = DesignColumns(),  # noqa: B008
+    missing: str = "listwise",
+    overrides: dict[str, Any] | None = None,
+) -> Sample:
+    overrides = dict(overrides or {})
+    na_values = overrides.get("na_values")
+    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+    if path is not None:
+        frame, overrides = read_table(path, model.observed, **overrides), {}
+    elif idle := overrides.keys() - {"na_values", "decimal"}:
+        raise OptionError(f"The option {quoted(idle)} applies to files, not to a DataFrame. Leave it out.")
+    else:
+        frame = as_frame(data)
+    header = [str(name) for name in frame.columns]
+    warn_of_variables_as_labels(model, set(header))
+    if clash := [name for name in model.indicators if name in header]:
+        warn(f"{quoted(clash)} is latent in the model, so the column of that name is not used.")
+    grouped = {locate(name, header) for name in categorical}
+
+    def column(place: int, as_groups: bool) -> Column:
+        marks = own_marks(overrides.get("na_values"), header[place])
+        return read_column(frame, place, categorical=as_groups, marks=marks, decimal=overrides.get("decimal"))
+
+    places = locate_all(model.observed, header)
+    read = {name: column(i, i in grouped) for name, i in places.items()}
+    design_places = {name: locate(name, header) for name in sampled.given.values()}
+    check_roles(sampled, design_places, places)
+    sampling = Sampling(sampled, lambda name, as_groups: column(design_places[name], as_groups), frame.index)
+    places = design_places | places
+    gaps = {name: np.isnan(c.values) for name, c in read.items()}
+    needed = gaps if missing == "listwise" else _always_needed(model, gaps, missing)
+    keep = sampling.weighted(_rows_to_keep(gaps, needed | sampling.gaps))
+    groups = sampling.groups(keep)
+
+    columns: dict[str, np.ndarray] = {}
+    categories: dict[str, Category] = {}
+    labels = {name: c.labels for name, c in read.items() if c.labels and c.levels is None}
+    responses: dict[str, Response] = {}
+    for name, c in read.items():
+        values = c.values if keep.all() else c.values[keep]
+        _check_varies(name, values)
+        if family := model.family(name):
+            responses[name] = own = response(name, family, c, values, frame.dtypes.iloc[places[name]])
+            columns[name], labels[name] = own.values, own.labels
+            continue
+        if c.levels is None:
+            columns[name] = values
+            continue
+        used = np.unique(values[~np.isnan(values)]).astype(int)
+        raw = [c.levels[code] for code in used]
+        category = Category(name, tuple(level_names(name, raw, c.labels)), tuple(raw))
+        counts = np.bincount(values[~np.isnan(values)].astype(int))[used]
+        if single := [level for level, count in zip(category.levels, counts, strict=True) if count == 1]:
+            warn(
+                f"In column '{name}', {quoted(single)} occurs only once. If that is a typing "
+                "error, correct it."
+            )
+        indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
+        if model.is_endogenous((name,)):
+            columns[name], labels[name] = indicators[0], _two_levels(category)
+        else:
+            categories[name] = category
+            columns |= dict(zip(category.indicators, indicators, strict=True))
+    _warn_of_two_valued_outcomes(model, columns)
+    warn_of_handmade_products(model, columns, categories)
+    design = sampling.design(keep, groups)
+    centres = {
+        name: weighted.mean(columns[name], design.weights) for name in _to_centre(model, center, columns)
+    }
+    columns |= {name: columns[name] - centre for name, centre in centres.items()}
+    if design.is_clustered:
+        _warn_of_groups_in_one_cluster(model, columns, categories, design.unit)
+    sample = Sample(
+        int(keep.sum()),
+        columns,
+        categories=categories,
+        centres=centres,
+        labels=labels,
+        stated_design=design,
+        design_columns=sampled,
+        groups=groups,
+        path=path and os.path.abspath(os.path.expanduser(path)),
+        sources={name: header[place] for name, place in places.items()},
+        missing_marks={
+            name: marks for name, i in places.items() if (marks := own_marks(na_values, header[i]))
+        },
+        rows=np.flatnonzero(keep),
+        n_read=len(keep),
+        missing=missing,
+        scores={name: own.scores for name, own in responses.items() if own.scores},
+        stated_kinds={name: own.kind for name, own in responses.items()},
+    )
+    for group, part in zip(groups, sample.in_groups, strict=True):
+        with with_context(f"In group '{group.name}': "):
+            _check_group(part)
+    return sample
+
+
+def _check_group(sample: Sample) -> None:
+    for category in sample.categories.values():
+        counts = [np.nansum(sample.columns[name]) for name in category.indicators]
+        counts.insert(0, np.isfinite(sample.columns[category.indicators[0]]).sum() - sum(counts))
+        if absent := [level for level, count in zip(category.levels, counts, strict=True) if not count]:
+            raise DataError(
+                f"'{category.name}' never has the level {quoted(absent)}. Merge levels or groups."
+            )
+    for name, values in sample.columns.items():
+        _check_varies(name, values)
+    for name, scores in sample.scores.items():
+        if absent := [sample.labels[name].get(s, f"{s:g}") for s in scores if s not in sample.columns[name]]:
+            raise DataError(f"'{name}' never has the category {quoted(absent)}. Merge categories or groups.")
+    if sample.design.n_units < 2:
+        raise DataError("All rows are in one cluster, so nothing shows their error. Merge groups.")
+
+
+def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:
+    """Under FIML, the columns that a row cannot lack: those on which the model conditions."""
+    for term in model.products:
+        for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
+            if name in gaps and gaps[name].any():
+                raise DataError(
+                    f"'{name}' has {gaps[name].sum()} missing values and enters the product "
+                    f"'{term_name(term)}'. "
+                    "FIML assumes normal variables, and a product is not. Drop the rows that lack it first, "
+                    "use missing='listwise', or impute with a method that allows for the product."
+                )
+    if missing == "fiml.x" or not model.fixed_x:
+        return {}
+    random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
+    return {
+        name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))
+    }
+
+
+def _rows_to_keep(gaps: dict[str, np.ndarray], needed: dict[str, np.ndarray]) -> np.ndarray:
+    drop = np.all(list(gaps.values()), axis=0)
+    for gap in needed.values():
+        drop = drop | gap
+    counts = listing(
+        f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any()
+    )
+    if drop.all():
+        raise DataError(
+            f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
+        )
+    if drop.any():
+        fiml = not gaps.keys() <= needed.keys() and any(gaps[name].any() for name in gaps.keys() & needed)
+        advice = (
+            " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
+        )
+        warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
+    return ~drop
+
+
+def _check_varies(name: str, values: np.ndarray) -> None:
+    present = values[~np.isnan(values)]
+    if not len(present):
+        raise DataError(f"Column '{name}' is empty. Leave it out of the model.")
+    if len(values) < 3:
+        raise DataError(f"Too few rows: only {len(values)} are complete. The model needs more cases.")
+    size = np.abs(present).max()
+    if np.ptp(present) <= 1e-14 * size:
+        raise DataError(
+            f"Column '{name}' is constant in the rows used, so it has no effect to estimate. Leave it out."
+        )
+    if not 1e-50 < size < 1e50:
+        raise DataError(
+            f"Column '{name}' has values of size {size:.0e}, too extreme to compute with. Rescale it."
+        )
+
+
+def _two_levels(category: Category) -> dict[Any, str]:
+    if len(category.levels) > 2:
+        raise DataError(
+            f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but "
+            "it holds the "
+            f"categories {quoted(category.levels)}. Recode it as numbers. If they have an order, give it "
+            f"family={{'{category.name}': 'ordered_logit'}}."
+        )
+    warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
+    return dict(enumerate(category.levels))
+
+
+def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -> None:
+    for name, values in columns.items():
+        if (
+            name in model.graph
+            and model.is_endogenous((name,))
+            and not model.family(name)
+            and kind_of_numbers(values) is Kind.TWO_VALUED
+        ):
+            logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
+            warn(
+                f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
+                f"proportion. {'Prefer' if model.indicators else logistic} se='hc3' and bootstrap intervals."
+            )
+
+
+def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> list[str]:
+    columns = {name: values for name, values in columns.items() if not model.family(name)}
+    if center is None or isinstance(center, bool | np.bool_):
+        factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
+        return [name for name in factors if name in columns and kind_of_numbers(columns[name]).has_range]
+    numeric = [name for name in model.observed if name in columns]
+    for name in as_names(center):
+        if model.family(name):
+            raise OptionError(f"`center` lists '{name}', whose family needs its own values. Leave it out.")
+        if folded(name) not in map(folded, numeric):
+            raise OptionError(
+                f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}"
+            )
+    return [numeric[locate(name, numeric)] for name in as_names(center)]
+
+
+def _warn_of_groups_in_one_cluster(
+    model: Model, columns: dict[str, np.ndarray], categories: dict[str, Category], clusters: np.ndarray
+) -> None:
+    """The residuals of such a group sum to zero, so neither sandwich nor resample sees its variance."""
+    lonely = []
+    for name in (name for name in model.arrows if model.arrows.out_degree(name)):
+        if name in categories:
+            codes = sum(k * columns[own] for k, own in enumerate(categories[name].indicators, 1))
+        elif name in columns and not kind_of_numbers(columns[name]).has_range:
+            codes = columns[name]
+        else:
+            continue
+        if pd.Series(clusters).groupby(codes).nunique().min() == 1:
+            lonely.append(name)
+    if lonely:
+        warn(
+            f"A level of {quoted(lonely)} occurs in one cluster only, so the errors, tests and intervals "
+            "that compare it with other levels are not valid: do not report them. Adjusting for it is sound."
+        )

@@ -1,0 +1,177 @@
+"""From the columns that say how the rows were sampled to a Design and to groups."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed import limits
+from semmed.data.columns import Column, level_names
+from semmed.data.design import Design
+from semmed.errors import DataError, OptionError, quoted, warn
+
+_FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True)
+class DesignColumns:
+    """The user's names for them."""
+
+    cluster: str | None = None
+    group: str | None = None
+    weights: str | None = None
+    strata: str | None = None
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {own.name: name for own in fields(self) if (name := getattr(self, own.name)) is not None}
+
+    @property
+    def is_survey(self) -> bool:
+        return self.weights is not None or self.strata is not None
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    value: Any  # what tables show: the data's own value, or its label
+    rows: np.ndarray  # places in the sample, ascending
+
+
+class Sampling:
+    """The design's columns in all rows as read. `read` gives a column, as numbers or as categories."""
+
+    def __init__(self, names: DesignColumns, read: Callable[[str, bool], Column], index: pd.Index) -> None:
+        self.names, self.index = names, index
+        self.columns = {role: read(name, role != "weights") for role, name in names.given.items()}
+        self.values = {role: column.values for role, column in self.columns.items()}
+        if names.weights is not None:
+            self._check_weights()
+        if names.strata is not None:
+            self._refuse(
+                np.isnan(self.values["strata"]), "strata", "has no stratum", "Give it one, or remove it."
+            )
+
+    def _refuse(self, faulty: np.ndarray, role: str, fault: str, way_out: str) -> None:
+        if faulty.any():
+            more = f", as do {faulty.sum() - 1} more" * bool(faulty.sum() > 1)
+            row = self.index[np.argmax(faulty)]
+            raise DataError(f"In column '{self.names.given[role]}', row {row} {fault}{more}. {way_out}")
+
+    def _check_weights(self) -> None:
+        if self.columns["weights"].levels is not None:
+            raise DataError(f"`weights` needs numbers, but '{self.names.weights}' holds categories.")
+        weights, way_out = self.values["weights"], "Correct it, or give it the weight 0 to leave it out."
+        self._refuse(np.isnan(weights), "weights", "has a missing weight", way_out)
+        self._refuse(weights < 0, "weights", "has a negative weight", way_out)
+        if not weights.any():
+            raise DataError(f"All weights in '{self.names.weights}' are 0. Name another column as `weights`.")
+
+    @property
+    def gaps(self) -> dict[str, np.ndarray]:
+        """The rows without a cluster or a group, which are dropped."""
+        given = self.names.given
+        return {given[role]: np.isnan(self.values[role]) for role in ("cluster", "group") if role in given}
+
+    def weighted(self, keep: np.ndarray) -> np.ndarray:
+        """The kept rows that have any weight."""
+        if "weights" not in self.values or not (idle := keep & (self.values["weights"] == 0)).any():
+            return keep
+        warn(f"{idle.sum()} rows have the weight 0 in '{self.names.weights}', and are not counted in N.")
+        return keep & ~idle
+
+    def groups(self, keep: np.ndarray) -> tuple[Group, ...]:
+        """In order of first appearance, in the data as read."""
+        if self.names.group is None:
+            return ()
+        column, name = self.columns["group"], self.names.group
+        codes = pd.unique(column.values[~np.isnan(column.values)]).astype(int)
+        limits.GROUPS.check(len(codes), f"Column '{name}': ")
+        if len(codes) < 2:
+            raise DataError(f"`group` needs several groups, but '{name}' has one. Leave the option out.")
+        assert column.levels is not None
+        levels = [column.levels[code] for code in codes]
+        found = tuple(
+            Group(
+                shown, shown if level in column.labels else level, np.flatnonzero(column.values[keep] == code)
+            )
+            for code, level, shown in zip(
+                codes, levels, level_names(name, levels, column.labels), strict=True
+            )
+        )
+        for group in (group for group in found if len(group.rows) < 3):
+            raise DataError(
+                f"Group '{group.name}' of '{name}' is too small: it has {len(group.rows)} usable rows. Merge it "
+                "with another group, or remove its rows."
+            )
+        return found
+
+    def design(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
+        design = self._survey(keep) if self.names.is_survey else self._simple(keep, groups)
+        if design.is_clustered and design.n_units < _FEW_CLUSTERS:
+            warn(
+                f"'{self.names.cluster}' has only {design.n_units} clusters. With so few, errors and intervals "
+                "tend to be too small."
+            )
+        return design
+
+    def _simple(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
+        """Groups are strata, unless a cluster has rows in several."""
+        n, is_clustered = int(keep.sum()), "cluster" in self.values
+        unit = pd.factorize(self.values["cluster"][keep])[0] if is_clustered else np.arange(n)
+        if is_clustered and not unit.any():
+            raise DataError(
+                f"`cluster` needs several clusters, but '{self.names.cluster}' has one. Leave the option out."
+            )
+        stratum = np.zeros(n, int)
+        for g, group in enumerate(groups):
+            stratum[group.rows] = g
+        nested, sizes = _numbered(stratum, unit) if groups else (unit, None)
+        if sizes is None or sizes.sum() > unit.max() + 1:
+            return Design(n, unit if is_clustered else None, is_clustered=is_clustered)
+        return Design(n, nested, sizes, is_clustered=is_clustered)
+
+    def _survey(self, keep: np.ndarray) -> Design:
+        """Rows that are dropped for gaps leave the design as it is."""
+        unit = self.values.get("cluster", np.arange(len(keep)))
+        drawn = ~np.isnan(unit)
+        codes, stratum = np.unique(self.values.get("strata", np.zeros(len(keep)))[drawn], return_inverse=True)
+        limits.STRATA.check(len(codes))
+        units, sizes = _numbered(stratum, pd.factorize(unit[drawn])[0])
+        if sizes.min() < 2:
+            raise DataError(self._lonely(codes[sizes < 2]))
+        weights = self.values["weights"][keep] if "weights" in self.values else None
+        if weights is not None:
+            weights = weights / weights.max()  # so that their sum cannot overflow
+            weights /= weights.mean()
+        return Design(int(keep.sum()), units[keep[drawn]], sizes, weights, "cluster" in self.values, True)
+
+    def _lonely(self, codes: np.ndarray) -> str:
+        if self.names.strata is None:
+            return (
+                f"`cluster` needs several clusters, but '{self.names.cluster}' has one. Leave the option out."
+            )
+        column = self.columns["strata"]
+        levels = [(column.levels or ())[int(code)] for code in codes]
+        return (
+            f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has only "
+            "one sampling unit, so its variance is unknown. Merge it with a similar stratum."
+        )
+
+
+def _numbered(stratum: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's unit, numbered stratum by stratum, and the number of units in each stratum."""
+    span = int(unit.max()) + 1
+    pairs, numbers = np.unique(stratum * span + unit, return_inverse=True)
+    return numbers, np.bincount(pairs // span)
+
+
+def check_roles(names: DesignColumns, places: Mapping[str, int], used: Mapping[str, int]) -> None:
+    """`places` has the design's columns in the data, and `used` those of the model."""
+    if names.group is not None and places[names.group] in used.values():
+        raise OptionError(
+            f"'{names.group}' is both the `group` and a variable of the model, and is constant within each "
+            "group. Take it out of the model, or leave `group` out and use it as a moderator."
+        )

@@ -1,0 +1,24 @@
+"""Descriptive statistics under sampling weights, which may be None. Their scale does not matter."""
+
+import numpy as np
+
+
+def mean(values: np.ndarray, weights: np.ndarray | None) -> float:
+    """Of the values that are present."""
+    present = ~np.isnan(values)
+    return float(np.average(values[present], weights=None if weights is None else weights[present]))
+
+
+def sd(values: np.ndarray, weights: np.ndarray | None) -> float:
+    """With the factor N / (N - 1)."""
+    if weights is None:
+        return float(values.std(ddof=1))
+    variance = mean((values - mean(values, weights)) ** 2, weights)
+    return float(np.sqrt(variance * len(values) / (len(values) - 1)))
+
+
+def at_ranks(values: np.ndarray, weights: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """The values at ranks from 1 to N, where each case takes up as many ranks as its share of the weight."""
+    order = np.lexsort((weights, values))
+    own = weights[order] / weights.mean()
+    return np.interp(ranks, np.cumsum(own) - (own - 1) / 2, values[order])

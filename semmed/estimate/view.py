@@ -1,0 +1,48 @@
+"""One group or level of a fit, seen as a fit by itself. All blocks share the estimates and the resamples."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from semmed.estimate.estimator import Estimator, Refits
+from semmed.estimate.resampling.weights import Weights
+from semmed.model.parameters import Model
+
+
+class BlockView(Estimator):
+    def __init__(self, whole: Estimator, place: int) -> None:
+        block = whole.blocks[place]
+        super().__init__(block.model, block.sample, whole.settings)
+        self.whole, self.place, self.block = whole, place, block
+        self.partable, self.estimates = block.partable, replace(whole.estimates, index=block.index)
+        self.methods, self.engine, self.prefers_bootstrap = (
+            whole.methods,
+            whole.engine,
+            whole.prefers_bootstrap,
+        )
+        self.resamples = whole.resamples
+
+    def refit(self, weights: Weights) -> Refits:
+        return self.whole.refit(weights)
+
+    def influence(self, rows: np.ndarray) -> np.ndarray:
+        return self.whole.influence(rows)
+
+    def fit_indices(self) -> pd.Series:
+        return self.whole.fit_indices()
+
+    def note(self) -> str:
+        return self.whole.note()
+
+    def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
+        return self.whole.without_mediators(model, self.place)
+
+    def implied_covariance(self, block: int = 0) -> pd.DataFrame:
+        return self.whole.implied_covariance(self.place)
+
+    def modification_indices(self, block: int = 0) -> pd.DataFrame:
+        return self.whole.modification_indices(self.place)
+
+    def residuals(self, block: int = 0) -> pd.DataFrame:
+        return self.whole.residuals(self.place)

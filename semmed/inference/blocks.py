@@ -1,0 +1,69 @@
+"""A fit in blocks, such as groups: each question is put to every block, and the answers are stacked."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import pandas as pd
+
+from semmed.errors import OptionError, holding_warnings, quoted, warn
+from semmed.estimate.estimator import Block
+from semmed.estimate.view import BlockView
+from semmed.inference.analysis import Analysis
+
+Answer = TypeVar("Answer")
+
+
+class Blocks:
+    """`views` has an Analysis for each block. A fit without blocks is its own only view."""
+
+    def __init__(self, whole: Analysis) -> None:
+        self.whole, self.blocks = whole, whole.estimator.blocks
+
+    def __bool__(self) -> bool:
+        return bool(self.blocks)
+
+    @cached_property
+    def views(self) -> list[Analysis]:
+        return [Analysis(BlockView(self.whole.estimator, g)) for g in range(len(self.blocks))] or [self.whole]
+
+    def only(self, given: object) -> "Blocks":
+        """The block with this value or name, as a fit by itself."""
+        if not self:
+            raise OptionError("The fit has no groups. Leave `group` out.")
+        for place, block in enumerate(self.blocks):
+            if str(given) == block.name or (pd.api.types.is_scalar(given) and given == block.value):
+                return Blocks(self.views[place])
+        names = quoted((block.name for block in self.blocks), "or")
+        raise OptionError(f"There is no {self.blocks[0].column} {given!r}. Choose from {names}.")
+
+    def each(self, question: Callable[[Analysis], Answer]) -> list[Answer]:
+        """A warning names its block, unless it is about all of them."""
+        if not self:
+            return [question(self.whole)]
+        answers, raised = [], list[list[str]]()
+        for view in self.views:
+            with holding_warnings() as own:
+                answers.append(question(view))
+            raised.append(own)
+        common = set(raised[0]).intersection(*raised) | set(self.whole.estimator.resamples.warnings)
+        for message in dict.fromkeys(
+            message if message in common else f"In {block.column} '{block.name}': {message}"
+            for block, own in zip(self.blocks, raised, strict=True)
+            for message in own
+        ):
+            warn(message)
+        return answers
+
+
+def stacked(blocks: Sequence[Block], answers: Sequence[pd.DataFrame | pd.Series]) -> pd.DataFrame | pd.Series:
+    """Tables gain a first column that names the block, and a Series gains a level of its index."""
+    column = blocks[0].column
+    if isinstance(answers[0], pd.Series):
+        return pd.concat(answers, keys=[block.value for block in blocks], names=[column])
+    if column in answers[0]:
+        raise OptionError(f"The table has a column '{column}' already. Rename the variable of that name.")
+    table = pd.concat(answers, ignore_index=pd.api.types.is_integer_dtype(answers[0].index))
+    values = [block.value for block, answer in zip(blocks, answers, strict=True) for _ in range(len(answer))]
+    table.insert(0, column, values)
+    return table

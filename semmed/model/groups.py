@@ -1,0 +1,145 @@
+"""One model in several groups: each group's own parameters, and those that the groups share."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
+from semmed.model.defaults import ParameterTable
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term
+
+EQUALITIES = (
+    "loadings",
+    "intercepts",
+    "means",
+    "thresholds",
+    "regressions",
+    "residuals",
+    "residual.covariances",
+    "lv.variances",
+    "lv.covariances",
+)
+
+Tie = Sequence[tuple[int, tuple[Term, str, Term]]]
+"""Parameters that are equal, each by its group and key."""
+
+
+def with_equalities(model: Model, equal: Sequence[str], partial: Sequence[str]) -> Model:
+    """`equal` and `partial` are lavaan's group.equal and group.partial."""
+    kinds = [name.replace("_", ".") for name in equal]
+    for name in (name for name in kinds if name not in EQUALITIES):
+        raise OptionError(f"`group_equal` cannot hold '{name}'. {suggestion(name, EQUALITIES)}")
+    return replace(model, group_equal=tuple(dict.fromkeys(kinds)), group_partial=tuple(partial))
+
+
+def equality_of(model: Model, p: Parameter) -> str | None:
+    """The word of `group_equal` that covers a parameter."""
+    is_latent = model.is_latent(p.lhs)
+    is_modelled = len(p.lhs) == 1 and (model.is_endogenous(p.lhs) or p.lhs[0] not in model.arrows)
+    if p.op == "=~" or p.is_slope:
+        return "regressions" if p.is_slope else "loadings"
+    if p.op == "|":
+        return "residuals" if p.rhs == ("dispersion",) else "thresholds"
+    if p.op == "~":
+        return "means" if is_latent else "intercepts" if is_modelled else None
+    if is_latent:
+        return "lv.variances" if p.lhs == p.rhs else "lv.covariances"
+    return None if not is_modelled else "residuals" if p.lhs == p.rhs else "residual.covariances"
+
+
+def _spellings(p: Parameter) -> set[str]:
+    names = {p.name, replace(p, lhs=p.rhs, rhs=p.lhs).name} if p.op == "~~" else {p.name}
+    return {"".join(name.split()) for name in names}
+
+
+def _is_held_equal(model: Model, p: Parameter) -> bool:
+    exempt = {"".join(name.split()) for name in model.group_partial}
+    return equality_of(model, p) in model.group_equal and exempt.isdisjoint(_spellings(p))
+
+
+def for_groups(model: Model, count: int) -> Model:
+    """The model, checked against the number of groups. A numbered model's labels become each group's own."""
+    for p in (p for p in model.parameters if len(p.by_group) not in (0, count)):
+        raise ModelError(
+            f"'{p.name}' has {len(p.by_group)} entries in c(), one for each group, but "
+            + (
+                f"the data have {count} groups."
+                if count > 1
+                else "there is 1 group. Name a column as `group`."
+            )
+        )
+    if count == 1 or not model.roles:
+        return model
+    own = [
+        replace(p, label=None, by_group=tuple(replace(p, label=f"{p.label}_g{g + 1}") for g in range(count)))
+        if p.label and not _is_held_equal(model, p)
+        else p
+        for p in model.parameters
+    ]
+    return replace(model, parameters=tuple(own))
+
+
+def in_group(model: Model, place: int) -> Model:
+    """As in lavaan, later groups free the latent means and variances that equal measurement identifies."""
+    parameters = [p.by_group[place] if p.by_group else p for p in model.parameters]
+    equal = model.group_equal if place else ()
+    if "loadings" in equal and "lv.variances" not in equal:
+        scaled = {((name,), "~~", (name,)) for name in model.unit_variances}
+        parameters = [replace(p, value=None) if p.key in scaled else p for p in parameters]
+    if "intercepts" in equal and "means" not in equal:
+        stated = {p.key for p in parameters}
+        means = [Parameter((name,), "~", CONSTANT) for name in model.indicators]
+        parameters += [p for p in means if p.key not in stated]
+    return replace(model, parameters=tuple(parameters))
+
+
+def sharing_values(models: Sequence[Model], partables: Sequence[ParameterTable]) -> list[Model]:
+    """A label that is fixed in one group is fixed in all."""
+    values: dict[str, float] = {}
+    for p in (p for partable in partables for p in partable.reported):
+        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
+            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+
+    def shared(p: Parameter) -> Parameter:
+        return replace(p, value=values[p.label], freed=False) if p.label in values else p
+
+    return [replace(model, parameters=tuple(map(shared, model.parameters))) for model in models]
+
+
+def ties(model: Model, partables: Sequence[ParameterTable]) -> list[Tie]:
+    """By equal labels and by `group_equal`. As in lavaan, a parameter with a label goes by that alone."""
+    known = {name for p in partables[0].reported for name in _spellings(p)}
+    for name in (name for name in model.group_partial if "".join(name.split()) not in known):
+        hint = suggestion(name, [p.name for p in partables[0].reported])
+        raise OptionError(f"`group_partial` names '{name}', which is no parameter of the model. {hint}")
+    members: dict[object, list[tuple[int, Parameter]]] = defaultdict(list)
+    for g, partable in enumerate(partables):
+        for p in partable.reported:
+            if p.label or _is_held_equal(partable.model, p):
+                members[p.label or p.key].append((g, p))
+    found: list[Tie] = []
+    for own in (own for own in members.values() if len({g for g, _ in own}) > 1):
+        if len({p.value for _, p in own}) > 1:
+            raise ModelError(
+                f"`group_equal` holds '{own[0][1].name}' equal, but c() fixes it differently in the groups. "
+                "List it in `group_partial`."
+            )
+        found += [[(g, p.key) for g, p in own]] * (own[0][1].value is None)
+    present = {equality_of(partables[0].model, p) for p in partables[0].reported}
+    if idle := [k for k in model.group_equal if k not in present and (k != "means" or not model.indicators)]:
+        warn(f"`group_equal` lists {quoted(idle)}, but the model has no such parameter.")
+    return found
+
+
+def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> None:
+    """A latent variable has one unit in all groups only if they share some of its free loadings."""
+    loadings = [[p for p in partable.reported if p.op == "=~" and p.value is None] for partable in partables]
+    marks = [
+        {(p.lhs, p.label or p.key) for p in own if p.label or _is_held_equal(model, p)} for own in loadings
+    ]
+    shared, free = {lhs for lhs, _ in set.intersection(*marks)}, {p.lhs for own in loadings for p in own}
+    if names := [name for name in model.indicators if name in model.arrows and (name,) in free - shared]:
+        warn(
+            f"The loadings of {quoted(names)} differ between the groups, so their paths cannot be compared. "
+            "Add group_equal=['loadings'], and test it with `invariance`."
+        )
