@@ -82,6 +82,13 @@ class Fitting:
     center: Annotated[bool, _fitting("Centre the continuous factors of products.", "--center")] = False
     center_column: Annotated[list[str] | None, _fitting("Centre this column alone.", metavar="NAME")] = None
     cluster: Annotated[str | None, _fitting("A column of clusters.", metavar="NAME")] = None
+    family: Annotated[
+        list[str] | None,
+        _fitting(
+            "NAME=logit, probit, poisson, negbin, ordered_logit or ordered_probit; repeat for several.",
+            metavar="NAME=FAMILY",
+        ),
+    ] = None
     n_jobs: Annotated[int | None, _fitting("Workers. Results never depend on it.")] = None
     progress: Annotated[bool | None, _fitting("A bar on long work.")] = None
 
@@ -93,6 +100,7 @@ class Fitting:
             "coding": assignments("--coding", self.coding, "group=helmert") or None,
             "reference": assignments("--reference", self.reference, "group=control") or None,
             "center": listed(self.center_column) or self.center,
+            "family": assignments("--family", self.family, "vote=logit") or None,
         }
         del given["center_column"]
         return {
