@@ -4,6 +4,7 @@ from semmed.data.sample import Sample
 from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator, Settings
+from semmed.estimate.glm.estimator import FamilyEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
@@ -24,6 +25,8 @@ def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator
 
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    if model.families:
+        return FamilyEstimator(model, sample, settings, *parts_and_ties(model, sample))
     if not (sample.groups or model.constraints):
         return NormalEstimator(model, sample, settings)
     parts, ties = parts_and_ties(model, sample)

@@ -104,6 +104,29 @@ METHODS = {
         _all("se=ols se=hc1 se=hc2 se=hc3", "The design decides the errors. Leave `se` out.")
         | _all("to_semopy", "semopy knows no weights or strata. See `to_lavaan`."),
     ),
+    "families": Method(
+        "Families",
+        "`family`",
+        "semmed",
+        _all("latent reliability", "Use scale scores, or leave `family` out.")
+        | _all("fiml", "FIML assumes normal variables. Use missing='listwise'.")
+        | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
+        | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
+        | _all("engine=semopy to_semopy", "semopy has linear equations only. Leave one of the two out.")
+        | _all("product", "An effect is then no product of slopes. Use method='montecarlo'.")
+        | _all(
+            "standardize effect_sizes",
+            "Standardized effects, kappa squared and their kin need linear equations. Report the effect on "
+            "its own scale, or as a ratio with scale='ratio'.",
+        )
+        | _all("mediation_tests", "These tests compare linear slopes. Use `indirect` and `coefficients`.")
+        | _all("sensitivity", "It needs linear equations. See `e_values`.")
+        | _all(
+            "modification_indices residuals",
+            "The model implies no covariance matrix. Fit it with the further path, and use `compare`.",
+        )
+        | _all("to_lavaan", "lavaan would fit another model. In R, fit each equation with glm, glm.nb or polr."),
+    ),
     "matrix": Method(
         "Matrix",
         "a covariance matrix",
