@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from semmed.arguments import choice, column_name, known_options, names, one_name, switch, whole
+from semmed.data.coding import by_predictor, recoded
 from semmed.data.files.encoding import read_text
 from semmed.data.files.reader import OVERRIDES
 from semmed.data.preparation import from_covariance, from_rows
@@ -41,6 +42,8 @@ class Options(TypedDict, total=False):
     fixed_x: bool
     std_lv: bool
     categorical: Names
+    coding: Mapping[str, str]
+    reference: Mapping[str, Any]
     center: bool | Names
     cluster: str | None
     group: str | None
@@ -124,16 +127,16 @@ def process(
     covariates: Names = (),
     **options: Unpack[Options],
 ) -> Fit:
-    """Fit a model by its PROCESS number.
+    """Fit a model by its PROCESS number. Its summary adds the tables that PROCESS prints unasked.
 
     Parameters
     ----------
     data : DataFrame or path
         It is never changed.
     model : int
-        1 to 22, 28, 29, or 58 to 76.
+        1 to 22, 28, 29, 58 to 76, or 80 to 92.
     x, y, m, w, z : str
-        The roles. `m` may be a list: parallel mediators, or serial ones in Model 6.
+        The roles. `m` may be a list: parallel mediators, or serial ones in Models 6 and 80 to 92.
     covariates : list of str
         They enter every equation.
     **options
@@ -152,9 +155,8 @@ def process(
     ClinLR ~ b0*1 + cp*selfLR + b1*PID
     """
     cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
-    return _fitted(
-        "process", {"model": model, **_as_given(cast)}, numbered.process(model, cast), data, "ols", options
-    )
+    call = {"model": model, **_as_given(cast)}
+    return _fitted("process", call, numbered.process(model, cast), data, "ols", options, as_process=True)
 
 
 def modmed(
@@ -246,6 +248,12 @@ def fit(
         Scale each latent variable by a (residual) variance of 1, not by its first loading.
     categorical : list of str
         Number columns that hold groups. Text columns are categorical by themselves.
+    coding : dict
+        What a categorical predictor's slopes compare. ``{"g": "sequential"}``: each level less the one
+        before. ``"helmert"``: the mean of the later levels less each level. ``"effect"``: each level but the
+        first, less the mean of all. By default ``"indicator"``: each level less the first.
+    reference : dict
+        The level that comes first: ``{"g": "control"}``. Columns named here or in `coding` are categorical.
     center : bool or list of str
         Centre the continuous factors of products, or the named columns. `at` stays in the data's own units.
     cluster : str
@@ -358,8 +366,10 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], m
     overrides = {name: options[name] for name in OVERRIDES if name in options}
     categorical, center = names(options.get("categorical")), options.get("center", False)
     sampled = DesignColumns(*(column_name(own.name, options.get(own.name)) for own in fields(DesignColumns)))
+    coding, reference = (by_predictor(name, options.get(name), model) for name in ("coding", "reference"))
+    categorical += [*coding, *reference]
     if n is None:
-        return from_rows(
+        sample = from_rows(
             model,
             source,
             categorical=categorical,
@@ -368,6 +378,7 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], m
             missing=missing,
             overrides=overrides,
         )
+        return recoded(sample, coding, reference)
     used = {"categorical": categorical, "center": center, "fiml": missing != "listwise", **sampled.given}
     support.require(
         ["matrix"], [name for name, value in (used | {"products": model.products}).items() if value]

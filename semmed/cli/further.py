@@ -48,7 +48,10 @@ def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple
     if asked.residuals:
         yield "residuals", "Residual correlations", _with_names(fit.residuals())
     if asked.vcov:
-        yield "vcov", "Covariance of the estimates", _with_names(fit.vcov)
+        vcov = fit.vcov
+        errors = vcov.to_numpy().diagonal() ** 0.5
+        is_rounding = vcov.abs() < 1e-12 * errors[:, None] * errors
+        yield "vcov", "Covariance of the estimates", _with_names(vcov.mask(is_rounding, 0.0))
 
 
 def _with_names(matrix: Any) -> Any:
@@ -75,8 +78,9 @@ def extended(document: Any, fit: Any, asked: Further, request: dict[str, Any]) -
         if key == "interaction_tests":
             added.append(interactions_table(table))
         elif key in ("residuals", "vcov"):
-            added.append(matrix_table(title, table, "{:.3f}" if key == "residuals" else "{:.4g}"))
+            added.append(matrix_table(title, table, "{:z.3f}" if key == "residuals" else "{:z.4g}"))
         else:
+            table = table.round({"mi": 8})
             headers = {"mi": "MI", "epc": "EPC", "lower": lower}
             added.append(tabulated(title, table, headers, fit._analysis.probes.shown))
     if not added:

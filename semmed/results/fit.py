@@ -26,7 +26,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         outcomes, without the variables that follow the first factor of a product.
     through : str or list, optional
         All the mediators of one path, in order.
-    at : dict, "percentiles" or "range", optional
+    at : dict, "percentiles", "process" or "range", optional
         Values of moderators, in the data's own units. By default the mean and ±1 SD, both values of a
         two-valued moderator, and each level of a categorical one.
     method : str, optional

@@ -84,3 +84,20 @@ def test_only_regressions_have_a_change_in_r_squared():
     assert np.isnan(row["r2_change"]) and np.isfinite(row["p"])
     with refused("no product"):
         numbered(0).interaction_tests()
+
+
+def test_the_summary_has_what_process_prints_unasked():
+    found = process(21, w="w", z="z").summary().to_dict()
+    first, second = ols("m ~ x*w", DATA), ols("y ~ x + m*z", DATA)
+    close([row["p"] for row in found["interaction_tests"]], [first.pvalues["x:w"], second.pvalues["m:z"]])
+    close(found["second_order_index"][0]["estimate"], first.params["x:w"] * second.params["m:z"])
+    arrow = found["johnson_neyman_arrows"][0]
+    assert arrow["path"] == "x -> m"
+    close([first.t_test(f"x + {w:.12f}*x:w").pvalue for w in arrow["boundaries"]], [0.05, 0.05], 1e-6)
+
+
+def test_without_moderators_the_summary_has_the_total_effects_own_regression():
+    rows = process(6, m=["m", "m2"], covariates=["c"]).summary().to_dict()["total_effect_model"]
+    result = ols("y ~ x + c", DATA)
+    found = {row["parameter"]: [row["estimate"], row["se"]] for row in rows}
+    close([found[f"y ~ {term}"] for term in "1xc"], np.column_stack([result.params, result.bse]))
