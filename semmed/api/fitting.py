@@ -21,6 +21,7 @@ from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
 from semmed.model.defaults import with_unit_variances
+from semmed.model.families import with_families
 from semmed.model.groups import with_equalities
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
@@ -41,6 +42,7 @@ class Options(TypedDict, total=False):
     missing: str
     fixed_x: bool
     std_lv: bool
+    family: Mapping[str, str] | None
     categorical: Names
     coding: Mapping[str, str]
     reference: Mapping[str, Any]
@@ -246,6 +248,9 @@ def fit(
         False estimates the means, variances and covariances of the observed causes too.
     std_lv : bool
         Scale each latent variable by a (residual) variance of 1, not by its first loading.
+    family : dict
+        The equation of a binary, count or ordered mediator or outcome, as in ``{"vote": "logit"}``:
+        ``"logit"``, ``"probit"``, ``"poisson"``, ``"negbin"``, ``"ordered_logit"`` or ``"ordered_probit"``.
     categorical : list of str
         Number columns that hold groups. Text columns are categorical by themselves.
     coding : dict
@@ -331,6 +336,7 @@ def _fitted(
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
+    model = with_families(model, options.get("family"))
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
@@ -368,6 +374,11 @@ def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], m
     sampled = DesignColumns(*(column_name(own.name, options.get(own.name)) for own in fields(DesignColumns)))
     coding, reference = (by_predictor(name, options.get(name), model) for name in ("coding", "reference"))
     categorical += [*coding, *reference]
+    if model.families:
+        unsupported = {"latent": model.indicators, "fiml": missing != "listwise"}
+        support.require(["families"], [name for name, value in unsupported.items() if value])
+        if n is not None:
+            raise OptionError("`family` needs rows of data, not a covariance matrix. Give `data` instead.")
     if n is None:
         sample = from_rows(
             model,
