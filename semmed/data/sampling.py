@@ -13,6 +13,7 @@ from semmed.data.design import Design
 from semmed.errors import DataError, OptionError, quoted, warn
 
 _FEW_CLUSTERS = 20
+_ONE_CLUSTER = "`cluster` needs several clusters, but '{}' has one. Leave the option out."
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,8 @@ class Sampling:
         )
         for group in (group for group in found if len(group.rows) < 3):
             raise DataError(
-                f"Group '{group.name}' of '{name}' is too small: it has {len(group.rows)} usable rows. Merge it "
-                "with another group, or remove its rows."
+                f"Group '{group.name}' of '{name}' is too small: it has {len(group.rows)} usable rows. "
+                "Merge it with another group, or remove its rows."
             )
         return found
 
@@ -112,8 +113,8 @@ class Sampling:
         design = self._survey(keep) if self.names.is_survey else self._simple(keep, groups)
         if design.is_clustered and design.n_units < _FEW_CLUSTERS:
             warn(
-                f"'{self.names.cluster}' has only {design.n_units} clusters. With so few, errors and intervals "
-                "tend to be too small."
+                f"'{self.names.cluster}' has only {design.n_units} clusters. With so few, errors and "
+                "intervals tend to be too small."
             )
         return design
 
@@ -122,9 +123,7 @@ class Sampling:
         n, is_clustered = int(keep.sum()), "cluster" in self.values
         unit = pd.factorize(self.values["cluster"][keep])[0] if is_clustered else np.arange(n)
         if is_clustered and not unit.any():
-            raise DataError(
-                f"`cluster` needs several clusters, but '{self.names.cluster}' has one. Leave the option out."
-            )
+            raise DataError(_ONE_CLUSTER.format(self.names.cluster))
         stratum = np.zeros(n, int)
         for g, group in enumerate(groups):
             stratum[group.rows] = g
@@ -150,14 +149,12 @@ class Sampling:
 
     def _lonely(self, codes: np.ndarray) -> str:
         if self.names.strata is None:
-            return (
-                f"`cluster` needs several clusters, but '{self.names.cluster}' has one. Leave the option out."
-            )
+            return _ONE_CLUSTER.format(self.names.cluster)
         column = self.columns["strata"]
         levels = [(column.levels or ())[int(code)] for code in codes]
         return (
-            f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has only "
-            "one sampling unit, so its variance is unknown. Merge it with a similar stratum."
+            f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has "
+            "only one sampling unit, so its variance is unknown. Merge it with a similar stratum."
         )
 
 

@@ -51,7 +51,7 @@ _REFUSED = {
     "?": "starting values; write start(0.5)*x",
 }
 _BLOCKS = {
-    "group": "write one model, with c(a1, a2)*x, and the option `group`",
+    "group": "for multiple groups write one model, with c(a1, a2)*x, and give `group`",
     "level": "multilevel models",
     "block": "blocks",
     "class": "mixtures",

@@ -74,7 +74,7 @@ def test_layout_does_not_change_the_model():
         ("F <~ x + m", "formative"),
         ("y | t1", "thresholds"),
         ("group: 1\ny ~ x", "multiple groups"),
-        ("y ~ c(a, b)*x", "c"),
+        ("y ~ c(a, b)*x + c(1, 2, 3)*x", "2 and of 3"),
         ("y ~ a*x; d := __import__('os')", "line 1"),
         ("y ~ a*x; d := a*bb", "bb"),
         ("", "no equation"),
