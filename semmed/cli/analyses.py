@@ -82,6 +82,17 @@ class Fitting:
     center: Annotated[bool, _fitting("Centre the continuous factors of products.", "--center")] = False
     center_column: Annotated[list[str] | None, _fitting("Centre this column alone.", metavar="NAME")] = None
     cluster: Annotated[str | None, _fitting("A column of clusters.", metavar="NAME")] = None
+    group: Annotated[str | None, _fitting("Fit the model in each group of this column.", metavar="NAME")] = (
+        None
+    )
+    group_equal: Annotated[
+        list[str] | None, _fitting("Equal in all groups, such as loadings,intercepts.", metavar="KIND")
+    ] = None
+    group_partial: Annotated[
+        list[str] | None, _fitting("An exception to --group-equal, such as F=~x2.", metavar="PARAMETER")
+    ] = None
+    weights: Annotated[str | None, _fitting("A column of sampling weights.", metavar="NAME")] = None
+    strata: Annotated[str | None, _fitting("A column of a survey's strata.", metavar="NAME")] = None
     family: Annotated[
         list[str] | None,
         _fitting(
@@ -99,6 +110,8 @@ class Fitting:
             "categorical": listed(self.categorical),
             "coding": assignments("--coding", self.coding, "group=helmert") or None,
             "reference": assignments("--reference", self.reference, "group=control") or None,
+            "group_equal": listed(self.group_equal) or None,
+            "group_partial": listed(self.group_partial) or None,
             "center": listed(self.center_column) or self.center,
             "family": assignments("--family", self.family, "vote=logit") or None,
         }

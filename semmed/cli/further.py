@@ -28,6 +28,7 @@ class Further:
         bool, _adding("The fall in χ² if a parameter were freed.", "--modification-indices")
     ] = False
     residuals: Annotated[bool, _adding("Residual correlations.", "--residuals")] = False
+    invariance: Annotated[bool, _adding("Tests of equal measurement in the groups.", "--invariance")] = False
     vcov: Annotated[bool, _adding("The covariance of the estimates.", "--vcov")] = False
 
 
@@ -46,9 +47,17 @@ def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple
         table = fit.modification_indices().reset_index(names="parameter")
         yield "modification_indices", "Modification indices", table
     if asked.residuals:
-        yield "residuals", "Residual correlations", _with_names(fit.residuals())
+        table = fit.residuals()
+        if fit._blocks:
+            table.index = table.index + " (" + table.pop(table.columns[0]).astype(str).to_numpy() + ")"
+        yield "residuals", "Residual correlations", _with_names(table)
+    if asked.invariance:
+        yield "invariance", "Measurement invariance", fit.invariance().reset_index(names="model")
     if asked.vcov:
         vcov = fit.vcov
+        if vcov.index.nlevels > 1:
+            names = [f"{name} ({block})" for block, name in vcov.index]
+            vcov = vcov.set_axis(names).set_axis(names, axis=1)
         errors = vcov.to_numpy().diagonal() ** 0.5
         is_rounding = vcov.abs() < 1e-12 * errors[:, None] * errors
         yield "vcov", "Covariance of the estimates", _with_names(vcov.mask(is_rounding, 0.0))

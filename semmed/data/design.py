@@ -48,6 +48,11 @@ class Design:
         return int(self.stratum_sizes.sum())
 
     @property
+    def effective_n(self) -> float:
+        """Kish's: the size of a simple random sample whose mean is as precise as these weights allow."""
+        return float(self.n if self.weights is None else self.n**2 / (self.weights**2).sum())
+
+    @property
     def needs_sandwich(self) -> bool:
         """Whether errors that take the rows for a simple random sample would be wrong."""
         return self.is_clustered or self.is_survey

@@ -70,6 +70,7 @@ def for_groups(model: Model, count: int) -> Model:
         )
     if count == 1 or not model.roles:
         return model
+    model = replace(model, parameters=tuple(map(_for_all, model.parameters)))
     own = [
         replace(p, label=None, by_group=tuple(replace(p, label=f"{p.label}_g{g + 1}") for g in range(count)))
         if p.label and not _is_held_equal(model, p)
@@ -77,6 +78,11 @@ def for_groups(model: Model, count: int) -> Model:
         for p in model.parameters
     ]
     return replace(model, parameters=tuple(own))
+
+
+def _for_all(p: Parameter) -> Parameter:
+    """A numbered model's parameter as it was before it had groups."""
+    return replace(p, label=p.labels[0].removesuffix("_g1"), by_group=()) if p.by_group else p
 
 
 def in_group(model: Model, place: int) -> Model:

@@ -134,6 +134,10 @@ class Model:
         return found
 
     @cached_property
+    def measures(self) -> set[str]:
+        return {item for items in self.indicators.values() for item in items}
+
+    @cached_property
     def observed(self) -> tuple[str, ...]:
         return tuple(name for name in self.variables if name not in self.indicators)
 

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from semmed.errors import warn
-from semmed.results.base import Base
+from semmed.inference.invariance import invariance
+from semmed.results.base import Base, of_the_whole
 
 
 class Misfit(Base):
@@ -35,3 +36,20 @@ class Misfit(Base):
         """
         self._analysis.estimator.require("residuals")
         return self._analysis.estimator.residuals()
+
+    @of_the_whole
+    def invariance(self) -> pd.DataFrame:
+        """Whether the groups share loadings (`metric`), intercepts too (`scalar`), and residuals (`strict`).
+
+        Each row is tested against the one above, as in `compare`. `group_partial` and the model's other
+        equalities hold throughout.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> pupils = semmed.datasets.holzinger39()
+        >>> fit = semmed.fit("visual =~ x1 + x2 + x3; verbal =~ x4 + x5 + x6", pupils, group="school")
+        >>> fit.invariance()["df"].to_dict()
+        {'configural': 16.0, 'metric': 20.0, 'scalar': 24.0, 'strict': 30.0}
+        """
+        return invariance(self._analysis.estimator)

@@ -36,10 +36,11 @@ class Views(Base):
         >>> fit.summary().to_dict()["n"]
         944
         """
-        from semmed.present.text.summary import Request, Summary
+        from semmed.present.text.block_summary import summary_of
+        from semmed.present.text.summary import Request
 
         request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
-        return Summary(self._analysis, self._origin, request).document()
+        return summary_of(self._analysis, self._origin, request).document()
 
     def explain(
         self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95

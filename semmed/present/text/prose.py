@@ -9,6 +9,7 @@ from semmed.inference.methods import METHODS
 from semmed.model import paths
 from semmed.model.categories import CODINGS
 from semmed.model.parameters import Model
+from semmed.present.text.design import design_in_words, resampling_in_words
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
 ASSUMPTIONS = [
@@ -62,11 +63,13 @@ def sample_in_words(analysis: Analysis) -> str:
     size = f"N = {sample.n}" + ", from a covariance matrix" * (not sample.has_rows)
     size += ", with missing values handled by full-information maximum likelihood" * analysis.sample.has_gaps
     errors = f"by {_ERRORS[se]}" if se in _ERRORS else f"robust ({se.upper()})"
-    if sample.clusters is not None:
-        errors = f"robust to clustering, with {sample.clusters.max() + 1} clusters" + f" ({se.upper()})" * (
+    if sample.design.is_survey:
+        errors = "based on the design"
+    elif sample.design.is_clustered:
+        errors = f"robust to clustering, with {sample.design.n_units} clusters" + f" ({se.upper()})" * (
             se not in _ERRORS
         )
-    sentences = [f"{size}. Standard errors are {errors}."]
+    sentences = [f"{size}. Standard errors are {errors}.", *design_in_words(analysis.model, sample)]
     if sample.centres:
         centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
         sentences.append(
@@ -89,7 +92,7 @@ def intervals_in_words(analysis: Analysis, method: str, level: float) -> str:
         return f"{percent(level)} intervals by {'the ' * (chosen.title[0].islower())}{chosen.title}"
     source = f"{analysis.uncertainty.draws:,} draws"
     if chosen.family == "bootstrap":
-        units = " of whole clusters" * (analysis.sample.clusters is not None)
+        units = resampling_in_words(analysis.sample)
         source = f"{analysis.estimator.resamples.bootstrap.shape[1]:,} resamples{units}"
     return f"{percent(level)} {chosen.title} intervals from {source} (seed {settings.seed})"
 

@@ -1,6 +1,6 @@
 """The summary: every table of one analysis, in reading order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -76,19 +76,16 @@ class Summary:
         analysis.probes.check(request.at)
         raised: list[str] = []
         with logging_warnings(raised):
-            for section in (
-                self._measurement,
-                self._equations,
-                self._effects,
-                self._regions,
-                self._extras,
-                self._notes,
-            ):
+            for section in self.sections():
                 section()
         self.warnings = list(
             dict.fromkeys([*origin.warnings, *raised, *analysis.estimator.resamples.warnings])
         )
         self.data["warnings"] = self.warnings
+
+    def sections(self) -> Sequence[Callable[[], None]]:
+        tables = self._measurement, self._equations, self._effects, self._defined, self._regions, self._extras
+        return self._fit, *tables, self._notes
 
     def _table(self, key: str, title: str, frame: pd.DataFrame, statistic: str = "z", **headers: str) -> None:
         self.data[key] = frame
@@ -117,7 +114,7 @@ class Summary:
         """For the titles of what `standardize` does not reach."""
         return ", unstandardized" if self.request.standardize else ""
 
-    def _measurement(self) -> None:
+    def _fit(self) -> None:
         indices = self.analysis.estimator.fit_indices()
         self.data["fit_indices"] = indices
         if indices["df"] > 0:
@@ -126,6 +123,8 @@ class Summary:
                 self.remarks.append(
                     "Products are not normal, so the fit indices are rough; prefer se='hc0' or the bootstrap."
                 )
+
+    def _measurement(self) -> None:
         if not self.model.indicators:
             return
         loadings = [p.name for p in self.analysis.partable.reported if p.op == "=~"]
@@ -207,15 +206,22 @@ class Summary:
             table = self.analysis.table(scaled, self.at, "delta1", self.level)
             self._table(key, title, table, "z" if self.request.standardize else self._slope_statistic)
 
+    @cached_property
+    def _pairs(self) -> list[paths.Arrow]:
+        return [pair for pair in paths.ends(self.model, (), ()) if paths.between(self.model, *pair)]
+
+    @cached_property
+    def direct(self) -> list[Estimand]:
+        arrows = [pair for pair in self._pairs if self.model.arrows.has_edge(*pair)]
+        return [q for x, y in arrows for q in self.tracer.direct([x], [y])]
+
     def _effects(self) -> None:
-        model, tracer = self.model, self.tracer
-        pairs = [pair for pair in paths.ends(model, (), ()) if paths.between(model, *pair)]
-        direct = [q for x, y in pairs if model.arrows.has_edge(x, y) for q in tracer.direct([x], [y])]
+        model, tracer, pairs = self.model, self.tracer, self._pairs
         scale = {None: "", "y": ", in SDs of the outcome", "xy": ", standardized"}.get(
             self.request.standardize, ""
         )
-        self.blocks += [Heading(f"Effects{scale}")] * bool(pairs or model.definitions)
-        self._arrows("direct", "Direct effect", direct)
+        self.blocks += [Heading(f"Effects{scale}")] * bool(pairs)
+        self._arrows("direct", "Direct effect", self.direct)
         self._arrows(
             "simple_slopes", "Simple slopes", [q for q in self.moderated_arrows if q.arrows[0] not in pairs]
         )
@@ -237,7 +243,10 @@ class Summary:
         self._contrasts()
         if totals := self._totals(mediated, direct=True):
             self._with_intervals("total", "Total effect", totals)
-        if model.definitions:
+
+    def _defined(self) -> None:
+        if self.model.definitions:
+            self.blocks += [Heading("Definitions")] * bool(self.analysis.estimator.blocks or not self._pairs)
             method = "montecarlo" if self.family == "product" else self.method
             table = self.analysis.defined(method, self.level).reset_index(names="label")
             self._table("defined", f"Defined parameters{self._unscaled} ({METHODS[method].title})", table)

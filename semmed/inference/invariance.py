@@ -1,0 +1,45 @@
+"""Measurement invariance: the same model under more and more equalities between groups."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from semmed.errors import ModelError, holding_warnings, quoted, warn, with_context
+from semmed.estimate.choice import estimator_for
+from semmed.estimate.estimator import Estimator
+from semmed.inference.comparison import compare
+
+_STEPS = {
+    "configural": (),
+    "metric": ("loadings",),
+    "scalar": ("loadings", "intercepts", "thresholds"),
+    "strict": ("loadings", "intercepts", "thresholds", "residuals"),
+}
+
+
+def invariance(estimator: Estimator) -> pd.DataFrame:
+    model, sample = estimator.model, estimator.sample
+    if not sample.groups or not model.indicators:
+        raise ModelError(
+            "`invariance` asks whether latent variables are measured alike in several groups. Fit a model "
+            "with latent variables, and give `group`."
+        )
+    estimator.require("compare")
+    others = tuple(kind for kind in model.group_equal if kind not in (*_STEPS["strict"], "means"))
+    if outcomes := [
+        name for name in model.equations if name in model.observed and name not in model.measures
+    ]:
+        warn(
+            "As in lavaan, the scalar and strict models also hold the intercepts and residuals of "
+            f"{quoted(outcomes)} equal, which is no matter of measurement. Exempt them with `group_partial`."
+        )
+    fits = []
+    for step, kinds in _STEPS.items():
+        own = tuple(kind for kind in kinds if kind != "thresholds" or sample.scores)
+        with holding_warnings() as raised, with_context(f"In the {step} model: "):
+            fits.append(estimator_for(replace(model, group_equal=own + others), sample, estimator.settings))
+        for message in dict.fromkeys(message for message in raised if "`invariance`" not in message):
+            warn(message)
+    table = compare(fits, list(_STEPS))
+    indices = pd.DataFrame([fit.fit_indices() for fit in fits], index=list(_STEPS))
+    return table.join(indices[["cfi", "rmsea"]]).loc[list(_STEPS)]

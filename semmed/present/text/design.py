@@ -1,0 +1,35 @@
+"""Groups, weights and strata, in words."""
+
+from collections.abc import Iterator
+
+from semmed.data.sample import Sample
+from semmed.errors import listing
+from semmed.model.parameters import Model
+
+
+def design_in_words(model: Model, sample: Sample) -> Iterator[str]:
+    names, design = sample.design_columns, sample.design
+    if sample.groups:
+        sizes = listing((f"{group.name} (n = {len(group.rows)})" for group in sample.groups), most=50)
+        yield f"The groups of {names.group} are, in order, {sizes}; the first is {sample.groups[0].name}."
+    if model.group_equal:
+        exceptions = f", except {listing(model.group_partial)}" * bool(model.group_partial)
+        kinds = (kind.replace("lv.", "latent ").replace(".", " ") for kind in model.group_equal)
+        yield f"They have equal {listing(kinds)}{exceptions}."
+    if design.is_survey:
+        parts = [f"weights {names.weights}"] * bool(names.weights)
+        parts += [f"{len(design.stratum_sizes)} strata of {names.strata}"] * bool(names.strata)
+        units = f"clusters of {names.cluster}" if names.cluster else "cases"
+        parts.append(f"{design.n_units} {units} as sampling units")
+        yield f"The survey design has {listing(parts)}, which gives {design.df:.0f} degrees of freedom."
+    if design.weights is not None:
+        yield f"By the weights alone, the effective sample size is {design.effective_n:.1f} (Kish)."
+
+
+def resampling_in_words(sample: Sample) -> str:
+    """What follows "resamples"."""
+    design = (sample.whole or sample).design
+    words = " of whole clusters" * design.is_clustered
+    if design.is_survey:
+        return words + " within strata" * (len(design.stratum_sizes) > 1) + ", rescaled after Rao and Wu"
+    return words + " within groups" * design.is_stratified_by_groups
