@@ -12,6 +12,9 @@ from semmed.arguments import as_list, known_options, names, one_name, proportion
 from semmed.errors import OptionError, quoted
 from semmed.model import numbered, paths
 from semmed.model.checks import warn_of_missing_lower_terms
+from semmed.model.families import with_families
+from semmed.planning.family_population import FamilyPopulation, with_base_rates
+from semmed.planning.family_study import FamilyStudy
 from semmed.planning.population import Population, from_pilot, stated
 from semmed.planning.search import Search, power_rows
 from semmed.planning.study import Simulation, Study, Target, checked_tests
@@ -27,6 +30,9 @@ class Design(TypedDict, total=False):
     moderator: str | None
     two_groups: bool
     reliability: Mapping[str, float] | None
+    family: Mapping[str, str] | None
+    base_rate: Mapping[str, float] | None
+    dispersion: Mapping[str, float] | None
     n_jobs: int | None
     progress: bool | None
 
@@ -81,6 +87,11 @@ def power(
     reliability : dict
         Each variable's reliability. The coefficients are those of the true scores, and the analysis uses
         the fallible ones.
+    family, base_rate : dict
+        A binary or count mediator or outcome, as in `fit`, and its share of events or its mean count over
+        all cases: ``family={"y": "logit"}, base_rate={"y": 0.3}``. Its slopes are on the link's scale.
+    dispersion : dict
+        Of each ``"negbin"`` variable, whose variance is mean + dispersion * mean².
     n_jobs, progress
         As in `fit`.
 
@@ -129,7 +140,7 @@ def sample_size(
     power : float
         The power to reach.
     reps : int, optional
-        Simulated studies near the answer: 4,000 to 40,000 by default, by what the test costs.
+        Simulated studies near the answer: 1,000 to 40,000 by default, by what the test costs.
     max_n : int
         Where the search gives up.
 
@@ -168,21 +179,29 @@ def _study(
     target = Target(
         design.get("effect", "indirect"), x, y, through, one_name("moderator", design.get("moderator")), at
     )
-    population = _population(coefficients, model, target, bool(design.get("two_groups")))
+    population = _population(coefficients, model, target, design)
     if design.get("reliability") is not None:
         population = population.measured_with(design["reliability"])
     limits.RESAMPLES.check(boot := whole("boot", boot, 1))
     workers = Workers(design.get("n_jobs"), design.get("progress"))
-    return Study(population, target, Simulation(boot, proportion("alpha", alpha), fixed_seed(seed), workers))
+    simulation = Simulation(boot, proportion("alpha", alpha), fixed_seed(seed), workers)
+    if isinstance(population, FamilyPopulation):
+        return FamilyStudy(population, target, simulation)
+    return Study(population, target, simulation)
 
 
-def _population(coefficients: Any, model: Any, target: Target, two_groups: bool) -> Population:
+def _population(coefficients: Any, model: Any, target: Target, design: Design) -> Population:
+    two_groups = bool(design.get("two_groups"))
+    of_families = [name for name in ("family", "base_rate", "dispersion") if design.get(name) is not None]
     if isinstance(coefficients, Fit):
         if model != 0 or two_groups:
             raise OptionError(
                 "A pilot study brings its own model and cause. Leave out `model` and `two_groups`."
             )
-        return from_pilot(coefficients._analysis)
+        if of_families:
+            raise OptionError(f"A pilot study brings its own families. Leave out `{of_families[0]}`.")
+        pilot, scores = from_pilot(coefficients._analysis), coefficients._analysis.sample.scores
+        return FamilyPopulation(**vars(pilot), scores=scores) if pilot.model.families else pilot
     if isinstance(coefficients, pd.Series):
         coefficients = coefficients.to_dict()
     if not isinstance(coefficients, Mapping):
@@ -190,13 +209,17 @@ def _population(coefficients: Any, model: Any, target: Target, two_groups: bool)
             "`coefficients` is a dict such as {'a1': 0.39, 'b1': 'medium'}, or a fitted pilot model."
         )
     built = numbered.placeholder(model) if isinstance(model, Integral | float) else model_from(model)
+    built = with_families(built, design.get("family"))
     warn_of_missing_lower_terms(built)
     causes = (
         list(dict.fromkeys(x for x, _ in paths.ends(built, target.x, target.y))) if two_groups else [None]
     )
     if len(causes) > 1:
         raise OptionError(f"`two_groups` could be about {quoted(causes, 'or')}. Name the cause with `x`.")
-    return stated(built, coefficients, causes[0])
+    population = stated(built, coefficients, causes[0])
+    if built.families or design.get("base_rate") or design.get("dispersion"):
+        return with_base_rates(population, design.get("base_rate"), design.get("dispersion"))
+    return population
 
 
 def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:

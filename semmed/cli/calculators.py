@@ -34,6 +34,9 @@ class Plan:
         False
     )
     reliability: Annotated[list[str] | None, flag("A variable's reliability: m=0.8.")] = None
+    family: Annotated[list[str] | None, flag("A binary or count variable: y=logit.")] = None
+    base_rate: Annotated[list[str] | None, flag("Its share of events, or its mean count: y=0.3.")] = None
+    dispersion: Annotated[list[str] | None, flag("Of a negbin variable: y=0.5.")] = None
     boot: Annotated[int, flag("Resamples in each simulated study.")] = 1000
     alpha: Annotated[float, flag("The two-sided level of the test.")] = 0.05
     seed: Annotated[int, flag("It repeats the result.")] = 0
@@ -56,6 +59,9 @@ class Plan:
             "at": numbers("--at", self.at, "w=1"),
             "through": listed(self.through),
             "reliability": numbers("--reliability", self.reliability, "m=0.8") or None,
+            "family": assignments("--family", listed(self.family), "y=logit") or None,
+            "base_rate": numbers("--base-rate", self.base_rate, "y=0.3") or None,
+            "dispersion": numbers("--dispersion", self.dispersion, "y=0.5") or None,
         }
         del given["coefficient"]
         if not given["coefficients"]:

@@ -14,6 +14,7 @@ from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import support
 from semmed.estimate.estimates import Estimates, Key
+from semmed.estimate.glm.parameters import family_table
 from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
 from semmed.model.categories import expanded
@@ -58,7 +59,8 @@ def parameter_table(model: Model, sample: Sample) -> ParameterTable:
     # No model can condition on a cause that some rows lack.
     if sample.missing == "fiml.x" and not all(model.is_endogenous((name,)) for name in sample.incomplete):
         model = replace(model, fixed_x=False)
-    return with_defaults(model, sample.has_rows, sample.has_gaps)
+    partable = with_defaults(model, sample.has_rows, sample.has_gaps)
+    return family_table(partable, sample) if model.families else partable
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,9 @@ METHODS = {
             "modification_indices residuals",
             "The model implies no covariance matrix. Fit it with the further path, and use `compare`.",
         )
-        | _all("to_lavaan", "lavaan would fit another model. In R, fit each equation with glm, glm.nb or polr."),
+        | _all(
+            "to_lavaan", "lavaan would fit another model. In R, fit each equation with glm, glm.nb or polr."
+        ),
     ),
     "matrix": Method(
         "Matrix",

@@ -41,6 +41,8 @@ def _error(count: Any, reps: Any) -> Any:
 
 def _default_reps(study: Study, test: str) -> int:
     """As many as take seconds. Beyond two factors, only an independent product's sign has a closed form."""
+    if study.model.families:
+        return 1_000 if family(test) in ("bootstrap", "simulation") else 2_000
     is_regression = study.batches.is_regression
     needs_table = len(study.effect.factors or ()) > 2 and (test == "prodclin" or not is_regression)
     if family(test) == "bootstrap" or (family(test) == "product" and needs_table):

@@ -69,6 +69,27 @@ class _PlannedSlopes(Slopes):
         return Effect(offset=self.population_mean(name) - self.centres.get(name, 0.0))
 
 
+def candidates(tracer: PathTracer, target: Target) -> list[Estimand]:
+    """The effects that fit what the user named."""
+    if choice("effect", target.effect, [*_EFFECTS, *tracer.slopes.definitions]) not in _EFFECTS:
+        defined = tracer.slopes.definitions[target.effect]
+        return [Estimand(target.effect, "", "", (), (), lambda _: defined)]
+    is_index = target.effect == "index"
+    found = tracer.of_kind("indirect" if is_index else target.effect, target.x, target.y, target.through)
+    if is_index:
+        found = [
+            replace(q, name=f"{q.name}, index of {q.columns['moderator']}") for q in tracer.indices(found)
+        ]
+        known = [q.columns["moderator"] for q in found]
+        if target.moderator is not None:
+            found = [
+                q for q in found if q.columns["moderator"] == choice("moderator", target.moderator, known)
+            ]
+    elif target.moderator is not None:
+        raise OptionError("`moderator` goes with effect='index'. For a conditional effect, give `at`.")
+    return found
+
+
 class Study:
     def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
@@ -116,23 +137,7 @@ class Study:
         )
 
     def _estimand(self, target: Target) -> Estimand:
-        tracer = self.tracer
-        if choice("effect", target.effect, [*_EFFECTS, *tracer.slopes.definitions]) not in _EFFECTS:
-            defined = tracer.slopes.definitions[target.effect]
-            return Estimand(target.effect, "", "", (), (), lambda _: defined)
-        is_index = target.effect == "index"
-        found = tracer.of_kind("indirect" if is_index else target.effect, target.x, target.y, target.through)
-        if is_index:
-            found = [
-                replace(q, name=f"{q.name}, index of {q.columns['moderator']}") for q in tracer.indices(found)
-            ]
-            known = [q.columns["moderator"] for q in found]
-            if target.moderator is not None:
-                found = [
-                    q for q in found if q.columns["moderator"] == choice("moderator", target.moderator, known)
-                ]
-        elif target.moderator is not None:
-            raise OptionError("`moderator` goes with effect='index'. For a conditional effect, give `at`.")
+        found = candidates(self.tracer, target)
         # A covariate starts paths too, but nobody labels those.
         labelled = {
             (name, p.lhs[0]) for p in self.model.parameters if p.is_slope and p.label for name in p.rhs
@@ -207,7 +212,6 @@ class Study:
         return self._point([*paths.all_moderators(self.model), *own])
 
     def check(self, tests: Sequence[str], n: int) -> None:
-        boot, alpha = self.simulation.boot, self.simulation.alpha
         for test in tests:
             if test == "causal_steps" and self.target.effect != "indirect":
                 raise OptionError(
@@ -221,14 +225,18 @@ class Study:
                 raise OptionError(
                     f"test='{test}' needs a single product of slopes. Use 'montecarlo' or 'percentile'."
                 )
-            if family(test) in ("bootstrap", "simulation") and boot * alpha < 4:
-                raise OptionError(
-                    f"boot={boot} is too few for alpha={alpha:g}. Give at least {np.ceil(4 / alpha):.0f}."
-                )
+            self._check_boot(test)
             if test in METHODS:
                 warn_of_square(self.effect, test)
             if family(test) == "bootstrap":
                 limits.SIMULATED_ROWS.check(n)
+
+    def _check_boot(self, test: str) -> None:
+        boot, alpha = self.simulation.boot, self.simulation.alpha
+        if family(test) in ("bootstrap", "simulation") and boot * alpha < 4:
+            raise OptionError(
+                f"boot={boot} is too few for alpha={alpha:g}. Give at least {np.ceil(4 / alpha):.0f}."
+            )
 
     def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
         """How many of `reps` samples each test finds significant, and how many could not be fitted."""

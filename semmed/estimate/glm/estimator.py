@@ -1,9 +1,7 @@
 """The Estimator of models in which some equations have a family."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
@@ -12,21 +10,17 @@ from scipy import linalg
 from semmed.data.sample import Sample
 from semmed.errors import EstimationError, quoted
 from semmed.estimate import indices
-from semmed.estimate.blocks import Part, joined_estimates, naming_group, scattered, weights_by_part
-from semmed.estimate.estimates import Estimates, Key, covariance_key, mean_key, residual_key
+from semmed.estimate.blocks import Part, naming_group, scattered, weights_by_part
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
 from semmed.estimate.glm import diagnostics
+from semmed.estimate.glm.columns import Columns
 from semmed.estimate.glm.component import Component
 from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.empty_levels import EmptyLevels
-from semmed.estimate.glm.equations import Equations
-from semmed.estimate.glm.linear import LinearEquations
-from semmed.estimate.glm.parameters import family_table
 from semmed.estimate.glm.system import Ties, components, with_tied_values
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import meat
-from semmed.model.families import dispersion_key, pseudo_r_squared_key
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 2_000_000
@@ -35,13 +29,11 @@ _OFTEN_MISSED = 3  # a level that so few units have is missed in 5% of resamples
 
 
 class FamilyEstimator(Estimator):
-    """Each group's columns are its parameters, then descriptions of the sample, which stay as they are."""
-
     def __init__(
         self, model: Model, sample: Sample, settings: Settings, parts: Sequence[Part], ties: Ties = ()
     ) -> None:
         super().__init__(model, sample, settings)
-        self.methods = ("families", *["groups"] * (len(parts) > 1))
+        self.methods = ("families", *["groups"] * (len(parts) > 1), *["tied"] * bool(ties))
         asked = {
             "latent": model.indicators,
             "fiml": sample.missing != "listwise",
@@ -49,7 +41,6 @@ class FamilyEstimator(Estimator):
             "constraints": model.constraints,
         }
         self.require(*(name for name, used in asked.items() if used), *settings.features)
-        parts = [replace(part, partable=family_table(part.partable, part.sample)) for part in parts]
         self.parts = with_tied_values(parts, ties)
         self.partable, self.weights = self.parts[0].partable, [self._weights(part) for part in parts]
         self.components = components(self.parts, ties, self.weights)
@@ -59,7 +50,9 @@ class FamilyEstimator(Estimator):
         with np.errstate(all="ignore"):
             self.thetas, roots, logliks = zip(*map(self._solved, self.components), strict=True)
             self.inverse_root, self.loglik = linalg.block_diag(*roots), sum(logliks)
-            self._set_estimates()
+            self.columns = Columns(self.parts, self.weights, self.components, self.thetas)
+        self.columns.correct_for_degrees(settings.se, sample.design, is_plain="ml" not in self.methods)
+        self.estimates, self.blocks = self.columns.estimates(self._root()), self.columns.blocks
         cells = sample.n + sum(component.size**2 for component in self.components)
         self.chunk = max(4, min(1250, _CHUNK_CELLS // cells))
         self.why_refits_fail = "a predictor separated the outcome, or a category was empty"
@@ -85,101 +78,23 @@ class FamilyEstimator(Estimator):
                 "extreme values, fixed values far from the data, and residuals that covary with a "
                 "predictor's; or simplify the model."
             )
-        for equation, inner in zip(component.equations, component.inner(theta[0]), strict=True):
-            if isinstance(equation, DiscreteEquation):
-                with naming_group(self.parts[equation.group]):
-                    diagnostics.warn_of_dispersion(equation, inner, self._is_robust)
+        for own, inner in zip(component.equations, component.inner(theta[0]), strict=True):
+            if isinstance(own, DiscreteEquation):
+                with naming_group(self.parts[own.group]):
+                    diagnostics.warn_of_dispersion(own, inner, self._is_robust)
         return theta[0], root, loglik
 
     @property
     def _is_robust(self) -> bool:
         return self.settings.se.startswith("hc") or self.sample.design.needs_sandwich
 
-    def _fitted(self) -> Iterator[tuple[Equations, np.ndarray]]:
-        for component, theta in zip(self.components, self.thetas, strict=True):
-            yield from zip(component.equations, component.inner(theta), strict=True)
-
-    def _described(self, g: int) -> dict[Key, float]:
-        sample, names = self.parts[g].sample, list(self.parts[g].partable.model.arrows)
-        columns, n = np.array([sample.columns[name] for name in names]), sample.n
-        covariance = np.cov(columns, aweights=self.weights[g], ddof=0) * n / (n - 1)
-        found = dict(zip(map(mean_key, names), np.average(columns, 1, self.weights[g]), strict=True))
-        for i, j in combinations_with_replacement(range(len(names)), 2):
-            found[covariance_key(names[i], names[j])] = covariance[i, j]
-        for equation, inner in self._fitted():
-            if equation.group == g and isinstance(equation, DiscreteEquation):
-                found[pseudo_r_squared_key(equation.targets[0])] = equation.mcfadden(inner)
-        return found
-
-    def _set_estimates(self) -> None:
-        """The columns are `constants + to_columns @ theta`, and then the `squared` ones are squared."""
-        own, column, first = [], {}, 0
-        for g, part in enumerate(self.parts):
-            values = {p.key: p.value or 0.0 for p in part.partable.reported}
-            values |= {
-                residual_key(name): 0.0 for name in self.model.equations if not self.model.family(name)
-            }
-            described = self._described(g)
-            fixed = {p.key for p in part.partable.reported if p.value is not None} | described.keys()
-            index = {key: place for place, key in enumerate(values | described)}
-            column |= {(g, key): first + place for key, place in index.items()}
-            first += len(index)
-            numbers, is_fixed = (
-                np.array([*(values | described).values()]),
-                np.array([k in fixed for k in index]),
-            )
-            own.append(
-                Estimates(index, numbers, np.zeros((len(index), 0)), np.full(len(index), np.inf), is_fixed)
-            )
-        whole, self.blocks = joined_estimates(
-            self.parts, [p.partable for p in self.parts], own, np.zeros((first, 0))
-        )
-        places = [column[place] for component in self.components for place in component.places]
-        self.constants, self.to_columns = whole.values, np.zeros((first, len(self.inverse_root)))
-        self.constants[places] = np.concatenate([component.fixed for component in self.components])
-        self.to_columns[places] = linalg.block_diag(
-            *(component.to_parameters for component in self.components)
-        )
-        self.squared = [place for (_, key), place in column.items() if key == dispersion_key(key[0][0])]
-        widening = self._correct_for_degrees(column, whole.df)
-        theta = np.concatenate(self.thetas)
-        self.jacobian = self.to_columns.copy()
-        self.jacobian[self.squared] *= 2 * (self.constants + self.to_columns @ theta)[self.squared, None]
-        root = self.inverse_root
-        if self._is_robust:
-            power = _LEVERAGE_POWER.get(self.settings.se, 0.0)
-            middle = meat(self.sample.design, lambda rows: self._scores(rows, power), len(theta), not power)
-            root = root @ root.T @ square_root(middle)
-        self.estimates = replace(
-            whole, values=self._columns(theta[:, None])[:, 0], root=widening[:, None] * self.jacobian @ root
-        )
-
-    def _correct_for_degrees(self, column: dict[tuple[int, Key], int], df: np.ndarray) -> np.ndarray:
-        """Least squares has the divisor N - q and t tests. Returns the factor of each column's error."""
-        se, design, widening = self.settings.se, self.sample.design, np.ones(len(df))
-        for equation, _ in self._fitted():
-            g, n, is_linear = equation.group, equation.sample.n, isinstance(equation, LinearEquations)
-            q = sum(p.op != "~~" for p in equation.parameters) // len(equation.targets)
-            is_least_squares = is_linear and se != "ml" and "ml" not in self.methods
-            for p in equation.parameters:
-                place = column[g, p.key]
-                if p.op == "~~" and p.lhs == p.rhs:
-                    for array in (self.constants, self.to_columns):
-                        array[column[g, residual_key(p.lhs[0])]] = array[place] * n / (n - 1)
-                if p.op == "~~" and is_least_squares:
-                    self.to_columns[place] *= n / (n - q)
-                elif is_least_squares:
-                    df[place] = min(n - q, design.df)
-                if se == "hc1" or (se == "ols" and is_linear):
-                    plain = np.sqrt((n - design.is_clustered) / (n - q))
-                    widening[place] = 1.0 if p.op == "~~" and self._is_robust else plain
-        return widening
-
-    def _columns(self, theta: np.ndarray) -> np.ndarray:
-        found = self.to_columns @ theta
-        found += self.constants[:, None]
-        found[self.squared] **= 2
-        return found
+    def _root(self) -> np.ndarray:
+        """Of the covariance of the coordinates."""
+        root, power = self.inverse_root, _LEVERAGE_POWER.get(self.settings.se, 0.0)
+        if not self._is_robust:
+            return root
+        middle = meat(self.sample.design, lambda rows: self._scores(rows, power), len(root), not power)
+        return root @ root.T @ square_root(middle)
 
     def _scores(self, rows: np.ndarray, power: float = 0.0) -> np.ndarray:
         def own(g: int, cases: np.ndarray) -> np.ndarray:
@@ -197,7 +112,7 @@ class FamilyEstimator(Estimator):
         return scattered(self.parts, rows, own)
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
-        return self.jacobian @ self.inverse_root @ self.inverse_root.T @ self._scores(rows)
+        return self.columns.jacobian @ self.inverse_root @ self.inverse_root.T @ self._scores(rows)
 
     @cached_property
     def _shared(self) -> list[tuple[Component, np.ndarray, EmptyLevels]]:
@@ -217,9 +132,8 @@ class FamilyEstimator(Estimator):
         }
         if is_first and rare:
             self.resamples.warn(
-                f"Many resamples lack a rare level of {quoted(sorted(rare))}, and keep the sample's prediction "
-                "for it. Effects are not harmed, but bootstrap intervals of that level's own coefficient are "
-                "too narrow."
+                f"Many resamples lack a rare level of {quoted(sorted(rare))}, and keep the sample's "
+                "prediction for it. So the bootstrap intervals of that level's own coefficient are too narrow."
             )
 
     def seconds(self, weights: Weights) -> float:
@@ -238,7 +152,7 @@ class FamilyEstimator(Estimator):
                 [c.refit(start, c.condensed(rows), e.held(rows)) for c, start, e in self._shared]
             )
         fitted = np.isfinite(theta).all(axis=1)
-        return Refits(self._columns(theta[fitted].T), fitted)
+        return Refits(self.columns(theta[fitted].T), fitted)
 
     def fit_indices(self) -> pd.Series:
         return pd.Series(

@@ -32,10 +32,10 @@ class LinearEquations(Equations):
         basis, triangle = whitened(design_matrix(sample, terms))
         self.k, self.m = k, m = len(triangle), len(self.targets)
         residuals, slopes = design_matrix(sample, [(name,) for name in self.targets]), np.zeros((k, m))
-        for j, name in enumerate(self.targets):
+        for t, name in enumerate(self.targets):
             own = [terms.index(canonical(p.rhs)) for p in parameters if p.op == "~" and p.lhs == (name,)]
             span = np.linalg.qr(triangle[:, own])[0]
-            slopes[:, j] = span @ span.T @ (basis.T @ residuals[:, j]) / sample.n
+            slopes[:, t] = span @ span.T @ (basis.T @ residuals[:, t]) / sample.n
         spread = residuals.var(axis=0)
         residuals -= basis @ slopes
         scales = np.sqrt(np.mean(residuals**2, axis=0))

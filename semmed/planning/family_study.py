@@ -1,0 +1,149 @@
+"""A planned study with a family. Each simulated sample goes through a whole analysis of its own."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from semmed import limits
+from semmed.effects.effect import Effect
+from semmed.effects.estimands import PathTracer
+from semmed.effects.slopes import Point
+from semmed.errors import DataError, EstimationError, OptionError, holding_warnings, with_context
+from semmed.estimate.choice import estimator_for
+from semmed.estimate.estimator import Settings
+from semmed.inference.analysis import Analysis
+from semmed.inference.classic import joint_p
+from semmed.inference.methods import delta, sampling
+from semmed.inference.uncertainty import Uncertainty
+from semmed.planning.family_population import FamilyPopulation
+from semmed.planning.study import Simulation, Study, Target, candidates, family
+from semmed.workers import Stream, Workers, chunk_sizes, generator
+
+_REFERENCE_ROWS = 20_000
+_CHUNK = 20
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """All that a worker needs. `move` is the cause's, where it has a range."""
+
+    population: FamilyPopulation
+    target: Target
+    boot: int
+    name: str = ""
+    move: tuple[float | None, float | None] = (None, None)
+
+    def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
+        settings = Settings(boot=self.boot, seed=int(rng.integers(2**53)), workers=Workers(1, False))
+        return Analysis(estimator_for(self.population.model, self.population.sample(rng, n), settings))
+
+    def effect(self, analysis: Analysis, point: Point, of_slopes: bool = False) -> Effect:
+        """The counterfactual effect, or the product of slopes whose factors the joint test takes."""
+        tracer = PathTracer(analysis.slopes) if of_slopes else analysis.on(*self.move).tracer
+        estimand = next(q for q in candidates(tracer, self.target) if q.name == self.name)
+        return estimand.at({name: point[name] for name in estimand.moderators})
+
+    def p_values(self, rng: np.random.Generator, n: int, tests: Sequence[str], point: Point) -> list[float]:
+        analysis = self.analysis(rng, n)
+        estimator = analysis.estimator
+        uncertainty = Uncertainty(analysis.estimates, estimator.resamples, estimator.settings.seed, self.boot)
+        effect = self.effect(analysis, point) if set(tests) != {"joint"} else Effect()
+
+        def p(test: str) -> float:
+            if test == "joint":
+                factors = self.effect(analysis, point, of_slopes=True).factors or ()
+                return float(joint_p({str(i): delta(f, uncertainty, 0) for i, f in enumerate(factors)}))
+            try:
+                return float(sampling(effect, uncertainty, test).p)
+            except EstimationError:  # no resample could be fitted
+                return np.nan
+
+        return list(map(p, tests))
+
+    def chunk(
+        self, seed: int, place: tuple[int, ...], size: int, n: int, tests: Sequence[str], point: Point
+    ) -> np.ndarray:
+        """Samples by tests. A sample that cannot be fitted has an infinite p."""
+        found = np.full((size, len(tests)), np.inf)
+        for rep, row in enumerate(found):
+            with holding_warnings(), suppress(DataError, EstimationError):
+                row[:] = self.p_values(generator(seed, Stream.SIMULATION, *place, rep), n, tests, point)
+        return found
+
+
+class FamilyStudy(Study):
+    def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
+        self.population, self.simulation, self.model = population, simulation, population.model
+        self.target, trial = target, _Trial(population, target, simulation.boot)
+        with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
+            self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
+        for name, own in self.model.families:
+            if own.kind == "ordered" and not self.model.arrows.out_degree(name):
+                raise OptionError(
+                    f"Power is for one effect, but the ordered outcome '{name}' has one for each category. "
+                    "Plan with it as linear, or as binary."
+                )
+        self.tracer = self.analysis.tracer
+        self.estimand = self._estimand(target)
+        self.point, cause = self._point(self.estimand.moderators, announce=True), self.estimand.cause
+        has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
+        start = population.mean(cause) if has_range else None
+        move = (start, None if start is None else start + 1)
+        self.trial = replace(trial, name=self.estimand.name, move=move)
+        self.effect = self.trial.effect(self.analysis, self.point)
+
+    def true_value(self, effect: Effect) -> float:
+        estimates = self.analysis.estimates
+        values = estimates.values.copy()
+        for p in self.analysis.partable.reported:
+            values[estimates.index[p.key]] = self.population.values.get(p.key, float(p.lhs == p.rhs))
+        found = float(effect(values))
+        return found if abs(found) > 1e-13 else 0.0
+
+    @property
+    def error_of_one_case(self) -> float:
+        return float(delta(self.effect, self.analysis.uncertainty, 1).se * np.sqrt(_REFERENCE_ROWS))
+
+    @property
+    def least_n(self) -> int:
+        return len(self.analysis.partable.reported) + 2
+
+    @cached_property
+    def _joint_point(self) -> Point:
+        """A slope can also depend on the cause itself."""
+        slopes = candidates(PathTracer(self.analysis.slopes), self.target)
+        moderators = next(q.moderators for q in slopes if q.name == self.estimand.name)
+        return {**self._point([name for name in moderators if name not in self.point]), **self.point}
+
+    def check(self, tests: Sequence[str], n: int) -> None:
+        for test in tests:
+            if test == "causal_steps" or family(test) == "product":
+                raise OptionError(
+                    f"test='{test}' needs linear equations. With `family`, use 'joint', 'montecarlo' or "
+                    "'percentile'."
+                )
+            if test == "joint" and (
+                self.target.effect in ("total", "total_indirect")
+                or self.trial.effect(self.analysis, self._joint_point, of_slopes=True).factors is None
+            ):
+                raise OptionError("test='joint' needs a single path. Use 'montecarlo' or 'percentile'.")
+            self._check_boot(test)
+        limits.SIMULATED_ROWS.check(n)
+
+    def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
+        simulation, point = self.simulation, self._joint_point if "joint" in tests else self.point
+        tasks = [
+            (simulation.seed, (n, stage, chunk), size, n, tests, point)
+            for chunk, size in enumerate(chunk_sizes(reps, _CHUNK))
+        ]
+        # A small fit holds Python's lock, so threads pay only where there are draws to work through.
+        draws = simulation.boot * any(family(test) != "normal" for test in tests)
+        found, failed = np.zeros(len(tests), int), 0
+        for p in simulation.workers.map(
+            self.trial.chunk, tasks, 5e-8 * n * draws * reps, f"Simulating N = {n:,}"
+        ):
+            found, failed = found + (p < simulation.alpha).sum(axis=0), failed + np.isinf(p[:, 0]).sum()
+        return found, int(failed)
