@@ -40,6 +40,9 @@ TABLE_CELLS = Limit("The number of cells", 200_000_000, "Save only the columns y
 REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
 SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)
 FACTORS = Limit("The number of factors", 10, "Use method='montecarlo' on a fitted model.", OptionError)
+NODES = Limit(
+    "The number of nodes for each row", 30_000, "Treat some mediators as linear, or fit them one at a time."
+)
 DRAWN_ARROWS = Limit(
     "The number of arrows to draw", 120, "Use kind='conceptual', or format='dot'.", OptionError
 )

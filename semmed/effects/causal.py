@@ -8,6 +8,7 @@ from typing import Any
 from semmed.arguments import number
 from semmed.effects.effect import Effect, total
 from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.integration.change import controlled
 from semmed.effects.probes import Probes
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted
@@ -26,7 +27,7 @@ def _one_pair(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
 
 
 def decomposition(
-    tracer: PathTracer, probes: Probes, paths: list[Estimand], x0: Any, x1: Any
+    tracer: PathTracer, probes: Probes, paths: list[Estimand], x0: Any, x1: Any, m: Any = None
 ) -> dict[str, Estimand]:
     slopes, model = tracer.slopes, tracer.model
     x, mediators, y = _one_pair(paths, "decomposition")
@@ -64,6 +65,9 @@ def decomposition(
         "natural_direct": pure_direct,
         "natural_indirect": natural_indirect,
     }
+    if m is not None:
+        held = controlled(probes, mediators, m)
+        parts["controlled_direct"] = lambda point: slopes.change(y, x, x0, x1, {**point, **held})
     whole = tracer.sums([x], [y])[0]
     moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
     return {

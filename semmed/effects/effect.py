@@ -48,6 +48,11 @@ class Effect:
         return self.is_constant and self.offset == 0
 
     @property
+    def is_logarithm(self) -> bool:
+        """Whether it stands for a ratio. It is then tested as it is, and shown after exponentiation."""
+        return False
+
+    @property
     def factors(self) -> tuple["Effect", ...] | None:
         """The linear effects whose product this is, if it is one."""
         parts = self.arguments if self.function is _multiply else (self,)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, pairwise
 from itertools import product as combinations_of
+from typing import Any
 
 import networkx as nx
 
@@ -29,7 +30,7 @@ class Estimand:
     arrows: tuple[Arrow, ...]
     moderators: tuple[str, ...]
     at: Callable[[Point], Effect]
-    columns: dict[str, str] = field(default_factory=dict)  # further cells of its rows in a table
+    columns: dict[str, Any] = field(default_factory=dict)  # further cells of its rows in a table
     intervention: Intervention | None = None  # if mediators that moderate follow the cause
 
     @property
@@ -37,8 +38,16 @@ class Estimand:
         """For a single path, its variables in order."""
         return (self.arrows[0][0], *(target for _, target in self.arrows))
 
+    @property
+    def title(self) -> str:
+        """Its name, with the category of an ordered outcome."""
+        category = self.columns.get("category")
+        return self.name if category is None else f"{self.name} for {self.outcome} = {category}"
+
 
 class PathTracer:
+    scale = "difference"
+
     def __init__(self, slopes: Slopes, require: Callable[[str], None] = lambda _: None) -> None:
         self.require = require  # refuses a feature that the estimator lacks
         self.slopes, self.model = slopes, slopes.model
@@ -246,8 +255,11 @@ class PathTracer:
 
         return [scaled(estimand) for estimand in estimands]
 
-    def degree(self, estimand: Estimand, moderator: str) -> int:
-        """At most this power of the moderator occurs in the quantity."""
+    def check(self, estimands: Sequence[Estimand], at: Any) -> None:
+        """Refuses values in `at` that would change these quantities, but cannot be set. Slopes have none."""
+
+    def degree(self, estimand: Estimand, moderator: str) -> int | None:
+        """At most this power of the moderator occurs in the quantity. None if it is no polynomial."""
         if estimand.intervention:
             return estimand.intervention.degree(moderator)
         graph = nx.DiGraph()

@@ -11,13 +11,16 @@ import pandas as pd
 from semmed import limits
 from semmed.arguments import choice, proportion
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimands import Estimand
+from semmed.effects.integration.change import Change
+from semmed.effects.integration.tracer import tracer_for
 from semmed.effects.probes import Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
 from semmed.inference.methods import COLUMNS, infer, method_name
 from semmed.inference.regions import Band
+from semmed.inference.smooth_band import SmoothBand
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 
@@ -69,8 +72,8 @@ class Analysis:
             self.sample.centres,
             two_valued(self.sample),
         )
-        self.tracer = PathTracer(self.slopes, estimator.require)
-        self.probes = Probes(self.slopes, self.sample)
+        self.probes, self.change = Probes(self.slopes, self.sample), Change()
+        self.tracer = tracer_for(self.probes, estimator.require, self.change)
         self.uncertainty = Uncertainty(
             self.estimates,
             estimator.resamples,
@@ -80,7 +83,21 @@ class Analysis:
         )
 
     def __reduce__(self) -> tuple:
-        return Analysis, (self.estimator,)
+        return _restored, (self.estimator, self.change)
+
+    def on(self, x0: Any = None, x1: Any = None, scale: str | None = None) -> "Analysis":
+        """The same fit, with effects for this move of the cause and on this scale."""
+        if all(value is None for value in (x0, x1, scale, *vars(self.change).values())):
+            return self
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), change=Change(x0, x1, scale))
+        other.tracer = tracer_for(self.probes, self.estimator.require, other.change)
+        return other
+
+    @property
+    def on_link(self) -> "Analysis":
+        """The same fit, with effects as slopes, which those of a linear fit always are."""
+        return self.on(scale="link") if self.model.families else self
 
     def value(self, effect: Effect) -> float:
         return float(effect(self.estimates.values))
@@ -113,6 +130,7 @@ class Analysis:
     def cases(
         self, estimands: Sequence[Estimand], at: Any, method: str | None = "delta2", level: float = 0.95
     ) -> list[tuple[Estimand, Point]]:
+        self.tracer.check(estimands, at)
         found: list[tuple[Estimand, Point]] = []
         for estimand in estimands:
             found += [(estimand, point) for point in self.points(estimand, at, method, level)]
@@ -220,14 +238,20 @@ class Analysis:
         simultaneous: bool = False,
     ) -> EffectCurve:
         others = {name: value for name, value in point.items() if name != moderator}
-        band = Band(
-            lambda value: estimand.at({**others, moderator: float(value)}),
-            self.uncertainty,
-            span=self.probes.span(moderator),
-            degree=self.tracer.degree(estimand, moderator),
-            method=method_name(method, self.uncertainty),
-            level=proportion("level", level),
-            simultaneous=simultaneous,
+
+        def effect(value: float) -> Effect:
+            return estimand.at({**others, moderator: float(value)})
+
+        options: dict[str, Any] = {
+            "span": self.probes.span(moderator),
+            "method": method_name(method, self.uncertainty),
+            "level": proportion("level", level),
+            "simultaneous": simultaneous,
+        }
+        band = (
+            SmoothBand(effect, self.uncertainty, self.sample.original(moderator), **options)
+            if (degree := self.tracer.degree(estimand, moderator)) is None
+            else Band(effect, self.uncertainty, degree=degree, **options)
         )
         return EffectCurve(estimand, moderator, others, band)
 
@@ -239,3 +263,7 @@ class Analysis:
         ]
         kinds = {"lower": float, "upper": float, "sign": int, "share": float, "inside_data": bool}
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+def _restored(estimator: Estimator, change: Change) -> Analysis:
+    return Analysis(estimator).on(change.x0, change.x1, change.scale)

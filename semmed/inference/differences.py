@@ -46,7 +46,8 @@ def differences(
     """With `at_same_points`, only groups are compared, at each probe point in turn."""
 
     def probed(view: Analysis) -> list[tuple[Estimand, list[Point]]]:
-        return [(q, view.probes.points(q.moderators, at)) for q in estimands(view)]
+        view.tracer.check(found := estimands(view), at)
+        return [(q, view.probes.points(q.moderators, at)) for q in found]
 
     # Each effect's heading, with its rows in all blocks.
     effects: dict[tuple[tuple[str, Any], ...], list[tuple[str, Effect]]] = defaultdict(list)

@@ -1,6 +1,7 @@
 """Tables of how large an effect is and how firm: effect sizes, decomposition and sensitivity."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from semmed import limits
 from semmed.arguments import as_list, number
 from semmed.effects import causal, sizes
 from semmed.effects.estimands import Estimand
+from semmed.effects.integration import parts as integrated
+from semmed.effects.integration.change import Change
+from semmed.effects.integration.tracer import Counterfactuals
 from semmed.effects.kappa import KAPPA_DOUBT
 from semmed.effects.slopes import Point
-from semmed.errors import OptionError, listing, warn
+from semmed.errors import ModelError, OptionError, listing, warn
 from semmed.inference.analysis import Analysis, frame, heading
 from semmed.inference.methods import COLUMNS, METHODS, method_name
 
@@ -69,14 +73,34 @@ def _caution(analysis: Analysis, name: str, measure: Estimand, point: Point) -> 
     return " ".join(notes)
 
 
+def _parts(
+    analysis: Analysis, x: Sequence[str], y: Sequence[str], change: Change, m: Any
+) -> list[dict[str, Estimand]]:
+    """One decomposition, or one for each category of an ordered outcome."""
+    if not analysis.model.families:
+        tracer = analysis.on(scale=change.scale).tracer
+        return [causal.decomposition(tracer, analysis.probes, tracer.indirect(x, y), change.x0, change.x1, m)]
+    own = Counterfactuals(analysis.probes, analysis.estimator.require, change)
+    if len(pairs := {(q.arrows[0][0], q.outcome) for q in own.total(x, y, direct=False)}) > 1:
+        raise ModelError("The decomposition is about one cause and one outcome. Name them with `x` and `y`.")
+    return [integrated.decomposition(own, case, m) for case in own.cases(pairs.pop())]
+
+
 def decomposition(
-    analysis: Analysis, paths: list[Estimand], x0: Any, x1: Any, at: Any, method: str | None, level: float
+    analysis: Analysis,
+    ends: tuple[Sequence[str], Sequence[str]],
+    change: Change,
+    m: Any,
+    at: Any,
+    method: str | None,
+    level: float,
 ) -> pd.DataFrame:
     analysis.estimator.require("decomposition")
-    parts = causal.decomposition(analysis.tracer, analysis.probes, paths, x0, x1)
+    found = _parts(analysis, *ends, change, m)
+    analysis.tracer.check([found[0]["total"]], at)
     method = method_name(method, analysis.uncertainty)
     rows, index, sums = [], [], {}
-    for point in analysis.probes.points(parts["total"].moderators, at):
+    for parts, point in product(found, analysis.probes.points(found[0]["total"].moderators, at)):
         for name, part in parts.items():
             effect, own = part.at(point), method
             if METHODS[method].family == "product" and effect.factors is None:

@@ -332,4 +332,8 @@ def infer(effect: Effect, uncertainty: Uncertainty, method: str, level: float) -
         )
     statistic = found.statistic if METHODS[method].family == "normal" else np.nan
     values = (found.estimate, found.se, statistic, found.p, *found.limits(level))
-    return dict(zip(COLUMNS, map(float, values), strict=True))
+    row = dict(zip(COLUMNS, map(float, values), strict=True))
+    if effect.is_logarithm:
+        row |= {name: float(np.exp(row[name])) for name in ("estimate", "lower", "upper")}
+        row["se"] *= row["estimate"]
+    return row

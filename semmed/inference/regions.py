@@ -24,6 +24,8 @@ def _variance(found: Sampling) -> float:
 class Band:
     """An effect as a function of one moderator, of known `degree`, observed over `span`."""
 
+    is_ratio = False  # if so, `at` gives logarithms
+
     def __init__(
         self,
         effect: Callable[[float], Effect],
@@ -92,7 +94,7 @@ class Band:
 
     @cached_property
     def curve(self) -> np.ndarray:
-        return np.array([self.at(value) for value in self.grid]).T
+        return self._shown(self.grid)
 
     @cached_property
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
@@ -100,7 +102,15 @@ class Band:
         low, high = self.span
         ends = np.array([low, *(value for value in self.boundaries if low < value < high), high])
         places = np.union1d(self.places, np.r_[ends, (ends[1:] + ends[:-1]) / 2])
-        return places, np.array([self.at(value) for value in places]).T
+        return places, self._shown(places)
+
+    def _shown(self, places: np.ndarray) -> np.ndarray:
+        found = np.array([self.at(value) for value in places]).T
+        return np.exp(found) if self.is_ratio else found
+
+    @property
+    def searched(self) -> tuple[float, float]:
+        return (-np.inf, np.inf) if self.family == "normal" else self.span
 
     @cached_property
     def is_fixed(self) -> bool:
@@ -220,7 +230,7 @@ class Band:
         """Where the effect is significant: lower and upper end, and its sign there."""
         if self.is_fixed:
             return []
-        ends = (-np.inf, np.inf) if self.family == "normal" else self.span
+        ends = self.searched
         width, found = self.span[1] - self.span[0], []
         for low, high in pairwise([ends[0], *self.boundaries, ends[1]]):
             bounded = np.isfinite(low) and np.isfinite(high)

@@ -159,9 +159,11 @@ def omnibus(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> 
             relative += tracer.total([cause], [outcome])
         except ModelError as error:
             warn(str(error))
+        # Of an ordered outcome's categories, the last stands for all: their effects vanish together.
+        relative = list({q.name: q for q in relative}.values())
         for group in (relative[i : i + size] for i in range(0, len(relative), size)):
             named = replace(group[0], name=cause + group[0].name.removeprefix(group[0].cause))
             for point in analysis.probes.points(named.moderators, at):
                 test = wald([q.at(point) for q in group], analysis.uncertainty, f"'{named.name}'")
-                rows.append(heading(named, point) | test)
+                rows.append(heading(replace(named, columns={}), point) | test)
     return frame(rows)

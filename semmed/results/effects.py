@@ -7,6 +7,7 @@ import pandas as pd
 
 from semmed.arguments import names
 from semmed.effects.estimands import Estimand
+from semmed.effects.integration.tracer import of_category
 from semmed.errors import ModelError, quoted
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.differences import differences
@@ -22,11 +23,16 @@ class Effects(Base):
         *,
         through: Names = None,
         at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The effect along each indirect path, at each probe point: the product of its simple slopes.
+
+        With a `family` it is what the outcome loses when that path alone sees `x0`, and the rest `x1`.
 
         Examples
         --------
@@ -38,8 +44,9 @@ class Effects(Base):
         0      3.0    -0.236
         1      6.0    -0.298
         """
-        paths = self._tracer.indirect(names(x), names(y), names(through))
-        return self._analysis.table(self._tracer.standardized(paths, standardize), at, method, level)
+        analysis = self._analysis.on(x0, x1, scale)
+        paths = analysis.tracer.indirect(names(x), names(y), names(through))
+        return analysis.table(analysis.tracer.standardized(paths, standardize), at, method, level)
 
     def direct(
         self,
@@ -47,11 +54,16 @@ class Effects(Base):
         y: Names = None,
         *,
         at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The simple slope of any one arrow, with a normal-theory test by default.
+
+        With a `family` it is the natural direct effect: the mediators stay as they would be at `x0`.
 
         Examples
         --------
@@ -61,9 +73,10 @@ class Effects(Base):
         >>> fit.direct("selfLR", "PID")["estimate"].round(2).tolist()
         [0.87, 0.99, 1.11]
         """
-        arrows = self._tracer.direct(names(x), names(y))
-        return self._analysis.table(
-            self._tracer.standardized(arrows, standardize), at, method or "delta1", level
+        analysis = self._analysis.on(x0, x1, scale)
+        arrows = analysis.tracer.direct(names(x), names(y))
+        return analysis.table(
+            analysis.tracer.standardized(arrows, standardize), at, method or "delta1", level
         )
 
     def total(
@@ -72,6 +85,9 @@ class Effects(Base):
         y: Names = None,
         *,
         at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
@@ -89,8 +105,9 @@ class Effects(Base):
         >>> fit.total(at={"educ": 5})["estimate"].round(3).tolist()
         [-0.183]
         """
-        sums = self._tracer.total(names(x), names(y))
-        return self._analysis.table(self._tracer.standardized(sums, standardize), at, method, level)
+        analysis = self._analysis.on(x0, x1, scale)
+        sums = analysis.tracer.total(names(x), names(y))
+        return analysis.table(analysis.tracer.standardized(sums, standardize), at, method, level)
 
     def total_indirect(
         self,
@@ -98,6 +115,9 @@ class Effects(Base):
         y: Names = None,
         *,
         at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
@@ -112,8 +132,9 @@ class Effects(Base):
         >>> fit.total_indirect()["estimate"].round(3).tolist()
         [0.001]
         """
-        sums = self._tracer.total(names(x), names(y), direct=False)
-        return self._analysis.table(self._tracer.standardized(sums, standardize), at, method, level)
+        analysis = self._analysis.on(x0, x1, scale)
+        sums = analysis.tracer.total(names(x), names(y), direct=False)
+        return analysis.table(analysis.tracer.standardized(sums, standardize), at, method, level)
 
     def contrasts(
         self,
@@ -121,6 +142,9 @@ class Effects(Base):
         y: Names = None,
         *,
         at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
@@ -135,8 +159,9 @@ class Effects(Base):
         >>> fit.contrasts()["path"].tolist()
         ['(age -> selfLR -> ClinLR) - (age -> PID -> ClinLR)']
         """
-        pairs = self._tracer.contrasts(names(x), names(y))
-        return self._analysis.table(self._tracer.standardized(pairs, standardize), at, method, level)
+        analysis = self._analysis.on(x0, x1, scale)
+        pairs = analysis.tracer.contrasts(names(x), names(y))
+        return analysis.table(analysis.tracer.standardized(pairs, standardize), at, method, level)
 
     @of_the_whole
     def differences(
@@ -147,15 +172,18 @@ class Effects(Base):
         through: Names = None,
         at: Any = None,
         effect: str = "indirect",
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The differences between the rows of each effect: the `second` less the `first`.
 
-        The rows are probe points, groups or both. Pairs stand in the order (1, 2), (1, 3), (2, 3). `effect` is
-        ``"indirect"``, ``"direct"``, ``"total"``, ``"total_indirect"`` or ``"index"``, and sets the default
-        method as in the call of that name.
+        The rows are probe points, groups or both. Pairs stand in the order (1, 2), (1, 3), (2, 3).
+        `effect` is ``"indirect"``, ``"direct"``, ``"total"``, ``"total_indirect"`` or ``"index"``, and sets
+        the default method as in the call of that name.
 
         Examples
         --------
@@ -177,7 +205,7 @@ class Effects(Base):
             return view.tracer.standardized(found, standardize)
 
         method = method or ("delta1" if effect == "direct" else None)
-        return differences(self._blocks, estimands, at, method, level)
+        return differences(self._blocks.on(x0, x1, scale), estimands, at, method, level)
 
     def moderation_index(
         self,
@@ -187,6 +215,9 @@ class Effects(Base):
         through: Names = None,
         at: Any = None,
         order: int = 1,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         standardize: str | None = None,
         method: str | None = None,
         level: float = 0.95,
@@ -206,8 +237,9 @@ class Effects(Base):
           moderator  estimate
         0      educ   -0.0209
         """
-        indices = self._tracer.indices(self._tracer.indirect(names(x), names(y), names(through)), order)
-        return self._analysis.table(self._tracer.standardized(indices, standardize), at, method, level)
+        analysis = self._analysis.on(x0, x1, scale)
+        indices = analysis.tracer.indices(analysis.tracer.indirect(names(x), names(y), names(through)), order)
+        return analysis.table(analysis.tracer.standardized(indices, standardize), at, method, level)
 
     @of_the_whole
     def defined(self, *, method: str | None = None, level: float = 0.95) -> pd.DataFrame:
@@ -236,6 +268,10 @@ class Effects(Base):
         level: float = 0.95,
         simultaneous: bool = False,
         group: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
+        category: Any = None,
     ) -> JohnsonNeyman:
         """The values of a moderator at which an effect is significant.
 
@@ -251,6 +287,8 @@ class Effects(Base):
             Whether the band covers the effect over the whole observed range at once.
         group : optional
             One group, or one scope of a multilevel fit. By default the result holds all of them.
+        category : optional
+            One category of an ordered outcome. With a `family`, every method searches the observed range.
 
         Examples
         --------
@@ -264,9 +302,9 @@ class Effects(Base):
             effect = "direct"
 
         def curve(view: Analysis) -> EffectCurve:
-            found = view.moderated_by(
-                view.tracer.of_kind(effect, names(x), names(y), names(through)), moderator
-            )
+            found = view.tracer.of_kind(effect, names(x), names(y), names(through))
+            view.tracer.check(found, at)
+            found = view.moderated_by(of_category(found, category), moderator)
             if len(found) > 1:
                 raise ModelError(
                     f"This could be about {quoted((q.name for q in found), 'or')}. Pick one with `x`, `y` "
@@ -276,4 +314,5 @@ class Effects(Base):
             return view.curve(found[0], moderator, point, method, level, simultaneous)
 
         blocks = self._blocks if group is None else self._blocks.only(group)
+        blocks = blocks.on(x0, x1, scale)
         return JohnsonNeyman(blocks, blocks.each(curve))

@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 
 from semmed.arguments import names
+from semmed.effects.integration.change import Change
 from semmed.inference import effect_size, interactions, significance
+from semmed.inference.e_values import e_values
 from semmed.results.base import Base, Names
 
 
@@ -110,6 +112,8 @@ class TestsAndSizes(Base):
         x0: Any,
         x1: Any,
         *,
+        m: Any = None,
+        scale: str | None = None,
         x: Names = None,
         y: Names = None,
         at: Any = None,
@@ -119,7 +123,8 @@ class TestsAndSizes(Base):
         """The effect of moving the cause from `x0` to `x1`, in parts, with covariates at their means.
 
         `pure_direct`, `pure_indirect` and `mediated_interaction` add up to `total`, as do `natural_direct`
-        and `natural_indirect`.
+        and `natural_indirect`. With a `family` the parts are averages over the rows, and ratios multiply.
+        `m` adds the `controlled_direct` effect, with the mediator held at that value; several take a dict.
 
         Examples
         --------
@@ -130,9 +135,36 @@ class TestsAndSizes(Base):
         {'pure_direct': 0.281, 'pure_indirect': -0.583, 'mediated_interaction': 0.0,
          'total': -0.302, 'natural_direct': 0.281, 'natural_indirect': -0.583}
         """
-        return effect_size.decomposition(
-            self._analysis, self._tracer.indirect(names(x), names(y)), x0, x1, at, method, level
-        )
+        change = Change(x0, x1, scale)
+        return effect_size.decomposition(self._analysis, (names(x), names(y)), change, m, at, method, level)
+
+    def e_values(
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        at: Any = None,
+        x0: Any = None,
+        x1: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """How strong a confounder must be to explain away the direct and the total indirect effect.
+
+        Each effect is a ratio of risks or rates. `e_value` is the ratio by which a confounder would have to
+        go with both mediator and outcome to bring it to 1, and `e_limit` to bring its nearer limit there.
+
+        Examples
+        --------
+        >>> import semmed
+        >>> voters = semmed.datasets.anes96()
+        >>> fit = semmed.mediate(voters, x="selfLR", m="PID", y="vote", family={"vote": "logit"})
+        >>> fit.e_values(method="delta1")[["estimate", "e_value", "e_limit"]].round(2)
+                  estimate  e_value  e_limit
+        direct        1.24     1.79     1.55
+        indirect      1.35     2.04     1.91
+        """
+        return e_values(self._analysis, names(x), names(y), (x0, x1), at, method, level)
 
     def sensitivity(
         self,
