@@ -39,6 +39,19 @@ def far_cell():
     book.active["A1"], book.active["XFD1048576"] = "x", 1
     book.save("b.xlsx")
     return "b.xlsx"
+
+def r_bomb():
+    import gzip
+    with open("c.rds", "wb") as file:
+        file.write(gzip.compress(b"X\\n" + bytes([0, 0, 0, 2])) + gzip.compress(bytes(10**7)) * 101)
+    return "c.rds"
+
+def claims_many_rows():
+    data[["x", "y"]].to_stata("d.dta", version=114, byteorder="<")
+    with open("d.dta", "r+b") as file:
+        file.seek(6)
+        file.write((10**9).to_bytes(4, "little"))
+    return "d.dta"
 """
 BEYOND = {
     "SYNTAX_SIZE": "semmed.fit('y ~ x' + ' + x' * 10**6, data)",
@@ -48,6 +61,11 @@ BEYOND = {
     "PARAMETERS": "semmed.fit(' + '.join(names(0, 140)) + ' ~ ' + ' + '.join(names(140, 280)), wide(280))",
     "PATHS": "semmed.process(wide(27), model=6, x='v0', y='v1', m=names(2, 27)).indirect()",
     "CONTRASTS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).contrasts()",
+    "DIFFERENCES": "numbered(2).differences(at={'w': np.linspace(3, 5, 9000)})",
+    "GROUPS": "numbered(0, data.assign(g=data.index // 2), group='g')",
+    "STRATA": "numbered(0, simulated(12000).assign(s=np.arange(12000) // 2), strata='s')",
+    "R_BYTES": "semmed.read_data(r_bomb())",
+    "TABLE_CELLS": "semmed.read_data(claims_many_rows())",
     "LEVELS": "numbered(0, data.assign(x=[f'id{i}' for i in range(200)]))",
     "RESAMPLES": "numbered(0, boot=10**12)",
     "STORED_DRAWS": "semmed.mediate(wide(22), x='v0', y='v1', m=names(2, 22), boot=10**6).indirect()",

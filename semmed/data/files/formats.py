@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -58,20 +59,18 @@ def format_of(path: FilePath) -> str:
     if suffix in ("dta", "sas7bdat") and 0 in start[:16]:
         return suffix
     with suppress(OSError, EOFError, lzma.LZMAError, zlib.error):
-        return "R" if _R_START.match(unpacked(path, 32)) else "text"
+        return "R" if _R_START.match(b"".join(unpacked(path, 32))) else "text"
     return "R" if suffix in ("rds", "rda", "rdata") else "text"
 
 
-def unpacked(path: FilePath, most: int) -> bytes:
-    """The first bytes of a file that may be packed with gzip, bzip2 or xz."""
+def unpacked(path: FilePath, most: int) -> Iterator[bytes]:
+    """The first bytes, in parts, of a file that may be packed with gzip, bzip2 or xz."""
     start = file_bytes(path, 8)
     opener = next((opener for mark, opener in _PACKINGS.items() if start.startswith(mark)), open)
-    parts: list[bytes] = []
     with opener(Path(path).expanduser(), "rb") as file:
         while most > 0 and (part := file.read(min(most, 1 << 24))):
-            parts.append(part)
+            yield part
             most -= len(part)
-    return b"".join(parts)
 
 
 def _project_kind(path: FilePath, suffix: str) -> str | None:

@@ -103,8 +103,10 @@ def read_r(
 def _parsed(path: FilePath, encoding: str | None) -> _Object:
     from rdata import parser
 
-    raw = unpacked(path, limits.R_BYTES.most + 1)
-    limits.R_BYTES.check(len(raw), f"'{path}': ")
+    # Measured before it is kept, so that a file beyond the limit takes no memory.
+    size = sum(map(len, unpacked(path, limits.R_BYTES.most + 1)))
+    limits.R_BYTES.check(size, f"'{path}': ")
+    raw = b"".join(unpacked(path, size))
     lengths: list[int] = []
 
     def sequence(state: Any, kind: str) -> tuple[Any, np.ndarray]:
