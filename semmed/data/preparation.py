@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
 from semmed.data.responses import Response, response
 from semmed.data.sample import Sample
-from semmed.data.sampling import DesignColumns, Sampling, check_roles
+from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles
 from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn, with_context
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
@@ -66,9 +67,15 @@ def from_rows(
 
     places = locate_all(model.observed, header)
     read = {name: column(i, i in grouped) for name, i in places.items()}
+
+    def design_column(name: str, as_groups: bool) -> Column:
+        own = column(design_places[name], as_groups)
+        is_flag = own.levels and pd.api.types.is_bool_dtype(frame.dtypes.iloc[design_places[name]])
+        return replace(own, levels=tuple(map(bool, own.levels or ()))) if is_flag else own
+
     design_places = {name: locate(name, header) for name in sampled.given.values()}
     check_roles(sampled, design_places, places)
-    sampling = Sampling(sampled, lambda name, as_groups: column(design_places[name], as_groups), frame.index)
+    sampling = Sampling(sampled, design_column, frame.index)
     places = design_places | places
     gaps = {name: np.isnan(c.values) for name, c in read.items()}
     needed = gaps if missing == "listwise" else _always_needed(model, gaps, missing)
@@ -154,6 +161,13 @@ def _check_group(sample: Sample) -> None:
             raise DataError(f"'{name}' never has the category {quoted(absent)}. Merge categories or groups.")
     if sample.design.n_units < 2:
         raise DataError("All rows are in one cluster, so nothing shows their error. Merge groups.")
+    if (
+        sample.design.is_clustered
+        and sample.design.n_units < FEW_CLUSTERS <= (sample.whole or sample).design.n_units
+    ):
+        warn(
+            f"There are only {sample.design.n_units} clusters, so errors and intervals tend to be too small."
+        )
 
 
 def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from semmed.data.columns import Column, level_names
 from semmed.data.design import Design
 from semmed.errors import DataError, OptionError, quoted, warn
 
-_FEW_CLUSTERS = 20
+FEW_CLUSTERS = 20
 _ONE_CLUSTER = "`cluster` needs several clusters, but '{}' has one. Leave the option out."
 
 
@@ -39,6 +39,7 @@ class Group:
     name: str
     value: Any  # what tables show: the data's own value, or its label
     rows: np.ndarray  # places in the sample, ascending
+    level: Any = None  # as the data hold it
 
 
 class Sampling:
@@ -96,7 +97,10 @@ class Sampling:
         levels = [column.levels[code] for code in codes]
         found = tuple(
             Group(
-                shown, shown if level in column.labels else level, np.flatnonzero(column.values[keep] == code)
+                shown,
+                shown if level in column.labels else level,
+                np.flatnonzero(column.values[keep] == code),
+                level,
             )
             for code, level, shown in zip(
                 codes, levels, level_names(name, levels, column.labels), strict=True
@@ -111,7 +115,7 @@ class Sampling:
 
     def design(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
         design = self._survey(keep) if self.names.is_survey else self._simple(keep, groups)
-        if design.is_clustered and design.n_units < _FEW_CLUSTERS:
+        if design.is_clustered and design.n_units < FEW_CLUSTERS:
             warn(
                 f"'{self.names.cluster}' has only {design.n_units} clusters. With so few, errors and "
                 "intervals tend to be too small."

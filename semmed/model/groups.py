@@ -52,7 +52,7 @@ def _spellings(p: Parameter) -> set[str]:
     return {"".join(name.split()) for name in names}
 
 
-def _is_held_equal(model: Model, p: Parameter) -> bool:
+def is_held_equal(model: Model, p: Parameter) -> bool:
     exempt = {"".join(name.split()) for name in model.group_partial}
     return equality_of(model, p) in model.group_equal and exempt.isdisjoint(_spellings(p))
 
@@ -73,7 +73,7 @@ def for_groups(model: Model, count: int) -> Model:
     model = replace(model, parameters=tuple(map(_for_all, model.parameters)))
     own = [
         replace(p, label=None, by_group=tuple(replace(p, label=f"{p.label}_g{g + 1}") for g in range(count)))
-        if p.label and not _is_held_equal(model, p)
+        if p.label and not is_held_equal(model, p)
         else p
         for p in model.parameters
     ]
@@ -99,6 +99,17 @@ def in_group(model: Model, place: int) -> Model:
     return replace(model, parameters=tuple(parameters))
 
 
+def side_by_side(groups: Sequence[Sequence[Parameter]]) -> list[Parameter]:
+    """The first group's parameters, with c() where the others differ from it or share its label."""
+    others = [{p.key: p for p in own} for own in groups]
+    found = []
+    for p in groups[0]:
+        own = tuple(group.get(p.key, p) for group in others)
+        is_plain = len(own) == 1 or (len(set(own)) == 1 and not p.label and not p.freed)
+        found.append(p if is_plain else Parameter(p.lhs, p.op, p.rhs, by_group=own))
+    return found
+
+
 def sharing_values(models: Sequence[Model], partables: Sequence[ParameterTable]) -> list[Model]:
     """A label that is fixed in one group is fixed in all."""
     values: dict[str, float] = {}
@@ -121,7 +132,7 @@ def ties(model: Model, partables: Sequence[ParameterTable]) -> list[Tie]:
     members: dict[object, list[tuple[int, Parameter]]] = defaultdict(list)
     for g, partable in enumerate(partables):
         for p in partable.reported:
-            if p.label or _is_held_equal(partable.model, p):
+            if p.label or is_held_equal(partable.model, p):
                 members[p.label or p.key].append((g, p))
     found: list[Tie] = []
     for own in (own for own in members.values() if len({g for g, _ in own}) > 1):
@@ -141,7 +152,7 @@ def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> 
     """A latent variable has one unit in all groups only if they share some of its free loadings."""
     loadings = [[p for p in partable.reported if p.op == "=~" and p.value is None] for partable in partables]
     marks = [
-        {(p.lhs, p.label or p.key) for p in own if p.label or _is_held_equal(model, p)} for own in loadings
+        {(p.lhs, p.label or p.key) for p in own if p.label or is_held_equal(model, p)} for own in loadings
     ]
     shared, free = {lhs for lhs, _ in set.intersection(*marks)}, {p.lhs for own in loadings for p in own}
     if names := [name for name in model.indicators if name in model.arrows and (name,) in free - shared]:

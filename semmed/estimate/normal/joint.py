@@ -169,7 +169,9 @@ class JointEstimator(Estimator):
                 @ self._bread
                 @ square_root(meat(self.sample.design, self._scores, self.system.size))
             )
-        return self._jacobian @ self._inverse_information_root(observed=self.sample.has_gaps)
+        # The moments that a model implies for a mediator's product are not those of its equation's rows.
+        observed = self.sample.has_gaps or bool(self.partable.links and not self.model.indicators)
+        return self._jacobian @ self._inverse_information_root(observed)
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         return self._jacobian @ self._bread @ self._scores(rows)

@@ -1,71 +1,33 @@
 """The fitted model as syntax for R's lavaan, with everything that semmed adds written out."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 
+from semmed.data import weighted
 from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
+from semmed.inference.blocks import Blocks
+from semmed.model.groups import equality_of, is_held_equal, side_by_side
 from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
 from semmed.model.writer import write_constraints, write_expression, write_number, write_parameters
 from semmed.present.export import r_code
-
-_R_WORDS = {
-    "if",
-    "else",
-    "repeat",
-    "while",
-    "function",
-    "for",
-    "in",
-    "next",
-    "break",
-    "TRUE",
-    "FALSE",
-    "NULL",
-}
-_TAKEN = _R_WORDS | {"NA", "Inf", "NaN", "group", "level", "block", "class", "sqrt", "exp", "log", "abs"}
-
-
-class _Names:
-    """Plain, distinct names for R. Names that are plain already stay as they are."""
-
-    def __init__(self, wishes: list[str]) -> None:
-        self.given = {
-            name: name
-            for name in wishes
-            if re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", name) and name not in _TAKEN
-        }
-        self.taken = _TAKEN | set(self.given)
-
-    def fresh(self, wish: str) -> str:
-        stem = re.sub(r"[^A-Za-z0-9.]+", "_", wish).strip("_.")
-        name = stem = stem if stem[:1].isalpha() else f"v{stem}"
-        count = 1
-        while name in self.taken:
-            count += 1
-            name = f"{stem}_{count}"
-        self.taken.add(name)
-        return name
-
-    def __call__(self, name: str) -> str:
-        if name not in self.given:
-            self.given[name] = self.fresh(name)
-        return self.given[name]
+from semmed.present.export.r_names import Names
 
 
 class _Writer:
-    def __init__(self, analysis: Analysis) -> None:
+    """One group's lines. Later groups take their names from the `first`."""
+
+    def __init__(self, analysis: Analysis, first: "_Writer | None" = None, suffix: str = "") -> None:
         self.analysis, self.partable, self.model = analysis, analysis.partable, analysis.partable.model
-        labels = [p.label for p in self.model.parameters if p.label] + [
-            name for name, _ in self.model.definitions
-        ]
-        self.name = _Names([*self.model.variables, *labels])
+        self.suffix, self.whole = suffix, analysis.sample.whole or analysis.sample
+        labels = [*analysis.estimates.labels, *(p.label for p in self.model.parameters if p.label)]
+        labels += [name for name, _ in self.model.definitions]
+        self.name: Names = first.name if first else Names([*self.model.variables, *labels])
         self.name.taken |= set(analysis.sample.sources.values())
         self.labels = {
-            p.key: self.name(p.label) if p.label else self.name.fresh(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}")
+            p.key: self.name(p.label) if p.label else self._new_label(p)
             for p in self.model.parameters
             if p.label or p.is_slope
         }
@@ -73,15 +35,15 @@ class _Writer:
         self.products = {
             canonical(term): ":".join(map(self.name, term))
             if len(set(term)) == len(term) == 2 and not self.model.is_latent(term)
-            else self.name.fresh("_x_".join(term))
+            else self.name.made("_x_".join(term), canonical(term))
             for term in self.model.products
         }
         self.products |= {
-            term: self.name.fresh("_x_".join(term)) for term in self.partable.product_indicators
+            term: self.name.made("_x_".join(term), term) for term in self.partable.product_indicators
         }
         # Such a mean centres a latent product, so its sampling error enters the effects at a given value.
         self.means = {
-            name: self.name.fresh(f"mean_{name}")
+            name: self.name.fresh(f"mean_{name}{suffix}")
             for name in dict.fromkeys(f for t in self.model.products if self.model.is_latent(t) for f in t)
             if name in analysis.sample.columns
             and (name,) not in self.partable.fixed
@@ -89,19 +51,32 @@ class _Writer:
             and not any(p.key == ((name,), "~", CONSTANT) for p in self.model.parameters)
         }
 
+    def _new_label(self, p: Parameter) -> str:
+        suffix = "" if is_held_equal(self.model, p) else self.suffix
+        return self.name.made(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}{suffix}", (p.key, suffix))
+
+    @property
+    def design_names(self) -> dict[str, str]:
+        roles = [role for role in ("group", "weights") if role in self.whole.design_columns.given]
+        return {role: self.name.made(f"the_{role}", role) for role in roles}
+
     def term(self, term: Term) -> str:
         return self.products[canonical(term)] if len(term) > 1 else self.name(term[0]) if term else "1"
 
     def preparation(self) -> Iterator[str]:
-        sample, observed = self.analysis.sample, self.analysis.model.observed
+        sample, observed = self.whole, self.analysis.model.observed
         names = {name: self.name(name) for name in self.model.observed}
         if not sample.has_rows and any(name != plain for name, plain in names.items()):
             own = r_code.vector(names)
             yield f"S = S[{own}, {own}]"
             yield f"rownames(S) = colnames(S) = {r_code.vector(names.values())}"
         yield from r_code.preparation(sample, observed, names)
+        yield from r_code.design(sample, self.design_names)
         if self.partable.product_indicators:
-            yield "centred = function(v) v - mean(v)"
+            by = {role: r_code.column(name) for role, name in self.design_names.items()}
+            weights, within = by.get("weights", "1"), f", {by['group']}" if "group" in by else ""
+            mean = f"ave(v * {weights}{within}) / ave(v^0 * {weights}{within})" if by else "mean(v)"
+            yield f"centred = function(v) v - {mean}"
         for term, name in self.products.items():
             columns = [r_code.column(self.name(factor)) for factor in term]
             if term in self.partable.product_indicators:
@@ -116,9 +91,23 @@ class _Writer:
         options += ', missing = "ml"' * sample.has_gaps
         options += ", fixed.x = FALSE" * (not self.model.fixed_x)
         options += ', se = "robust.huber.white"' * (estimator.settings.se == "hc0")
+        if "weights" in self.design_names:
+            options += f", sampling.weights = {r_code.string(self.design_names['weights'])}"
+        if "group" in self.design_names:
+            order = r_code.vector(range(1, len(self.whole.groups) + 1))
+            options += f", group = {r_code.string(self.design_names['group'])}, group.label = {order}"
+        if self.model.group_equal:
+            options += f", group.equal = {r_code.vector(self.model.group_equal)}"
+        if self.model.group_partial:
+            free = [
+                f"{self.term(p.lhs)}{p.op}{self.term(p.rhs)}"
+                for p in self.partable.reported
+                if equality_of(self.model, p) in self.model.group_equal and not is_held_equal(self.model, p)
+            ]
+            options += f", group.partial = {r_code.vector(free)}" * bool(free)
         return f"fit = sem(model, {options})"
 
-    def parameters(self) -> list[str]:
+    def parameters(self) -> list[Parameter]:
         stated = [replace(p, label=self.labels.get(p.key), start=None) for p in self.model.parameters]
         # Once a fixed column is named in a covariance, lavaan frees none of the others by itself.
         pairs = [*self.partable.links, *(combinations(self.partable.fixed, 2) if self.partable.links else ())]
@@ -130,7 +119,9 @@ class _Writer:
         said = {p.key for p in stated}
         added += [p for p in self.partable.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
         added += [Parameter((name,), "~", CONSTANT, label) for name, label in self.means.items()]
-        everything = [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
+        return [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
+
+    def lines(self, everything: list[Parameter]) -> list[str]:
         start_values, known = self.analysis.estimator.start_values(), {p.key for p in everything}
         starts = {p.key: value for p, value in start_values.items()}
         everything += [p for p in start_values if p.key not in known]
@@ -175,11 +166,16 @@ class _Writer:
                     if centred and name in self.means:
                         shifts += f"*({write_number(values[name])} - {self.means[name]})"
                     else:
-                        weight *= values[name] - (self.analysis.sample.columns[name].mean() if centred else 0)
+                        weight *= values[name] - (
+                            weighted.mean(
+                                self.analysis.sample.columns[name], self.analysis.sample.design.weights
+                            )
+                            if centred
+                            else 0
+                        )
                 if weight:
-                    parts.append(
-                        self.labels[p.key] + f"*({write_number(weight)})" * bool(weight != 1) + shifts
-                    )
+                    slope = self.labels[p.key] if p.value is None else f"({write_number(p.value)})"
+                    parts.append(slope + f"*({write_number(weight)})" * bool(weight != 1) + shifts)
             slopes.append(f"({' + '.join(parts)})" if len(parts) > 1 else parts[0] if parts else "0")
         return "*".join(slopes)
 
@@ -200,14 +196,17 @@ class _Writer:
         cases = analysis.cases(analysis.tracer.indirect(), None) if analysis.has_indirect_paths() else []
         for number, (path, point) in enumerate(cases, 1):
             name, where = (
-                self.name.fresh(f"indirect{number}"),
-                f" at {analysis.described(point)}" * bool(point),
+                self.name.fresh(f"indirect{number}{self.suffix}"),
+                f" at {analysis.described(point)}" * bool(point)
+                + f" in group {self.suffix[2:]}" * bool(self.suffix),
             )
             yield f"{name} is {path.name}{where}", f"{name} := {self.formula(path, point)}"
 
     def cautions(self) -> Iterator[str]:
         settings = self.analysis.estimator.settings
-        if settings.se not in ("ml", "hc0") or self.analysis.sample.clusters is not None:
+        if self.whole.design.is_survey:
+            yield "lavaan gives the same estimates, but its errors know neither strata nor sampling units."
+        elif settings.se not in ("ml", "hc0") or self.whole.design.is_clustered:
             yield "lavaan gives the same estimates, but its errors are unclustered maximum-likelihood ones."
         for term in self.model.products:
             if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
@@ -220,9 +219,13 @@ class _Writer:
 
 def to_lavaan(analysis: Analysis) -> str:
     analysis.estimator.require("to_lavaan")
-    writer = _Writer(analysis)
+    writers: list[_Writer] = []
+    for g, view in enumerate((blocks := Blocks(analysis)).views, 1):
+        writers.append(_Writer(view, writers[0] if writers else None, f"_g{g}" * bool(blocks)))
+    writer = writers[0]
     steps = ["library(lavaan)", *writer.preparation(), writer.call()]
-    parameters, effects = writer.parameters(), list(writer.indirect_effects())
+    parameters = writer.lines(side_by_side([own.parameters() for own in writers]))
+    effects = [effect for own in writers for effect in own.indirect_effects()]
     remarks = [*writer.cautions(), *(about for about, _ in effects)]
     # Only here, after the formulas and before the := lines, does lavaan always pass over comments.
     comments = [*(r_code.CODE_MARK + step for step in steps), *map(r_code.remark, remarks)]

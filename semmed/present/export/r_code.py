@@ -97,6 +97,14 @@ def preparation(sample: Sample, observed: Sequence[str], names: Mapping[str, str
         yield f"{column(names[name])} = {column(names[name])} - {write_number(centre)}"
 
 
+def design(sample: Sample, names: Mapping[str, str]) -> Iterator[str]:
+    """The groups, numbered in semmed's order, and the weights, under `names` in R."""
+    for role, name in names.items():
+        source = _quoted_column(sample.sources[sample.design_columns.given[role]].strip())
+        levels = [group.level for group in sample.groups]
+        yield f"{column(name)} = {_position(source, levels) if role == 'group' else source}"
+
+
 def _code(mark: Any) -> float:
     """A mark given as text, such as "-99", stands for its number too."""
     readings = Cells([mark]).readings
