@@ -114,9 +114,10 @@ METHODS = {
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
         | _all("engine=semopy to_semopy", "semopy has linear equations only. Leave one of the two out.")
         | _all("product", "An effect is then no product of slopes. Use method='montecarlo'.")
+        | _all("standardize", "For the effect of one SD of the cause, give `x0` and `x1` that far apart.")
         | _all(
-            "standardize effect_sizes",
-            "Standardized effects, kappa squared and their kin need linear equations. Report the effect on "
+            "effect_sizes",
+            "Kappa squared and the other effect sizes need linear equations. Report the effect on "
             "its own scale, or as a ratio with scale='ratio'.",
         )
         | _all("mediation_tests", "These tests compare linear slopes. Use `indirect` and `coefficients`.")

@@ -23,6 +23,7 @@ from semmed.inference.regions import Band
 from semmed.inference.smooth_band import SmoothBand
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
+from semmed.model.families import pseudo_r_squared_key
 
 Row = dict[str, Any]
 
@@ -169,7 +170,11 @@ class Analysis:
     def r_squared(self) -> pd.Series:
         slopes = self.slopes
         shares = {
-            y: self.value(1 - slopes.residual_variance(y) / slopes.covariance(y, y))
+            y: self.value(
+                slopes.column(pseudo_r_squared_key(y))
+                if self.model.family(y)
+                else 1 - slopes.residual_variance(y) / slopes.covariance(y, y)
+            )
             for y in self.model.equations
         }
         return pd.Series(shares, name="r_squared", dtype=float)

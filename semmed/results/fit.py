@@ -77,7 +77,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
 
     @property
     def r_squared(self) -> pd.Series:
-        """R² of each equation."""
+        """R² of each equation; McFadden's pseudo-R² of one with a family."""
         return self._analysis.r_squared.copy()
 
     @property
