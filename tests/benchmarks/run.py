@@ -4,19 +4,18 @@ Each figure is a ratio of two timings from this run, with imports warm. It needs
 with lavaan for those rows. A slow peer draws fewer resamples, and its time is scaled up.
 """
 
-import contextlib
-import io
 import os
 import platform
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from families import families
+from timing import in_turns, seconds
 
 import semmed
 
@@ -24,22 +23,6 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
-
-
-def timed(call):
-    start = time.perf_counter()
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        call()
-    return time.perf_counter() - start
-
-
-def in_turns(calls, rounds=7):
-    """Each call's median after a warming round. Taking turns shares out the machine's slow spells."""
-    return np.median([[timed(call) for call in calls] for _ in range(rounds + 1)][1:], axis=0)
-
-
-def seconds(call, rounds=7):
-    return in_turns([call], rounds)[0] if rounds > 1 else timed(call)
 
 
 def process_macro(data, boot):
@@ -178,9 +161,19 @@ def scale():
     )
 
 
+SECTIONS = (
+    bootstrap,
+    peers,
+    latent,
+    product,
+    power,
+    scale,
+    families,
+)
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sections = {section.__name__: section for section in (bootstrap, peers, latent, product, power, scale)}
+    sections = {section.__name__: section for section in SECTIONS}
     print(
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, numpy "
         f"{np.__version__}\n"

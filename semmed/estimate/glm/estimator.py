@@ -133,7 +133,7 @@ class FamilyEstimator(Estimator):
         if is_first and rare:
             self.resamples.warn(
                 f"Many resamples lack a rare level of {quoted(sorted(rare))}, and keep the sample's "
-                "prediction for it. So the bootstrap intervals of that level's own coefficient are too narrow."
+                "prediction for it. So bootstrap intervals of that level's own coefficient are too narrow."
             )
 
     def seconds(self, weights: Weights) -> float:
