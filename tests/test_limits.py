@@ -85,6 +85,7 @@ def capped(code, folder):
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path]),
         "OPENBLAS_NUM_THREADS": "2",
+        "ARROW_DEFAULT_MEMORY_POOL": "system",  # Arrow's own pool reserves a gibibyte that it never touches
     }
     run = subprocess.run(
         [sys.executable, "-c", START + code], cwd=folder, env=environment, capture_output=True, text=True
