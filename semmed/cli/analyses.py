@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 import semmed
-from semmed.cli.flags import assignments, flag, listed, probe_points, value, values
-from semmed.cli.further import Further, extended
+from semmed.cli.flags import assignments, cause_values, flag, listed, probe_points, value, values
+from semmed.cli.further import CHANGE, Further, extended
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
@@ -134,6 +134,13 @@ class Output(Further):
     test_method: Annotated[str | None, _asking("For tests and regions: delta2, delta1 or goodman.")] = None
     level: Annotated[float | None, _asking("The confidence level: 0.95 by default.")] = None
     standardize: Annotated[str | None, _asking("y or xy.")] = None
+    x0: Annotated[
+        list[str] | None, _asking("With a family: where the cause starts; or X=0.", "--x0", metavar="VALUE")
+    ] = None
+    x1: Annotated[
+        list[str] | None, _asking("With a family: where the cause ends.", "--x1", metavar="VALUE")
+    ] = None
+    scale: Annotated[str | None, _asking("With a family: difference, ratio, odds_ratio or link.")] = None
     effect_sizes: Annotated[bool, _asking("Add the effect sizes.", "--effect-sizes")] = False
     sensitivity: Annotated[bool, _asking("Add the sensitivity analysis.", "--sensitivity")] = False
     tests: Annotated[bool, _asking("Add the six tests of mediation.", "--tests")] = False
@@ -147,7 +154,7 @@ class Output(Further):
         str | None, _output("statistical, conceptual, or tate: the default with a moderator.")
     ] = None
     plot: Annotated[str | None, _output("Write a plot: svg, png or pdf.", metavar="OUT")] = None
-    plot_kind: Annotated[str | None, _output("band, slopes, distribution or sensitivity.")] = None
+    plot_kind: Annotated[str | None, _output("band, slopes, distribution, sensitivity or curves.")] = None
     lavaan: Annotated[str | None, _output("Write the model as lavaan syntax.", metavar="OUT")] = None
 
 
@@ -162,13 +169,18 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
     )
     asked = ("method", "test_method", "level", "standardize", "effect_sizes", "sensitivity", "tests")
     given = {name: getattr(output, name) for name in asked} | {"at": probe_points(output.at)}
+    given |= {
+        "x0": cause_values("--x0", output.x0),
+        "x1": cause_values("--x1", output.x1),
+        "scale": output.scale,
+    }
     request = stated | {name: chosen for name, chosen in given.items() if chosen is not None}
 
     def only(*names: str) -> dict[str, Any]:
         return {name: request[name] for name in names if name in request}
 
     fit = fitted()
-    document = fit.explain(**only("at", "level")) if output.explain else fit.summary(**request)
+    document = fit.explain(**only("at", "level", *CHANGE)) if output.explain else fit.summary(**request)
     document = extended(document, fit, output, request)
     is_moderated = bool(fit._analysis.model.products)
     # The 21 steps of a range would be unreadable as arrows or panels.
@@ -182,8 +194,10 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
         text = {".dot": "dot", ".tex": "tikz"}.get(Path(output.diagram).suffix.lower())
         save(output.diagram, partial(fit.diagram, kind, format=text, **look))
     if output.plot:
-        kind = output.plot_kind or ("band" if is_moderated else "distribution")
+        usual = "curves" if fit._analysis.model.families else "band" if is_moderated else "distribution"
+        kind = output.plot_kind or usual
         method = only("method") if kind in ("band", "sensitivity") else {}
+        method |= only(*{"band": CHANGE, "distribution": CHANGE, "curves": ("x0",)}.get(kind, ()))
         save(output.plot, partial(fit.plot, kind, **figure_points, **only("level"), **method))
     if output.lavaan:
         save(output.lavaan, fit.to_lavaan)

@@ -74,3 +74,10 @@ def probe_points(texts: list[str] | None) -> Any:
         return texts[0] if texts else None
     given = assignments("--at", texts, "age=30,50")
     return {name: text if text in rules else values([text]) for name, text in given.items()}
+
+
+def cause_values(name: str, texts: list[str] | None) -> Any:
+    """One value, or NAME=VALUE for each of several variables."""
+    if not texts or (len(texts) == 1 and not re.search(r"[^<>=]=", texts[0])):
+        return value(texts[0]) if texts else None
+    return {key: value(text) for key, text in assignments(name, texts, "dose=0").items()}

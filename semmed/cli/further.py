@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from semmed.cli.flags import flag
+from semmed.cli.flags import cause_values, flag
+from semmed.errors import OptionError
 
 _adding = partial(flag, panel="Further tables")
+CHANGE = ("x0", "x1", "scale")
 
 
 @dataclass
@@ -27,13 +29,24 @@ class Further:
     modification_indices: Annotated[
         bool, _adding("The fall in χ² if a parameter were freed.", "--modification-indices")
     ] = False
+    e_values: Annotated[bool, _adding("With a family: E-values of the effects.", "--e-values")] = False
+    decomposition: Annotated[
+        bool, _adding("With a family: the total effect in parts.", "--decomposition")
+    ] = False
+    controlled: Annotated[
+        list[str] | None,
+        _adding("The same, with the direct effect at this value of the mediator.", metavar="VALUE"),
+    ] = None
     residuals: Annotated[bool, _adding("Residual correlations.", "--residuals")] = False
     invariance: Annotated[bool, _adding("Tests of equal measurement in the groups.", "--invariance")] = False
     vcov: Annotated[bool, _adding("The covariance of the estimates.", "--vcov")] = False
 
 
 def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple[str, str, Any]]:
-    options = {name: request[name] for name in ("at", "standardize", "method", "level") if name in request}
+    def only(*names: str) -> dict[str, Any]:
+        return {name: request[name] for name in ("at", "method", "level", *names) if name in request}
+
+    options = only("standardize", *CHANGE)
     effects = ["indirect"] * asked.differences + [asked.differences_of] * bool(asked.differences_of)
     for place, effect in enumerate(dict.fromkeys(effects)):
         key = f"differences_{effect}" if place else "differences"
@@ -43,6 +56,20 @@ def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple
     if asked.second_order_index:
         table = fit.moderation_index(order=2, **options)
         yield "second_order_index", "Index of moderated moderated mediation", table
+    if asked.e_values:
+        yield (
+            "e_values",
+            "E-values of the ratios",
+            fit.e_values(**only("x0", "x1")).reset_index(names="effect"),
+        )
+    if asked.decomposition or asked.controlled:
+        if not fit._analysis.model.families:
+            raise OptionError(
+                "--decomposition and --controlled need --family. In Python, see `decomposition`."
+            )
+        m = cause_values("--controlled", asked.controlled)
+        table = fit.decomposition(request.get("x0"), request.get("x1"), m=m, **only("scale"))
+        yield "decomposition", "Decomposition", table.drop(columns="method").reset_index(names="part")
     if asked.modification_indices:
         table = fit.modification_indices().reset_index(names="parameter")
         yield "modification_indices", "Modification indices", table
@@ -90,7 +117,15 @@ def extended(document: Any, fit: Any, asked: Further, request: dict[str, Any]) -
             added.append(matrix_table(title, table, "{:z.3f}" if key == "residuals" else "{:z.4g}"))
         else:
             table = table.round({"mi": 8})
-            headers = {"mi": "MI", "epc": "EPC", "lower": lower}
+            headers = {
+                "mi": "MI",
+                "epc": "EPC",
+                "x0": "From",
+                "x1": "To",
+                "e_value": "E-value",
+                "e_limit": "Of the limit",
+                "lower": lower,
+            }
             added.append(tabulated(title, table, headers, fit._analysis.probes.shown))
     if not added:
         return document

@@ -88,7 +88,7 @@ class Analysis:
 
     def on(self, x0: Any = None, x1: Any = None, scale: str | None = None) -> "Analysis":
         """The same fit, with effects for this move of the cause and on this scale."""
-        if all(value is None for value in (x0, x1, scale, *vars(self.change).values())):
+        if all(new is old for new, old in zip((x0, x1, scale), vars(self.change).values(), strict=True)):
             return self
         other = object.__new__(type(self))
         vars(other).update(vars(self), change=Change(x0, x1, scale))

@@ -25,13 +25,13 @@ class Blocks:
 
     @cached_property
     def views(self) -> list[Analysis]:
-        return [Analysis(BlockView(self.whole.estimator, g)) for g in range(len(self.blocks))] or [self.whole]
+        own = [Analysis(BlockView(self.whole.estimator, g)) for g in range(len(self.blocks))]
+        return [view.on(**vars(self.whole.change)) for view in own] or [self.whole]
 
     def on(self, x0: object, x1: object, scale: str | None) -> "Blocks":
         """The same blocks, with effects for this move of the cause and on this scale."""
-        other = Blocks(self.whole.on(x0, x1, scale))
-        other.views = [view.on(x0, x1, scale) for view in self.views]
-        return other
+        other = self.whole.on(x0, x1, scale)
+        return self if other is self.whole else Blocks(other)
 
     def only(self, given: object) -> "Blocks":
         """The block with this value or name, as a fit by itself."""

@@ -81,6 +81,7 @@ def _parts(
         tracer = analysis.on(scale=change.scale).tracer
         return [causal.decomposition(tracer, analysis.probes, tracer.indirect(x, y), change.x0, change.x1, m)]
     own = Counterfactuals(analysis.probes, analysis.estimator.require, change)
+    change.check_names(analysis.model)
     if len(pairs := {(q.arrows[0][0], q.outcome) for q in own.total(x, y, direct=False)}) > 1:
         raise ModelError("The decomposition is about one cause and one outcome. Name them with `x` and `y`.")
     return [integrated.decomposition(own, case, m) for case in own.cases(pairs.pop())]

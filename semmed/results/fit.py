@@ -37,6 +37,11 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         The confidence level.
     standardize : {"y", "xy"}, optional
         In SDs of the outcome, or also of the cause.
+    x0, x1 : optional
+        With a `family`: the cause moves from one to the other. By default its two values, the reference and
+        each level, or its mean and the mean + 1. Several causes take a dict.
+    scale : {"difference", "ratio", "odds_ratio", "link"}, optional
+        With a `family`: how the outcome's two means are compared. ``"link"`` is the product of slopes.
 
     Examples
     --------
@@ -83,7 +88,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
     @property
     @of_the_whole
     def vcov(self) -> pd.DataFrame:
-        """The covariance of the estimates, in the order of `coefficients`. Groups add a level to the names."""
+        """The covariance of the estimates, in the order of `coefficients`. Groups add an index level."""
         own = [
             pd.Series(
                 [view.estimates.index[p.key] for p in view.partable.reported],

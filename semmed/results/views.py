@@ -22,6 +22,9 @@ class Views(Base):
         sensitivity: bool = False,
         tests: bool = False,
         test_method: str | None = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
     ) -> "Document":
         """The whole analysis. It prints as text and shows as HTML in a notebook.
 
@@ -39,11 +42,22 @@ class Views(Base):
         from semmed.present.text.block_summary import summary_of
         from semmed.present.text.summary import Request
 
-        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
+        request = Request(
+            at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
+        )
         return summary_of(self._analysis, self._origin, request).document()
 
     def explain(
-        self, x: Names = None, y: Names = None, *, through: Names = None, at: Any = None, level: float = 0.95
+        self,
+        x: Names = None,
+        y: Names = None,
+        *,
+        through: Names = None,
+        at: Any = None,
+        level: float = 0.95,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
     ) -> "Document":
         """Where an effect and its error come from, step by step: in symbols, then in this fit's numbers.
 
@@ -58,9 +72,8 @@ class Views(Base):
         from semmed.present.text.explanation import explain
 
         kind = "indirect" if through or self._analysis.has_indirect_paths(names(x), names(y)) else "direct"
-        return explain(
-            self._analysis, self._tracer.of_kind(kind, names(x), names(y), names(through)), at, level
-        )
+        analysis = self._analysis.on(x0, x1, scale)
+        return explain(analysis, analysis.tracer.of_kind(kind, names(x), names(y), names(through)), at, level)
 
     def diagram(
         self,
@@ -117,15 +130,19 @@ class Views(Base):
         method: str | None = None,
         level: float = 0.95,
         simultaneous: bool = False,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
         ax: Any = None,
     ) -> Any:
         """Plot a result, and return the Axes: the first, if its figure has several panels.
 
         Parameters
         ----------
-        kind : {"band", "slopes", "distribution", "sensitivity"}
+        kind : {"band", "slopes", "distribution", "sensitivity", "curves"}
             The effect along a moderator; simple slopes over the data; the resampled effect with each method's
-            limits; or the effect against the residual correlation.
+            limits; the effect against the residual correlation; or, with a `family`, the outcome's
+            probability or mean as the cause moves.
         moderator, effect, simultaneous
             For a band, as in `johnson_neyman`. A second moderator gets panels.
         ax : Axes or list of Axes, optional
@@ -142,7 +159,7 @@ class Views(Base):
         from semmed.present.plots.choice import Asked, plot
 
         asked = Asked(moderator, names(x), names(y), names(through), at, effect, method, level, simultaneous)
-        return plot(self._analysis, kind, asked, ax)
+        return plot(self._analysis.on(x0, x1, scale), kind, asked, ax)
 
     def report(
         self,
@@ -156,6 +173,9 @@ class Views(Base):
         sensitivity: bool = False,
         tests: bool = False,
         test_method: str | None = None,
+        x0: Any = None,
+        x1: Any = None,
+        scale: str | None = None,
     ) -> None:
         """Write the analysis as one HTML file that needs no network. The options are those of `summary`.
 
@@ -173,7 +193,9 @@ class Views(Base):
         from semmed.present.text.summary import Request, Summary
 
         target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
-        request = Request(at, method, level, standardize, effect_sizes, sensitivity, tests, test_method)
+        request = Request(
+            at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
+        )
         write_whole(target, page(Summary(self._analysis, self._origin, request)))
 
     def to_lavaan(self) -> str:

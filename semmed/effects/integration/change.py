@@ -57,7 +57,10 @@ class Change:
             x0 = category.levels[0] if x0 is None else x0
             named = {f"{x}[{level}]": level for level in category.levels if level != x0}
             wanted = [level for name, level in named.items() if name in asked] or list(named.values())
-            found = [(f"{x}[{level}]", x0, level) for level in (wanted if x1 is None else [x1])]
+            levels = wanted if x1 is None else [x1]
+            if x1 == x0 and self._end(probes, x, "x0") is None:
+                raise OptionError(f"`x1` is the reference level of '{x}', where it starts. Give `x0` too.")
+            found = [(f"{x}[{level}]", x0, level) for level in levels]
         elif two := probes.slopes.two_valued.get(x):
             x0 = two[x1 == two[0]] if x0 is None else x0
             found = [(x, x0, two[x0 != two[1]] if x1 is None else x1)]

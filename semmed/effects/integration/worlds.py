@@ -23,6 +23,10 @@ from semmed.model.parameters import CONSTANT, Parameter, Term
 from semmed.model.paths import Arrow, Path
 
 
+class NotIdentified(ModelError):
+    """A path's effect does not follow from the equations."""
+
+
 @dataclass(frozen=True)
 class Piece:
     """One term of an equation: a column of the estimates, times a number, times columns of the data."""
@@ -156,7 +160,7 @@ class Worlds:
             for together in [behind[v]] if v.family else products:
                 for one, other in combinations(together, 2):
                     if one.name == other.name and one.family:
-                        raise ModelError(
+                        raise NotIdentified(
                             f"The effect along {paths.path_name(path)} is not identified. The "
                             f"{one.family.kind} mediator '{one.name}' also reaches '{v.name}' off that path, "
                             f"so the effect depends on how one case's '{one.name}' under two values of "

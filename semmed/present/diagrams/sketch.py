@@ -12,6 +12,7 @@ from semmed.inference.analysis import Analysis
 from semmed.model import paths
 from semmed.model.parameters import Model, Parameter, Term, canonical
 from semmed.present.text.escaping import plain
+from semmed.present.text.families import coefficient_units
 from semmed.present.text.numbers import bounded, decimals_for, fixed
 
 KINDS = ("statistical", "conceptual", "tate")
@@ -91,13 +92,14 @@ def starred(row: Any, level: float) -> str:
     return fixed(row["estimate"], decimals_for(size, 2)).replace("-", "−") + "*" * bool(row["p"] < 1 - level)
 
 
-def _caption(look: Look, what: str) -> str:
+def _caption(analysis: Analysis, look: Look, what: str) -> str:
     scale = {
         None: f"Unstandardized {what}",
         "xy": f"Standardized {what}",
         "y": f"{what.capitalize()} in SDs of the outcome",
     }
-    return f"{scale[look.standardize]}. * p < {bounded(1 - look.level, 6).rstrip('0')}"
+    units = "\n".join(map(plain, coefficient_units(analysis).split("\n")))
+    return f"{scale[look.standardize]}. * p < {bounded(1 - look.level, 6).rstrip('0')}{units}"
 
 
 def _statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
@@ -117,7 +119,8 @@ def _statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
         return " = ".join(filter(None, parts))
 
     found = Sketch(
-        analysis.model if analysis else model, caption="" if table is None else _caption(look, "estimates")
+        analysis.model if analysis else model,
+        caption="" if table is None or not analysis else _caption(analysis, look, "estimates"),
     )
     for p in (p for p in model.parameters if p.value != 0):
         if p.is_slope:
@@ -146,7 +149,7 @@ def _conceptual(model: Model) -> Sketch:
 
 def tate_arrows(analysis: Analysis, standardize: str | None) -> list[list[Estimand]]:
     """For each arrow of the theory its simple slope, or one for each level of a categorical cause."""
-    tracer = analysis.tracer
+    tracer = analysis.on_link.tracer
     return [
         tracer.standardized(tracer.direct([x], [y]), standardize)
         for x, y in paths.core_arrows(analysis.model)
@@ -164,7 +167,8 @@ def strand(analysis: Analysis, slope: Estimand, point: Point, level: float) -> t
 def tate(analysis: Analysis, points: Callable[[Estimand], list[Point]], look: Look) -> Sketch:
     arrows = tate_arrows(analysis, look.standardize)
     found = Sketch(
-        analysis.model, caption=_caption(look, "simple slopes") + "\nDashed arrows are not significant."
+        analysis.model,
+        caption=_caption(analysis, look, "simple slopes") + "\nDashed arrows are not significant.",
     )
     for slopes in arrows:
         ((source, target),) = slopes[0].arrows

@@ -12,11 +12,12 @@ from semmed.errors import ModelError, OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import method_name
 from semmed.model import paths
-from semmed.present.plots import curves, distribution, slopes
+from semmed.present.plots import curves, distribution, means, slopes
 
 _OPTIONS = {
     "band": ("moderator", "through", "effect", "method", "simultaneous"),
     "slopes": (),
+    "curves": (),
     "distribution": ("through", "effect"),
     "sensitivity": ("method",),
 }
@@ -40,12 +41,19 @@ def plot(analysis: Analysis, kind: str, asked: Asked, ax: Any) -> Axes:
     for name in set(_OPTIONS["band"]) - set(_OPTIONS[choice("kind", kind, _OPTIONS)]):
         if getattr(asked, name):
             raise OptionError(f"`{name}` has no effect on a plot of kind '{kind}'. Leave it out.")
+    used = {"slopes": (), "curves": ("x0",), "sensitivity": ()}.get(kind, ("x0", "x1", "scale"))
+    if idle := [name for name, own in vars(analysis.change).items() if own is not None and name not in used]:
+        raise OptionError(f"`{idle[0]}` has no effect on a plot of kind '{kind}'. Leave it out.")
     if kind == "slopes":
-        return slopes.draw(analysis, _arrows(analysis, asked), asked.at, ax)
+        return slopes.draw(analysis, _arrows(analysis.on_link, asked), asked.at, ax)
+    if kind == "curves":
+        return means.draw(analysis, asked.x, asked.y, asked.at, asked.level, ax)
+    analysis.estimator.require(*["sensitivity"] * (kind == "sensitivity"))
     effect = asked.effect or (
         "indirect" if kind == "sensitivity" or analysis.has_indirect_paths() else "direct"
     )
     estimands = analysis.tracer.of_kind(effect, asked.x, asked.y, asked.through)
+    analysis.tracer.check(estimands, asked.at)
     if kind == "band":
         return curves.bands(analysis, _courses(analysis, estimands, asked), ax)
     limits.PANELS.check(len(cases := analysis.cases(estimands, asked.at)))

@@ -15,19 +15,20 @@ from semmed.errors import OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, literal, panels, set_title
+from semmed.present.text.families import axis_label
 from semmed.present.text.numbers import bounded, percent
 from semmed.present.text.prose import boundary_digits
 
 _STRIP = 0.11  # of the panel's height, for the moderator's distribution
 
 
-def _band(ax: Axes, x: Any, curve: Any, name: str) -> None:
+def _band(ax: Axes, x: Any, curve: Any, name: str, null: float = 0.0) -> None:
     estimate, lower, upper = curve
     ax.plot(x, estimate, color="black", linewidth=1.6, label="Estimate")
     ax.fill_between(x, lower, upper, color=COLOURS[0], alpha=0.18, linewidth=0)
     for limit, label in ((lower, name), (upper, None)):
         ax.plot(x, limit, color=COLOURS[0], linewidth=1.1, linestyle="--", label=label)
-    ax.axhline(0, color="0.35", linewidth=0.8)
+    ax.axhline(null, color="0.35", linewidth=0.8)
     ax.margins(x=0)
 
 
@@ -88,13 +89,14 @@ def _distribution_beneath(ax: Axes, analysis: Analysis, name: str) -> None:
 def bands(analysis: Analysis, curves: Sequence[EffectCurve], given: Any) -> Axes:
     axes = panels(len(curves), given)
     limits = np.hstack([curve.band.outline[1] for curve in curves])
-    bottom, top = min(np.nanmin(limits), 0), max(np.nanmax(limits), 0)
+    null = float(curves[0].band.is_ratio)
+    bottom, top = min(np.nanmin(limits), null), max(np.nanmax(limits), null)
     for ax, curve in zip(axes, curves, strict=True):
         band, (low, high) = curve.band, curve.band.span
         kind = (
             f"{percent(band.level)} {'simultaneous ' * band.simultaneous}band ({METHODS[band.method].title})"
         )
-        _band(ax, *band.outline, kind)
+        _band(ax, *band.outline, kind, null)
         ax.set(xlim=(low, high), xlabel=literal(curve.moderator))
         for start, end, _ in band.regions():
             if start < high and end > low:
@@ -104,9 +106,11 @@ def bands(analysis: Analysis, curves: Sequence[EffectCurve], given: Any) -> Axes
         _mark_boundaries(ax, analysis, curve)
         _distribution_beneath(ax, analysis, curve.moderator)
         ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
-        set_title(ax, curve.estimand.name, analysis.described(curve.point))
+        set_title(ax, curve.estimand.title, analysis.described(curve.point))
     is_path = len(curves[0].estimand.arrows) == len(curves[0].estimand.name.split(" -> ")) - 1 > 1
-    return add_legend(axes, "Conditional indirect effect" if is_path else "Conditional effect", given is None)
+    label = "Conditional indirect effect" if is_path else "Conditional effect"
+    label = axis_label(analysis, curves[0].estimand.outcome, label).replace(" (", "\n(", 1)
+    return add_legend(axes, "\n".join(map(literal, label.split("\n"))), given is None)
 
 
 def sensitivity(

@@ -12,7 +12,8 @@ from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import METHODS, FromDraws, FromProduct, sampling
-from semmed.present.figures import add_legend, line_style, panels, set_title
+from semmed.present.figures import add_legend, line_style, literal, panels, set_title
+from semmed.present.text.families import axis_label, null_value
 from semmed.present.text.numbers import percent
 
 _ROW = 0.11
@@ -20,7 +21,7 @@ _ROW = 0.11
 
 def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
     absent = {
-        "product": len(effect.factors or ()) < 2,
+        "product": len(effect.factors or ()) < 2 or bool(analysis.model.families),
         "bootstrap": not analysis.estimator.resamples.available,
     }
     found = {
@@ -60,7 +61,7 @@ def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
     ax.set_yticks(rows, list(found), fontsize=8.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    ax.set(xlabel="Effect", ylim=(rows[-1] - _ROW, 1.15))
+    ax.set(ylim=(rows[-1] - _ROW, 1.15))
 
 
 def draw(analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], level: float, given: Any) -> Axes:
@@ -72,5 +73,7 @@ def draw(analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], level: flo
     axes = panels(len(cases), given, height=4.8, share=False)
     for ax, (estimand, point) in zip(axes, cases, strict=True):
         _panel(ax, analysis, estimand.at(point), level)
-        set_title(ax, estimand.name, analysis.described(point))
+        label = axis_label(analysis, estimand.outcome, "Effect")
+        ax.set_xlabel(literal(label.replace("(", "(log ", 1) if null_value(analysis) else label))
+        set_title(ax, estimand.title, analysis.described(point))
     return add_legend(axes, "", given is None)

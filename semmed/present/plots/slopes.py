@@ -7,9 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from semmed import limits
+from semmed.effects.integration import quadrature
+from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
+from semmed.model.families import threshold_key
 from semmed.present.figures import MARKERS, line_style, literal, panels, set_title
+from semmed.present.text.families import event
 
 _MOST_DOTS = 3000
 
@@ -46,6 +50,21 @@ def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
     )
 
 
+def _height(analysis: Analysis, target: str, point: Point) -> float:
+    """The prediction; with a family, the probability, expected count or expected score."""
+    eta = analysis.value(analysis.probes.expected(target, point))
+    if not (family := analysis.model.family(target)):
+        return eta
+    scores = analysis.sample.scores.get(target, ())
+    cuts = [analysis.value(analysis.slopes.column(threshold_key(target, k))) for k in range(1, len(scores))]
+    return float(quadrature.expected(family, eta, cuts, scores))
+
+
+def _axis(analysis: Analysis, target: str) -> str:
+    family = analysis.model.family(target)
+    return f"Probability of {event(analysis, target)}" if family and family.kind == "binary" else target
+
+
 def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:
     """A line for each value of the first moderator, and a panel for each of the others'."""
     probes, cases = analysis.probes, []
@@ -66,9 +85,7 @@ def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any)
             ax.set_xticks(places, [literal(probes.shown(source, value)) for value in values])
             ax.margins(x=0.15)
         for number, point in enumerate(lines):
-            heights = [
-                analysis.value(probes.expected(target, {**rest, **point, source: value})) for value in values
-            ]
+            heights = [_height(analysis, target, {**rest, **point, source: value}) for value in values]
             marker = None if probes.has_range(source) else MARKERS[number % len(MARKERS)]
             ax.plot(
                 places,
@@ -78,7 +95,7 @@ def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any)
                 label=literal(analysis.described(point)),
                 **line_style(number),
             )
-        ax.set(xlabel=literal(source), ylabel=literal(target))
+        ax.set(xlabel=literal(source), ylabel=literal(_axis(analysis, target)))
         set_title(ax, f"{source} -> {target}", analysis.described(rest))
         if lines[0]:
             ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")

@@ -8,7 +8,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from semmed.errors import listing
-from semmed.present.text import prose
+from semmed.present.text import families, prose
 from semmed.present.text.escaping import plain
 from semmed.present.text.numbers import decimals_for, fixed, p_clause, percent
 from semmed.present.text.summary import Summary
@@ -44,8 +44,10 @@ def _sentences(summary: Summary, key: str, subject: str, symbol: str) -> Iterato
                 for name, value in row.items()
                 if name.startswith("at_") and not pd.isna(value)
             }
-            verdict = prose.verdict(row)
+            verdict = prose.verdict(row, families.null_value(summary.analysis))
             where = f" at {_safe(summary.analysis.described(point))}" * bool(point)
+            if not pd.isna(category := row.get("category")):
+                where = f" for category {_safe(str(category))}{where}"
             figures = f", {_figures(row, summary.level, symbol, key == 'direct')}" * (verdict != "undefined")
             clauses.append(f"{verdict}{' by the model' * (verdict == 'fixed')}{where}{figures}")
         about = _safe(names[0]) + (f" by {_safe(names[1])}" if len(names) > 1 else "")
@@ -68,8 +70,10 @@ def results_paragraph(summary: Summary) -> Markup:
     sentences = [f"We fitted a {kind} model (<i>N</i> = {analysis.sample.n:,}) with semmed {__version__}."]
     if analysis.model.roles and analysis.model.roles.covariates:
         sentences.append(_safe(f"It adjusted for {listing(analysis.model.roles.covariates)}."))
-    if data["fit_indices"]["df"] > 0:
+    if data["fit_indices"].get("df", 0) > 0:
         sentences.append(_safe(f"Its fit was {prose.fit_in_words(data['fit_indices'].to_dict())}."))
+    if analysis.model.families:
+        sentences += map(_safe, (families.equations_in_words(analysis), summary.effects_in_words))
     if summary.indirect:
         sentences.append(
             _safe(
@@ -78,6 +82,10 @@ def results_paragraph(summary: Summary) -> Markup:
             )
         )
     symbol = {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}[summary.request.standardize]
+    if analysis.model.families:
+        symbol = {"difference": "Δ", "ratio": "ratio", "odds_ratio": "<i>OR</i>"}.get(
+            summary.tracer.scale, symbol
+        )
     sentences += _sentences(summary, "indirect", "indirect effect", symbol)
     sentences += _sentences(summary, "index", "index of moderated mediation of", "index")
     sentences += _sentences(summary, "direct", "direct effect", symbol)

@@ -18,7 +18,7 @@ from semmed.present.origin import as_code
 from semmed.present.plots.choice import Asked, plot
 from semmed.present.report.apa import results_paragraph
 from semmed.present.report.slider import Sliders
-from semmed.present.text import prose
+from semmed.present.text import families, prose
 from semmed.present.text.markup import as_html
 from semmed.present.text.summary import Request, Summary
 from semmed.version import __version__
@@ -68,13 +68,15 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
 
     def drawn(kind: str, moderator: str | None = None, method: str | None = None) -> Callable[[], Any]:
         asked = Asked(moderator, [], [], [], request.few_points, None, method, summary.level, False)
-        return partial(plot, summary.analysis, kind, asked, None)
+        own = {"slopes": (), "curves": (request.x0,)}.get(kind, (request.x0, request.x1, request.scale))
+        return partial(plot, summary.analysis.on(*own), kind, asked, None)
 
     own_units = " Unstandardized." * bool(request.standardize)
+    null = "1" if families.null_value(summary.analysis) else "zero"
     found = [
         _figure(
             f"The effect along {name}",
-            f"It is significant where the band leaves out zero.{own_units}",
+            f"It is significant where the band leaves out {null}.{own_units}",
             drawn("band", name, summary.normal_method),
         )
         for name in dict.fromkeys(
@@ -83,6 +85,10 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
             if len(curve.estimand.arrows) > 1 or not summary.indirect
         )
     ]
+    if summary.model.families:
+        caption = "Averaged over the sample's covariates."
+        caption += " The gap between the two curves is the indirect effect." * bool(summary.indirect)
+        found.insert(0, _figure("The outcome as the cause moves", caption, drawn("curves")))
     if summary.moderated_arrows:
         found.append(
             _figure(

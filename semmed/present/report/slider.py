@@ -14,11 +14,13 @@ from semmed.inference.analysis import Analysis
 from semmed.present.diagrams import export
 from semmed.present.diagrams.scene import laid_out
 from semmed.present.diagrams.sketch import Look, strand, tate, tate_arrows
+from semmed.present.text.families import null_value
 from semmed.present.text.numbers import decimals_for, fixed
 from semmed.present.text.prose import verdict
 from semmed.present.text.summary import Summary
 
 _MOST_CELLS = 2500
+_INTEGRATED = 25  # cells that a counterfactual effect counts for, as it costs more
 
 
 def _control(analysis: Analysis, name: str, most: int) -> dict[str, Any]:
@@ -53,7 +55,8 @@ class Sliders:
         self.summary, self.analysis, standardize = summary, summary.analysis, summary.request.standardize
         self.arrows = tate_arrows(self.analysis, standardize)
         self.effects = self.analysis.tracer.standardized(
-            summary.indirect or summary.moderated_arrows, standardize
+            summary.indirect or (summary.direct if summary.model.families else summary.moderated_arrows),
+            standardize,
         )
         self.method = summary.indirect_method if summary.indirect else "delta1"
         estimands = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
@@ -61,10 +64,12 @@ class Sliders:
         self.controls: dict[str, dict[str, Any]] = {}
         for most in (100, 40, 20, 8, 4):
             controls = {name: _control(self.analysis, name, most) for name in names}
-            if (
-                sum(prod(len(controls[name]["values"]) for name in q.moderators) for q in estimands)
-                <= _MOST_CELLS
-            ):
+            cells = (
+                prod(len(controls[name]["values"]) for name in q.moderators)
+                * (_INTEGRATED if "x0" in q.columns else 1)
+                for q in estimands
+            )
+            if sum(cells) <= _MOST_CELLS:
                 self.controls = controls
                 break
 
@@ -83,8 +88,9 @@ class Sliders:
     def _row(self, estimand: Estimand, point: Point) -> list[str]:
         row = self.analysis.infer(estimand.at(point), self.method, self.summary.level)
         numbers = [fixed(row[name], decimals_for(row["se"])) for name in ("estimate", "lower", "upper")]
-        answers = {"positive": "yes", "negative": "yes", "not significant": "no"}
-        return [*numbers, answers.get(verdict(row), verdict(row))]
+        answers = dict.fromkeys(("positive", "negative", "above 1", "below 1"), "yes")
+        found = verdict(row, null_value(self.analysis))
+        return [*numbers, (answers | {"not significant": "no"}).get(found, found)]
 
     def for_page(self) -> dict[str, Any]:
         level = self.summary.level
@@ -116,7 +122,7 @@ class Sliders:
         return {
             "controls": list(self.controls.values()),
             "diagram": Markup(export.svg(scene, "Tate diagram at the values of the sliders")),
-            "rows": [(q.name.replace(" -> ", " → "), self._row(q, self._start(q))) for q in self.effects],
+            "rows": [(q.title.replace(" -> ", " → "), self._row(q, self._start(q))) for q in self.effects],
             "lookup": {
                 "texts": [c["texts"] for c in self.controls.values()],
                 "strands": strands,

@@ -1,16 +1,22 @@
 """One regression as a table, under its R² and F test."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from semmed.inference.analysis import Analysis
 from semmed.inference.classic import wald
+from semmed.model.families import Family
 from semmed.model.parameters import CONSTANT, term_name
 from semmed.present.text.blocks import Table, tabulated
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
 
 def equation_table(analysis: Analysis, target: str, coefficients: pd.DataFrame, level: float) -> Table:
+    if family := analysis.model.family(target):
+        return _with_family(analysis, target, family, coefficients, level)
     own = [p for p in analysis.partable.reported if p.op == "~" and p.lhs == (target,)]
     table = coefficients.loc[[p.name for p in own]]
     table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
@@ -26,3 +32,29 @@ def equation_table(analysis: Analysis, target: str, coefficients: pd.DataFrame, 
         )
     headers = {"lower": f"{percent(level)} lower", "upper": "Upper", "statistic": "t" if has_t else "z"}
     return tabulated(title, table, headers)
+
+
+def _with_family(
+    analysis: Analysis, target: str, family: Family, coefficients: pd.DataFrame, level: float
+) -> Table:
+    """Thresholds or a dispersion follow the slopes. A probit has no ratio."""
+    own = [p for p in analysis.partable.reported if p.op in ("~", "|") and p.lhs == (target,)]
+    table = coefficients.loc[[p.name for p in own]].copy()
+    levels = [analysis.probes.shown(target, score) for score in analysis.sample.scores.get(target, ())]
+    cuts = {f"t{k}": f"Threshold {a} | {b}" for k, (a, b) in enumerate(pairwise(levels), 1)}
+    names = [cuts.get(p.rhs[0], "Dispersion") if p.op == "|" else term_name(p.rhs) for p in own]
+    table.insert(
+        0, "predictor", ["Constant" if p.rhs == CONSTANT else n for p, n in zip(own, names, strict=True)]
+    )
+    table.loc[[p.op == "|" for p in own], ["statistic", "p"]] = np.nan
+    headers, notes = {"lower": f"{percent(level)} lower", "upper": "Upper", "statistic": "z"}, []
+    if family.link != "probit":
+        headers["ratio"] = "Odds ratio" if family.link == "logit" else "Rate ratio"
+        with np.errstate(over="ignore"):
+            table["ratio"] = np.exp(table["estimate"]).where([p.is_slope for p in own])
+        if any(len(p.rhs) > 1 for p in own):
+            notes.append(
+                "A product has a ratio of ratios; the ratio of one factor holds where the other is 0."
+            )
+    title = f"Outcome {target}, {family.title}: McFadden's R² = {bounded(analysis.r_squared[target])}"
+    return replace(tabulated(title, table, headers), notes=notes)

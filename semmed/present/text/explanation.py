@@ -15,9 +15,12 @@ from semmed.effects.slopes import Point
 from semmed.errors import listing
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import critical_value, delta
+from semmed.model.families import Family, threshold_key
 from semmed.model.parameters import CONSTANT, Parameter, Term
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
+from semmed.present.text.counterfactual_steps import counterfactual_steps
 from semmed.present.text.document import Document
+from semmed.present.text.families import event
 from semmed.present.text.numbers import p_clause, percent
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9._]*")
@@ -105,11 +108,26 @@ class _Explanation:
             yield Paragraph(f"In the formulas, {listing(self.analysis.sample.centres)} are centred.")
         for target in self.model.equations:
             own = [p for p in self.parameters if p.lhs == (target,)]
+            family = self.analysis.model.family(target)
+            residual = [Formula("e", "e")] * (not family)
             sides = [
-                _long_sum([_times([weight(p), *self.factors(1, p.rhs)]) for p in own] + [Formula("e", "e")])
+                _long_sum([_times([weight(p), *self.factors(1, p.rhs)]) for p in own] + residual)
                 for weight in (self.symbol, lambda p: _number(self.value(p), p.rhs != CONSTANT))
             ]
-            yield _equation(self.variable(target), *sides)
+            name = self.variable(target)
+            if family:
+                yield Paragraph(self._link(target, family))
+            yield _equation(Formula(f"η({name.text})", f"\\eta({name.latex})") if family else name, *sides)
+
+    def _link(self, target: str, family: Family) -> str:
+        if family.kind == "count":
+            return f"The expected count of {target} is exp(η), where"
+        curve = f"F is the {'normal' if family.link == 'probit' else 'logistic'} distribution function"
+        if family.kind == "binary":
+            return f"The probability of {event(self.analysis, target)} is F(η), where {curve} and"
+        keys = [threshold_key(target, k) for k in range(1, len(self.analysis.sample.scores[target]))]
+        cuts = ", ".join(f"{self.analysis.value(self.analysis.slopes.column(key)):.5g}" for key in keys)
+        return f"The probability of {target} up to each category is F(t - η), where t is {cuts}, {curve} and"
 
     def path(self, path: Estimand, point: Point) -> Iterator[Block]:
         slopes, coded = self.analysis.slopes, self.analysis.slopes.coded(point)
@@ -234,10 +252,15 @@ class _Explanation:
 
 def explain(analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: float) -> Document:
     limits.EXPLAINED_PATHS.check(len(estimands))
+    analysis.tracer.check(estimands, at)
     explanation = _Explanation(analysis, level)
     cases = [(path, analysis.held(path.moderators, at)) for path in estimands]
     rows: pd.DataFrame = analysis.rows(cases, "delta2", level)
-    blocks = [*explanation.equations(), Heading("The paths"), Items([path.name for path in estimands])]
-    return Document(
-        blocks + [block for case in cases for block in explanation.path(*case)], {"effects": rows}
-    )
+    blocks = [*explanation.equations(), Heading("The paths"), Items([path.title for path in estimands])]
+    for path, point in cases:
+        blocks += (
+            counterfactual_steps(analysis, path, point, level)
+            if "x0" in path.columns
+            else explanation.path(path, point)
+        )
+    return Document(blocks, {"effects": rows})

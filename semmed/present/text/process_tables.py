@@ -33,7 +33,7 @@ def after_equations(summary: "Summary") -> None:
         summary.data["interaction_tests"] = tests
         summary.blocks.append(interactions_table(tests))
         return
-    for _, y in paths.ends(summary.model, (), ()):
+    for _, y in () if summary.model.families else paths.ends(summary.model, (), ()):
         if reduced := significance.total_effect_regression(summary.analysis, y):
             coefficients = reduced.coefficients(level=summary.level)
             if kind := summary.request.standardize:
@@ -55,7 +55,7 @@ def second_order_index(summary: "Summary") -> None:
 def regions_of_arrows(summary: "Summary") -> None:
     if not any(q.moderators for q in summary.indirect):
         return  # the summary's own regions are then those of the arrows
-    analysis, at = summary.analysis, summary.request.few_points
+    analysis, at = summary.analysis.on_link, summary.request.few_points
     every = (
         analysis.curve(arrow, name, point, "delta1", summary.level)
         for arrow in summary.moderated_arrows
@@ -66,8 +66,9 @@ def regions_of_arrows(summary: "Summary") -> None:
         return
     if next(every, None):
         summary.remarks.append("Only the first regions of arrows are listed. See `johnson_neyman`.")
+    scale = ", on the scale of their coefficients" if summary.model.families else summary._unscaled
     summary.blocks += [
-        Heading(f"Johnson-Neyman regions of single arrows{summary._unscaled}"),
+        Heading(f"Johnson-Neyman regions of single arrows{scale}"),
         Items([prose.region_in_words(analysis, curve) for curve in curves]),
     ]
     summary.data["johnson_neyman_arrows"] = summary._about(curves)

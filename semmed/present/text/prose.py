@@ -19,7 +19,7 @@ ASSUMPTIONS = [
     "secures A1 and A2, "
     "but not this.",
     "A4. Nothing that affects both the mediator and the outcome is itself affected by the cause.",
-    "The arrows point the right way, the equations are linear as written, and observed variables have no "
+    "The arrows point the right way, the equations hold as written, and observed variables have no "
     "measurement error.",
 ]
 _ERRORS = {"ml": "maximum likelihood", "ols": "ordinary least squares"}
@@ -63,6 +63,9 @@ def sample_in_words(analysis: Analysis) -> str:
     size = f"N = {sample.n}" + ", from a covariance matrix" * (not sample.has_rows)
     size += ", with missing values handled by full-information maximum likelihood" * analysis.sample.has_gaps
     errors = f"by {_ERRORS[se]}" if se in _ERRORS else f"robust ({se.upper()})"
+    if se == "ols" and (count := len(analysis.model.families)):
+        linear = f", and {errors} in linear equations" * (count < len(analysis.model.equations))
+        errors = f"by {_ERRORS['ml']}{linear}"
     if sample.design.is_survey:
         errors = "based on the design"
     elif sample.design.is_clustered:
@@ -109,7 +112,7 @@ def fit_in_words(indices: "dict[str, float]") -> str:
     return ", ".join(parts)
 
 
-def verdict(row: "dict[str, float]") -> str:
+def verdict(row: "dict[str, float]", null: float = 0.0) -> str:
     """What a row of a table says of its effect. Only one with an interval can be "not significant"."""
     if math.isnan(row["estimate"]):
         return "undefined"
@@ -117,7 +120,8 @@ def verdict(row: "dict[str, float]") -> str:
         return "not testable"
     if row["upper"] - row["lower"] <= 1e-12 * abs(row["estimate"]):
         return "fixed"
-    return "positive" if row["lower"] > 0 else "negative" if row["upper"] < 0 else "not significant"
+    above, below = ("above 1", "below 1") if null else ("positive", "negative")
+    return above if row["lower"] > null else below if row["upper"] < null else "not significant"
 
 
 def boundary_digits(analysis: Analysis, curve: EffectCurve, least: int) -> int:
@@ -136,7 +140,7 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
 
     subject = f"At {analysis.described(curve.point)}, the effect" if curve.point else "The effect"
     if band.is_fixed:
-        return f"{subject} {curve.estimand.name} is fixed by the model, so it is not tested."
+        return f"{subject} {curve.estimand.title} is fixed by the model, so it is not tested."
 
     digits = boundary_digits(analysis, curve, 5)
 
@@ -145,7 +149,8 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
 
     clauses = []
     for region in analysis.regions(curve).query("inside_data").itertuples():
-        sign = f"significantly {'positive' if region.sign > 0 else 'negative'}"
+        sides = ("below 1", "above 1") if band.is_ratio else ("negative", "positive")
+        sign = f"significantly {sides[region.sign > 0]}"
         ends = [shown(end) for end in (region.lower, region.upper) if low < end < high]
         where = (
             f"between {' and '.join(ends)}"
@@ -175,7 +180,7 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
     reason = "Goodman's variance is negative" if band.method == "goodman" else "There is no interval"
     untested = f" {reason} {listing(gaps)}, so there is no test there." * bool(gaps)
     if len(gaps) == len(inside) + 1:
-        return f"{subject} {curve.estimand.name} cannot be tested in {span}. {reason} there."
+        return f"{subject} {curve.estimand.title} cannot be tested in {span}. {reason} there."
     outside = [shown(value) for value in band.boundaries if not low < value < high]
     beyond = f" Outside that range, significance changes at {listing(outside)}." * bool(outside)
-    return f"{subject} {curve.estimand.name} is {finding}.{untested}{beyond}"
+    return f"{subject} {curve.estimand.title} is {finding}.{untested}{beyond}"

@@ -1,6 +1,7 @@
 """The summary: every table of one analysis, in reading order."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from semmed.arguments import choice, proportion
 from semmed.effects.estimands import Estimand
+from semmed.effects.integration.worlds import NotIdentified
 from semmed.errors import ModelError, logging_warnings
 from semmed.inference import effect_size, significance
 from semmed.inference.analysis import Analysis, EffectCurve
@@ -17,7 +19,7 @@ from semmed.inference.methods import METHODS, method_name
 from semmed.model import paths
 from semmed.model.writer import write
 from semmed.present.origin import Origin
-from semmed.present.text import process_tables, prose
+from semmed.present.text import families, process_tables, prose
 from semmed.present.text.blocks import Block, Heading, Items, Paragraph, tabulated
 from semmed.present.text.document import Document
 from semmed.present.text.equations import equation_table
@@ -37,6 +39,9 @@ class Request:
     sensitivity: bool = False
     tests: bool = False
     test_method: str | None = None
+    x0: Any = None
+    x1: Any = None
+    scale: str | None = None
 
     @property
     def few_points(self) -> Any:
@@ -46,6 +51,7 @@ class Request:
 
 class Summary:
     def __init__(self, analysis: Analysis, origin: Origin, request: Request) -> None:
+        analysis = analysis.on(request.x0, request.x1, request.scale)
         self.analysis, self.origin, self.request = analysis, origin, request
         self.model, self.tracer, self.at = analysis.model, analysis.tracer, request.at
         self.level, self.method = (
@@ -91,6 +97,7 @@ class Summary:
         self.data[key] = frame
         if key in ("total", "total_indirect"):
             frame = frame.assign(path=[name.rpartition(" (")[0] for name in frame["path"]])
+        frame = frame.drop(columns=["x0", "x1"], errors="ignore")  # a sentence says what they are
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper"}
         self.blocks.append(
             tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.analysis.probes.shown)
@@ -117,7 +124,7 @@ class Summary:
     def _fit(self) -> None:
         indices = self.analysis.estimator.fit_indices()
         self.data["fit_indices"] = indices
-        if indices["df"] > 0:
+        if indices.get("df", 0) > 0:
             self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
             if self.model.products and self.model.indicators:
                 self.remarks.append(
@@ -150,7 +157,7 @@ class Summary:
             process_tables.after_equations(self)
         if spread := [p.name for p in reported if p.op == "~~"]:
             table = self._coefficients.loc[spread].reset_index(names="parameter")
-            if len(spread) == len(self.model.equations):
+            if len(spread) == len(self.model.equations) - len(self.model.families):
                 table = table.drop(columns=["statistic", "p", "lower", "upper"])
             self.blocks.append(
                 tabulated(
@@ -161,7 +168,7 @@ class Summary:
             )
         if self.analysis.sample.categories:
             try:
-                table = significance.omnibus(analysis, (), (), self.at)
+                table = significance.omnibus(analysis.on(), (), (), self.at)
                 statistic = "F or χ²" if self._slope_statistic == "t" else "χ²"
                 self._table(
                     "omnibus", "Omnibus tests", table, statistic, path="Tested", df_residual="F's second df"
@@ -173,13 +180,23 @@ class Summary:
     def indirect(self) -> list[Estimand]:
         try:
             return self.tracer.indirect() if self.analysis.has_indirect_paths() else []
+        except NotIdentified:
+            pass
         except ModelError as error:
             self.remarks.append(f"The indirect paths are not listed. {error}")
             return []
+        found = []
+        for x, *through, y in paths.indirect_paths(self.model, self._pairs):
+            try:
+                found += self.tracer.indirect([x], [y], through)
+            except NotIdentified as error:
+                self.remarks.append(str(error))
+        return found
 
     @cached_property
     def moderated_arrows(self) -> list[Estimand]:
-        return [q for x, y in paths.moderations(self.model) for q in self.tracer.direct([x], [y])]
+        tracer = self.analysis.on_link.tracer
+        return [q for x, y in paths.moderations(self.model) for q in tracer.direct([x], [y])]
 
     def _with_intervals(self, key: str, title: str, estimands: Sequence[Estimand]) -> None:
         """The normal-theory test beside the interval of the chosen method."""
@@ -201,10 +218,14 @@ class Summary:
         self._table(key, title, table, interval_se="Boot SE" if self.family == "bootstrap" else "MC SE")
 
     def _arrows(self, key: str, title: str, estimands: Sequence[Estimand]) -> None:
+        analysis = self.analysis if key == "direct" else self.analysis.on_link
         if estimands:
             scaled = self.tracer.standardized(estimands, self.request.standardize)
-            table = self.analysis.table(scaled, self.at, "delta1", self.level)
-            self._table(key, title, table, "z" if self.request.standardize else self._slope_statistic)
+            table = analysis.table(scaled, self.at, "delta1", self.level)
+            statistic = "z" if self.request.standardize or "x0" in table else self._slope_statistic
+            self._table(
+                key, title, table, "t or z" if statistic == "t" and self.model.families else statistic
+            )
 
     @cached_property
     def _pairs(self) -> list[paths.Arrow]:
@@ -213,7 +234,13 @@ class Summary:
     @cached_property
     def direct(self) -> list[Estimand]:
         arrows = [pair for pair in self._pairs if self.model.arrows.has_edge(*pair)]
+        self.analysis.change.check_causes([x for x, _ in self._pairs])
         return [q for x, y in arrows for q in self.tracer.direct([x], [y])]
+
+    @property
+    def effects_in_words(self) -> str:
+        listed = [*self.direct, *self.indirect]
+        return families.effects_in_words(self.analysis, listed or self.tracer.total())
 
     def _effects(self) -> None:
         model, tracer, pairs = self.model, self.tracer, self._pairs
@@ -221,9 +248,14 @@ class Summary:
             self.request.standardize, ""
         )
         self.blocks += [Heading(f"Effects{scale}")] * bool(pairs)
+        if model.families and pairs:
+            self.data["scale"] = tracer.scale
+            self.blocks.append(Paragraph(self.effects_in_words))
         self._arrows("direct", "Direct effect", self.direct)
         self._arrows(
-            "simple_slopes", "Simple slopes", [q for q in self.moderated_arrows if q.arrows[0] not in pairs]
+            "simple_slopes",
+            "Simple slopes" + ", on the scale of their coefficients" * bool(model.families),
+            [q for q in self.moderated_arrows if q.arrows[0] not in pairs],
         )
         is_moderated = any(q.moderators for q in self.indirect)
         if self.indirect:
@@ -263,18 +295,22 @@ class Summary:
         return found
 
     def _contrasts(self) -> None:
-        sizes = pd.Series([(q.cause, q.outcome) for q in self.indirect], dtype=object).value_counts()
+        kinds = [(q.cause, q.outcome, q.columns.get("category")) for q in self.indirect]
+        sizes = pd.Series(kinds, dtype=object).value_counts()
         if (count := (sizes * (sizes - 1) // 2).sum()) > _MOST_CONTRASTS:
             self.remarks.append(f"The {count} contrasts of paths are not listed. See `contrasts`.")
         elif count:
-            self._with_intervals("contrasts", "Contrast of paths", self.tracer.contrasts())
+            with suppress(NotIdentified):  # a remark names the path
+                self._with_intervals("contrasts", "Contrast of paths", self.tracer.contrasts())
 
     @cached_property
     def curves(self) -> list[EffectCurve]:
         """Each moderated effect along each moderator that has a range, at the probe points of the others."""
         analysis, found = self.analysis, list[EffectCurve]()
         at = self.request.few_points
-        for estimand in [q for q in self.indirect if q.moderators] or self.moderated_arrows:
+        is_slope = not self.model.families or self.tracer.scale == "link" and not analysis.change.has_ends
+        arrows = self.moderated_arrows if is_slope else self.direct
+        for estimand in [q for q in self.indirect if q.moderators] or arrows:
             for name in filter(analysis.probes.has_range, estimand.moderators):
                 for point in analysis.probes.points(
                     [other for other in estimand.moderators if other != name], at
@@ -288,6 +324,7 @@ class Summary:
     def _about(self, curves: Sequence[EffectCurve]) -> list[dict[str, Any]]:
         return [
             {"path": c.estimand.name, "moderator": c.moderator, "at": dict(c.point)}
+            | c.estimand.columns
             | {"boundaries": c.band.boundaries, "regions": self.analysis.regions(c)}
             for c in curves
         ]
@@ -351,12 +388,14 @@ class Summary:
                 * (self.family != "normal")
             )
         notes.append("Coefficients and direct effects have normal-theory tests and intervals.")
+        notes += families.notes(self.analysis, self.indirect)
         notes.append(self.analysis.estimator.note())
         self.blocks += [Heading("Notes"), Items(notes + self.remarks)]
 
     @property
     def opening(self) -> list[Block]:
-        return [Paragraph(prose.model_in_words(self.model)), Paragraph(prose.sample_in_words(self.analysis))]
+        about = f"{prose.model_in_words(self.model)} {families.equations_in_words(self.analysis)}".rstrip()
+        return [Paragraph(about), Paragraph(prose.sample_in_words(self.analysis))]
 
     def document(self) -> Document:
         cautions: list[Block] = [Heading("Warnings"), Items(self.warnings)] if self.warnings else []
