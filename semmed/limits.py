@@ -48,3 +48,6 @@ DRAWN_ARROWS = Limit(
 )
 PANELS = Limit("The number of panels", 12, "Pick some with `x`, `y`, `through` and `at`.", OptionError)
 EXPLAINED_PATHS = Limit("The number of paths to explain", 30, "Pick some with `through`.", OptionError)
+COVARYING = Limit(
+    "With a family, the number of parameters of covarying linear equations", 2_000, "Fit fewer mediators."
+)

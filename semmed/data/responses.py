@@ -78,15 +78,17 @@ def _counts(name: str, family: Family, column: Column, values: np.ndarray) -> np
 
 
 def _check_two_values(name: str, family: Family, raw: list[Any], counts: np.ndarray) -> None:
-    if len(raw) > 2:
-        order = np.argsort(-counts, kind="stable")
-        others = listing((f"'{raw[i]}' (n = {counts[i]})" for i in order[2:8]), most=5)
-        others = others if len(raw) < 8 else f"{len(raw) - 2} others, such as '{raw[order[2]]}'"
-        raise DataError(
-            f"'{name}' has the family '{family.name}', so it must hold two values, but beside "
-            f"{quoted(raw[i] for i in sorted(order[:2]))} it holds {others}. Recode it, list codes of "
-            f"missing values in `na_values`, or use 'ordered_{family.link}'."
-        )
+    if len(raw) == 2:
+        return
+    order = np.argsort(-counts, kind="stable")
+    found = f"it holds {len(raw)}, such as {quoted(raw[i] for i in order[:3])}"
+    if len(raw) < 8:
+        others = listing(f"'{raw[i]}' (n = {counts[i]})" for i in order[2:])
+        found = f"beside {quoted(raw[i] for i in sorted(order[:2]))} it holds {others}"
+    raise DataError(
+        f"'{name}' has the family '{family.name}', so it must hold two values, but {found}. Recode it, list "
+        f"codes of missing values in `na_values`, or use 'ordered_{family.link}'."
+    )
 
 
 def _check_no_empty_category(name: str, column: Column, raw: list[Any]) -> None:

@@ -130,6 +130,8 @@ class FromDraws:
             stretch = 1 + self.acceleration * t
             p = 2 * special.ndtr(-np.abs(t / stretch - self._bias))
             p = np.where((below == 0) | (below == self._count) | (stretch <= 0), 0.0, p)
+            if self.draws.ndim == 1 and self._ranked(0) == 0:  # zero is a bound, as it is for a dispersion
+                p = np.minimum(2 * np.sum(self.draws == 0) / self._count, 1.0)
             is_defined = (self._count > 1) & np.isfinite(self.acceleration)
             return np.where(is_defined, np.maximum(p, 1 / self._count), np.nan)
 

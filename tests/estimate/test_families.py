@@ -227,12 +227,13 @@ def test_influence_is_what_a_row_adds(family):
 def test_a_dispersion_of_zero_is_poisson_and_resamples_may_leave_it():
     data = DATA.assign(visits=np.random.default_rng(0).binomial(90, 0.01, 300))
     with warns("no more than a Poisson"):
-        fit = fitted("negbin", data)
+        fit = fitted("negbin", data, boot=300)
     values, errors, _ = statsmodels("poisson", data.assign(count=data["visits"]))
     close(of(fit, "visits")[["estimate", "se"]].T, [[*values, 0], [*errors, 0]], 1e-7)
     rows, draws, is_fitted = resampled(fit, 300)
     assert is_fitted.all()
     assert 0 < np.mean(draws[:, 7] > 1e-3) < 0.5
+    assert fit.coefficients(method="percentile").loc["visits | dispersion", "p"] > 0.5
     for own, draw in zip(rows[:20], draws, strict=False):
         y = data["visits"].iloc[own]
         means = statsmodels("poisson", data.iloc[own].assign(count=y))[2].predict()
@@ -284,6 +285,7 @@ def test_workers_and_pickling_change_nothing():
         ("negbin", {"w": 1 * ((DATA.index < 40) & (DATA["visits"] == 0))}, "^'w' separates the zeros"),
         ("ordered_logit", {"grade": np.digitize(DATA["x"], [1, 2, 3])}, "^'x' separates"),
         ("logit", {"w": 2 * DATA["x"] - 1}, "'x' and 'w' are collinear"),
+        ("logit", {"w": (3.1 * DATA["x"]).astype("float32")}, "'x' and 'w' are collinear"),
         ("ordered_logit", {"w": 2 * DATA["x"] - 1}, "'x' and 'w' are collinear"),
         (
             "logit",
@@ -320,6 +322,13 @@ def test_bad_requests_are_named(syntax, options, message):
         semmed.fit(
             f"m ~ x; event ~ x + m\n{syntax}", **{"data": DATA, "family": {"event": "logit"}} | options
         )
+
+
+def test_too_many_covarying_mediators_are_refused():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 62))).add_prefix("m")
+    data = wide.join(DATA[["x", "event"]])
+    with refused("covarying linear equations exceeds the limit"):
+        semmed.mediate(data, x="x", m=list(wide), y="event", family={"event": "logit"})
 
 
 def test_overdispersion_points_to_negbin():

@@ -15,6 +15,8 @@ from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.linear import LinearEquations
 from semmed.model.families import dispersion_key, pseudo_r_squared_key
 
+_AT_BOUND = 1e-10  # the root of a dispersion that is 0 but for rounding
+
 
 class Columns:
     """They are `constants + weights @ theta`; a dispersion is the square of that.
@@ -72,13 +74,14 @@ class Columns:
         """For coordinates by samples."""
         found = self.weights @ theta
         found += self.constants[:, None]
-        found[self.squared] **= 2
+        roots = found[self.squared]
+        found[self.squared] = np.where(np.abs(roots) < _AT_BOUND, 0.0, roots**2)
         return found
 
     @property
     def jacobian(self) -> np.ndarray:
-        found = self.weights.copy()
-        found[self.squared] *= 2 * (self.constants + self.weights @ self.theta)[self.squared, None]
+        found, roots = self.weights.copy(), (self.constants + self.weights @ self.theta)[self.squared, None]
+        found[self.squared] *= 2 * roots * (np.abs(roots) >= _AT_BOUND)
         return found
 
     def estimates(self, root: np.ndarray) -> Estimates:

@@ -54,12 +54,14 @@ class Component:
                 "cases. Use a smaller model."
             )
         sizes = np.linalg.norm(triangle, axis=0)
-        for j in np.flatnonzero(np.abs(triangle.diagonal()) <= 1e-11 * sizes)[:1]:
+        own = [self.parameters[place] for place in selection.argmax(axis=0)] if self.size else []
+        is_single = [p.is_slope and len(p.rhs) == 1 for p in own]
+        # A product is rightly all but a multiple of one factor where the other lies far from zero.
+        spread = np.linalg.norm(triangle[[p.is_slope for p in own]], axis=0) * is_single
+        floor = np.maximum(SINGULAR * sizes, SINGULAR**0.5 * spread)
+        for j in np.flatnonzero(np.abs(triangle.diagonal()) <= floor)[:1]:
             shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * sizes[:j]
-            involved = [
-                self.parameters[selection[:, i].argmax()]
-                for i in (*np.flatnonzero(shares > 1e-7 * sizes[j]), j)
-            ]
+            involved = [own[i] for i in (*np.flatnonzero(shares > 1e-5 * spread[j] + 1e-9 * sizes[j]), j)]
             names = [term_name(p.rhs) for p in involved if p.is_slope] or [involved[-1].name]
             raise DataError(
                 f"In the equation of '{involved[-1].lhs[0]}', {quoted(names)} "

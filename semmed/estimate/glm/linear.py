@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from semmed import limits
 from semmed.data.sample import Sample
 from semmed.errors import DataError
 from semmed.estimate.glm.equations import Equations, design_matrix, whitened
@@ -31,6 +32,7 @@ class LinearEquations(Equations):
         terms = list(dict.fromkeys(canonical(p.rhs) for p in parameters if p.op == "~"))
         basis, triangle = whitened(design_matrix(sample, terms))
         self.k, self.m = k, m = len(triangle), len(self.targets)
+        limits.COVARYING.check(k * m + m * (m + 1) / 2)
         residuals, slopes = design_matrix(sample, [(name,) for name in self.targets]), np.zeros((k, m))
         for t, name in enumerate(self.targets):
             own = [terms.index(canonical(p.rhs)) for p in parameters if p.op == "~" and p.lhs == (name,)]
