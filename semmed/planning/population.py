@@ -216,6 +216,10 @@ def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
     _refuse_latent(model)
+    if sample.groups:
+        raise ModelError("Power is simulated for one group. Fit the pilot to one group's rows, or to all.")
+    if sample.design.is_survey:
+        warn("The pilot is a survey, but the simulation draws its rows alike, without weights or strata.")
     if sample.clusters is not None:
         warn(
             "The pilot has clusters, but the simulation draws independent cases, so it overstates the power."

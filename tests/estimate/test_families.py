@@ -17,6 +17,7 @@ from statsmodels.tools.numdiff import approx_hess
 from support import close, refused, warns
 
 import semmed
+from semmed.cli.main import main
 from semmed.estimate.resampling.weights import Bootstrap, of_rows
 
 COLUMN = {
@@ -329,6 +330,16 @@ def test_too_many_covarying_mediators_are_refused():
     data = wide.join(DATA[["x", "event"]])
     with refused("covarying linear equations exceeds the limit"):
         semmed.mediate(data, x="x", m=list(wide), y="event", family={"event": "logit"})
+
+
+def test_the_command_line_takes_families(tmp_path, capsys):
+    DATA.to_csv(file := tmp_path / "d.csv", index=False)
+    flags = "--model 4 --x x --m grade --y event --family event=logit --family grade=ordered_probit"
+    with pytest.raises(SystemExit):
+        main(["process", str(file), *flags.split()])
+    shown = capsys.readouterr().out
+    assert "ordered probit" in shown
+    assert f"{smf.logit('event ~ x + grade', DATA).fit(disp=0).params['grade']:.4f}" in shown
 
 
 def test_overdispersion_points_to_negbin():

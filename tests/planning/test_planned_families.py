@@ -74,6 +74,9 @@ def test_a_pilot_brings_its_families():
     table = semmed.power(pilot, n=5000, test="delta1", reps=5)
     close(table.attrs["value"], pilot.indirect(method="delta1")["estimate"])
     assert table["power"][0] == 1
+    halves = semmed.datasets.anes96().assign(half=lambda d: d.index % 2)
+    with refused("simulated for one group"):
+        semmed.power(semmed.mediate(halves, **roles, group="half"), n=100)
 
 
 def test_the_command_line_gives_the_same(capsys):
