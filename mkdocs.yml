@@ -10,6 +10,7 @@ nav:
       - methods.md
       - effect-sizes.md
       - latent.md
+      - families.md
       - groups.md
       - power.md
       - data.md

@@ -17,6 +17,7 @@ EXPECTED = {
     "moderated_power_tables": r"2\d of 25 cells",
     "type_one_error_table": r"3\d of 36 cells",
     "simultaneous_coverage": "simultaneous, percentile",
+    "family_coverage": "Binary mediator",
     "survey_coverage": "unweighted +delta2",
     "latent_coverage": "indirect at W = 1",
 }

@@ -37,8 +37,16 @@ class Change:
             for name in given if isinstance(given, Mapping) else ():
                 paths.require_variable(model, name)
 
-    def check_causes(self, causes: Sequence[str]) -> None:
-        causes = list(dict.fromkeys(causes))
+    def check_causes(self, causes: Sequence[str], model: Model) -> None:
+        """A dict may also name other sources of the model, since a summary asks about each in turn."""
+        causes, pairs = list(dict.fromkeys(causes)), paths.ends(model, (), ())
+        for given in (self.x0, self.x1):
+            for name in given if isinstance(given, Mapping) else ():
+                if name not in causes and name not in {x for x, _ in pairs}:
+                    raise OptionError(
+                        f"`x0` or `x1` names '{name}', which is no cause in this question. Use `at` for a "
+                        "moderator."
+                    )
         if len(causes) > 1 and not all(v is None or isinstance(v, Mapping) for v in (self.x0, self.x1)):
             raise OptionError(
                 f"`x0` and `x1` are values of one cause, but the question is about {quoted(causes)}. Say "

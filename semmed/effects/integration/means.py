@@ -17,7 +17,7 @@ from semmed.estimate.estimates import Estimates
 
 _CELLS = 24_000  # rows times draws at a time: few enough to stay in the processor's cache
 _STEPS = 0.9 * 0.75 ** np.arange(10)
-_TAIL = 1e-11
+_TAIL = 1e-10
 _MOST_TERMS = 20_000  # of a sum over counts; one that needs more is undefined
 
 Columns = Mapping[int, np.ndarray]
@@ -210,7 +210,14 @@ class Mean:
 
     def settled(self) -> "Mean":
         """With the widest grid that a wider one confirms."""
-        if not (names := [name for name in self.world.residuals if name in self.world.visited]):
+        y, names = self.world.versions[-1], [n for n in self.world.residuals if n in self.world.visited]
+        spread = [v.name for v in self.world.versions[:-1] if v.family and v.family.kind == "count"]
+        if spread and not names and not np.isfinite(self(self._at_estimates)).all():
+            raise ModelError(
+                f"The mean of '{y.name}' is infinite, or too large to sum, under the fitted equations: the "
+                f"count '{spread[0]}' has too long a tail. Use log(1 + {spread[0]}) as a linear mediator."
+            )
+        if not names:
             return self
         few, before = self.rows.part(slice(None, None, len(self.rows) // 20 + 1)), np.full(1, np.nan)
         for step in _STEPS:
@@ -219,7 +226,7 @@ class Mean:
                 return replace(self, step=step)
             before = found
         raise ModelError(
-            f"The mean of '{self.world.versions[-1].name}' over '{names[0]}' does not settle: it is "
+            f"The mean of '{y.name}' over '{names[0]}' does not settle: it is "
             "infinite, or the fitted equations are too steep. Use fewer products or serial arrows."
         )
 

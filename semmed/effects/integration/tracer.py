@@ -126,20 +126,20 @@ class Counterfactuals(PathTracer):
         pairs = self.pairs(x, y)
         if not (found := paths.indirect_paths(self.model, pairs, through)):
             raise paths.no_path("indirect path", pairs, through)
-        self.change.check_causes([path[0] for path in found])
+        self.change.check_causes([path[0] for path in found], self.model)
         return [self.through(case, path) for path in found for case in self.cases((path[0], path[-1]), x)]
 
     def direct(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
         pairs = self.pairs(x, y)
         if not (found := [pair for pair in pairs if self.model.arrows.has_edge(*pair)]):
             raise paths.no_path("direct arrow", pairs)
-        self.change.check_causes([pair[0] for pair in found])
+        self.change.check_causes([pair[0] for pair in found], self.model)
         return [self.through(case, pair) for pair in found for case in self.cases(pair, x)]
 
     def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Estimand]:
         pairs, found = self.pairs(x, y), []
         reached = {pair: own for pair in pairs if (own := self.arrows(pair, direct))}
-        self.change.check_causes([pair[0] for pair in reached])
+        self.change.check_causes([pair[0] for pair in reached], self.model)
         for pair, arrows in reached.items():
             for case in self.cases(pair, x):
                 name = f"{path_name((case.cause, case.y))} ({'total' if direct else 'total indirect'})"

@@ -146,6 +146,8 @@ def page(summary: Summary) -> bytes:
         intervals=prose.intervals_in_words(
             analysis, summary.indirect_method if summary.indirect else "delta1", summary.level
         ),
+        about=f"{summary.effects_in_words} " if analysis.model.families else "",
+        null="1" if families.null_value(analysis) else "zero",
         warnings=warnings,
         diagrams=diagrams,
         plots=plots,

@@ -234,7 +234,7 @@ class Summary:
     @cached_property
     def direct(self) -> list[Estimand]:
         arrows = [pair for pair in self._pairs if self.model.arrows.has_edge(*pair)]
-        self.analysis.change.check_causes([x for x, _ in self._pairs])
+        self.analysis.change.check_causes([x for x, _ in self._pairs], self.model)
         return [q for x, y in arrows for q in self.tracer.direct([x], [y])]
 
     @property
