@@ -1,5 +1,6 @@
 """Effects of fits with a family, against interventions on known populations."""
 
+import warnings
 from functools import partial
 from itertools import product
 
@@ -87,6 +88,18 @@ def test_each_path_through_several_mediators(name):
         assert (abs(rows["estimate"] - both + mean(1, path.split(" -> "), 0)) < 0.03 * rows["se"]).all()
     rows = fit.total_indirect(**XY)
     assert (abs(rows["estimate"] - both + mean(0, ("x", "y"), 1)) < 0.03 * rows["se"]).all()
+
+
+@pytest.mark.parametrize(("first", "way_out"), [("linear", "Add '.*~~"), ("probit", "predict the other")])
+def test_mediators_that_go_together_unstated_get_a_warning(first, way_out):
+    equations = parallel(first, "linear", "logit")
+    equations["k"].shares = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fitted(equations)[1].indirect(**XY)
+    equations["k"].shares = {"m": 0.7}
+    with pytest.warns(semmed.SemmedWarning, match=f"as independent.*{way_out}"):
+        fitted(equations)[1].indirect(**XY)
 
 
 def test_a_discrete_mediator_on_and_off_a_path_is_refused():

@@ -14,6 +14,7 @@ from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.contrast import RATIOS, contrast
+from semmed.effects.integration.dependence import warn_of_dependence
 from semmed.effects.integration.means import Mean, Rows
 from semmed.effects.integration.worlds import Worlds
 from semmed.effects.probes import Probes
@@ -58,6 +59,11 @@ class Counterfactuals(PathTracer):
             for move in self.change.moves(self.probes, pair[0], asked)
             for k in categories
         ]
+
+    def _check_pairs(self, pairs: Sequence[Arrow]) -> None:
+        self.change.check_causes([x for x, _ in pairs], self.model)
+        for pair in dict.fromkeys(pairs):
+            warn_of_dependence(self.worlds(pair))
 
     def _check_scale(self, pair: Arrow) -> None:
         y, family = pair[1], self.model.family(pair[1])
@@ -126,20 +132,20 @@ class Counterfactuals(PathTracer):
         pairs = self.pairs(x, y)
         if not (found := paths.indirect_paths(self.model, pairs, through)):
             raise paths.no_path("indirect path", pairs, through)
-        self.change.check_causes([path[0] for path in found], self.model)
+        self._check_pairs([(path[0], path[-1]) for path in found])
         return [self.through(case, path) for path in found for case in self.cases((path[0], path[-1]), x)]
 
     def direct(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
         pairs = self.pairs(x, y)
         if not (found := [pair for pair in pairs if self.model.arrows.has_edge(*pair)]):
             raise paths.no_path("direct arrow", pairs)
-        self.change.check_causes([pair[0] for pair in found], self.model)
+        self._check_pairs(found)
         return [self.through(case, pair) for pair in found for case in self.cases(pair, x)]
 
     def total(self, x: Sequence[str] = (), y: Sequence[str] = (), *, direct: bool = True) -> list[Estimand]:
         pairs, found = self.pairs(x, y), []
         reached = {pair: own for pair in pairs if (own := self.arrows(pair, direct))}
-        self.change.check_causes([pair[0] for pair in reached], self.model)
+        self._check_pairs(list(reached))
         for pair, arrows in reached.items():
             for case in self.cases(pair, x):
                 name = f"{path_name((case.cause, case.y))} ({'total' if direct else 'total indirect'})"

@@ -53,7 +53,7 @@ def move(analysis: Analysis, estimand: Estimand) -> str:
     x = estimand.arrows[0][0]
     if "x0" not in estimand.columns:
         is_level = x in analysis.sample.categories
-        return f"from one level of {x} to another" if is_level else f"one unit more of {x}"
+        return f"{x} between levels" if is_level else f"one unit in {x}"
     x0, x1 = (analysis.probes.shown(x, estimand.columns[end]) for end in ("x0", "x1"))
     return f"{x} from {x0} to {x1}"
 

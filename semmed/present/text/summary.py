@@ -97,7 +97,9 @@ class Summary:
         self.data[key] = frame
         if key in ("total", "total_indirect"):
             frame = frame.assign(path=[name.rpartition(" (")[0] for name in frame["path"]])
-        frame = frame.drop(columns=["x0", "x1"], errors="ignore")  # a sentence says what they are
+        if self.tracer.scale != "link" or self.analysis.change.has_ends:
+            frame = frame.drop(columns=["x0", "x1"], errors="ignore")  # a sentence says what they are
+        headers = {"x0": "From", "x1": "To"} | headers
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper"}
         self.blocks.append(
             tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.analysis.probes.shown)
