@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from semmed.api.comparing import compare
     from semmed.api.drawing import diagram, plot_power
     from semmed.api.fitting import fit, mediate, modmed, process
+    from semmed.api.multilevel import multilevel
     from semmed.api.planning import power, sample_size
     from semmed.data.files.matrices import read_cov
     from semmed.data.files.reader import read_data
@@ -29,6 +30,7 @@ _HOMES = {
     "kappa_squared": "effects.kappa",
     "mediate": "api.fitting",
     "modmed": "api.fitting",
+    "multilevel": "api.multilevel",
     "plot_power": "api.drawing",
     "power": "api.planning",
     "process": "api.fitting",
@@ -55,6 +57,7 @@ __all__ = [
     "kappa_squared",
     "mediate",
     "modmed",
+    "multilevel",
     "plot_power",
     "power",
     "process",

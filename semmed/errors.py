@@ -17,6 +17,10 @@ class ModelError(SemmedError):
     """The model is malformed or unsupported, or lacks the path that was asked for."""
 
 
+class Absent(ModelError):
+    """The model lacks what was asked for. If it is one scope of a fit, the other may have it."""
+
+
 class DataError(SemmedError):
     """A file or a column cannot be read or analysed as it stands."""
 

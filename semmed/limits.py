@@ -30,6 +30,8 @@ LEVELS = Limit(
 )
 GROUPS = Limit("The number of groups", 50, "Merge groups, or take them as clusters.", DataError)
 STRATA = Limit("The number of strata", 5_000, "Merge similar strata.", DataError)
+RANDOM_EFFECTS = Limit("The number of random effects", 20, "Name fewer slopes in `random`.")
+CLUSTER_PRODUCTS = Limit("Clusters times columns squared", 50_000_000, "Use fewer covariates.")
 RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
 STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)

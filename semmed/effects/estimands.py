@@ -14,7 +14,7 @@ from semmed.arguments import choice
 from semmed.effects.effect import Effect, product, total
 from semmed.effects.intervention import Intervention
 from semmed.effects.slopes import Point, Slopes
-from semmed.errors import ModelError, OptionError, warn
+from semmed.errors import Absent, ModelError, OptionError, warn
 from semmed.model import paths
 from semmed.model.parameters import Term, without
 from semmed.model.paths import Arrow, Path, path_name
@@ -168,7 +168,7 @@ class PathTracer:
             for index in self._indices(path, by)
         ]
         if not found:
-            raise ModelError(
+            raise Absent(
                 "No variable moderates an indirect path, so there is no index of moderated mediation."
                 if order == 1
                 else "No moderator changes how another moderates an indirect path, so there is no index of "

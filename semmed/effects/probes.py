@@ -35,7 +35,7 @@ def two_valued(sample: Sample) -> dict[str, tuple[float, float]]:
 
 
 def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
-    known = paths.all_moderators(model)
+    known = list(model.multilevel.moderators) if model.multilevel else paths.all_moderators(model)
     # A cause that moves two factors of a product moderates its own total effect.
     for name in model.arrows if at.keys() - set(known) else ():
         moved = nx.descendants(model.arrows, name)

@@ -5,6 +5,7 @@ from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator, Settings
 from semmed.estimate.glm.estimator import FamilyEstimator
+from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
@@ -25,6 +26,8 @@ def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator
 
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    if model.multilevel:
+        return MixedEstimator(model, sample, settings)
     if model.families:
         return FamilyEstimator(model, sample, settings, *parts_and_ties(model, sample))
     if not (sample.groups or model.constraints):

@@ -45,3 +45,5 @@ class Estimates:
     is_fixed: np.ndarray
     labels: dict[str, int] = field(default_factory=dict)  # in a fit with blocks, those of all blocks
     indices: tuple[dict[Key, int], ...] = ()  # and each block's index
+    random: dict[tuple[int, int], int] = field(default_factory=dict)
+    """For two coefficients that vary between clusters, the column of their covariance."""

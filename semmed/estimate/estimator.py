@@ -13,6 +13,7 @@ from semmed.arguments import choice
 from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import support
+from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates, Key
 from semmed.estimate.glm.parameters import family_table
 from semmed.estimate.resampling.resamples import Resamples
@@ -168,6 +169,10 @@ class Estimator(ABC):
         model = self.partable.model
         explained = frozenset(name for name in model.observed if model.is_endogenous((name,)))
         return LikelihoodScope(explained, int(self.fit_indices()["npar"]))
+
+    def clustering(self) -> Clustering | None:
+        """The clusters and their random effects, if the model has those."""
+        return None
 
     def start_values(self) -> dict[Parameter, float]:
         """What another program needs to find the same maximum, where there are several."""

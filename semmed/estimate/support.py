@@ -43,6 +43,7 @@ FEATURES = {
     "modification_indices": "`modification_indices`",
     "residuals": "`residuals`",
     "reliability": "`reliability`",
+    "explain": "`explain`",
     "to_lavaan": "`to_lavaan`",
     "to_semopy": "`to_semopy`",
 }
@@ -128,6 +129,34 @@ METHODS = {
         )
         | _all(
             "to_lavaan", "lavaan would fit another model. In R, fit each equation with glm, glm.nb or polr."
+        ),
+    ),
+    "multilevel": Method(
+        "Multilevel",
+        "`multilevel`",
+        "semmed",
+        _all("latent reliability", "Use scale scores.")
+        | _all("group", "Give the groups as a categorical moderator, or fit each by itself.")
+        | _all("weights strata", "For errors based on the design, use `mediate` with `cluster`.")
+        | _all("fiml", "Leave `missing` out: a cluster keeps its complete rows, however few.")
+        | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
+        | _all("constraints defined", "It takes no syntax. See `contrasts` and `differences`.")
+        | _all(
+            "se=ols se=hc0 se=hc1 se=hc2 se=hc3",
+            "Leave `se` out. For intervals that do not rest on normal residuals, use method='percentile'.",
+        )
+        | _all("engine=semopy to_semopy to_lavaan", "That program has no such model. In R, use nlme.")
+        | _all(
+            "standardize effect_sizes",
+            "A variable has an SD at each level. Report the effect in its units, or rescale the columns.",
+        )
+        | _all(
+            "mediation_tests decomposition sensitivity explain",
+            "It is defined for one level with fixed slopes. Use `indirect`, `direct` and `total`.",
+        )
+        | _all(
+            "compare modification_indices residuals",
+            "It has no χ² of fit. Fit with reml=False, and see the log likelihood and AIC in `fit_indices`.",
         ),
     ),
     "matrix": Method(

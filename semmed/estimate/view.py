@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimator import Estimator, Refits
 from semmed.estimate.resampling.weights import Weights
 from semmed.model.parameters import Model
@@ -34,6 +35,9 @@ class BlockView(Estimator):
 
     def note(self) -> str:
         return self.whole.note()
+
+    def clustering(self) -> Clustering | None:
+        return self.whole.clustering()
 
     def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
         return self.whole.without_mediators(model, self.place)

@@ -10,13 +10,14 @@ import pandas as pd
 
 from semmed import limits
 from semmed.arguments import choice, proportion
+from semmed.effects.averaged import AveragedTracer
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import tracer_for
 from semmed.effects.probes import Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
-from semmed.errors import ModelError, OptionError, listing, quoted, suggestion, warn
+from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
 from semmed.inference.methods import COLUMNS, infer, method_name
 from semmed.inference.regions import Band
@@ -74,7 +75,7 @@ class Analysis:
             two_valued(self.sample),
         )
         self.probes, self.change = Probes(self.slopes, self.sample), Change()
-        self.tracer = tracer_for(self.probes, estimator.require, self.change)
+        self.tracer = self._tracer(self.change)
         self.uncertainty = Uncertainty(
             self.estimates,
             estimator.resamples,
@@ -82,6 +83,10 @@ class Analysis:
             prefers_bootstrap=estimator.prefers_bootstrap,
             require=estimator.require,
         )
+
+    def _tracer(self, change: Change) -> PathTracer:
+        found = tracer_for(self.probes, self.estimator.require, change)
+        return AveragedTracer(self.slopes, self.estimator.require) if self.estimates.random else found
 
     def __reduce__(self) -> tuple:
         return _restored, (self.estimator, self.change)
@@ -92,7 +97,7 @@ class Analysis:
             return self
         other = object.__new__(type(self))
         vars(other).update(vars(self), change=Change(x0, x1, scale))
-        other.tracer = tracer_for(self.probes, self.estimator.require, other.change)
+        other.tracer = self._tracer(other.change)
         return other
 
     @property
@@ -219,7 +224,7 @@ class Analysis:
             )
         if moderator not in self.model.variables:
             known = paths.all_moderators(self.model)
-            raise ModelError(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
+            raise Absent(f"'{moderator}' is no moderator in this model. {suggestion(moderator, known)}")
         if moderator in self.slopes.two_valued:
             warn(
                 f"'{moderator}' has only two values, so a boundary between or beyond them describes no case. "

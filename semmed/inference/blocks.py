@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from semmed.errors import OptionError, holding_warnings, quoted, warn
+from semmed.errors import Absent, OptionError, holding_warnings, quoted, warn
 from semmed.estimate.estimator import Block
 from semmed.estimate.view import BlockView
 from semmed.inference.analysis import Analysis
@@ -42,6 +42,29 @@ class Blocks:
                 return Blocks(self.views[place])
         names = quoted((block.name for block in self.blocks), "or")
         raise OptionError(f"There is no {self.blocks[0].column} {given!r}. Choose from {names}.")
+
+    def answering(self, question: Callable[[Analysis], Answer]) -> tuple["Blocks", list[Answer]]:
+        """The blocks that have what is asked, and their answers. A scope may lack a path; a group never."""
+        lacking: dict[Analysis, Absent] = {}
+
+        def asked(view: Analysis) -> list[Answer]:
+            try:
+                return [question(view)]
+            except Absent as error:
+                if view.model.constants is None:
+                    raise
+                lacking[view] = error
+                return []
+
+        answers = [answer for own in self.each(asked) for answer in own]
+        if not answers:
+            raise max(lacking.values(), key=lambda error: len(str(error)))  # the one that names most
+        if not lacking:
+            return self, answers
+        kept = Blocks(self.whole)
+        kept.blocks = tuple(b for b, view in zip(self.blocks, self.views, strict=True) if view not in lacking)
+        kept.views = [view for view in self.views if view not in lacking]
+        return kept, answers
 
     def each(self, question: Callable[[Analysis], Answer]) -> list[Answer]:
         """A warning names its block, unless it is about all of them."""

@@ -51,8 +51,8 @@ def differences(
 
     # Each effect's heading, with its rows in all blocks.
     effects: dict[tuple[tuple[str, Any], ...], list[tuple[str, Effect]]] = defaultdict(list)
+    blocks, answers = blocks.answering(probed)
     named = [f"{blocks.whole.sample.design_columns.group or b.column} = {b.name}" for b in blocks.blocks]
-    answers = blocks.each(probed)
     for block, view, own in zip(named or [""], blocks.views, answers, strict=True):
         for q, points in own:
             limits.DIFFERENCES.check(len(points))

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from semmed.errors import ModelError
+from semmed.errors import Absent
 from semmed.inference.analysis import Analysis, frame
 from semmed.inference.classic import wald
 from semmed.model.categories import expanded
@@ -41,5 +41,5 @@ def interaction_tests(analysis: Analysis) -> pd.DataFrame:
             test = wald(effects, analysis.uncertainty, f"'{p.name}'")
             rows[p.name] = {"r2_change": _r2_change(analysis, p)} | test
     if not rows:
-        raise ModelError("The model has no product with a free slope, so there is no interaction to test.")
+        raise Absent("The model has no product with a free slope, so there is no interaction to test.")
     return frame(list(rows.values()), rows)

@@ -11,7 +11,7 @@ import pandas as pd
 from semmed.arguments import proportion
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError, warn
+from semmed.errors import Absent, ModelError, warn
 from semmed.inference.analysis import Analysis, Row, frame, heading
 from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model, wald
 from semmed.inference.methods import COLUMNS, METHODS, NormalTheory
@@ -147,7 +147,7 @@ def omnibus(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> 
     for p in (p for slopes in model.equations.values() for p in slopes if categories.keys() & p.rhs):
         rows += _term_tests(analysis, p, at)
     if not rows:
-        raise ModelError(
+        raise Absent(
             "An omnibus test is about a categorical predictor, and the model has none. See `categorical`."
         )
     for cause, outcome in paths.ends(model, x, y):

@@ -106,6 +106,17 @@ class Roles:
 
 
 @dataclass(frozen=True)
+class Multilevel:
+    """How a numbered model is fitted to cases in clusters."""
+
+    variables: tuple[str, ...]  # of all scopes
+    moderators: tuple[str, ...]
+    random: tuple[str, ...] = ()  # the slopes that vary, as the user named them
+    split: bool = True
+    reml: bool = True
+
+
+@dataclass(frozen=True)
 class Model:
     parameters: tuple[Parameter, ...]
     definitions: tuple[tuple[str, Expression], ...] = ()
@@ -116,6 +127,8 @@ class Model:
     families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
+    multilevel: Multilevel | None = None
+    constants: frozenset[str] | None = None  # in one scope of a fit, the variables that do not vary in it
 
     def family(self, name: str) -> Family | None:
         return next((family for own, family in self.families if own == name), None)

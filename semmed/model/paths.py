@@ -7,7 +7,7 @@ from itertools import islice
 import networkx as nx
 
 from semmed import limits
-from semmed.errors import ModelError, listing, suggestion
+from semmed.errors import Absent, ModelError, listing, suggestion
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical, without
 
 Path = tuple[str, ...]
@@ -40,6 +40,11 @@ def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
         }
         x = [name for name in sources if name not in moderators] or sources
     y = y or [name for name in arrows if not arrows.out_degree(name)]
+    if model.constants is not None:
+        known = model.multilevel.variables if model.multilevel else (*model.variables, *model.constants)
+        for name in (name for name in (*x, *y) if name not in known):
+            raise ModelError(f"'{name}' is in no regression of the model. {suggestion(name, known)}")
+        return [(c, o) for c in x for o in y if c in arrows and c not in model.constants and o in arrows]
     return [
         (require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y
     ]
@@ -69,7 +74,7 @@ def no_path(kind: str, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> M
     causes, outcomes = (listing(dict.fromkeys(pair[side] for pair in pairs), "or") for side in (0, 1))
     where = f" from {causes} to {outcomes}" if pairs else ""
     where += f" through exactly {path_name(through)}" if through else ""
-    return ModelError(f"The model has no {kind}{where}. Check the names, or add the arrows to the model.")
+    return Absent(f"The model has no {kind}{where}. Check the names, or add the arrows to the model.")
 
 
 def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> list[str]:

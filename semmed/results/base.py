@@ -28,8 +28,10 @@ def _per_block(question: Callable[..., Any]) -> Callable[..., Any]:
     def asked(self: "Base", *args: Any, **kwargs: Any) -> Any:
         if not self._blocks:
             return question(self, *args, **kwargs)
-        answers = self._blocks.each(lambda view: question(type(self)(view, self._origin), *args, **kwargs))
-        return stacked(self._blocks.blocks, answers)
+        blocks, answers = self._blocks.answering(
+            lambda view: question(type(self)(view, self._origin), *args, **kwargs)
+        )
+        return stacked(blocks.blocks, answers)
 
     return asked
 

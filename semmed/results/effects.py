@@ -315,4 +315,4 @@ class Effects(Base):
 
         blocks = self._blocks if group is None else self._blocks.only(group)
         blocks = blocks.on(x0, x1, scale)
-        return JohnsonNeyman(blocks, blocks.each(curve))
+        return JohnsonNeyman(*blocks.answering(curve))

@@ -71,6 +71,7 @@ class Views(Base):
         """
         from semmed.present.text.explanation import explain
 
+        self._analysis.estimator.require("explain")
         kind = "indirect" if through or self._analysis.has_indirect_paths(names(x), names(y)) else "direct"
         analysis = self._analysis.on(x0, x1, scale)
         return explain(analysis, analysis.tracer.of_kind(kind, names(x), names(y), names(through)), at, level)
@@ -139,10 +140,10 @@ class Views(Base):
 
         Parameters
         ----------
-        kind : {"band", "slopes", "distribution", "sensitivity", "curves"}
+        kind : {"band", "slopes", "distribution", "sensitivity", "curves", "clusters"}
             The effect along a moderator; simple slopes over the data; the resampled effect with each method's
-            limits; the effect against the residual correlation; or, with a `family`, the outcome's
-            probability or mean as the cause moves.
+            limits; the effect against the residual correlation; with a `family`, the outcome's
+            probability or mean as the cause moves; or, with random slopes, each cluster's effect.
         moderator, effect, simultaneous
             For a band, as in `johnson_neyman`. A second moderator gets panels.
         ax : Axes or list of Axes, optional

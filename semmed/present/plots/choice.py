@@ -12,12 +12,13 @@ from semmed.errors import ModelError, OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import method_name
 from semmed.model import paths
-from semmed.present.plots import curves, distribution, means, slopes
+from semmed.present.plots import clusters, curves, distribution, means, slopes
 
 _OPTIONS = {
     "band": ("moderator", "through", "effect", "method", "simultaneous"),
     "slopes": (),
     "curves": (),
+    "clusters": ("through", "effect"),
     "distribution": ("through", "effect"),
     "sensitivity": ("method",),
 }
@@ -46,6 +47,9 @@ def plot(analysis: Analysis, kind: str, asked: Asked, ax: Any) -> Axes:
         raise OptionError(f"`{idle[0]}` has no effect on a plot of kind '{kind}'. Leave it out.")
     if kind == "slopes":
         return slopes.draw(analysis, _arrows(analysis.on_link, asked), asked.at, ax)
+    if kind == "clusters":
+        named = asked.x, asked.y, asked.through
+        return clusters.draw(analysis, asked.effect or "indirect", named, asked.at, asked.level, ax)
     if kind == "curves":
         return means.draw(analysis, asked.x, asked.y, asked.at, asked.level, ax)
     analysis.estimator.require(*["sensitivity"] * (kind == "sensitivity"))

@@ -20,6 +20,10 @@ _MOST_COMPARED = 6  # groups; beyond that, pairs are too many to read
 
 
 def summary_of(analysis: Analysis, origin: Origin, request: Request) -> Summary:
+    if analysis.estimator.clustering():
+        from semmed.present.text.level_summary import LevelSummary
+
+        return LevelSummary(analysis, origin, request)
     return (BlockSummary if analysis.estimator.blocks else Summary)(analysis, origin, request)
 
 
@@ -34,14 +38,18 @@ class BlockSummary(Summary):
     def sections(self) -> Sequence[Callable[[], None]]:
         return self._fit, self._each, self._differences, self._defined, self._notes
 
+    def _part(self, view: Analysis) -> Summary:
+        return _OfOneBlock(view, self.origin, self.request)
+
     def _each(self) -> None:
         self.views = Blocks(self.analysis)
-        self.parts = self.views.each(lambda view: _OfOneBlock(view, self.origin, self.request))
+        self.parts = self.views.each(self._part)
         self.indirect_method = self.parts[0].indirect_method
         self.curves = [curve for part in self.parts for curve in part.curves]
         self.remarks += dict.fromkeys(remark for part in self.parts for remark in part.remarks)
         for block, part in zip(self.views.blocks, self.parts, strict=True):
             opening = f"{block.column.capitalize()} {block.name}: "
+            opening = f"{block.name.capitalize()} clusters: " if block.column == "scope" else opening
             self.blocks += [
                 Heading(opening + own.text) if isinstance(own, Heading) else own for own in part.blocks
             ]

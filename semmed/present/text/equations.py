@@ -20,7 +20,9 @@ def equation_table(analysis: Analysis, target: str, coefficients: pd.DataFrame, 
     own = [p for p in analysis.partable.reported if p.op == "~" and p.lhs == (target,)]
     table = coefficients.loc[[p.name for p in own]]
     table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
-    title = f"Outcome {target}: R² = {bounded(analysis.r_squared[target])}"
+    title = f"Outcome {target}"
+    if target in analysis.r_squared:  # one scope of an equation may have an intercept alone
+        title += f": R² = {bounded(analysis.r_squared[target])}"
     if has_t := np.isfinite(analysis.estimates.df).any():
         effects = [analysis.slopes.column(p.key) for p in own if p.is_slope]
         test = wald(effects, analysis.uncertainty, f"the predictors of '{target}'")

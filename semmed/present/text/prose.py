@@ -10,6 +10,7 @@ from semmed.model import paths
 from semmed.model.categories import CODINGS
 from semmed.model.parameters import Model
 from semmed.present.text.design import design_in_words, resampling_in_words
+from semmed.present.text.levels import levels_in_words
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
 ASSUMPTIONS = [
@@ -26,6 +27,8 @@ _ERRORS = {"ml": "maximum likelihood", "ols": "ordinary least squares"}
 
 
 def title(model: Model) -> str:
+    if model.multilevel and model.roles:
+        return f"{model.roles.title}, multilevel"
     return (
         model.roles.title
         if model.roles
@@ -73,6 +76,8 @@ def sample_in_words(analysis: Analysis) -> str:
             se not in _ERRORS
         )
     sentences = [f"{size}. Standard errors are {errors}.", *design_in_words(analysis.model, sample)]
+    if clustering := analysis.estimator.clustering():
+        sentences = [levels_in_words(analysis, clustering)]
     if sample.centres:
         centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
         sentences.append(

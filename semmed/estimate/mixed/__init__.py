@@ -1,0 +1,1 @@
+"""Linear mixed models of all equations together: random intercepts and slopes."""
