@@ -32,6 +32,13 @@ GROUPS = Limit("The number of groups", 50, "Merge groups, or take them as cluste
 STRATA = Limit("The number of strata", 5_000, "Merge similar strata.", DataError)
 RANDOM_EFFECTS = Limit("The number of random effects", 20, "Name fewer slopes in `random`.")
 CLUSTER_PRODUCTS = Limit("Clusters times columns squared", 50_000_000, "Use fewer covariates.")
+IMPUTATIONS = Limit("The number of imputations", 1_000, "Use fewer.", OptionError)
+IMPUTED_COLUMNS = Limit(
+    "The number of columns to impute from", 200, "Use fewer, or missing='fiml'.", OptionError
+)
+IMPUTED_CELLS = Limit(
+    "Imputations times rows times columns", 200_000_000, "Lower `imputations`.", OptionError
+)
 RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
 STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)

@@ -28,6 +28,7 @@ class Stream(IntEnum):
     JACKKNIFE = 1
     MONTE_CARLO = 2
     SIMULATION = 3
+    IMPUTATION = 4
 
 
 def fixed_seed(seed: object) -> int:

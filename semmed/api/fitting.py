@@ -2,19 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from semmed.arguments import choice, column_name, known_options, names, one_name, switch, whole
-from semmed.data.coding import by_predictor, recoded
+from semmed.api.samples import sample_of
+from semmed.arguments import choice, known_options, names, one_name, switch, whole
 from semmed.data.files.encoding import read_text
-from semmed.data.files.reader import OVERRIDES
-from semmed.data.preparation import from_covariance, from_rows
 from semmed.data.sample import Sample
-from semmed.data.sampling import DesignColumns
 from semmed.errors import ModelError, OptionError, logging_warnings
-from semmed.estimate import support
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
@@ -32,6 +28,7 @@ from semmed.workers import Workers, fixed_seed
 Names = str | Sequence[str]
 
 _MISSING = {"listwise": "listwise", "fiml": "fiml", "fiml.x": "fiml.x", "ml": "fiml", "ml.x": "fiml.x"}
+_MISSING["impute"] = "impute"
 
 
 class Options(TypedDict, total=False):
@@ -40,6 +37,9 @@ class Options(TypedDict, total=False):
     seed: Any
     engine: str
     missing: str
+    imputations: int
+    auxiliary: Names
+    imputed_by: str | None
     fixed_x: bool
     std_lv: bool
     family: Mapping[str, str] | None
@@ -241,9 +241,17 @@ def fit(
         0 by default.
     engine : {"auto", "semopy"}
         ``"semopy"`` refits the same resamples one by one.
-    missing : {"listwise", "fiml", "fiml.x"}
+    missing : {"listwise", "fiml", "fiml.x", "impute"}
         Drop incomplete rows, or use them by full-information maximum likelihood. ``"fiml.x"`` also keeps
-        rows that lack a cause. ``"ml"`` and ``"ml.x"`` mean the same, as in lavaan.
+        rows that lack a cause. ``"ml"`` and ``"ml.x"`` mean the same, as in lavaan. ``"impute"`` fills the
+        gaps in a way that agrees with the model's products and families, and pools the fits.
+    imputations : int
+        How many, with ``missing="impute"``: 50 by default.
+    auxiliary : list of str
+        Further columns that help to impute.
+    imputed_by : str
+        The column that numbers stacked, ready-made imputations; rows marked 0 are left out. Or give `data`
+        as a list of them.
     fixed_x : bool
         False estimates the means, variances and covariances of the observed causes too.
     std_lv : bool
@@ -340,18 +348,19 @@ def _fitted(
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
-    needs_ml = missing != "listwise" or model.group_equal or options.keys() & {"weights", "strata"}
+    needs_ml = "fiml" in missing or model.group_equal or options.keys() & {"weights", "strata"}
     settings = Settings(
         se=options.get("se", "ml" if needs_ml else se),
         boot=whole("boot", options.get("boot", 5000), 0),
         seed=options["seed"],
         engine=options.get("engine", "auto"),
+        imputations=whole("imputations", options.get("imputations", 50), 2),
         workers=Workers(options.pop("n_jobs", None), options.pop("progress", None)),
     )
     warnings: list[str] = []
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
-        sample = _sample(model, source, call.get("n"), options, missing)
+        sample = sample_of(model, source, call.get("n"), options, missing)
         estimator = estimator_for(model, sample, settings)
         warn_of_unrelated_causes(estimator.partable)
     return Fit(
@@ -366,35 +375,6 @@ def _with_equalities(model: Model, options: dict[str, Any]) -> Model:
     if (equal or partial) and "group" not in options:
         raise OptionError("`group_equal` and `group_partial` are about groups. Name their column as `group`.")
     return with_equalities(model, equal, partial)
-
-
-def _sample(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
-    overrides = {name: options[name] for name in OVERRIDES if name in options}
-    categorical, center = names(options.get("categorical")), options.get("center", False)
-    sampled = DesignColumns(*(column_name(own.name, options.get(own.name)) for own in fields(DesignColumns)))
-    coding, reference = (by_predictor(name, options.get(name), model) for name in ("coding", "reference"))
-    categorical += [*coding, *reference]
-    if model.families:
-        unsupported = {"latent": model.indicators, "fiml": missing != "listwise"}
-        support.require(["families"], [name for name, value in unsupported.items() if value])
-        if n is not None:
-            raise OptionError("`family` needs rows of data, not a covariance matrix. Give `data` instead.")
-    if n is None:
-        sample = from_rows(
-            model,
-            source,
-            categorical=categorical,
-            center=center,
-            sampled=sampled,
-            missing=missing,
-            overrides=overrides,
-        )
-        return recoded(sample, coding, reference)
-    used = {"categorical": categorical, "center": center, "fiml": missing != "listwise", **sampled.given}
-    support.require(
-        ["matrix"], [name for name, value in (used | {"products": model.products}).items() if value]
-    )
-    return from_covariance(model, source, whole("n", n, 3), overrides)
 
 
 def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:

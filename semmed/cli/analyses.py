@@ -69,7 +69,14 @@ class Fitting:
     boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
     seed: Annotated[int | None, _fitting("0 by default.")] = None
     engine: Annotated[str | None, _fitting("auto, or semopy to refit resamples one by one.")] = None
-    missing: Annotated[str | None, _fitting("listwise, fiml, or fiml.x for gaps in causes too.")] = None
+    missing: Annotated[str | None, _fitting("listwise, impute, fiml, or fiml.x for gaps in causes too.")] = (
+        None
+    )
+    imputations: Annotated[int | None, _fitting("With --missing impute: 50 by default.")] = None
+    auxiliary: Annotated[list[str] | None, _fitting("A column that helps to impute.", metavar="NAME")] = None
+    imputed_by: Annotated[
+        str | None, _fitting("The column that numbers stacked imputations.", metavar="NAME")
+    ] = None
     fixed_x: Annotated[bool | None, _fitting("Condition on the observed causes: the default.")] = None
     std_lv: Annotated[bool | None, _fitting("Give latent variables a variance of 1.", "--std-lv")] = None
     categorical: Annotated[
@@ -110,6 +117,7 @@ class Fitting:
             "categorical": listed(self.categorical),
             "coding": assignments("--coding", self.coding, "group=helmert") or None,
             "reference": assignments("--reference", self.reference, "group=control") or None,
+            "auxiliary": listed(self.auxiliary) or None,
             "group_equal": listed(self.group_equal) or None,
             "group_partial": listed(self.group_partial) or None,
             "center": listed(self.center_column) or self.center,

@@ -14,16 +14,18 @@ from semmed.data.cells import own_marks
 from semmed.data.columns import Column, as_frame, level_names, read_column
 from semmed.data.files.matrices import covariance_of
 from semmed.data.files.reader import read_table
+from semmed.data.gaps import rows_to_keep
+from semmed.data.imputations import warn_if_stacked
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
 from semmed.data.responses import Response, response
 from semmed.data.sample import Sample
 from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles
-from semmed.errors import DataError, OptionError, listing, quoted, suggestion, warn, with_context
+from semmed.errors import DataError, OptionError, quoted, suggestion, warn, with_context
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
-from semmed.model.parameters import Model, term_name
+from semmed.model.parameters import Model
 
 
 def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
@@ -44,13 +46,15 @@ def from_rows(
     center: Any = False,
     sampled: DesignColumns = DesignColumns(),  # noqa: B008
     missing: str = "listwise",
+    auxiliary: Sequence[str] = (),
     overrides: dict[str, Any] | None = None,
 ) -> Sample:
+    """With missing="imputed", the rows are one ready-made imputation."""
     overrides = dict(overrides or {})
     na_values = overrides.get("na_values")
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     if path is not None:
-        frame, overrides = read_table(path, model.observed, **overrides), {}
+        frame, overrides = read_table(path, [*model.observed, *auxiliary], **overrides), {}
     elif idle := overrides.keys() - {"na_values", "decimal"}:
         raise OptionError(f"The option {quoted(idle)} applies to files, not to a DataFrame. Leave it out.")
     else:
@@ -66,6 +70,13 @@ def from_rows(
         return read_column(frame, place, categorical=as_groups, marks=marks, decimal=overrides.get("decimal"))
 
     places = locate_all(model.observed, header)
+    if missing != "imputed":
+        warn_if_stacked(frame)
+    if doubled := [
+        name for name in auxiliary if name in model.variables or locate(name, header) in places.values()
+    ]:
+        raise OptionError(f"`auxiliary` lists {quoted(doubled)}, which the model has already. Leave it out.")
+    places |= locate_all(auxiliary, header)
     read = {name: column(i, i in grouped) for name, i in places.items()}
 
     def design_column(name: str, as_groups: bool) -> Column:
@@ -77,9 +88,8 @@ def from_rows(
     check_roles(sampled, design_places, places)
     sampling = Sampling(sampled, design_column, frame.index)
     places = design_places | places
-    gaps = {name: np.isnan(c.values) for name, c in read.items()}
-    needed = gaps if missing == "listwise" else _always_needed(model, gaps, missing)
-    keep = sampling.weighted(_rows_to_keep(gaps, needed | sampling.gaps))
+    gaps = {name: np.isnan(read[name].values) for name in model.observed}
+    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing))
     groups = sampling.groups(keep)
 
     columns: dict[str, np.ndarray] = {}
@@ -90,8 +100,12 @@ def from_rows(
         values = c.values if keep.all() else c.values[keep]
         _check_varies(name, values)
         if family := model.family(name):
-            responses[name] = own = response(name, family, c, values, frame.dtypes.iloc[places[name]])
-            columns[name], labels[name] = own.values, own.labels
+            present = ~np.isnan(values)
+            responses[name] = own = response(
+                name, family, c, values[present], frame.dtypes.iloc[places[name]]
+            )
+            columns[name], labels[name] = values.copy(), own.labels
+            columns[name][present] = own.values
             continue
         if c.levels is None:
             columns[name] = values
@@ -106,7 +120,7 @@ def from_rows(
                 "error, correct it."
             )
         indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
-        if model.is_endogenous((name,)):
+        if name not in auxiliary and model.is_endogenous((name,)):
             columns[name], labels[name] = indicators[0], _two_levels(category)
         else:
             categories[name] = category
@@ -137,6 +151,7 @@ def from_rows(
         rows=np.flatnonzero(keep),
         n_read=len(keep),
         missing=missing,
+        auxiliary=tuple(auxiliary),
         scores={name: own.scores for name, own in responses.items() if own.scores},
         stated_kinds={name: own.kind for name, own in responses.items()},
     )
@@ -168,45 +183,6 @@ def _check_group(sample: Sample) -> None:
         warn(
             f"There are only {sample.design.n_units} clusters, so errors and intervals tend to be too small."
         )
-
-
-def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:
-    """Under FIML, the columns that a row cannot lack: those on which the model conditions."""
-    for term in model.products:
-        for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
-            if name in gaps and gaps[name].any():
-                raise DataError(
-                    f"'{name}' has {gaps[name].sum()} missing values and enters the product "
-                    f"'{term_name(term)}'. "
-                    "FIML assumes normal variables, and a product is not. Drop the rows that lack it first, "
-                    "use missing='listwise', or impute with a method that allows for the product."
-                )
-    if missing == "fiml.x" or not model.fixed_x:
-        return {}
-    random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
-    return {
-        name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))
-    }
-
-
-def _rows_to_keep(gaps: dict[str, np.ndarray], needed: dict[str, np.ndarray]) -> np.ndarray:
-    drop = np.all(list(gaps.values()), axis=0)
-    for gap in needed.values():
-        drop = drop | gap
-    counts = listing(
-        f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any()
-    )
-    if drop.all():
-        raise DataError(
-            f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
-        )
-    if drop.any():
-        fiml = not gaps.keys() <= needed.keys() and any(gaps[name].any() for name in gaps.keys() & needed)
-        advice = (
-            " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
-        )
-        warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
-    return ~drop
 
 
 def _check_varies(name: str, values: np.ndarray) -> None:

@@ -38,6 +38,8 @@ class Sample:
     missing: str = "listwise"
     scores: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of ordered variables, ascending
     stated_kinds: dict[str, Kind] = field(default_factory=dict)  # those that follow from a family
+    auxiliary: tuple[str, ...] = ()  # variables that only help to impute
+    imputations: tuple["Sample", ...] = ()  # the same sample without its gaps, several times
 
     @property
     def has_rows(self) -> bool:
@@ -45,10 +47,10 @@ class Sample:
 
     @cached_property
     def incomplete(self) -> list[str]:
-        """The columns with gaps."""
+        """The columns with gaps that the estimator must handle itself."""
         if self.whole is not None:
             return self.whole.incomplete
-        return [] if self.missing == "listwise" else [n for n, v in self.columns.items() if np.isnan(v).any()]
+        return [n for n, v in self.columns.items() if np.isnan(v).any()] if "fiml" in self.missing else []
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:
@@ -57,7 +59,7 @@ class Sample:
             return self.whole.kinds
         if self.covariance is not None:
             return dict.fromkeys(self.covariance.columns, Kind.CONTINUOUS)
-        numbers = {name: kind_of_numbers(values) for name, values in self.columns.items()}
+        numbers = {name: kind_of_numbers(self._filled(name).columns[name]) for name in self.columns}
         return numbers | dict.fromkeys(self.categories, Kind.NOMINAL) | self.stated_kinds
 
     @property
@@ -86,9 +88,25 @@ class Sample:
                 groups=(),
                 whole=self,
                 rows=self.rows[group.rows],
+                imputations=tuple(own.in_groups[g] for own in self.imputations),
             )
-            for group in self.groups
+            for g, group in enumerate(self.groups)
         )
+
+    @cached_property
+    def stacked(self) -> "Sample":
+        """The rows to describe and to average over: the sample's own, or those of all its imputations."""
+        if not self.imputations:
+            return self
+        count, weights = len(self.imputations), self.design.weights
+        columns = {
+            name: np.concatenate([own.columns[name] for own in self.imputations]) for name in self.columns
+        }
+        design = Design(count * self.n, weights=None if weights is None else np.tile(weights, count))
+        return replace(self, n=design.n, columns=columns, stated_design=design, groups=(), imputations=())
+
+    def _filled(self, name: str) -> "Sample":
+        return self.stacked if self.imputations and np.isnan(self.columns[name]).any() else self
 
     @cached_property
     def group_shares(self) -> list[float]:
@@ -98,10 +116,10 @@ class Sample:
 
     def weights_of(self, name: str) -> np.ndarray | None:
         """The sampling weights that go with `original`."""
-        weights = self.design.weights
-        return None if weights is None else weights[~np.isnan(self.columns[name])]
+        own = self._filled(name)
+        return None if own.design.weights is None else own.design.weights[~np.isnan(own.columns[name])]
 
     def original(self, name: str) -> np.ndarray:
-        """The values that are present, in the data's own units."""
-        values = self.columns[name]
+        """The values that are present or imputed, in the data's own units."""
+        values = self._filled(name).columns[name]
         return values[~np.isnan(values)] + self.centres.get(name, 0.0)

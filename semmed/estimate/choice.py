@@ -5,10 +5,12 @@ from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator, Settings
 from semmed.estimate.glm.estimator import FamilyEstimator
+from semmed.estimate.imputation.estimator import Imputed
 from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
+from semmed.estimate.pooling import Pooled, fitted_to_each
 from semmed.estimate.separate import SeparateGroups
 from semmed.model.groups import for_groups
 from semmed.model.parameters import Model
@@ -20,9 +22,20 @@ __all__ = ["BatchResamples", "Batches", "estimator_for"]
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
     support.require(["survey"] * sample.design.is_survey, settings.features)
     with single_threaded():
-        estimator = _fitted(for_groups(model, len(sample.groups) or 1), sample, settings)
+        estimator = _pooled(for_groups(model, len(sample.groups) or 1), sample, settings)
     estimator.follow_design()
     return estimator
+
+
+def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    if sample.imputations:  # semmed's own too, when another model is fitted to them
+        pooled = Pooled(sample, fitted_to_each(model, sample, settings, _fitted))
+    elif sample.missing == "impute":
+        pooled = Imputed(model, sample, settings, _fitted)
+    else:
+        return _fitted(model, sample, settings)
+    pooled.warn_if_too_few()
+    return pooled
 
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:

@@ -1,5 +1,6 @@
 """Estimates: a named vector with its covariance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,3 +48,26 @@ class Estimates:
     indices: tuple[dict[Key, int], ...] = ()  # and each block's index
     random: dict[tuple[int, int], int] = field(default_factory=dict)
     """For two coefficients that vary between clusters, the column of their covariance."""
+    between: np.ndarray | None = None  # if pooled: the part of the root that is due to the gaps
+
+    def missing_share(self, weights: Mapping[int, float]) -> float:
+        """The share of the variance of a weighted sum of columns that is due to the gaps."""
+        assert self.between is not None
+        own = np.array(list(weights.values()))
+        part, whole = (np.sum((own @ root[list(weights)]) ** 2) for root in (self.between, self.root))
+        return float(part / whole) if whole else 0.0
+
+    def pooled_df(self, weights: Mapping[int, float], complete: float) -> float:
+        """Barnard and Rubin's (1999), with mice's floor under the share."""
+        assert self.between is not None
+        share = max(self.missing_share(weights), 1e-4)
+        rubins = (self.between.shape[1] - 1) / share**2
+        if np.isinf(complete):
+            return rubins
+        observed = (complete + 1) / (complete + 3) * complete * (1 - share)
+        return rubins * observed / (rubins + observed)
+
+    def missing_information(self, column: int) -> float:
+        """The fraction of it, as mice gives it."""
+        share, df = self.missing_share({column: 1.0}), self.pooled_df({column: 1.0}, self.df[column])
+        return np.nan if self.is_fixed[column] else share + (1 - share) * 2 / (df + 3)

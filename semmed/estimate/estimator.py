@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from semmed import limits
 from semmed.arguments import choice
@@ -41,6 +42,7 @@ class Settings:
     seed: int = 0
     engine: str = "auto"
     workers: Workers = field(default_factory=Workers)
+    imputations: int = 50
 
     def __post_init__(self) -> None:
         if hint := _ERRORS_IN_R.get(str(self.se)):
@@ -48,6 +50,7 @@ class Settings:
         choice("se", self.se, STANDARD_ERRORS)
         choice("engine", self.engine, ("auto", "semopy"))
         limits.RESAMPLES.check(self.boot)
+        limits.IMPUTATIONS.check(self.imputations)
 
     @property
     def features(self) -> list[str]:
@@ -88,6 +91,12 @@ class LikelihoodScope(NamedTuple):
 
     variables: frozenset[str]  # those whose density it is
     parameters: int  # means included
+
+
+class LikelihoodRatio(NamedTuple):
+    chisq: float  # negative if the fit with fewer parameters is the better one
+    df: float
+    p: float
 
 
 class Estimator(ABC):
@@ -173,6 +182,13 @@ class Estimator(ABC):
     def clustering(self) -> Clustering | None:
         """The clusters and their random effects, if the model has those."""
         return None
+
+    def likelihood_ratio(self, freer: "Estimator") -> LikelihoodRatio:
+        """From the likelihoods: a model that lacks a product has other columns behind its chi-square."""
+        chisq = 2 * (freer.fit_indices()["loglik"] - self.fit_indices()["loglik"])
+        chisq = 0.0 if -1e-4 <= chisq < 0 else chisq
+        df = float(freer.likelihood_scope().parameters - self.likelihood_scope().parameters)
+        return LikelihoodRatio(chisq, df, special.chdtrc(df, chisq) if df and chisq >= 0 else np.nan)
 
     def start_values(self) -> dict[Parameter, float]:
         """What another program needs to find the same maximum, where there are several."""

@@ -63,6 +63,8 @@ def _all(features: str, way_out: str) -> dict[str, str]:
     return dict.fromkeys(features.split(), way_out)
 
 
+_ONE_TABLE = "That program fits one table. Export a fit with missing='listwise', or of one imputation."
+
 METHODS = {
     "regression": Method("Regressions", "plain regressions", "semopy"),
     "ml": Method(
@@ -110,7 +112,7 @@ METHODS = {
         "`family`",
         "semmed",
         _all("latent reliability", "Use scale scores, or leave `family` out.")
-        | _all("fiml", "FIML assumes normal variables. Use missing='listwise'.")
+        | _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'listwise'.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
         | _all("engine=semopy to_semopy", "semopy has linear equations only. Leave one of the two out.")
@@ -158,6 +160,32 @@ METHODS = {
             "compare modification_indices residuals",
             "It has no χ² of fit. Fit with reml=False, and see the log likelihood and AIC in `fit_indices`.",
         ),
+    ),
+    "pooled": Method(
+        "Imputations",
+        "ready-made imputations",
+        "semopy",
+        _all(
+            "bootstrap bca engine=semopy",
+            "A valid bootstrap resamples first and imputes after. Use method='montecarlo'.",
+        )
+        | _all("fiml", "They have no gaps left. Leave `missing` out.")
+        | _all("to_lavaan to_semopy", _ONE_TABLE),
+    ),
+    "imputed": Method(
+        "`impute`",
+        "`missing='impute'`",
+        "semopy",
+        _all(
+            "cluster weights strata",
+            "The imputer takes the cases as a simple random sample. Impute with a method for your design, "
+            "and give the imputations as `data`.",
+        )
+        | _all(
+            "bca engine=semopy",
+            "Its resamples are imputed anew, in batches. Use method='percentile' or 'bc'.",
+        )
+        | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
     "matrix": Method(
         "Matrix",

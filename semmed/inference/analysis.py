@@ -163,6 +163,9 @@ class Analysis:
             )
             for p in self.partable.reported
         ]
+        if self.estimates.between is not None:
+            for row, p in zip(rows, self.partable.reported, strict=True):
+                row["fmi"] = self.estimates.missing_information(self.estimates.index[p.key])
         return frame(rows, (p.name for p in self.partable.reported))
 
     def defined(self, method: str | None, level: float) -> pd.DataFrame:

@@ -113,8 +113,9 @@ def wald(
             "with fewer clusters than coefficients, or when the clusters are also a predictor."
         )
         return {"statistic": np.nan, "df": len(effects), "df_residual": np.nan, "p": np.nan}
-    chisq, df = float(standard @ standard), max(degrees_of_freedom(e, uncertainty.estimates) for e in effects)
-    if np.isinf(df):
+    degrees = [degrees_of_freedom(effect, uncertainty.estimates) for effect in effects]
+    chisq, df = float(standard @ standard), min(degrees)
+    if np.isinf(max(degrees)):
         return {"statistic": chisq, "df": rank, "df_residual": np.nan, "p": special.chdtrc(rank, chisq)}
     return {
         "statistic": chisq / rank,

@@ -1,11 +1,12 @@
 """Likelihood-ratio tests of nested fits."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from semmed.data.sample import Sample
 from semmed.errors import DataError, ModelError, quoted, warn
 from semmed.estimate.estimator import Estimator
 
@@ -23,12 +24,9 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     order = np.argsort([-scope.parameters for scope in scopes], kind="stable")
     indices = pd.DataFrame([estimators[i].fit_indices() for i in order], index=[names[i] for i in order])
     table = indices.reindex(columns=["chisq", "df", "aic", "bic"])
-    # From the likelihoods, since a model that lacks a product has other columns behind its chi-square.
-    table["chisq_diff"] = -2 * indices["loglik"].diff()
-    table["df_diff"] = -pd.Series([scopes[i].parameters for i in order], table.index).diff()
-    untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < -1e-4)
-    table["chisq_diff"] = table["chisq_diff"].mask(table["chisq_diff"].between(-1e-4, 0), 0.0)
-    table["p"] = special.chdtrc(table["df_diff"].mask(untestable), table["chisq_diff"].clip(lower=0))
+    tests = [estimators[later].likelihood_ratio(estimators[freer]) for freer, later in pairwise(order)]
+    table[["chisq_diff", "df_diff", "p"]] = [(np.nan,) * 3, *tests]
+    untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < 0)
     if untestable.any():
         warn(
             f"{quoted(table.index[untestable])} is not nested in the fit above it, so there is no test. "
@@ -44,19 +42,31 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
 
 def _check_same_rows(first: Estimator, other: Estimator) -> None:
     one, two = first.sample, other.sample
+    if one.imputations or two.imputations:
+        if not _same_rows(one.stacked, two.stacked, first):
+            raise DataError(
+                "The fits are not on the same imputations, so they cannot be compared. Give both the same "
+                "ready-made ones, or test the difference as a := parameter."
+            )
+    elif not _same_rows(one, two, first):
+        raise DataError(
+            f"The fits are not on the same rows (N = {one.n} and N = {two.n}), so they cannot be compared. "
+            "Fit both to one table, from which rows with a gap in either model's variables were dropped."
+        )
+    weights = [1.0 if own.design.weights is None else own.design.weights for own in (one, two)]
+    if not np.allclose(weights[0], weights[1]):
+        raise DataError("The fits have different weights, so they cannot be compared. Give both the same.")
+
+
+def _same_rows(one: Sample, two: Sample, first: Estimator) -> bool:
     if one.has_rows and two.has_rows and one.n == two.n:
         pairs = [
             [sample.columns[name] + sample.centres.get(name, 0.0) for sample in (one, two)]
             for name in one.columns.keys() & two.columns.keys()
             if name in first.model.observed
         ]
-        if all(np.allclose(a, b, rtol=1e-10, equal_nan=True) for a, b in pairs):
-            return
-    elif one.covariance is not None and two.covariance is not None and one.n == two.n:
+        return all(np.allclose(a, b, rtol=1e-10, equal_nan=True) for a, b in pairs)
+    if one.covariance is not None and two.covariance is not None and one.n == two.n:
         shared = one.covariance.columns.intersection(two.covariance.columns)
-        if np.allclose(one.covariance.loc[shared, shared], two.covariance.loc[shared, shared]):
-            return
-    raise DataError(
-        f"The fits are not on the same rows (N = {one.n} and N = {two.n}), so they cannot be compared. Fit "
-        "both to one table, from which rows with a gap in either model's variables were dropped first."
-    )
+        return np.allclose(one.covariance.loc[shared, shared], two.covariance.loc[shared, shared])
+    return False

@@ -194,7 +194,8 @@ def _variances(expansion: Jet) -> tuple[Any, Any]:
 def degrees_of_freedom(effect: Effect, estimates: Estimates) -> float:
     """Linear effects within least-squares equations get t tests; everything else z."""
     own = set(estimates.df[effect.support])
-    return own.pop() if effect.is_linear and len(own) == 1 else np.inf
+    df = own.pop() if effect.is_linear and len(own) == 1 else np.inf
+    return df if estimates.between is None or np.isinf(df) else estimates.pooled_df(effect.weights, df)
 
 
 def delta(effect: Effect, uncertainty: Uncertainty, curvature: int) -> NormalTheory:

@@ -36,7 +36,7 @@ class FamilyEstimator(Estimator):
         self.methods = ("families", *["groups"] * (len(parts) > 1), *["tied"] * bool(ties))
         asked = {
             "latent": model.indicators,
-            "fiml": sample.missing != "listwise",
+            "fiml": "fiml" in sample.missing,
             "fixed_x": not model.fixed_x,
             "constraints": model.constraints,
         }

@@ -1,0 +1,57 @@
+"""Which rows with gaps a fit can keep."""
+
+import numpy as np
+
+from semmed.errors import DataError, listing, warn
+from semmed.model.parameters import Model, term_name
+
+
+def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:
+    """The columns that a row cannot lack. Under FIML, they are those on which the model conditions."""
+    if missing == "imputed" and (left := [f"{name}: {gap.sum()}" for name, gap in gaps.items() if gap.any()]):
+        raise DataError(
+            f"Missing values are left ({listing(left)}). Impute all of the model's columns, or drop those "
+            "rows from every imputation. The original rows of a stacked file must be marked 0."
+        )
+    if "fiml" not in missing:
+        return gaps if missing == "listwise" else {}
+    for term in model.products:
+        for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
+            if name in gaps and gaps[name].any():
+                raise DataError(
+                    f"'{name}' has {gaps[name].sum()} missing values and enters the product "
+                    f"'{term_name(term)}'. "
+                    "FIML assumes normal variables, and a product is not. Use missing='impute', which "
+                    "allows for the product, or missing='listwise'."
+                )
+    if missing == "fiml.x" or not model.fixed_x:
+        return {}
+    random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
+    return {
+        name: gap for name, gap in gaps.items() if name not in random and not model.is_endogenous((name,))
+    }
+
+
+def rows_to_keep(
+    model: Model, gaps: dict[str, np.ndarray], design_gaps: dict[str, np.ndarray], missing: str
+) -> np.ndarray:
+    needed = _always_needed(model, gaps, missing) | design_gaps
+    drop = np.all(list(gaps.values()), axis=0)
+    for gap in needed.values():
+        drop = drop | gap
+    counts = listing(
+        f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any()
+    )
+    if drop.all():
+        raise DataError(
+            f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
+        )
+    if drop.any():
+        fiml = not gaps.keys() <= needed.keys() and any(gaps[name].any() for name in gaps.keys() & needed)
+        advice = (
+            " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
+        )
+        if missing == "listwise" and not design_gaps and any(gap.any() for gap in gaps.values()):
+            advice = " To keep them, use missing='impute'."
+        warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
+    return ~drop

@@ -1,0 +1,140 @@
+"""A Sample with imputations: those that semmed draws, and those that the user brings."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed import limits
+from semmed.data import weighted
+from semmed.data.columns import as_frame, read_column
+from semmed.data.files.reader import read_table
+from semmed.data.names import locate
+from semmed.data.sample import Sample
+from semmed.errors import DataError, OptionError, holding_warnings, listing, quoted, warn, with_context
+
+_MARKS = (".imp", "Imputation_", "_mi_m", "_Imputation_")  # of mice, SPSS, Stata and SAS
+
+
+def with_imputations(sample: Sample, filled: Sequence[Mapping[str, np.ndarray]]) -> Sample:
+    """`sample` keeps its gaps. Centres move to the mean of all imputations, and auxiliary columns go."""
+    extra = {*sample.auxiliary}.union(
+        *(c.indicators for c in sample.categories.values() if c.name in sample.auxiliary)
+    )
+    weights = sample.design.weights
+    shifts = {
+        name: float(np.mean([weighted.mean(own[name], weights) for own in filled])) for name in sample.centres
+    }
+
+    def moved(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {
+            name: own - shifts[name] if name in shifts else own
+            for name, own in columns.items()
+            if name not in extra
+        }
+
+    sample = replace(
+        sample,
+        columns=moved(sample.columns),
+        categories={name: own for name, own in sample.categories.items() if name not in sample.auxiliary},
+        centres={name: centre + shifts[name] for name, centre in sample.centres.items()},
+    )
+    return replace(sample, imputations=tuple(replace(sample, columns=moved(own)) for own in filled))
+
+
+def warn_if_stacked(frame: pd.DataFrame) -> None:
+    for name in (name for name in _MARKS if name in frame.columns and np.ndim(frame[name]) == 1):
+        if frame[name].nunique() > 1:
+            warn(
+                f"Column '{name}' looks like the numbers of stacked imputations. Then each case counts "
+                f"several times here, and all errors are too small: write imputed_by='{name}'."
+            )
+
+
+def unstacked(
+    data: Any, by: str, wanted: Sequence[str], overrides: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """Each imputation by its number. Rows marked 0 are the original."""
+    is_file = isinstance(data, str | os.PathLike)
+    frame = read_table(os.fspath(data), [*wanted, by], **overrides) if is_file else as_frame(data)
+    column = read_column(
+        frame, locate(by, list(map(str, frame.columns))), categorical=True, marks=[], decimal=None
+    )
+    if (gaps := np.isnan(column.values)).any():
+        raise DataError(
+            f"In column '{by}', row {frame.index[np.argmax(gaps)]} has no imputation's number. Give it one."
+        )
+    limits.IMPUTATIONS.check(len(column.levels or ()), f"Column '{by}': ")
+    parts = {str(level): frame[column.values == code] for code, level in enumerate(column.levels or ())}
+    return {name: part for name, part in parts.items() if len(part) and name != "0"}
+
+
+def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample]) -> Sample:
+    """The cells that differ between the imputations are taken for the gaps."""
+    limits.IMPUTATIONS.check(len(sources))
+    if len(sources) < 2:
+        raise OptionError(
+            f"Pooling needs two or more imputations, and the data hold {len(sources)}. Give them all."
+        )
+    samples, raised = {}, dict[str, None]()
+    for name, source in sources.items():
+        with holding_warnings() as messages, with_context(opening := f"In imputation {name}: "):
+            samples[name] = prepared(source)
+        raised |= dict.fromkeys(message.removeprefix(opening) for message in messages)
+    (first_name, first), *others = samples.items()
+    for name, other in others:
+        if fault := _difference(first, other):
+            raise DataError(f"Imputations {first_name} and {name} {fault}")
+    for message in list(raised)[:5]:
+        warn(message)
+    filled = [
+        {
+            name: values + (own.centres.get(name, 0.0) - first.centres.get(name, 0.0))
+            for name, values in own.columns.items()
+        }
+        for own in samples.values()
+    ]
+    gaps = {}
+    for name, values in first.columns.items():
+        same = np.all([np.abs(own[name] - values) <= 1e-12 * np.abs(values).max() for own in filled], axis=0)
+        gaps[name] = np.where(same, values, np.nan)
+    for category in first.categories.values():
+        gap = np.isnan([gaps[name] for name in category.indicators]).any(axis=0)
+        gaps |= {name: np.where(gap, np.nan, gaps[name]) for name in category.indicators}
+    return with_imputations(replace(first, columns=gaps), filled)
+
+
+def _difference(one: Sample, other: Sample) -> str | None:
+    if one.n_read != other.n_read:
+        return f"have {one.n_read} and {other.n_read} rows. Each must hold every case once."
+
+    def levels(sample: Sample) -> dict[str, Sequence[Any]]:
+        return {
+            **sample.scores,
+            **{n: list(own.values()) for n, own in sample.labels.items() if own},
+            **{n: c.levels for n, c in sample.categories.items()},
+        }
+
+    for name in levels(one) | levels(other):
+        if (first := levels(one).get(name, ())) != (second := levels(other).get(name, ())):
+            shown = (quoted(own) or "numbers" for own in (first, second))
+            return f"differ in the levels of '{name}': {', against '.join(shown)}. Give each the same levels."
+    designs = [
+        [
+            own.rows,
+            own.design.unit,
+            own.design.stratum_sizes,
+            own.design.weights,
+            *(g.rows for g in own.groups),
+        ]
+        for own in (one, other)
+    ]
+    if len(designs[0]) != len(designs[1]) or not all(map(np.array_equal, *designs)):
+        return (
+            f"differ in {listing((f'{name!r}' for name in one.design_columns.given.values()), 'or')}. The "
+            "design cannot be imputed: give each the same values, with the rows in the same order."
+        )
+    return None
