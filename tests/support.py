@@ -106,11 +106,25 @@ def refused(match):
 
 
 @cache
+def has_r(package):
+    command = ["Rscript", "-e", f"find.package('{package}')"]
+    return bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+
+
 def has_lavaan():
-    return (
-        bool(shutil.which("Rscript"))
-        and not subprocess.run(["Rscript", "-e", "library(lavaan)"], capture_output=True).returncode
+    return has_r("lavaan")
+
+
+def run_r(package, script, data):
+    """What the script prints. It finds the data as `d`."""
+    if not has_r(package):
+        pytest.skip(f"R with {package} is not installed")
+    start = f'suppressMessages(library({package})); d <- read.csv(file("stdin"))'
+    run = subprocess.run(
+        ["Rscript", "-e", start + script], input=data.to_csv(), capture_output=True, text=True
     )
+    assert not run.returncode, run.stderr
+    return io.StringIO(run.stdout)
 
 
 def lavaan(model, data, steps="fit <- lavaan::sem(model, data = d)"):

@@ -1,14 +1,10 @@
 """Survey designs, against R's survey and lavaan. All data are simulated."""
 
-import io
-import shutil
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import close, lavaan, numbered, refused, simulated, warns, with_indicators
+from support import close, lavaan, numbered, refused, run_r, simulated, warns, with_indicators
 
 import semmed
 
@@ -24,8 +20,7 @@ DATA = DATA.assign(
 DATA.loc[(DATA["region"] == "west") & (DATA["unit"] == 0), "m"] = np.nan  # a whole unit drops out
 DESIGN = {"weights": "pw", "strata": "region", "cluster": "unit"}
 KEPT = DATA.dropna()
-SCRIPT = """
-suppressMessages(library(survey)); d <- read.csv(file("stdin"))
+SCRIPT = r"""
 full <- svydesign(~unit, strata = ~region, weights = ~pw, data = d, nest = TRUE)
 plain <- svydesign(~1, weights = ~pw, data = d)
 show <- function(name, fit, term) cat(name, coef(fit)[term], sqrt(diag(vcov(fit)))[term], "\n")
@@ -38,25 +33,14 @@ show("gap", svyglm(y ~ (x + m) * arm, full), "m:arm")
 kept <- subset(full, !is.na(m))
 cat("w", coef(svymean(~w, kept)), sqrt(coef(svyvar(~w, kept))), "\n")
 cat("df", degf(full), 0, "\n")
-set.seed(1); show("boot", svyglm(y ~ x + m * w, as.svrepdesign(full, "subbootstrap", replicates = 400)), "m:w")
+set.seed(1)
+show("boot", svyglm(y ~ x + m * w, as.svrepdesign(full, "subbootstrap", replicates = 400)), "m:w")
 """
 
 
 @pytest.fixture(scope="module")
 def in_r():
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "find.package('survey')"], capture_output=True).returncode
-    ):
-        pytest.skip("R with survey is not installed")
-    run = subprocess.run(
-        ["Rscript", "-e", SCRIPT.replace('"\n"', '"\\n"')],
-        input=DATA.to_csv(),
-        capture_output=True,
-        text=True,
-    )
-    assert not run.returncode, run.stderr
-    return pd.read_csv(io.StringIO(run.stdout), sep=r"\s+", header=None, index_col=0)
+    return pd.read_csv(run_r("survey", SCRIPT, DATA), sep=r"\s+", header=None, index_col=0)
 
 
 def slope(fit, name, **options):

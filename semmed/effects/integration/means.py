@@ -38,6 +38,7 @@ class Rows:
     def of(cls, sample: Sample, names: Sequence[str]) -> "Rows":
         if not names:
             return cls({}, np.ones(1))
+        sample = sample.stacked
         table = np.array([sample.columns[name] for name in names])
         order = np.lexsort(table)
         table = table[:, order]

@@ -10,6 +10,7 @@ from markupsafe import Markup
 from semmed.errors import listing
 from semmed.present.text import families, prose
 from semmed.present.text.escaping import plain
+from semmed.present.text.gaps import imputation_in_words
 from semmed.present.text.numbers import decimals_for, fixed, p_clause, percent
 from semmed.present.text.summary import Summary
 from semmed.version import __version__
@@ -68,6 +69,8 @@ def results_paragraph(summary: Summary) -> Markup:
         else "path"
     )
     sentences = [f"We fitted a {kind} model (<i>N</i> = {analysis.sample.n:,}) with semmed {__version__}."]
+    if analysis.sample.imputations:
+        sentences.append(_safe(imputation_in_words(analysis.model, analysis.sample)))
     if analysis.model.roles and analysis.model.roles.covariates:
         sentences.append(_safe(f"It adjusted for {listing(analysis.model.roles.covariates)}."))
     if data["fit_indices"].get("df", 0) > 0:

@@ -29,14 +29,18 @@ def summary_of(analysis: Analysis, origin: Origin, request: Request) -> Summary:
 
 class _OfOneBlock(Summary):
     def sections(self) -> Sequence[Callable[[], None]]:
-        return [own for own in super().sections() if own not in (self._fit, self._defined, self._notes)]
+        return [
+            own
+            for own in super().sections()
+            if own not in (self._gaps, self._fit, self._defined, self._notes)
+        ]
 
 
 class BlockSummary(Summary):
     """`parts` holds each block's own Summary."""
 
     def sections(self) -> Sequence[Callable[[], None]]:
-        return self._fit, self._each, self._differences, self._defined, self._notes
+        return self._gaps, self._fit, self._each, self._differences, self._defined, self._notes
 
     def _part(self, view: Analysis) -> Summary:
         return _OfOneBlock(view, self.origin, self.request)

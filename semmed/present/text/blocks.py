@@ -21,6 +21,7 @@ _HEADERS = {
     "chisq": "χ²",
     "chisq_diff": "χ² difference",
     "df_diff": "df difference",
+    "fmi": "FMI",
     "aic": "AIC",
     "bic": "BIC",
 }
@@ -111,7 +112,7 @@ def _cell(name: str, value: Any, decimals: int | None) -> str:
         return str(value)
     if name == "p":
         return p_value(float(value))
-    if name in ("power", "share", "rho", "rho_zero", "omega"):
+    if name in ("power", "fmi", "share", "rho", "rho_zero", "omega"):
         return bounded(float(value), 2 if name == "rho" else 3)
     if name.startswith("df"):
         return f"{value:.0f}"

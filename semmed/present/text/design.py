@@ -32,4 +32,5 @@ def resampling_in_words(sample: Sample) -> str:
     words = " of whole clusters" * design.is_clustered
     if design.is_survey:
         return words + " within strata" * (len(design.stratum_sizes) > 1) + ", rescaled after Rao and Wu"
-    return words + " within groups" * design.is_stratified_by_groups
+    words += " within groups" * design.is_stratified_by_groups
+    return words + ", each imputed anew" * bool(sample.imputations)

@@ -10,6 +10,7 @@ from semmed.model import paths
 from semmed.model.categories import CODINGS
 from semmed.model.parameters import Model
 from semmed.present.text.design import design_in_words, resampling_in_words
+from semmed.present.text.gaps import imputation_in_words
 from semmed.present.text.levels import levels_in_words
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
@@ -78,6 +79,8 @@ def sample_in_words(analysis: Analysis) -> str:
     sentences = [f"{size}. Standard errors are {errors}.", *design_in_words(analysis.model, sample)]
     if clustering := analysis.estimator.clustering():
         sentences = [levels_in_words(analysis, clustering)]
+    if sample.imputations:
+        sentences.append(imputation_in_words(analysis.model, sample))
     if sample.centres:
         centres = listing(f"{name} at {centre:.6g}" for name, centre in sample.centres.items())
         sentences.append(

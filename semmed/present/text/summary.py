@@ -23,6 +23,7 @@ from semmed.present.text import families, process_tables, prose
 from semmed.present.text.blocks import Block, Heading, Items, Paragraph, tabulated
 from semmed.present.text.document import Document
 from semmed.present.text.equations import equation_table
+from semmed.present.text.gaps import gap_blocks, gap_tables
 from semmed.present.text.numbers import percent
 
 _MOST_REGIONS = 24
@@ -91,7 +92,7 @@ class Summary:
 
     def sections(self) -> Sequence[Callable[[], None]]:
         tables = self._measurement, self._equations, self._effects, self._defined, self._regions, self._extras
-        return self._fit, *tables, self._notes
+        return self._gaps, self._fit, *tables, self._notes
 
     def _table(self, key: str, title: str, frame: pd.DataFrame, statistic: str = "z", **headers: str) -> None:
         self.data[key] = frame
@@ -122,6 +123,11 @@ class Summary:
     def _unscaled(self) -> str:
         """For the titles of what `standardize` does not reach."""
         return ", unstandardized" if self.request.standardize else ""
+
+    def _gaps(self) -> None:
+        if (sample := self.analysis.sample).imputations:
+            self.data |= (tables := gap_tables(self.model, sample)) | {"imputations": len(sample.imputations)}
+            self.blocks += gap_blocks(tables, sample)
 
     def _fit(self) -> None:
         indices = self.analysis.estimator.fit_indices()
