@@ -18,6 +18,7 @@ EXPECTED = {
     "type_one_error_table": r"3\d of 36 cells",
     "simultaneous_coverage": "simultaneous, percentile",
     "family_coverage": "Binary mediator",
+    "multilevel_coverage": "random slopes, within +delta2",
     "survey_coverage": "unweighted +delta2",
     "latent_coverage": "indirect at W = 1",
 }

@@ -91,6 +91,10 @@ def indices(fit, _):
     assert not found.get("p", 1) < 0.001  # the model is true
 
 
+def explained(fit, _):
+    assert "x -> m -> y" in str(fit.explain(**ENDS))
+
+
 def lavaan_syntax(fit, _):
     # tests/estimate runs such exports in R.
     assert re.search(r"indirect1\w* := a\w*\*b", fit.to_lavaan())
@@ -139,6 +143,7 @@ CHECKS = {
     "compare": compared,
     "modification_indices": no_misfit(lambda fit: fit.modification_indices()["mi"], 15),
     "residuals": no_misfit(lambda fit: fit.residuals().drop(columns=["group"], errors="ignore").abs(), 0.06),
+    "explain": explained,
     "to_lavaan": lavaan_syntax,
     "to_semopy": semopy_model,
 }

@@ -13,6 +13,7 @@ from semmed.errors import OptionError, quoted
 from semmed.model import numbered, paths
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.families import with_families
+from semmed.planning.cluster_study import ClusterStudy, nesting
 from semmed.planning.family_population import FamilyPopulation, with_base_rates
 from semmed.planning.family_study import FamilyStudy
 from semmed.planning.population import Population, from_pilot, stated
@@ -33,6 +34,11 @@ class Design(TypedDict, total=False):
     family: Mapping[str, str] | None
     base_rate: Mapping[str, float] | None
     dispersion: Mapping[str, float] | None
+    cluster_size: int | Sequence[int] | None
+    icc: float | Mapping[str, float] | None
+    between: Names | None
+    random: Mapping[str, float] | None
+    scope: str | None
     n_jobs: int | None
     progress: bool | None
 
@@ -92,6 +98,16 @@ def power(
         all cases: ``family={"y": "logit"}, base_rate={"y": 0.3}``. Its slopes are on the link's scale.
     dispersion : dict
         Of each ``"negbin"`` variable, whose variance is mean + dispersion * mean².
+    cluster_size : int or list of int
+        Cases in each cluster, for a study that `multilevel` will analyse. `n` then counts the clusters.
+    icc : float or dict
+        With clusters: the share of each cause's or residual's variance that lies between them.
+    between : list of str
+        The variables that are constant within clusters: ``["x"]`` for 2-1-1, ``["x", "m"]`` for 2-2-1.
+    random : dict
+        Variances and covariances of random slopes: ``{"a1": 0.1, "b1": 0.1, "a1 ~~ b1": 0.05}``.
+    scope : {"within", "between"}
+        By default the effect within clusters, if there is one.
     n_jobs, progress
         As in `fit`.
 
@@ -111,10 +127,14 @@ def power(
     """
     tests = checked_tests(test)
     limits.REPLICATIONS.check(reps := whole("reps", reps, 1))
-    study = _study("power", coefficients, model, at, boot, alpha, seed, design)
-    if not (sizes := [study.checked_n(size) for size in as_list(n)]):
-        raise OptionError("`n` needs at least one sample size.")
-    return _described(pd.DataFrame(power_rows(study, sizes, tests, reps)), study)
+    rows = []
+    for cases in as_list(design.get("cluster_size")) or [None]:
+        study = _study("power", coefficients, model, at, boot, alpha, seed, design | {"cluster_size": cases})
+        if not (sizes := [study.checked_n(size) for size in as_list(n)]):
+            raise OptionError("`n` needs at least one sample size.")
+        named = {} if cases is None else {"cluster_size": int(cases)}
+        rows += [{"n": row["n"]} | named | row for row in power_rows(study, sizes, tests, reps)]
+    return _described(pd.DataFrame(rows), study)
 
 
 def sample_size(
@@ -185,15 +205,38 @@ def _study(
     limits.RESAMPLES.check(boot := whole("boot", boot, 1))
     workers = Workers(design.get("n_jobs"), design.get("progress"))
     simulation = Simulation(boot, proportion("alpha", alpha), fixed_seed(seed), workers)
+    if design.get("cluster_size") is not None:
+        return _in_clusters(coefficients, population, target, simulation, design)
+    for name in (name for name in ("icc", "between", "random", "scope") if design.get(name) is not None):
+        raise OptionError(f"`{name}` is about clusters. Give their size as `cluster_size`.")
     if isinstance(population, FamilyPopulation):
         return FamilyStudy(population, target, simulation)
     return Study(population, target, simulation)
+
+
+def _in_clusters(
+    coefficients: Any, population: Population, target: Target, simulation: Simulation, design: Design
+) -> Study:
+    if isinstance(coefficients, Fit) or not population.model.roles:
+        raise OptionError(
+            "`cluster_size` goes with stated coefficients of Models 0 to 5, not syntax or a pilot."
+        )
+    for name in (name for name in ("family", "reliability") if design.get(name) is not None):
+        raise OptionError(f"`{name}` is not simulated in clusters. Leave it out.")
+    size, between = whole("cluster_size", design["cluster_size"], 2), names(design.get("between"))
+    nest = nesting(population.model, size, design.get("icc"), between, design.get("random"))
+    return ClusterStudy(population, nest, design.get("scope"), target, simulation)
 
 
 def _population(coefficients: Any, model: Any, target: Target, design: Design) -> Population:
     two_groups = bool(design.get("two_groups"))
     of_families = [name for name in ("family", "base_rate", "dispersion") if design.get(name) is not None]
     if isinstance(coefficients, Fit):
+        if coefficients._analysis.model.multilevel:
+            raise OptionError(
+                "A multilevel fit cannot serve as a pilot. State its slopes as `coefficients`, with "
+                "`cluster_size`, `icc` and `random` from its summary."
+            )
         if model != 0 or two_groups:
             raise OptionError(
                 "A pilot study brings its own model and cause. Leave out `model` and `two_groups`."
@@ -223,6 +266,8 @@ def _population(coefficients: Any, model: Any, target: Target, design: Design) -
 
 
 def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    if isinstance(study, ClusterStudy):
+        table["scope"] = study.scope
     table["path"] = study.estimand.name
     for name, value in study.point.items():
         table[f"at_{name}"] = value

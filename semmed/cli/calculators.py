@@ -37,6 +37,11 @@ class Plan:
     family: Annotated[list[str] | None, flag("A binary or count variable: y=logit.")] = None
     base_rate: Annotated[list[str] | None, flag("Its share of events, or its mean count: y=0.3.")] = None
     dispersion: Annotated[list[str] | None, flag("Of a negbin variable: y=0.5.")] = None
+    cluster_size: Annotated[list[str] | None, flag("Cases in each cluster; N then counts clusters.")] = None
+    icc: Annotated[list[str] | None, flag("Intraclass correlations: 0.2, or x=0.1,m=0.2,y=0.3.")] = None
+    between: Annotated[list[str] | None, flag("Variables that are constant within clusters: x,m.")] = None
+    random: Annotated[list[str] | None, flag("Variances of slopes: a1=0.1,b1=0.1,a1~~b1=0.05.")] = None
+    scope: Annotated[str | None, flag("The effect within or between clusters.")] = None
     boot: Annotated[int, flag("Resamples in each simulated study.")] = 1000
     alpha: Annotated[float, flag("The two-sided level of the test.")] = 0.05
     seed: Annotated[int, flag("It repeats the result.")] = 0
@@ -47,7 +52,12 @@ class Plan:
         def numbers(name: str, texts: list[str] | None, example: str) -> dict[str, Any]:
             return {key: value(text) for key, text in assignments(name, listed(texts), example).items()}
 
+        sizes, icc = values(self.cluster_size), values(self.icc)
         given = vars(self) | {
+            "cluster_size": sizes[0] if len(sizes) == 1 else sizes or None,
+            "icc": icc[0] if list(map(type, icc)) == [float] else numbers("--icc", self.icc, "m=0.2") or None,
+            "between": listed(self.between) or None,
+            "random": numbers("--random", self.random, "a1=0.1") or None,
             "coefficients": numbers(
                 "A coefficient", [*(self.coefficients or ()), *(self.coefficient or ())], "a1=0.39"
             ),

@@ -223,9 +223,12 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -
             and kind_of_numbers(values) is Kind.TWO_VALUED
         ):
             logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
+            errors = (
+                "Prefer" if model.multilevel else f"{'Prefer' if model.indicators else logistic} se='hc3' and"
+            )
             warn(
                 f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
-                f"proportion. {'Prefer' if model.indicators else logistic} se='hc3' and bootstrap intervals."
+                f"proportion. {errors} bootstrap intervals."
             )
 
 

@@ -58,7 +58,8 @@ class Blocks:
 
         answers = [answer for own in self.each(asked) for answer in own]
         if not answers:
-            raise max(lacking.values(), key=lambda error: len(str(error)))  # the one that names most
+            # The reason is that of the scope in which the cause varies.
+            raise lacking[max(lacking, key=lambda view: view.partable is self.whole.partable)]
         if not lacking:
             return self, answers
         kept = Blocks(self.whole)

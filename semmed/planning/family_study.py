@@ -27,7 +27,7 @@ _CHUNK = 20
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """All that a worker needs. `move` is the cause's, where it has a range."""
 
     population: FamilyPopulation
@@ -77,7 +77,7 @@ class _Trial:
 class FamilyStudy(Study):
     def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
-        self.target, trial = target, _Trial(population, target, simulation.boot)
+        self.target, trial = target, Trial(population, target, simulation.boot)
         with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
             self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
         for name, own in self.model.families:

@@ -20,6 +20,7 @@ from timing import in_turns, seconds
 import semmed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from multilevel import multilevel  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
@@ -169,6 +170,7 @@ SECTIONS = (
     power,
     scale,
     families,
+    multilevel,
 )
 
 if __name__ == "__main__":

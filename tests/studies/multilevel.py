@@ -30,4 +30,4 @@ def constraints(fit, _):
     fit._analysis.estimator.require("constraints")
 
 
-CHECKS = {"fit_indices": indices, "constraints": constraints, "explain": lambda fit, _: fit.explain()}
+CHECKS = {"fit_indices": indices, "constraints": constraints}

@@ -143,6 +143,8 @@ def power_curves(table: pd.DataFrame, target: float | None, given: Any) -> Axes:
     (ax,) = panels(1, given)
     if target is not None:
         ax.axhline(proportion("target", target), color="0.6", linewidth=0.8)
+    if in_clusters := "cluster_size" in table:
+        table = table.assign(test=table["test"] + ", clusters of " + table["cluster_size"].astype(str))
     for number, (test, rows) in enumerate(table.sort_values("n", kind="stable").groupby("test", sort=False)):
         look = {
             "marker": MARKERS[number % len(MARKERS)],
@@ -151,6 +153,6 @@ def power_curves(table: pd.DataFrame, target: float | None, given: Any) -> Axes:
             **line_style(number),
         }
         ax.errorbar(rows["n"], rows["power"], 1.96 * rows["se"], capsize=2, elinewidth=0.8, **look)
-    ax.set(xlabel="Sample size", ylim=(0, 1.02))
+    ax.set(xlabel="Number of clusters" if in_clusters else "Sample size", ylim=(0, 1.02))
     set_title(ax, table.attrs.get("effect", ""), "Bars: 95% limits of the Monte Carlo error")
     return add_legend([ax], "Power", given is None)

@@ -1,0 +1,206 @@
+"""A planned study of cases in clusters. `n` counts the clusters, and each sample is fitted as a whole."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from semmed import limits
+from semmed.arguments import choice, number
+from semmed.data.design import Design
+from semmed.data.sample import Sample
+from semmed.data.sampling import FEW_CLUSTERS, DesignColumns
+from semmed.effects.effect import Effect
+from semmed.errors import Absent, OptionError, holding_warnings, quoted, suggestion, warn
+from semmed.estimate.choice import estimator_for
+from semmed.estimate.estimator import Settings
+from semmed.estimate.linalg import square_root
+from semmed.inference.analysis import Analysis
+from semmed.inference.blocks import Blocks
+from semmed.model import paths
+from semmed.model.parameters import CONSTANT, Model, Multilevel, Parameter
+from semmed.model.random_slopes import slopes_named
+from semmed.planning.family_study import FamilyStudy, Trial
+from semmed.planning.population import Population
+from semmed.planning.study import Simulation, Target, candidates, family
+from semmed.workers import Stream, generator
+
+_REFERENCE_CLUSTERS = 300
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """What clusters add to a population, whose slopes hold both within and between them."""
+
+    size: int
+    icc: dict[str, float]  # of each variable's own part; 1 if it is constant within clusters
+    slopes: tuple[Parameter, ...]
+    covariance: np.ndarray  # of those slopes
+
+
+def nesting(model: Model, size: int, icc: Any, between: Sequence[str], random: Any) -> Nesting:
+    if icc is None:
+        raise OptionError("Power in clusters depends on how alike their cases are. Give `icc`, such as 0.2.")
+    given = icc if isinstance(icc, Mapping) else dict.fromkeys(model.variables, icc)
+    for name in (name for name in (*given, *between) if name not in model.variables):
+        raise OptionError(f"The model has no variable '{name}'. {suggestion(name, model.variables)}")
+    if lacking := [name for name in model.variables if name not in (*given, *between)]:
+        raise OptionError(f"`icc` has no value for {quoted(lacking)}. Give one for each, or one for all.")
+    shares = {name: number("icc", share) for name, share in given.items()}
+    if not all(0 <= share < 1 for share in shares.values()):
+        raise OptionError("`icc` is at least 0 and below 1. Name cluster-level variables in `between`.")
+    for name in between:
+        if varying := [cause for cause in model.arrows.predecessors(name) if cause not in between]:
+            raise OptionError(f"'{name}' is in `between`, so its cause {quoted(varying)} must be there too.")
+    return Nesting(size, shares | dict.fromkeys(between, 1.0), *_random_slopes(model, random))
+
+
+def _random_slopes(model: Model, random: Any) -> tuple[tuple[Parameter, ...], np.ndarray]:
+    if not isinstance(random, Mapping | None):
+        raise OptionError(
+            "Here `random` is a dict of variances and covariances: {'a1': 0.1, 'b1': 0.1, 'a1 ~~ b1': 0.05}."
+        )
+    cells = {}
+    for name, value in (random or {}).items():
+        sides = [slopes_named(model, [side.strip()]) for side in str(name).split("~~", 1)]
+        if not all(sides):
+            raise OptionError(f"`random` takes slopes, not '{name}'. The intercepts' variances follow `icc`.")
+        cells[sides[0][0], sides[-1][0]] = cells[sides[-1][0], sides[0][0]] = number(
+            f"random['{name}']", value
+        )
+    slopes = tuple(p for p in model.parameters if any(p in pair for pair in cells))
+    covariance = np.reshape([cells.get((p, q), 0.0) for p in slopes for q in slopes], (len(slopes),) * 2)
+    if slopes and np.linalg.eigvalsh(covariance)[0] < -1e-12:
+        raise OptionError(
+            "No slopes have the variances and covariances in `random`: a variance is negative, or a "
+            "correlation lies beyond 1. Variances that are not stated are 0."
+        )
+    return slopes, covariance
+
+
+def nested_sample(population: Population, nest: Nesting, rng: np.random.Generator, clusters: int) -> Sample:
+    """Own parts have their stated variance within clusters, or between them if that is all they have."""
+    model, shape = population.model, (clusters, nest.size)
+    noise = (rng.standard_normal((len(population.normal), clusters, k)) for k in (1, nest.size))
+    columns = {}
+    for name, upper, lower in zip(
+        population.normal, *(np.tensordot(population.root, own, 1) for own in noise), strict=True
+    ):
+        share = nest.icc[name]
+        own = upper + np.zeros(shape) if share == 1 else lower + np.sqrt(share / (1 - share)) * upper
+        columns[name] = own + population.values.get(((name,), "~", CONSTANT), 0.0)
+    if name := population.grouped or "":
+        columns[name] = (-1.0) ** np.indices(shape)[int(nest.icc[name] < 1)]
+    draws = square_root(nest.covariance) @ rng.standard_normal((len(nest.slopes), clusters))
+    deviations = dict(zip(nest.slopes, draws[:, :, None], strict=True))
+    for name in nx.topological_sort(model.arrows):
+        for p in model.equations.get(name, ()):
+            term = np.asarray(prod(columns[factor] for factor in p.rhs))
+            columns[name] += population.values.get(p.key, 0.0) * term
+            columns[name] += deviations.get(p, 0.0) * (term - term.mean(axis=1, keepdims=True))
+    n = clusters * nest.size
+    return Sample(
+        n,
+        {name: values.ravel() for name, values in columns.items()},
+        stated_design=Design(n, np.arange(n) // nest.size, is_clustered=True),
+        design_columns=DesignColumns(cluster="cluster"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _NestedTrial(Trial):
+    population: Any  # a linear one, which `nested_sample` draws from
+    nest: Nesting
+    scope: str = ""
+
+    def whole(self, rng: np.random.Generator, n: int) -> Analysis:
+        model, settings = self.population.model, Settings(boot=0, seed=int(rng.integers(2**53)))
+        random = tuple(p.name for p in self.nest.slopes)
+        levels = Multilevel(model.variables, tuple(paths.all_moderators(model)), random)
+        sample = nested_sample(self.population, self.nest, rng, n)
+        return Analysis(estimator_for(replace(model, multilevel=levels), sample, settings))
+
+    def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
+        return Blocks(self.whole(rng, n)).only(self.scope).whole
+
+
+class ClusterStudy(FamilyStudy):
+    def __init__(
+        self, population: Population, nest: Nesting, scope: str | None, target: Target, simulation: Simulation
+    ) -> None:
+        self.population, self.simulation, self.model = population, simulation, population.model
+        self.target, self.nest = target, nest
+        limits.SIMULATED_ROWS.check(_REFERENCE_CLUSTERS * nest.size)
+        trial = _NestedTrial(population, target, simulation.boot, nest=nest)
+        with holding_warnings():
+            blocks = Blocks(trial.whole(generator(0, Stream.SIMULATION), _REFERENCE_CLUSTERS))
+        blocks, _ = blocks.answering(lambda view: candidates(view.tracer, target))
+        known = [block.name for block in blocks.blocks]
+        self.scope = choice("scope", scope or known[0], ("within", "between"))
+        if self.scope not in known:
+            raise Absent(
+                f"This effect has no part {scope} clusters, where its cause is constant. Leave out `scope`."
+            )
+        self.analysis = blocks.only(self.scope).whole
+        self.tracer = self.analysis.tracer
+        self.estimand = self._estimand(target)
+        if self.estimand.intervention:
+            raise OptionError(
+                f"Power for {self.estimand.name} is not simulated in clusters, since the mediator also "
+                "moderates. Plan for the indirect or the direct effect."
+            )
+        self.point = self._point(self.estimand.moderators, announce=True)
+        self.trial = replace(trial, name=self.estimand.name, scope=self.scope)
+        self.effect = self.trial.effect(self.analysis, self.point)
+
+    @property
+    def title(self) -> str:
+        return f"{super().title}, {self.scope} clusters"
+
+    def true_value(self, effect: Effect) -> float:
+        estimates, nest = self.analysis.estimates, self.nest
+        values = np.zeros(len(estimates.values))
+        for p in self.analysis.partable.reported:
+            values[estimates.index[p.key]] = self.population.values.get(p.key, 0.0)
+        columns = [estimates.indices[0][p.key] for p in nest.slopes]
+        for pair, column in estimates.random.items():
+            if set(pair) <= set(columns):
+                values[column] = nest.covariance[columns.index(pair[0]), columns.index(pair[1])]
+        return float(effect(values))
+
+    @property
+    def error_of_one_case(self) -> float:
+        return float(self.analysis.infer(self.effect, "delta2", 0.95)["se"] * np.sqrt(_REFERENCE_CLUSTERS))
+
+    @property
+    def least_n(self) -> int:
+        return max(*map(len, self.model.equations.values()), len(self.nest.slopes)) + 3
+
+    def checked_n(self, given: Any) -> int:
+        if number("n", given) < self.least_n:
+            raise OptionError(
+                f"Here `n` counts clusters, and this model needs at least {self.least_n}. Raise it."
+            )
+        if (n := super().checked_n(given)) < FEW_CLUSTERS:
+            warn(
+                f"With fewer than {FEW_CLUSTERS} clusters, tests reject too often, which flatters the power."
+            )
+        return n
+
+    def check(self, tests: Sequence[str], n: int) -> None:
+        for test in tests:
+            if test == "causal_steps" or family(test) == "bootstrap":
+                raise OptionError(
+                    f"test='{test}' is not simulated in clusters. Give test='montecarlo', the default method "
+                    "of `multilevel`."
+                )
+            if (test == "joint" or family(test) == "product") and self.effect.factors is None:
+                raise OptionError(
+                    f"test='{test}' needs a single product of slopes, which a sum or a path with two random "
+                    "slopes is not. Use 'montecarlo'."
+                )
+            self._check_boot(test)
+        limits.SIMULATED_ROWS.check(n * self.nest.size)
