@@ -1,7 +1,7 @@
 """A planned study of cases in clusters. `n` counts the clusters, and each sample is fitted as a whole."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -110,10 +110,10 @@ def nested_sample(population: Population, nest: Nesting, rng: np.random.Generato
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class _NestedTrial(Trial):
     population: Any  # a linear one, which `nested_sample` draws from
-    nest: Nesting
+    nest: Nesting = field(kw_only=True)
     scope: str = ""
 
     def whole(self, rng: np.random.Generator, n: int) -> Analysis:
