@@ -26,6 +26,9 @@ def wide(k, n=400):
 def names(first, last):
     return [f"v{i}" for i in range(first, last)]
 
+def in_clusters(rows, size, **roles):
+    return semmed.multilevel(rows.assign(id=rows.index // size), x="v0", y="v1", cluster="id", **roles)
+
 def bomb():
     with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         with book.open("xl/worksheets/sheet1.xml", "w") as part:
@@ -70,6 +73,8 @@ BEYOND = {
     "IMPUTED_COLUMNS": "semmed.fit('v0 ~ v1', wide(250), missing='impute', auxiliary=names(2, 250))",
     "IMPUTED_CELLS": "numbered(0, simulated(10**5), missing='impute', imputations=1000)",
     "LEVELS": "numbered(0, data.assign(x=[f'id{i}' for i in range(200)]))",
+    "RANDOM_EFFECTS": "in_clusters(wide(14), 8, m=names(2, 14), random=['a1', 'b1'])",
+    "CLUSTER_PRODUCTS": "in_clusters(wide(53, 4000), 2, m='v2', covariates=names(3, 53))",
     "RESAMPLES": "numbered(0, boot=10**12)",
     "STORED_DRAWS": "semmed.mediate(wide(22), x='v0', y='v1', m=names(2, 22), boot=10**6).indirect()",
     "PROBE_POINTS": "numbered(4).indirect(at={'w': np.linspace(3, 5, 9000), 'z': np.linspace(-2, 0, 9000)})",
