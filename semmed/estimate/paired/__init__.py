@@ -1,0 +1,1 @@
+"""Regressions on the differences between two conditions."""

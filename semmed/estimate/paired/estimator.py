@@ -1,0 +1,106 @@
+"""The Estimator of two conditions: plain regressions whose intercepts are the condition's slopes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from semmed.data.sample import Sample
+from semmed.estimate.estimates import covariance_key, unexplained_key
+from semmed.estimate.estimator import Estimator, Refits, Settings, parameter_table
+from semmed.estimate.normal.estimator import NormalEstimator
+from semmed.estimate.paired.centring import centre_anew
+from semmed.estimate.resampling.weights import Given, Weights, of_rows
+from semmed.model.paired import PairedRoles, as_regression
+from semmed.model.parameters import CONSTANT, Model, Parameter
+
+_CHUNK_CELLS = 4_000_000
+
+
+class PairedEstimator(Estimator):
+    methods = ("paired",)
+
+    def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
+        super().__init__(model, sample, settings)
+        assert isinstance(model.roles, PairedRoles)
+        self.roles = roles = model.roles
+        self.require(*settings.features)
+        plain = Model(tuple(as_regression(p, roles.x) for p in model.parameters))
+        # A slope fixed at zero keeps a difference with an intercept alone among the equations.
+        bare = [y for y in model.equations if y not in plain.equations]
+        zeros = [Parameter((y,), "~", roles.covariates[:1], value=0.0) for y in bare]
+        self.inner = inner = NormalEstimator(Model((*plain.parameters, *zeros)), sample, settings)
+        self.engine, self.why_refits_fail = inner.engine, inner.why_refits_fail
+        self.chunk = max(1, min(inner.chunk, _CHUNK_CELLS // sample.n))
+        table = parameter_table(model, sample)
+        slopes = [p for p in table.reported if p.is_slope]
+        spreads = [p for p in table.reported if p.op == "~~" and p.key in inner.estimates.index]
+        self.partable = replace(table, reported=(*slopes, *spreads), links=())
+        index = {key: own for key, own in inner.estimates.index.items() if key[1] != "~"}
+        index |= {p.key: inner.estimates.index[as_regression(p, roles.x).key] for p in slopes}
+        self.estimates = replace(inner.estimates, index=index, labels={})
+        self._further: list[int] = []
+        if len(roles.covariates) == 1 and not roles.w and roles.pairs[0][0] in model.variables:
+            self._add_unexplained(roles.pairs[0][0], roles.covariates[0])
+
+    def _add_unexplained(self, m: str, mean: str) -> None:
+        """The sensitivity analysis needs the variance of the mediator's difference, given its mean."""
+        own = self.estimates
+        self._further = [own.index[covariance_key(*pair)] for pair in ((m, m), (m, mean), (mean, mean))]
+        slope = own.values[self._further[1]] / own.values[self._further[2]]
+        self._gradient = np.array([1, -2 * slope, slope**2])
+        self.estimates = replace(
+            own,
+            index=own.index | {unexplained_key(m, self.roles.y): len(own.values)},
+            values=self._extended(own.values[:, None])[:, 0],
+            root=np.vstack([own.root, self._gradient @ own.root[self._further]]),
+            df=np.append(own.df, np.inf),
+            is_fixed=np.append(own.is_fixed, False),
+        )
+
+    def _extended(self, columns: np.ndarray) -> np.ndarray:
+        if not self._further:
+            return columns
+        own, shared, other = columns[self._further]
+        return np.vstack([columns, own - shared**2 / other])
+
+    def prepare_refits(self) -> None:
+        self.inner.prepare_refits()
+
+    def seconds(self, weights: Weights) -> float:
+        return self.inner.seconds(weights)
+
+    def refit(self, weights: Weights) -> Refits:
+        drawn = Given(weights.design, weights.of_units())
+        columns, fitted, inadmissible = self.inner.refit(drawn)
+        rows = of_rows(drawn)[fitted]
+        means = {name: rows @ self.sample.columns[name] / rows.sum(axis=1) for name in self.roles.covariates}
+        centre_anew(columns, self.estimates.index, self.partable.model, self.roles, means)
+        return Refits(self._extended(columns), fitted, inadmissible)
+
+    def influence(self, rows: np.ndarray) -> np.ndarray:
+        found = self.inner.influence(rows)
+        return np.vstack([found, self._gradient @ found[self._further]]) if self._further else found
+
+    def fit_indices(self) -> pd.Series:
+        """The means are covariates of some equations only, so there is no χ² of fit."""
+        return self.inner.fit_indices()[["loglik", "npar", "aic", "bic", "n"]]
+
+    def implied_covariance(self, block: int = 0) -> pd.DataFrame:
+        return self.inner.implied_covariance()
+
+    def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
+        """Without the differences their means go too, which leaves the paired t test."""
+        slopes = [p for p in model.parameters if p.rhs != CONSTANT]
+        if not any(name in p.rhs for name, _ in self.roles.pairs for p in slopes):
+            slopes = [p for p in slopes if set(self.roles.covariates).isdisjoint(p.rhs)]
+        settings = replace(self.settings, boot=0)
+        reduced = PairedEstimator(Model(tuple(slopes), roles=self.roles), self.sample, settings)
+        reduced.follow_design()
+        return reduced
+
+    def note(self) -> str:
+        return (
+            f"{self.inner.note()} The means are centred anew in each resample; normal-theory errors take "
+            "their centres as known, as Montoya and Hayes (2017) do."
+        )

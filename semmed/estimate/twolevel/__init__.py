@@ -1,0 +1,1 @@
+"""Structural equation models within and between clusters, by maximum likelihood."""

@@ -1,0 +1,57 @@
+"""The parameters of each level, with lavaan's defaults."""
+
+from dataclasses import replace
+from itertools import combinations
+
+from semmed.data.sample import Sample
+from semmed.errors import ModelError, quoted, warn
+from semmed.estimate.estimator import parameter_table
+from semmed.model.defaults import ParameterTable, with_defaults
+from semmed.model.parameters import CONSTANT, Model, Parameter
+
+
+def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
+    plain = [parameter_table(level, sample) for level in levels]
+    # What is modelled at one level cannot be taken as given at the other.
+    modelled = {(name,) for own in plain for name in own.model.observed if (name,) not in own.fixed}
+    values: dict[str | None, float] = {}
+    for p in (p for own in plain for p in own.reported if p.label and p.value is not None):
+        if values.setdefault(p.label, p.value or 0.0) != p.value:
+            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    found = []
+    for own in plain:
+        freed = [term for term in own.fixed if term in modelled]
+        added = [Parameter(term, "~~", term) for term in freed]
+        added += [Parameter(one, "~~", other) for one, other in combinations(freed, 2)]
+        added += [Parameter(term, "~", CONSTANT) for term in freed]
+        reported = [replace(p, value=values.get(p.label, p.value)) for p in own.reported] + added
+        found.append(replace(own, reported=(*reported,), fixed=tuple(t for t in own.fixed if t not in freed)))
+    within, between = (own.model for own in found)
+    if flat := [n for n in within.observed if within.is_endogenous((n,)) and n not in between.observed]:
+        warn(
+            f"{quoted(flat)} is not named at level 2, so it is taken not to differ between clusters. If it "
+            f"does, the errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
+        )
+    return _with_one_mean_each(found)
+
+
+def _with_one_mean_each(tables: list[ParameterTable]) -> list[ParameterTable]:
+    within, between = tables
+    zero = {((name,), "~", CONSTANT) for name in between.model.observed}
+    zero -= {p.key for p in within.model.parameters}
+    return [replace(within, reported=tuple(p for p in within.reported if p.key not in zero)), between]
+
+
+def independence(tables: list[ParameterTable]) -> list[ParameterTable]:
+    """The baseline of the fit indices: only the causes covary."""
+    found = []
+    for own in tables:
+        variances = [Parameter((name,), "~~", (name,)) for name in own.model.observed]
+        table = with_defaults(Model(tuple(variances)))
+        reported = [p for p in table.reported if p.lhs not in own.fixed]
+        causes = [(name,) for name in own.model.observed if not own.model.is_endogenous((name,))]
+        if not own.model.fixed_x:
+            causes = [term for term in causes if term[0] in own.model.arrows]
+            reported += [Parameter(one, "~~", other) for one, other in combinations(causes, 2)]
+        found.append(replace(table, reported=tuple(reported), fixed=own.fixed))
+    return _with_one_mean_each(found)
