@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from semmed.api.fitting import fit, mediate, modmed, process
     from semmed.api.multilevel import multilevel
     from semmed.api.planning import power, sample_size
+    from semmed.api.repeated import repeated
     from semmed.data.files.matrices import read_cov
     from semmed.data.files.reader import read_data
     from semmed.effects.kappa import kappa_squared
@@ -38,6 +39,7 @@ _HOMES = {
     "product_normal": "inference.product.distribution",
     "read_cov": "data.files.matrices",
     "read_data": "data.files.reader",
+    "repeated": "api.repeated",
     "sample_size": "api.planning",
     "table": "present.text.document",
 }
@@ -65,6 +67,7 @@ __all__ = [
     "product_normal",
     "read_cov",
     "read_data",
+    "repeated",
     "sample_size",
     "table",
 ]

@@ -31,6 +31,7 @@ LEVELS = Limit(
 GROUPS = Limit("The number of groups", 50, "Merge groups, or take them as clusters.", DataError)
 STRATA = Limit("The number of strata", 5_000, "Merge similar strata.", DataError)
 RANDOM_EFFECTS = Limit("The number of random effects", 20, "Name fewer slopes in `random`.")
+TWO_LEVEL_PARAMETERS = Limit("The number of parameters at two levels", 500, "Use scale scores or parcels.")
 CLUSTER_PRODUCTS = Limit("Clusters times columns squared", 50_000_000, "Use fewer covariates.")
 IMPUTATIONS = Limit("The number of imputations", 1_000, "Use fewer.", OptionError)
 IMPUTED_COLUMNS = Limit(

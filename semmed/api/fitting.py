@@ -1,12 +1,12 @@
 """The four ways to fit a model."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from semmed.api.samples import sample_of
+from semmed.api.samples import check_levels, sample_of
 from semmed.arguments import choice, known_options, names, one_name, switch, whole
 from semmed.data.files.encoding import read_text
 from semmed.data.sample import Sample
@@ -222,7 +222,8 @@ def fit(
     Parameters
     ----------
     syntax : str or Path
-        The model, or a `Path` to a file that holds it. ``:`` multiplies variables.
+        The model, or a `Path` to a file that holds it. ``:`` multiplies variables. With `cluster`,
+        ``level: 1`` and ``level: 2`` begin the models within and between clusters.
     data : DataFrame or path, optional
         It is never changed.
     cov : DataFrame or path, optional
@@ -338,12 +339,14 @@ def _fitted(
     source: Any,
     se: str,
     given: Mapping[str, Any],
+    read: Callable[..., Sample] = sample_of,
     **origin: Any,
 ) -> Fit:
     known_options(function, given, Options.__annotations__)
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
+    check_levels(model, options, source, call.get("n"))
     model = with_families(model, options.get("family"))
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
@@ -360,9 +363,10 @@ def _fitted(
     warnings: list[str] = []
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
-        sample = sample_of(model, source, call.get("n"), options, missing)
+        sample = read(model, source, call.get("n"), options, missing)
         estimator = estimator_for(model, sample, settings)
-        warn_of_unrelated_causes(estimator.partable)
+        if read is sample_of:  # other readers make columns that no syntax could name
+            warn_of_unrelated_causes(estimator.partable)
     return Fit(
         Analysis(estimator), Origin(_code(function, call | options, sample), tuple(warnings), **origin)
     )

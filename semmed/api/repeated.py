@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from semmed.api.fitting import Options, _fitted, _sample
+from semmed.api.fitting import Options, _fitted
+from semmed.api.samples import refuse_unsupported, sample_of
 from semmed.arguments import as_list, names, one_name, switch
 from semmed.data import weighted
 from semmed.data.paired import RESHAPE, as_pair, with_differences
@@ -67,22 +68,11 @@ def repeated(
         raise ModelError(f"{quoted(twice)} is given more than once. A column has one role.{hint}")
     if switch("serial", serial) and len(mediators) < 2:
         raise ModelError("`serial` needs two or more pairs in `m`, in their causal order.")
-    _refuse_unsupported(options)
+    refuse_unsupported("paired", options, data, "Leave `missing` out, or use `multilevel` on long data.")
+    support.require(["paired"], ["latent"] * bool(options.get("std_lv")))
     call = {"m": mediators if is_nested else mediators[0], "y": outcome, "w": moderator, "serial": serial or None}
     model = two_conditions(mediators, outcome, moderator, serial)
-    return _fitted("repeated", call, model, data, "ols", options, read=_differences)
-
-
-def _refuse_unsupported(options: Any) -> None:
-    asked = {
-        "latent": options.get("std_lv"),
-        "group": options.get("group") is not None,
-        "fiml": options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x"),
-        "fixed_x": options.get("fixed_x") is False,
-    }
-    support.require(["paired"], [name for name, used in asked.items() if used])
-    if options.get("family"):
-        raise OptionError("`family` is not available with `repeated`: differences need linear equations.")
+    return _fitted("repeated", call, model, data, "ols", options, _differences)
 
 
 def _differences(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
@@ -92,7 +82,7 @@ def _differences(model: Model, source: Any, n: int | None, options: dict[str, An
     factor = (roles.y,)
     as_read = Model((*(Parameter(factor, "~", (name,)) for name in given), Parameter(factor, "=~", factor)))
     try:
-        sample = _sample(as_read, source, n, options | {"center": False}, missing)
+        sample = sample_of(as_read, source, n, options | {"center": False}, missing)
     except DataError as error:
         if str(error).startswith(("The data have no column", "No row is complete")):
             raise DataError(f"{error} {RESHAPE}") from None

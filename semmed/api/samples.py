@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
-from semmed.arguments import column_name, names, whole
+from semmed.arguments import as_list, column_name, names, whole
 from semmed.data.coding import by_predictor, recoded
 from semmed.data.files.reader import OVERRIDES
 from semmed.data.imputations import ready_made, unstacked
@@ -14,7 +14,33 @@ from semmed.data.sample import Sample
 from semmed.data.sampling import DesignColumns
 from semmed.errors import ModelError, OptionError, quoted
 from semmed.estimate import support
+from semmed.model.levels import TwoLevels
 from semmed.model.parameters import Model, term_name
+from semmed.model.random_slopes import TWO_LEVELS_ONLY
+
+
+def refuse_unsupported(method: str, options: Any, source: Any, way_out: str, **more: Any) -> None:
+    """For the estimators that take complete rows and linear equations, before the data are read."""
+    asked = {name: names(options.get(name)) for name in ("group", "weights", "strata")} | more
+    asked["fiml"] = options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x")
+    asked["fixed_x"] = options.get("fixed_x") is False
+    support.require([method], [name for name, used in asked.items() if used])
+    title = support.METHODS[method].title
+    if options.get("family"):
+        raise OptionError(f"`family` is not available with {title}, whose equations are linear. Leave it out.")
+    if options.get("missing") == "impute" or options.get("imputed_by") or isinstance(source, list | tuple):
+        raise OptionError(f"Imputations are not available with {title}. {way_out}")
+
+
+def check_levels(model: Model, options: dict[str, Any], source: Any, n: int | None) -> None:
+    if not isinstance(model, TwoLevels):
+        return
+    if 1 < len(as_list(options.get("cluster"))) < 5:
+        raise OptionError(f"`cluster` takes the name of one column. {TWO_LEVELS_ONLY}")
+    asked = {"products": model.products, "constraints": model.constraints, "center": options.get("center")}
+    refuse_unsupported("twolevel", options, source, "A cluster keeps its complete rows, however few.", **asked)
+    if n is not None or options.get("cluster") is None:
+        raise OptionError("Syntax with 'level:' needs rows of data, and their column of clusters as `cluster`.")
 
 
 def sample_of(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from semmed.cli import analyses, calculators, multilevel
+from semmed.cli import analyses, calculators, multilevel, repeated
 from semmed.cli.flags import with_groups
 from semmed.errors import SemmedError
 from semmed.present.text.escaping import plain
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     *(analyses.demo, analyses.mediate, analyses.process, analyses.modmed, analyses.fit, analyses.compare),
-    multilevel.multilevel,
+    *(repeated.repeated, multilevel.multilevel),
     *(calculators.product, calculators.power, calculators.sample_size),
 ):
     app.command()(with_groups(_command))

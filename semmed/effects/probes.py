@@ -20,6 +20,7 @@ from semmed.effects.slopes import Point, Slopes
 from semmed.errors import OptionError, suggestion, warn
 from semmed.estimate.estimates import covariance_key
 from semmed.model import paths
+from semmed.model.paired import is_condition
 from semmed.model.parameters import Model
 
 _RULES = ("sd", "percentiles", "process", "range")
@@ -94,6 +95,8 @@ class Probes:
         return slopes.prediction(target, {**means, **point}) + slopes.centres.get(target, 0.0)
 
     def _span(self, name: str) -> tuple[float, float]:
+        if is_condition(self.slopes.model, name):
+            return 0.0, 1.0
         if not self.is_observed(name):
             reach = _LATENT_REACH * self.centre_and_sd(name)[1]
             return -reach, reach

@@ -11,6 +11,7 @@ from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.kappa import fitted_region, preacher_kelley
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
+from semmed.model.paired import is_condition
 
 RATIOS = ("proportion_mediated", "ratio_to_direct")
 _FROM_CORRELATIONS = ("r2_mediated", "r2_product", "r2_rescaled", "kappa2_preacher_kelley")
@@ -46,6 +47,9 @@ def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
     if tracer.model.arrows.has_edge(x, y):
         direct = tracer.along((x, y), path.cause)
         found["ratio_to_direct"] = measure(lambda point: path.at(point) / direct.at(point), direct)
+    if is_condition(tracer.model, x):
+        kept, why = ("partially_standardized", *RATIOS), "Not defined for two conditions: the cause has no SD."
+        return {name: found[name] if name in kept else why for name in MEASURES}
     if reason := _beyond_simple(tracer, path):
         found |= dict.fromkeys(_FROM_CORRELATIONS, reason)
     else:

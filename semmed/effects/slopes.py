@@ -12,6 +12,7 @@ from semmed.errors import OptionError
 from semmed.estimate.estimates import Estimates, Key, covariance_key, mean_key, residual_key
 from semmed.model.categories import Category
 from semmed.model.defaults import ParameterTable
+from semmed.model.paired import is_condition
 from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term, without
 
 Point = Mapping[str, Any]
@@ -44,7 +45,7 @@ class Slopes:
 
     def mean(self, name: str) -> Effect:
         """Of a column as it is analysed, so after any centring."""
-        return self.column(mean_key(name))
+        return Effect(offset=1.0) if is_condition(self.model, name) else self.column(mean_key(name))
 
     def intercept(self, target: str) -> Effect:
         key, model = ((target,), "~", CONSTANT), self.partable.model
@@ -59,6 +60,11 @@ class Slopes:
         return self.column(covariance_key(one, other))
 
     def sd(self, name: str) -> Effect:
+        if is_condition(self.model, name):
+            raise OptionError(
+                "Every case is in both conditions, so the cause has no SD. Use standardize='y', for effects in "
+                "SDs of the outcome's difference."
+            )
         return self.covariance(name, name) ** 0.5
 
     def correlation(self, one: str, other: str) -> Effect:

@@ -10,13 +10,18 @@ from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
+from semmed.estimate.paired.batches import PairedBatches, PairedResamples
+from semmed.estimate.paired.estimator import PairedEstimator
 from semmed.estimate.pooling import Pooled, fitted_to_each
 from semmed.estimate.separate import SeparateGroups
+from semmed.estimate.twolevel.estimator import TwoLevelEstimator
 from semmed.model.groups import for_groups
+from semmed.model.levels import TwoLevels
+from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model
 from semmed.workers import single_threaded
 
-__all__ = ["BatchResamples", "Batches", "estimator_for"]
+__all__ = ["BatchResamples", "Batches", "PairedBatches", "PairedResamples", "estimator_for"]
 
 
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
@@ -39,6 +44,10 @@ def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
 
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    if isinstance(model, TwoLevels):
+        return TwoLevelEstimator(model, sample, settings)
+    if paired_roles(model):
+        return PairedEstimator(model, sample, settings)
     if model.multilevel:
         return MixedEstimator(model, sample, settings)
     if model.families:

@@ -187,6 +187,36 @@ METHODS = {
         )
         | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
+    "twolevel": Method(
+        "`level:`",
+        "two levels in syntax",
+        "semmed",
+        _all("products", "A product has no latent parts. Use `multilevel`, or multiply the columns first.")
+        | _all("center", "Without products it would change the intercepts alone. Leave it out.")
+        | _all("group", "Fit each group's rows by themselves.")
+        | _all("weights strata", "For errors based on the design, leave out the 'level:' lines.")
+        | _all("fiml", "Leave `missing` out: a cluster keeps its complete rows, however few.")
+        | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
+        | _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
+        | _all("engine=semopy to_semopy", "semopy has no such model. See `to_lavaan`.")
+        | _all("modification_indices", "See `residuals`, or fit the further path and use `compare`.")
+        | _all("explain", "Each level has its own paths. See `indirect` and `vcov`."),
+    ),
+    "paired": Method(
+        "Repeated",
+        "`repeated`",
+        "semopy",
+        _all("latent reliability", "Use scale scores.")
+        | _all("group", "Give the groups as the moderator `w`.")
+        | _all("fiml", "A difference needs both conditions. Use `multilevel` on long data.")
+        | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
+        | _all("constraints defined", "It takes no syntax. See `contrasts` and `differences`.")
+        | _all("to_semopy", "semopy would not know the condition. See `to_lavaan`.")
+        | _all(
+            "compare modification_indices residuals",
+            "It is a set of regressions with no χ² of fit. See `coefficients` and `interaction_tests`.",
+        ),
+    ),
     "matrix": Method(
         "Matrix",
         "a covariance matrix",

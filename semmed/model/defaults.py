@@ -7,6 +7,7 @@ import networkx as nx
 
 from semmed import limits
 from semmed.errors import ModelError, quoted
+from semmed.model.levels import TwoLevels
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical
 
 Pair = tuple[Term, Term]
@@ -75,6 +76,8 @@ def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) 
 
 def with_unit_variances(model: Model) -> Model:
     """lavaan's std.lv: free first loadings, and (residual) variances of 1 unless the syntax states them."""
+    if isinstance(model, TwoLevels):
+        return replace(model, levels=tuple(map(with_unit_variances, model.levels)))
     if any(map(model.is_latent, model.products)):
         raise ModelError(
             "`std_lv` cannot go with a latent product, whose scale comes from fixed first loadings. Leave it "

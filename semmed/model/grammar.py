@@ -52,7 +52,7 @@ _REFUSED = {
 }
 _BLOCKS = {
     "group": "for multiple groups write one model, with c(a1, a2)*x, and give `group`",
-    "level": "multilevel models",
+    "level": "begin a line with 'level: 1' or 'level: 2'",
     "block": "blocks",
     "class": "mixtures",
 }

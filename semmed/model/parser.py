@@ -1,5 +1,6 @@
 """From lavaan syntax to a Model."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ from lark import Tree
 
 from semmed import limits
 from semmed.errors import ModelError, listing, suggestion
-from semmed.model import grammar
+from semmed.model import grammar, levels
 from semmed.model.arithmetic import (
     Node,
     children_of,
@@ -32,16 +33,29 @@ def parse(text: str) -> Model:
     limits.SYNTAX_SIZE.check(len(text))
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return checked(_model(grammar.statements(text)))
+        plain, headers = levels.without_headers(text)
+        models = _models(grammar.statements(plain), headers)
+        if not headers:
+            return checked(models[0])
+        return levels.joined([checked(own) if own.equations or own.indicators else own for own in models])
     except Misplaced as error:
         raise grammar.located(text, error.line, error.column, error.message) from None
 
 
-def _model(statements: list[Tree]) -> Model:
-    parameters: dict[object, Parameter] = {}
+def _level(node: Node, headers: list[tuple[int, int]]) -> int:
+    if not headers:
+        return 0
+    if not (before := bisect(headers, (leaves_of(node)[0].start_pos or 0, 0))):
+        raise Misplaced("this stands before the first 'level:' line. Put it under one.", node)
+    return headers[before - 1][1]
+
+
+def _models(statements: list[Tree], headers: list[tuple[int, int]]) -> list[Model]:
+    """One, or one for each level. Labels and definitions hold in all."""
+    by_level: list[dict[object, Parameter]] = [{} for _ in range(2 if headers else 1)]
     definitions: dict[str, tuple[Expression, Node]] = {}
     constraints: list[tuple[Expression, Expression, Node]] = []
-    references: list[tuple[str, Node]] = []
+    references: list[list[tuple[str, Node]]] = [[] for _ in by_level]
     for statement in statements:
         left, token, right = children_of(statement)
         relation = "".join(token.split())
@@ -53,17 +67,23 @@ def _model(statements: list[Tree]) -> Model:
             if definitions.setdefault(name, (meaning, left))[0] != meaning:
                 raise Misplaced(f"'{name}' is defined twice. Keep one definition.", left)
         else:
-            for parameter, node in _parameters(left, relation, right, references):
+            parameters = by_level[level := _level(left, headers)]
+            for parameter, node in _parameters(left, relation, right, references[level]):
                 earlier = parameters.get(parameter.key)
                 parameters[parameter.key] = merged(earlier, parameter, node) if earlier else parameter
                 limits.PARAMETERS.check(len(parameters))
-    stated = with_references(list(parameters.values()), references)
-    labels = [label for p in stated for label in p.labels]
+    stated = [with_references(list(own.values()), r) for own, r in zip(by_level, references, strict=True)]
+    if headers and (grouped := [p for own in stated for p in own if p.by_group]):
+        raise ModelError(f"'{grouped[0].name}' has c(), but groups cannot go with 'level:'. Give one label.")
+    labels = [label for own in stated for p in own for label in p.labels]
     _check_definitions(definitions, labels)
     for *sides, node in constraints:
         _check_constraint([used for side in sides for used in side.names()], [*labels, *definitions], node)
-    model = Model(tuple(stated), tuple((name, e) for name, (e, _) in definitions.items()))
-    return _constrained(model, [pair[:2] for pair in constraints])
+    defined = tuple((name, e) for name, (e, _) in definitions.items())
+    flat = Model(tuple(p for own in stated for p in own), defined)
+    whole = _constrained(flat, [pair[:2] for pair in constraints])
+    found = iter(whole.parameters)
+    return [replace(whole, parameters=tuple(next(found) for _ in own)) for own in stated]
 
 
 def _check_constraint(used: list[str], known: list[str], node: Node) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 
 from semmed.model.grammar import PLAIN_NAME
+from semmed.model.levels import TwoLevels
+from semmed.model.paired import as_regression, paired_roles
 from semmed.model.parameters import Expression, Model, Parameter, Term
 
 Namer = Callable[[Term], str]
@@ -28,7 +30,14 @@ def write_number(value: float) -> str:
 
 def write(model: Model) -> str:
     definitions = [f"{quote(name)} := {write_expression(e)}" for name, e in model.definitions]
-    return "\n".join(write_parameters(model.parameters) + definitions + write_constraints(model))
+    if isinstance(model, TwoLevels):
+        levels = enumerate(model.levels, 1)
+        lines = [line for k, own in levels for line in (f"level: {k}", *write_parameters(own.parameters))]
+    elif roles := paired_roles(model):
+        lines = write_parameters(as_regression(p, roles.x) for p in model.parameters)
+    else:
+        lines = write_parameters(model.parameters)
+    return "\n".join(lines + definitions + write_constraints(model))
 
 
 def write_constraints(model: Model, name: Callable[[str], str] = quote) -> list[str]:

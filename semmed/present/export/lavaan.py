@@ -10,6 +10,8 @@ from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks
 from semmed.model.groups import equality_of, is_held_equal, side_by_side
+from semmed.model.levels import TwoLevels
+from semmed.model.paired import paired_roles
 from semmed.model.parameters import CONSTANT, Parameter, Term, canonical
 from semmed.model.writer import write_constraints, write_expression, write_number, write_parameters
 from semmed.present.export import r_code
@@ -198,7 +200,7 @@ class _Writer:
             name, where = (
                 self.name.fresh(f"indirect{number}{self.suffix}"),
                 f" at {analysis.described(point)}" * bool(point)
-                + f" in group {self.suffix[2:]}" * bool(self.suffix),
+                + (f" in group {self.suffix[2:]}" if self.suffix[:2] == "_g" else self.suffix.replace("_", " ")),
             )
             yield f"{name} is {path.name}{where}", f"{name} := {self.formula(path, point)}"
 
@@ -219,14 +221,25 @@ class _Writer:
 
 def to_lavaan(analysis: Analysis) -> str:
     analysis.estimator.require("to_lavaan")
+    from semmed.present.export import lavaan_levels
+
+    if isinstance(analysis.model, TwoLevels):
+        return lavaan_levels.two_levels(analysis)
+    if roles := paired_roles(analysis.model):
+        return lavaan_levels.two_conditions(analysis, roles)
     writers: list[_Writer] = []
     for g, view in enumerate((blocks := Blocks(analysis)).views, 1):
         writers.append(_Writer(view, writers[0] if writers else None, f"_g{g}" * bool(blocks)))
     writer = writers[0]
-    steps = ["library(lavaan)", *writer.preparation(), writer.call()]
+    steps = [*writer.preparation(), writer.call()]
     parameters = writer.lines(side_by_side([own.parameters() for own in writers]))
+    return assembled(writers, parameters, steps, list(writer.cautions()))
+
+
+def assembled(writers: list[_Writer], parameters: list[str], steps: list[str], cautions: list[str]) -> str:
+    writer, steps = writers[0], ["library(lavaan)", *steps]
     effects = [effect for own in writers for effect in own.indirect_effects()]
-    remarks = [*writer.cautions(), *(about for about, _ in effects)]
+    remarks = [*cautions, *(about for about, _ in effects)]
     # Only here, after the formulas and before the := lines, does lavaan always pass over comments.
     comments = [*(r_code.CODE_MARK + step for step in steps), *map(r_code.remark, remarks)]
     return "\n".join(

@@ -8,11 +8,14 @@ from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.model import paths
 from semmed.model.categories import CODINGS
+from semmed.model.levels import SCOPES, TwoLevels
+from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model
 from semmed.present.text.design import design_in_words, resampling_in_words
 from semmed.present.text.gaps import imputation_in_words
 from semmed.present.text.levels import levels_in_words
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
+from semmed.present.text.repeated import differences_in_words, two_levels_in_words
 
 ASSUMPTIONS = [
     "A1. Nothing unmeasured affects both the cause and the mediator.",
@@ -28,6 +31,8 @@ _ERRORS = {"ml": "maximum likelihood", "ols": "ordinary least squares"}
 
 
 def title(model: Model) -> str:
+    if isinstance(model, TwoLevels):
+        return "Two-level model"
     if model.multilevel and model.roles:
         return f"{model.roles.title}, multilevel"
     return (
@@ -40,6 +45,9 @@ def title(model: Model) -> str:
 
 
 def model_in_words(model: Model) -> str:
+    if isinstance(model, TwoLevels):
+        parts = zip(SCOPES, map(model_in_words, model.levels), strict=True)
+        return " ".join(f"{scope.capitalize()} clusters, {words}" for scope, words in parts if words)
     sentences = []
     for x, y in paths.ends(model, (), ()):
         if graph := paths.between(model, x, y):
@@ -55,7 +63,9 @@ def model_in_words(model: Model) -> str:
     for term, arrows in moderated.items():
         verb = "moderates" if len(term) == 1 else "jointly moderate"
         sentences.append(f"{listing(term)} {verb} the effect{'s' * (len(arrows) > 1)} {listing(arrows)}.")
-    if model.roles and model.roles.covariates:
+    if paired := paired_roles(model):
+        sentences.insert(0, differences_in_words(paired))
+    elif model.roles and model.roles.covariates:
         sentences.append(f"Each equation adjusts for {listing(model.roles.covariates)}.")
     return " ".join(
         sentences + [f"{name} is measured by {listing(items)}." for name, items in model.indicators.items()]
@@ -77,6 +87,8 @@ def sample_in_words(analysis: Analysis) -> str:
             se not in _ERRORS
         )
     sentences = [f"{size}. Standard errors are {errors}.", *design_in_words(analysis.model, sample)]
+    if isinstance(analysis.model, TwoLevels):
+        sentences = [two_levels_in_words(sample, se)]
     if clustering := analysis.estimator.clustering():
         sentences = [levels_in_words(analysis, clustering)]
     if sample.imputations:

@@ -1,0 +1,64 @@
+"""Two levels, and two conditions, as syntax for R's lavaan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from semmed.inference.analysis import Analysis
+from semmed.inference.blocks import Blocks
+from semmed.model.paired import PairedRoles
+from semmed.model.parameters import Parameter, Term, without
+from semmed.model.writer import write_number
+from semmed.present.export import r_code
+from semmed.present.export.lavaan import _Writer, assembled
+
+
+class _LevelWriter(_Writer):
+    def parameters(self) -> list[Parameter]:
+        """Every variance is written, since that is how a level comes to know a variable."""
+        found = {p.key: p for p in super().parameters()}
+        for p in self.partable.reported:
+            if p.op == "~~" or p.label:
+                own = found.get(p.key, p)
+                found[p.key] = replace(own, value=p.value)
+        return list(found.values())
+
+
+def two_levels(analysis: Analysis) -> str:
+    sample = analysis.sample
+    writers: list[_Writer] = []
+    for view, block in zip(Blocks(analysis).views, analysis.estimator.blocks, strict=True):
+        writers.append(_LevelWriter(view, writers[0] if writers else None, f"_{block.name}"))
+    name = writers[0].name
+    columns = {own: name(own) for writer in writers for own in writer.model.observed}
+    cluster = sample.sources[sample.design_columns.given["cluster"]].strip()
+    call = writers[0].call().removesuffix(")") + f", cluster = {r_code.string(cluster)})"
+    steps = [*r_code.preparation(sample, analysis.model.observed, columns), call]
+    lines = [line for k, own in enumerate(writers, 1) for line in (f"level: {k}", *own.lines(own.parameters()))]
+    return assembled(writers, lines, steps, [])
+
+
+class _PairedWriter(_Writer):
+    def term(self, term: Term) -> str:
+        assert self.analysis.model.roles
+        condition = self.analysis.model.roles.x
+        return super().term(without(term, condition) if condition in term else term)
+
+
+def two_conditions(analysis: Analysis, roles: PairedRoles) -> str:
+    writer, sample = _PairedWriter(analysis), analysis.sample
+    read = [own for _, pair in roles.pairs for own in pair] + [roles.w] * bool(roles.w)
+    plain = {own: writer.name(own) for own in (*map(str, read), *writer.model.observed)}
+
+    def differences() -> Iterator[str]:
+        for (name, pair), mean in zip(roles.pairs, [*roles.covariates, None], strict=True):
+            first, second = (r_code.column(plain[own]) for own in pair)
+            yield f"{r_code.column(plain[name])} = {second} - {first}"
+            if mean:
+                centre = (sample.columns[pair[0]] + sample.columns[pair[1]]) / 2 - sample.columns[mean]
+                yield f"{r_code.column(plain[mean])} = ({first} + {second})/2 - ({write_number(centre[0])})"
+
+    # The expected information would take a difference and its mean as uncorrelated.
+    call = writer.call().removesuffix(")") + ', information = "observed")'
+    steps = [*r_code.preparation(sample, list(map(str, read)), plain), *r_code.design(sample, writer.design_names)]
+    remarks = [*writer.cautions(), "The model is a set of regressions, so pass over the fit indices."]
+    return assembled([writer], writer.lines(writer.parameters()), [*steps, *differences(), call], remarks)
