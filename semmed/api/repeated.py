@@ -70,7 +70,12 @@ def repeated(
         raise ModelError("`serial` needs two or more pairs in `m`, in their causal order.")
     refuse_unsupported("paired", options, data, "Leave `missing` out, or use `multilevel` on long data.")
     support.require(["paired"], ["latent"] * bool(options.get("std_lv")))
-    call = {"m": mediators if is_nested else mediators[0], "y": outcome, "w": moderator, "serial": serial or None}
+    call = {
+        "m": mediators if is_nested else mediators[0],
+        "y": outcome,
+        "w": moderator,
+        "serial": serial or None,
+    }
     model = two_conditions(mediators, outcome, moderator, serial)
     return _fitted("repeated", call, model, data, "ols", options, _differences)
 
@@ -89,8 +94,12 @@ def _differences(model: Model, source: Any, n: int | None, options: dict[str, An
         raise
     center = options.get("center", False)
     if not isinstance(center, bool) and names(center) not in ([], [roles.w]):
-        raise OptionError("With `repeated`, `center` takes the moderator alone: a centred difference has no effect.")
+        raise OptionError(
+            "With `repeated`, `center` takes the moderator alone: a centred difference has no effect."
+        )
     if center and roles.w in sample.columns and (center is not True or sample.kind(roles.w).has_range):
         centre = weighted.mean(values := sample.columns[roles.w], sample.design.weights)
-        sample = replace(sample, columns=sample.columns | {roles.w: values - centre}, centres={roles.w: centre})
+        sample = replace(
+            sample, columns=sample.columns | {roles.w: values - centre}, centres={roles.w: centre}
+        )
     return with_differences(sample, roles)

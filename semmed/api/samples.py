@@ -27,7 +27,9 @@ def refuse_unsupported(method: str, options: Any, source: Any, way_out: str, **m
     support.require([method], [name for name, used in asked.items() if used])
     title = support.METHODS[method].title
     if options.get("family"):
-        raise OptionError(f"`family` is not available with {title}, whose equations are linear. Leave it out.")
+        raise OptionError(
+            f"`family` is not available with {title}, whose equations are linear. Leave it out."
+        )
     if options.get("missing") == "impute" or options.get("imputed_by") or isinstance(source, list | tuple):
         raise OptionError(f"Imputations are not available with {title}. {way_out}")
 
@@ -38,9 +40,13 @@ def check_levels(model: Model, options: dict[str, Any], source: Any, n: int | No
     if 1 < len(as_list(options.get("cluster"))) < 5:
         raise OptionError(f"`cluster` takes the name of one column. {TWO_LEVELS_ONLY}")
     asked = {"products": model.products, "constraints": model.constraints, "center": options.get("center")}
-    refuse_unsupported("twolevel", options, source, "A cluster keeps its complete rows, however few.", **asked)
+    refuse_unsupported(
+        "twolevel", options, source, "A cluster keeps its complete rows, however few.", **asked
+    )
     if n is not None or options.get("cluster") is None:
-        raise OptionError("Syntax with 'level:' needs rows of data, and their column of clusters as `cluster`.")
+        raise OptionError(
+            "Syntax with 'level:' needs rows of data, and their column of clusters as `cluster`."
+        )
 
 
 def sample_of(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:

@@ -26,4 +26,6 @@ def repeated(
     if any(len(pair) > 2 for pair in pairs):
         raise OptionError("--m takes two columns, one for each condition. Repeat it for several mediators.")
     arguments = reading.arguments() | fitting.arguments()
-    _analyse(partial(semmed.repeated, file, m=pairs, y=listed(y), w=w, serial=serial, **arguments), output, [file])
+    _analyse(
+        partial(semmed.repeated, file, m=pairs, y=listed(y), w=w, serial=serial, **arguments), output, [file]
+    )

@@ -32,7 +32,9 @@ def with_differences(sample: Sample, roles: PairedRoles) -> Sample:
     columns, weights = dict(sample.columns), sample.design.weights
     for (name, pair), mean in zip(roles.pairs, [*roles.covariates, None], strict=True):
         if text := [own for own in pair if own in sample.categories]:
-            raise DataError(f"{quoted(text)} holds categories, which have no difference. Recode it as numbers.")
+            raise DataError(
+                f"{quoted(text)} holds categories, which have no difference. Recode it as numbers."
+            )
         first, second = (columns[own] for own in pair)
         made = {name: second - first} | ({mean: (first + second) / 2} if mean else {})
         for own, values in made.items():

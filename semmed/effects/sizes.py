@@ -48,7 +48,10 @@ def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
         direct = tracer.along((x, y), path.cause)
         found["ratio_to_direct"] = measure(lambda point: path.at(point) / direct.at(point), direct)
     if is_condition(tracer.model, x):
-        kept, why = ("partially_standardized", *RATIOS), "Not defined for two conditions: the cause has no SD."
+        kept, why = (
+            ("partially_standardized", *RATIOS),
+            "Not defined for two conditions: the cause has no SD.",
+        )
         return {name: found[name] if name in kept else why for name in MEASURES}
     if reason := _beyond_simple(tracer, path):
         found |= dict.fromkeys(_FROM_CORRELATIONS, reason)

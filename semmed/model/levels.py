@@ -48,7 +48,9 @@ def joined(levels: list[Model]) -> TwoLevels:
             )
     within, between = levels
     if clash := {*within.indicators} & {*between.observed} | {*between.indicators} & {*within.observed}:
-        raise ModelError(f"{quoted(sorted(clash))} is latent at one level only. Give the factor another name.")
+        raise ModelError(
+            f"{quoted(sorted(clash))} is latent at one level only. Give the factor another name."
+        )
     if not any(level.equations or level.indicators for level in levels):
         raise ModelError("The model has no equation. Write at least one, such as: y ~ x + m")
     parameters = {p.key: p for level in levels for p in level.parameters}

@@ -56,7 +56,9 @@ def sensitivity(fit, truth):
 METHODS = {"delta": "delta2", "bootstrap": "percentile", "engine=semopy": "percentile"}
 METHODS |= {name: name for name in ("product", "montecarlo", "bca")}
 CHECKS = {
-    **dict.fromkeys(("products", "center", "categorical", "cluster", "weights", "strata", "effects"), effects),
+    **dict.fromkeys(
+        ("products", "center", "categorical", "cluster", "weights", "strata", "effects"), effects
+    ),
     **dict.fromkeys((f"se={se}" for se in ("ols", "hc0", "hc1", "hc2", "hc3")), effects),
     **{feature: interval(method) for feature, method in METHODS.items()},
     "constraints": lambda fit, _: fit._analysis.estimator.require("constraints"),

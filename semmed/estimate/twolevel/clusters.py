@@ -60,7 +60,10 @@ class Clusters:
         varies, differs = (np.abs(own).max(axis=0) > 1e-9 * self.sd for own in (deviations, means))
         for faulty, fault in (
             (within - {*np.flatnonzero(varies)}, "is constant within clusters. Use it at level 2 only"),
-            (between - {*np.flatnonzero(differs)}, "has the same mean in all clusters. Use it at level 1 only"),
+            (
+                between - {*np.flatnonzero(differs)},
+                "has the same mean in all clusters. Use it at level 1 only",
+            ),
             (
                 {*np.flatnonzero(varies)} - within,
                 "varies within clusters, but is at level 2 only. Name it at level 1 too, or use its means",
@@ -80,7 +83,9 @@ class Clusters:
 
     def _parts(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count, p = len(statistics), self.p
-        return statistics[:, : p * p].reshape(-1, p, p), statistics[:, p * p :].reshape(count, -1, p + 1, p + 1)
+        return statistics[:, : p * p].reshape(-1, p, p), statistics[:, p * p :].reshape(
+            count, -1, p + 1, p + 1
+        )
 
     def counts(self, statistics: np.ndarray) -> np.ndarray:
         """Samples by sizes: the numbers of clusters."""

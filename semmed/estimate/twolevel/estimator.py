@@ -41,7 +41,9 @@ class TwoLevelEstimator(Estimator):
         self.likelihood = likelihood = Likelihood(tables, clusters)
         self.data = likelihood.data(self.saturated, clusters.whole)
         if (df := self._df(likelihood)) < 0:
-            raise ModelError(f"The model is not identified: it has {-df} more parameters than moments. Fix some.")
+            raise ModelError(
+                f"The model is not identified: it has {-df} more parameters than moments. Fix some."
+            )
         theta = maximum(likelihood, likelihood.starts(self.saturated), self.data)
         if theta is None:
             raise EstimationError(
@@ -206,7 +208,9 @@ class TwoLevelEstimator(Estimator):
         found, unit = 0.0, self.sample.design.unit
         for scope, table in enumerate(self.partables):
             if columns := [self.sample.columns[name] for (name,) in table.fixed]:
-                columns = [np.bincount(unit, own) / self.clusters.size for own in columns] if scope else columns
+                columns = (
+                    [np.bincount(unit, own) / self.clusters.size for own in columns] if scope else columns
+                )
                 spread = 2 * np.pi * np.e * np.atleast_2d(np.cov(columns, ddof=0))
                 found += len(columns[0]) * np.linalg.slogdet(spread)[1]
         return found

@@ -26,7 +26,9 @@ class Level:
         self.number = np.array([numbers.setdefault(key, len(numbers)) for key in keys])  # of each free entry
         self.own = np.zeros(structure.size, int)  # of each of the structure's parameters
         self.own[structure.free[self.free]] = self.number
-        self.places = np.array([clusters.names.index(n) for (n,) in structure.nodes[1 : structure.n_observed]])
+        self.places = np.array(
+            [clusters.names.index(n) for (n,) in structure.nodes[1 : structure.n_observed]]
+        )
         self.causes = self.places[: structure.n_fixed - 1]
         self.select = np.zeros((clusters.p, len(structure.nodes)))  # from nodes to columns
         self.select[self.places, 1 + np.arange(len(self.places))] = 1
@@ -48,7 +50,9 @@ class Level:
     def directions(self, at: Implied) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """An entry moves the columns' covariance by u v' + v u', and their mean by u m. Entries come last."""
         total = self.select @ at.total
-        other = np.where(self.is_path, self.select @ at.covariance[:, :, self.column], total[:, :, self.column])
+        other = np.where(
+            self.is_path, self.select @ at.covariance[:, :, self.column], total[:, :, self.column]
+        )
         return total[:, :, self.row], other * self.factor, at.mean[:, self.column] * self.is_path
 
 
@@ -98,7 +102,8 @@ class Likelihood:
     def moments(self, theta: np.ndarray, data: np.ndarray) -> tuple[Moments, list[Implied]]:
         nodes = self.nodes(theta, data)
         within, between = (
-            level.select @ at.covariance @ level.select.T for level, at in zip(self.levels, nodes, strict=True)
+            level.select @ at.covariance @ level.select.T
+            for level, at in zip(self.levels, nodes, strict=True)
         )
         if not self.has_free_means:
             return Moments(within, between, self._mean(nodes)), nodes

@@ -200,7 +200,11 @@ class _Writer:
             name, where = (
                 self.name.fresh(f"indirect{number}{self.suffix}"),
                 f" at {analysis.described(point)}" * bool(point)
-                + (f" in group {self.suffix[2:]}" if self.suffix[:2] == "_g" else self.suffix.replace("_", " ")),
+                + (
+                    f" in group {self.suffix[2:]}"
+                    if self.suffix[:2] == "_g"
+                    else self.suffix.replace("_", " ")
+                ),
             )
             yield f"{name} is {path.name}{where}", f"{name} := {self.formula(path, point)}"
 

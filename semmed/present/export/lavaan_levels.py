@@ -33,7 +33,9 @@ def two_levels(analysis: Analysis) -> str:
     cluster = sample.sources[sample.design_columns.given["cluster"]].strip()
     call = writers[0].call().removesuffix(")") + f", cluster = {r_code.string(cluster)})"
     steps = [*r_code.preparation(sample, analysis.model.observed, columns), call]
-    lines = [line for k, own in enumerate(writers, 1) for line in (f"level: {k}", *own.lines(own.parameters()))]
+    lines = [
+        line for k, own in enumerate(writers, 1) for line in (f"level: {k}", *own.lines(own.parameters()))
+    ]
     return assembled(writers, lines, steps, [])
 
 
@@ -59,6 +61,9 @@ def two_conditions(analysis: Analysis, roles: PairedRoles) -> str:
 
     # The expected information would take a difference and its mean as uncorrelated.
     call = writer.call().removesuffix(")") + ', information = "observed")'
-    steps = [*r_code.preparation(sample, list(map(str, read)), plain), *r_code.design(sample, writer.design_names)]
+    steps = [
+        *r_code.preparation(sample, list(map(str, read)), plain),
+        *r_code.design(sample, writer.design_names),
+    ]
     remarks = [*writer.cautions(), "The model is a set of regressions, so pass over the fit indices."]
     return assembled([writer], writer.lines(writer.parameters()), [*steps, *differences(), call], remarks)
