@@ -12,6 +12,7 @@ nav:
       - latent.md
       - families.md
       - groups.md
+      - missing.md
       - levels.md
       - power.md
       - data.md

@@ -20,6 +20,7 @@ EXPECTED = {
     "family_coverage": "Binary mediator",
     "multilevel_coverage": "random slopes, within +delta2",
     "survey_coverage": "unweighted +delta2",
+    "imputation_coverage": "listwise +-1.0",
     "latent_coverage": "indirect at W = 1",
 }
 

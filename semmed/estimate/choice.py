@@ -34,8 +34,10 @@ def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator
 
 def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
     if sample.imputations:  # semmed's own too, when another model is fitted to them
+        support.require(["pooled"], settings.features)
         pooled = Pooled(sample, fitted_to_each(model, sample, settings, _fitted))
     elif sample.missing == "impute":
+        support.require(["imputed"], settings.features)
         pooled = Imputed(model, sample, settings, _fitted)
     else:
         return _fitted(model, sample, settings)

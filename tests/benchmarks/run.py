@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from families import families
+from groups import groups
+from imputation import imputation
 from timing import in_turns, seconds
 
 import semmed
@@ -170,6 +172,8 @@ SECTIONS = (
     power,
     scale,
     families,
+    groups,
+    imputation,
     multilevel,
 )
 

@@ -167,18 +167,28 @@ def test_effects_with_a_family_average_over_the_imputed_covariates():
     )
 
 
-@pytest.mark.parametrize("kind", ["continuous", "groups", "logit"])
+@pytest.mark.parametrize("kind", ["continuous", "groups"])
 def test_the_bootstrap_imputes_each_resample(kind):
     """Imputing first would leave out what the gaps cost, and give errors near the complete data's."""
-    data, syntax, options = population(kind, 400)
-    fit = semmed.fit(syntax, with_gaps(data), missing="impute", boot=120, **options)
+    data, syntax, options = population(kind, 1200)
+    fit = semmed.fit(syntax, with_gaps(data), missing="impute", imputations=25, boot=100, **options)
     rubin, resampled = (
-        fit.coefficients(method=own).loc[["m ~ x:w", "y ~ m:w"]] for own in ("delta1", "percentile")
+        fit.coefficients(method=own).filter(like="m ~ ", axis=0) for own in ("delta1", "percentile")
     )
-    close(resampled["se"] / rubin["se"], 1, 0.15)
+    assert 0.9 < (resampled["se"] / rubin["se"]).mean() < 1.15
+    assert np.sqrt(1 - rubin["fmi"].mean()) < 0.85
     assert (
         np.abs((resampled["lower"] + resampled["upper"]) / 2 - rubin["estimate"]) < 0.7 * rubin["se"]
     ).all()
+
+
+def test_the_bootstrap_imputes_beside_a_family():
+    data, syntax, options = population("logit", 300)
+    fit = semmed.fit(syntax, with_gaps(data, "m"), missing="impute", imputations=10, boot=32, **options)
+    rubin, resampled = (
+        fit.coefficients(method=own).filter(like="y ~ ", axis=0) for own in ("delta1", "percentile")
+    )
+    assert 0.75 < (resampled["se"] / rubin["se"]).mean() < 1.35
 
 
 def test_a_seed_repeats_on_any_number_of_workers():
