@@ -20,9 +20,9 @@ from timing import in_turns, seconds
 import semmed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from multilevel import multilevel  # noqa: E402
 from groups import groups  # noqa: E402
 from imputation import imputation  # noqa: E402
+from multilevel import multilevel  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
