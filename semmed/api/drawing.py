@@ -49,7 +49,7 @@ def diagram(
     built = (
         numbered.placeholder(model, process) if process or isinstance(model, Integral) else model_from(model)
     )
-    return rendered(sketch(built, None, kind, Look(labels=labels, covariances=covariances)), format, ax)
+    return rendered([sketch(built, None, kind, Look(labels=labels, covariances=covariances))], format, ax)
 
 
 def plot_power(table: pd.DataFrame, *, target: float | None = 0.8, ax: Any = None) -> Any:

@@ -163,6 +163,9 @@ class Output(Further):
     ] = None
     plot: Annotated[str | None, _output("Write a plot: svg, png or pdf.", metavar="OUT")] = None
     plot_kind: Annotated[str | None, _output("band, slopes, distribution, sensitivity or curves.")] = None
+    only_group: Annotated[
+        str | None, _output("The one group or level of the diagram, the plot and --explain.", metavar="NAME")
+    ] = None
     lavaan: Annotated[str | None, _output("Write the model as lavaan syntax.", metavar="OUT")] = None
 
 
@@ -187,10 +190,14 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
     def only(*names: str) -> dict[str, Any]:
         return {name: request[name] for name in names if name in request}
 
-    fit = fitted()
-    document = fit.explain(**only("at", "level", *CHANGE)) if output.explain else fit.summary(**request)
+    if output.only_group and not (output.diagram or output.plot or output.explain):
+        raise OptionError("--only-group is for --diagram, --plot and --explain. Add one, or leave it out.")
+    fit, group = fitted(), output.only_group
+    document = (
+        fit.explain(group=group, **only("at", "level", *CHANGE)) if output.explain else fit.summary(**request)
+    )
     document = extended(document, fit, output, request)
-    is_moderated = bool(fit._analysis.model.products)
+    is_moderated = any(view.model.products for view in fit._blocks.views)
     # The 21 steps of a range would be unreadable as arrows or panels.
     figure_points = {} if request.get("at") == "range" else only("at")
     if output.diagram:
@@ -200,13 +207,13 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
             "statistical": only("standardize", "level"),
         }.get(kind, {})
         text = {".dot": "dot", ".tex": "tikz"}.get(Path(output.diagram).suffix.lower())
-        save(output.diagram, partial(fit.diagram, kind, format=text, **look))
+        save(output.diagram, partial(fit.diagram, kind, group=group, format=text, **look))
     if output.plot:
         usual = "curves" if fit._analysis.model.families else "band" if is_moderated else "distribution"
         kind = output.plot_kind or usual
         method = only("method") if kind in ("band", "sensitivity") else {}
         method |= only(*{"band": CHANGE, "distribution": CHANGE, "curves": ("x0",)}.get(kind, ()))
-        save(output.plot, partial(fit.plot, kind, **figure_points, **only("level"), **method))
+        save(output.plot, partial(fit.plot, kind, group=group, **figure_points, **only("level"), **method))
     if output.lavaan:
         save(output.lavaan, fit.to_lavaan)
     if output.report:

@@ -13,6 +13,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from semmed import limits
 from semmed.errors import OptionError
 from semmed.present.text.escaping import plain
 
@@ -48,10 +49,21 @@ def new_figure(width: float, height: float, layout: str = "constrained") -> Figu
     return pyplot.figure(figsize=(width, height), layout=layout)
 
 
-def panels(count: int, ax: Any, height: float = 4.2, share: bool = True) -> list[Axes]:
+def check_panels(count: int) -> None:
+    """Of all groups together."""
+    if count > 2 * limits.PANELS.most:
+        raise OptionError(
+            f"The figure would have {count} panels, and holds {2 * limits.PANELS.most}. Pick one group with "
+            "`group`, or fewer values in `at`."
+        )
+
+
+def panels(
+    count: int, ax: Any, height: float = 4.2, share: bool = True, columns: int | None = None
+) -> list[Axes]:
     """The user's Axes, or a new figure's, in rows of three."""
     if ax is None:
-        columns = 2 if count == 4 else min(count, 3)
+        columns = columns or (2 if count == 4 else min(count, 3))
         rows = -(-count // columns)
         figure = new_figure(max(6.0, 3.5 * columns), height * rows * (0.85 if count > 1 else 1))
         grid = list(figure.subplots(rows, columns, sharey=share, squeeze=False).ravel())
@@ -67,8 +79,10 @@ def panels(count: int, ax: Any, height: float = 4.2, share: bool = True) -> list
     return given
 
 
-def set_title(ax: Axes, name: str, detail: str) -> None:
-    lines = [*textwrap.wrap(name.replace(" -> ", " → "), 42), *textwrap.wrap(detail, 42)]
+def set_title(ax: Axes, name: str, detail: str, block: str = "") -> None:
+    lines = [
+        line for part in (block, name.replace(" -> ", " → "), detail) for line in textwrap.wrap(part, 42)
+    ]
     ax.set_title("\n".join(map(literal, lines)), fontsize=10, family=font_families())
     for label in (ax.xaxis.label, ax.yaxis.label):
         label.set_fontfamily(font_families())

@@ -54,10 +54,10 @@ class JohnsonNeyman:
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the band with its regions, and return the Axes."""
+        """Draw the band with its regions, in a panel for each group, and return the Axes."""
         from semmed.present.plots.curves import bands
 
-        return bands(self._curves[0][0], [curve for _, curve in self._curves], ax)
+        return bands({view: [curve] for view, curve in self._curves}, ax)
 
     def __repr__(self) -> str:
         from semmed.present.text.prose import region_in_words

@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from semmed.arguments import names
+from semmed.inference.blocks import Blocks
 from semmed.results.base import Base, Names
 
 if TYPE_CHECKING:
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
 
 
 class Views(Base):
+    def _picked(self, group: Any) -> Blocks:
+        return self._blocks if group is None else self._blocks.only(group)
+
     def summary(
         self,
         *,
@@ -58,8 +62,11 @@ class Views(Base):
         x0: Any = None,
         x1: Any = None,
         scale: str | None = None,
+        group: Any = None,
     ) -> "Document":
         """Where an effect and its error come from, step by step: in symbols, then in this fit's numbers.
+
+        Each group or level has its turn, unless `group` picks one.
 
         Examples
         --------
@@ -72,9 +79,10 @@ class Views(Base):
         from semmed.present.text.explanation import explain
 
         self._analysis.estimator.require("explain")
-        kind = "indirect" if through or self._analysis.has_indirect_paths(names(x), names(y)) else "direct"
-        analysis = self._analysis.on(x0, x1, scale)
-        return explain(analysis, analysis.tracer.of_kind(kind, names(x), names(y), names(through)), at, level)
+        blocks, named = self._picked(group).on(x0, x1, scale), (names(x), names(y))
+        is_mediated = through or any(view.has_indirect_paths(*named) for view in blocks.views)
+        kind = "indirect" if is_mediated else "direct"
+        return explain(blocks, lambda view: view.tracer.of_kind(kind, *named, names(through)), at, level)
 
     def diagram(
         self,
@@ -85,6 +93,7 @@ class Views(Base):
         standardize: str | None = None,
         covariances: bool = False,
         level: float = 0.95,
+        group: Any = None,
         format: str | None = None,
         ax: Any = None,
     ) -> Any:
@@ -98,6 +107,8 @@ class Views(Base):
             What stands beside the arrows of a statistical diagram.
         covariances : bool
             Whether to draw the covariances that the model states.
+        group : optional
+            One group or level. By default each has a panel.
         format : {"dot", "tikz"}, optional
             Return that text in place of drawing.
         ax : Axes, optional
@@ -113,10 +124,10 @@ class Views(Base):
         True
         """
         from semmed.present.diagrams.drawing import rendered
-        from semmed.present.diagrams.sketch import Look, sketch
+        from semmed.present.diagrams.sketch import Look, sketches
 
         look = Look(at, labels, standardize, covariances, level)
-        return rendered(sketch(self._analysis.model, self._analysis, kind, look), format, ax)
+        return rendered(sketches(self._picked(group), kind, look), format, ax)
 
     def plot(
         self,
@@ -134,6 +145,7 @@ class Views(Base):
         x0: Any = None,
         x1: Any = None,
         scale: str | None = None,
+        group: Any = None,
         ax: Any = None,
     ) -> Any:
         """Plot a result, and return the Axes: the first, if its figure has several panels.
@@ -146,6 +158,8 @@ class Views(Base):
             probability or mean as the cause moves; or, with random slopes, each cluster's effect.
         moderator, effect, simultaneous
             For a band, as in `johnson_neyman`. A second moderator gets panels.
+        group : optional
+            One group or level. By default they stand side by side, on the same axes.
         ax : Axes or list of Axes, optional
             One for each panel.
 
@@ -160,7 +174,7 @@ class Views(Base):
         from semmed.present.plots.choice import Asked, plot
 
         asked = Asked(moderator, names(x), names(y), names(through), at, effect, method, level, simultaneous)
-        return plot(self._analysis.on(x0, x1, scale), kind, asked, ax)
+        return plot(self._picked(group).on(x0, x1, scale), kind, asked, ax)
 
     def report(
         self,
@@ -191,13 +205,14 @@ class Views(Base):
         """
         from semmed.present.report.page import page
         from semmed.present.saving import check_target, write_whole
-        from semmed.present.text.summary import Request, Summary
+        from semmed.present.text.block_summary import summary_of
+        from semmed.present.text.summary import Request
 
         target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
         request = Request(
             at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
         )
-        write_whole(target, page(Summary(self._analysis, self._origin, request)))
+        write_whole(target, page(summary_of(self._analysis, self._origin, request)))
 
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.

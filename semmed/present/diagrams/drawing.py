@@ -1,5 +1,6 @@
-"""A Scene on matplotlib's Axes, or as the text of another program."""
+"""A Sheet on matplotlib's Axes, or as the text of another program."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,8 +10,9 @@ from matplotlib.text import Text
 from semmed.arguments import choice
 from semmed.errors import OptionError
 from semmed.present.diagrams import export
-from semmed.present.diagrams.geometry import LABEL_FONT, NODE_FONT
-from semmed.present.diagrams.scene import Scene, arrowhead, laid_out
+from semmed.present.diagrams.geometry import NODE_FONT
+from semmed.present.diagrams.scene import arrowhead
+from semmed.present.diagrams.sheet import Sheet, composed
 from semmed.present.diagrams.sketch import Sketch
 from semmed.present.figures import font_families, new_figure
 
@@ -48,47 +50,42 @@ class _ScaledText(Text):
         return super().get_window_extent(*args, **kwargs)
 
 
-def draw(scene: Scene, ax: Axes | None) -> Axes:
-    left, bottom, right, top = scene.bounds
+def draw(sheet: Sheet, ax: Axes | None) -> Axes:
+    left, bottom, right, top = sheet.bounds
     if ax is None:
         ax = new_figure((right - left) / 72, (top - bottom) / 72, layout="none").add_axes((0, 0, 1, 1))
+    elif not isinstance(ax, Axes):
+        raise OptionError("A diagram draws all its panels on one Axes, so `ax` takes just one.")
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
     ink: dict[str, Any] = {"edgecolor": "black", "facecolor": "white", "linewidth": 0.9}
-    for shape in scene.shapes.values():
+    for shape in sheet.shapes:
         ax.add_patch(
             Ellipse(tuple(shape.centre), *shape.size, **ink)
             if shape.is_ellipse
             else Rectangle(tuple(shape.bounds[:2]), *shape.size, **ink)
         )
         ax.add_artist(_ScaledText(shape.centre[0], shape.centre[1], shape.text, NODE_FONT))
-    for number, lines in scene.strands.items():
-        link = scene.sketch.links[number]
-        for line, dashed in zip(lines, link.dashed, strict=True):
-            for _ in range(1 + (link.kind == "covariance")):
-                shaft, head = arrowhead(line)
-                ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
-                line = shaft[::-1]
-            ax.plot(
-                *line.T,
-                color="black",
-                linewidth=0.9,
-                linestyle="--" if dashed else "-",
-                solid_capstyle="butt",
-            )
-    for label in [*scene.labels.values(), *filter(None, [scene.caption])]:
+    for stroke in sheet.strokes:
+        line = stroke.line
+        for _ in range(stroke.heads):
+            shaft, head = arrowhead(line)
+            ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
+            line = shaft[::-1]
+        style = "--" if stroke.dashed else "-"
+        ax.plot(*line.T, color="black", linewidth=0.9, linestyle=style, solid_capstyle="butt")
+    for rule in sheet.rules:
+        ax.hlines(rule[0, 1], *rule[:, 0], color="0.45", linewidth=0.8, linestyle=":")
+    for label in sheet.labels:
         for text, x, y in label.lines():
-            ax.add_artist(_ScaledText(x, y, text, LABEL_FONT))
+            ax.add_artist(_ScaledText(x, y, text, label.size))
     return ax
 
 
-def rendered(sketch: Sketch, format: str | None, ax: Axes | None) -> Axes | str:
+def rendered(sketches: Sequence[Sketch], format: str | None, ax: Axes | None) -> Axes | str:
     if format is None:
-        return draw(laid_out(sketch), ax)
+        return draw(composed(sketches), ax)
     if ax is not None:
         raise OptionError("`format` returns text, so nothing is drawn on `ax`. Give one of the two.")
-    return (
-        export.dot(sketch)
-        if choice("format", format, ("dot", "tikz")) == "dot"
-        else export.tikz(laid_out(sketch))
-    )
+    is_dot = choice("format", format, ("dot", "tikz")) == "dot"
+    return export.dot(sketches) if is_dot else export.tikz(composed(sketches))

@@ -1,19 +1,31 @@
 """Diagrams as DOT, TikZ and inline SVG."""
 
 import html
+from collections.abc import Sequence
 
 import numpy as np
 
-from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT
-from semmed.present.diagrams.scene import Label, Scene, arrowhead
+from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT, Label
+from semmed.present.diagrams.scene import Scene, arrowhead
+from semmed.present.diagrams.sheet import Sheet, note_of
 from semmed.present.diagrams.sketch import Sketch
 from semmed.present.text import escaping
 
 
-def dot(sketch: Sketch) -> str:
-    """For Graphviz to lay out. An arrow that a moderator points at passes through a point."""
-    names = {term: f"n{i}" for i, term in enumerate(sketch.texts)}
-    lines = ["digraph model {", "  rankdir=LR;", f"  label={escaping.dot(sketch.caption)};"]
+def dot(sketches: Sequence[Sketch]) -> str:
+    """For Graphviz to lay out, with a cluster for each panel."""
+    lines = ["digraph model {", "  rankdir=LR;", f"  label={escaping.dot(note_of(sketches))};"]
+    if not sketches[0].title:
+        return "\n".join([*lines, *_dot_panel(sketches[0], ""), "}", ""])
+    for number, sketch in reversed(list(enumerate(sketches))):  # Graphviz stacks them upwards
+        lines += [f"  subgraph cluster_{number} {{", f"    label={escaping.dot(sketch.title)};"]
+        lines += [*(f"  {line}" for line in _dot_panel(sketch, f"g{number}")), "  }"]
+    return "\n".join([*lines, "}", ""])
+
+
+def _dot_panel(sketch: Sketch, own: str) -> list[str]:
+    """An arrow that a moderator points at passes through a point."""
+    names, lines = {term: f"{own}n{i}" for i, term in enumerate(sketch.texts)}, []
     for term, text in sketch.texts.items():
         lines.append(
             f"  {names[term]} [label={escaping.dot(text)}, "
@@ -23,23 +35,24 @@ def dot(sketch: Sketch) -> str:
     for number, link in enumerate(sketch.links):
         start, end = (
             names[link.source],
-            f"p{link.target}" if isinstance(link.target, int) else names[link.target],
+            f"{own}p{link.target}" if isinstance(link.target, int) else names[link.target],
         )
         if number in pointed:
-            lines += [f"  p{number} [shape=point, width=0.01];", f"  {start} -> p{number} [arrowhead=none];"]
-            start = f"p{number}"
+            point = f"{own}p{number}"
+            lines += [f"  {point} [shape=point, width=0.01];", f"  {start} -> {point} [arrowhead=none];"]
+            start = point
         for label, dashed in zip(link.label.split("\n"), link.dashed, strict=True):
             options = [f"label={escaping.dot(label)}"] * bool(label) + ["style=dashed"] * dashed
             options += ["dir=both", "constraint=false"] * (link.kind == "covariance")
             lines.append(f"  {start} -> {end}{f' [{chr(44).join(options)}]' * bool(options)};")
-    return "\n".join([*lines, "}", ""])
+    return lines
 
 
 def _labels(scene: Scene) -> list[tuple[int, Label]]:
     return [*scene.labels.items(), *([(-1, scene.caption)] if scene.caption else [])]
 
 
-def tikz(scene: Scene) -> str:
+def tikz(sheet: Sheet) -> str:
     """It needs the package tikz, and none of its libraries."""
 
     def at(*point: float) -> str:
@@ -53,18 +66,17 @@ def tikz(scene: Scene) -> str:
         )
 
     lines = ["\\begin{tikzpicture}[x=1pt,y=1pt,>=latex,line width=0.7pt]"]
-    for shape in scene.shapes.values():
+    for shape in sheet.shapes:
         ellipse = f"{at(*shape.centre)} ellipse ({shape.size[0] / 2:.1f} and {shape.size[1] / 2:.1f})"
         outline = (
             ellipse if shape.is_ellipse else f"{at(*shape.bounds[:2])} rectangle {at(*shape.bounds[2:])}"
         )
         lines += [f"\\draw {outline};", node(shape.centre[0], shape.centre[1], shape.text, NODE_FONT)]
-    for number, strands in scene.strands.items():
-        link = scene.sketch.links[number]
-        for line, dashed in zip(strands, link.dashed, strict=True):
-            style = ("<->" if link.kind == "covariance" else "->") + ",dashed" * dashed
-            lines.append(f"\\draw[{style}] {' -- '.join(at(*point) for point in line)};")
-    lines += [node(x, y, text, LABEL_FONT) for _, label in _labels(scene) for text, x, y in label.lines()]
+    for stroke in sheet.strokes:
+        style = "<" * (stroke.heads - 1) + "->" + ",dashed" * stroke.dashed
+        lines.append(f"\\draw[{style}] {' -- '.join(at(*point) for point in stroke.line)};")
+    lines += [f"\\draw[dotted,gray] {at(*start)} -- {at(*end)};" for start, end in sheet.rules]
+    lines += [node(x, y, text, label.size) for label in sheet.labels for text, x, y in label.lines()]
     return "\n".join([*lines, "\\end{tikzpicture}", ""])
 
 

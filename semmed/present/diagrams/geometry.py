@@ -29,6 +29,17 @@ def text_size(text: str, size: float) -> tuple[float, float]:
     return 1.06 * max(widths), len(lines) * size * LINE_HEIGHT  # hinting widens small text
 
 
+def filled(text: str, width: float, size: float) -> str:
+    """The text in lines no wider than `width`."""
+    lines = []
+    for paragraph in text.splitlines():
+        letters = len(paragraph) * width / max(text_size(paragraph, size)[0], 1)
+        lines += textwrap.wrap(
+            paragraph, max(int(letters), 8), break_long_words=False, break_on_hyphens=False
+        )
+    return "\n".join(lines)
+
+
 def rectangle(centre: np.ndarray, size: np.ndarray | tuple[float, float]) -> np.ndarray:
     half = np.asarray(size) / 2
     return np.concatenate([centre - half, centre + half], axis=-1)
@@ -85,6 +96,21 @@ def arc(start: np.ndarray, end: np.ndarray, bulge: float, shoulder: float) -> np
     t = np.linspace(0, 1, 41)[:, None]
     first, second = start + shoulder * step + normal, end - shoulder * step + normal
     return (1 - t) ** 3 * start + 3 * (1 - t) ** 2 * t * first + 3 * (1 - t) * t**2 * second + t**3 * end
+
+
+@dataclass(frozen=True)
+class Label:
+    text: str
+    bounds: np.ndarray
+    size: float = LABEL_FONT
+
+    def lines(self) -> list[tuple[str, float, float]]:
+        """Each line with the place of its middle."""
+        x, top = (self.bounds[0] + self.bounds[2]) / 2, self.bounds[3]
+        return [
+            (line, x, top - (i + 0.5) * self.size * LINE_HEIGHT)
+            for i, line in enumerate(self.text.split("\n"))
+        ]
 
 
 @dataclass

@@ -1,7 +1,5 @@
 """A Sketch given its places: arrows that avoid the boxes, and labels that avoid everything."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from semmed import limits
@@ -10,7 +8,7 @@ from semmed.model.parameters import Term
 from semmed.present.diagrams.arrangement import STRAND_PITCH, Arrangement, port_heights
 from semmed.present.diagrams.geometry import (
     LABEL_FONT,
-    LINE_HEIGHT,
+    Label,
     Shape,
     along,
     arc,
@@ -30,20 +28,6 @@ _BULGES = (22, 36, 55, 80, 115, 160, 230, 330, 480)
 _TIPS = np.array([0.5, 0.42, 0.58, 0.33, 0.67])
 _CLEARANCE = 2.5
 _MARGIN = 8.0
-
-
-@dataclass(frozen=True)
-class Label:
-    text: str
-    bounds: np.ndarray
-
-    def lines(self) -> list[tuple[str, float, float]]:
-        """Each line with the place of its middle."""
-        x, top = (self.bounds[0] + self.bounds[2]) / 2, self.bounds[3]
-        return [
-            (line, x, top - (i + 0.5) * LABEL_FONT * LINE_HEIGHT)
-            for i, line in enumerate(self.text.split("\n"))
-        ]
 
 
 def arrowhead(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

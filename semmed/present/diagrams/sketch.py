@@ -1,16 +1,19 @@
 """What a diagram shows: nodes, links and their labels, with no place yet."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from semmed.arguments import choice, proportion
 from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError, OptionError
+from semmed.errors import ModelError, OptionError, listing
 from semmed.inference.analysis import Analysis
+from semmed.inference.blocks import Blocks
 from semmed.model import paths
 from semmed.model.parameters import Model, Parameter, Term, canonical
+from semmed.present.figures import check_panels
+from semmed.present.text.block_names import block_title, is_level
 from semmed.present.text.escaping import plain
 from semmed.present.text.families import coefficient_units
 from semmed.present.text.numbers import bounded, decimals_for, fixed
@@ -36,6 +39,8 @@ class Sketch:
     texts: dict[Term, str] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     caption: str = ""
+    title: str = ""  # of its panel
+    level: str = ""  # of a two-level fit
 
     def node(self, term: Term) -> Term:
         self.texts.setdefault(canonical(term), " × ".join(map(plain, term)))
@@ -84,6 +89,27 @@ def sketch(model: Model, analysis: Analysis | None, kind: str, look: Look) -> Sk
             "A Tate diagram shows estimates, so it needs a fitted model. Use kind='conceptual'."
         )
     return tate(analysis, lambda arrow: analysis.probes.points(arrow.moderators, look.at), look)
+
+
+def sketches(blocks: Blocks, kind: str, look: Look) -> list[Sketch]:
+    """A panel for each group, or for each level with the upper one on top. Groups share their theory."""
+    has_levels = is_level(blocks.views[0])
+    if kind == "conceptual" and not has_levels:
+        return [sketch(blocks.whole.model, blocks.whole, kind, look)]
+
+    def panel(view: Analysis) -> Sketch:
+        if has_levels and kind != "statistical" and not view.model.equations:
+            return Sketch(view.model)
+        title = plain(block_title(view))
+        return replace(sketch(view.model, view, kind, look), title=title, level=title * has_levels)
+
+    found = blocks.each(panel)[:: -1 if has_levels else 1]
+    if not any(own.links for own in found):
+        raise ModelError("The model has no arrow to draw. Try kind='statistical' with covariances=True.")
+    if empty := [own.title.lower() for own in found if own.title and not own.links]:
+        next(own for own in found if own.links).caption += f"\nThere are no arrows {listing(empty)}."
+    check_panels(len(found))
+    return [own for own in found if own.links]
 
 
 def starred(row: Any, level: float) -> str:
@@ -153,6 +179,7 @@ def tate_arrows(analysis: Analysis, standardize: str | None) -> list[list[Estima
     return [
         tracer.standardized(tracer.direct([x], [y]), standardize)
         for x, y in paths.core_arrows(analysis.model)
+        if x not in (analysis.model.constants or ())
     ]
 
 

@@ -1,5 +1,6 @@
 """From what the user asked of `plot` to the panels that answer it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,14 @@ from matplotlib.axes import Axes
 from semmed import limits
 from semmed.arguments import choice, proportion
 from semmed.effects.estimands import Estimand
-from semmed.errors import ModelError, OptionError
+from semmed.errors import Absent, OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
+from semmed.inference.blocks import Blocks
 from semmed.inference.methods import method_name
 from semmed.model import paths
 from semmed.present.plots import clusters, curves, distribution, means, slopes
+from semmed.present.plots.grid import Case
+from semmed.present.text.block_names import block_title
 
 _OPTIONS = {
     "band": ("moderator", "through", "effect", "method", "simultaneous"),
@@ -37,7 +41,8 @@ class Asked:
     simultaneous: bool
 
 
-def plot(analysis: Analysis, kind: str, asked: Asked, ax: Any) -> Axes:
+def plot(blocks: Blocks, kind: str, asked: Asked, ax: Any) -> Axes:
+    analysis = blocks.whole
     proportion("level", asked.level)
     for name in set(_OPTIONS["band"]) - set(_OPTIONS[choice("kind", kind, _OPTIONS)]):
         if getattr(asked, name):
@@ -45,34 +50,41 @@ def plot(analysis: Analysis, kind: str, asked: Asked, ax: Any) -> Axes:
     used = {"slopes": (), "curves": ("x0",), "sensitivity": ()}.get(kind, ("x0", "x1", "scale"))
     if idle := [name for name, own in vars(analysis.change).items() if own is not None and name not in used]:
         raise OptionError(f"`{idle[0]}` has no effect on a plot of kind '{kind}'. Leave it out.")
-    if kind == "slopes":
-        return slopes.draw(analysis, _arrows(analysis.on_link, asked), asked.at, ax)
     if kind == "clusters":
+        if block_title(analysis).startswith("Between"):
+            raise OptionError("Only the slopes within clusters are random. Leave `group` out.")
         named = asked.x, asked.y, asked.through
         return clusters.draw(analysis, asked.effect or "indirect", named, asked.at, asked.level, ax)
+
+    def each(cases: Callable[[Analysis], list[Case]]) -> dict[Analysis, list[Case]]:
+        kept, found = blocks.answering(cases)
+        return dict(zip(kept.views, found, strict=True))
+
+    if kind == "slopes":
+        return slopes.draw(each(lambda view: slopes.cases(view, _arrows(view.on_link, asked), asked.at)), ax)
     if kind == "curves":
-        return means.draw(analysis, asked.x, asked.y, asked.at, asked.level, ax)
+        return means.draw(each(lambda view: means.cases(view, asked.x, asked.y, asked.at)), asked.level, ax)
     analysis.estimator.require(*["sensitivity"] * (kind == "sensitivity"))
-    effect = asked.effect or (
-        "indirect" if kind == "sensitivity" or analysis.has_indirect_paths() else "direct"
-    )
-    estimands = analysis.tracer.of_kind(effect, asked.x, asked.y, asked.through)
-    analysis.tracer.check(estimands, asked.at)
+    is_mediated = kind == "sensitivity" or any(view.has_indirect_paths() for view in blocks.views)
+
+    def estimands(view: Analysis) -> list[Estimand]:
+        effect = asked.effect or ("indirect" if is_mediated else "direct")
+        view.tracer.check(found := view.tracer.of_kind(effect, asked.x, asked.y, asked.through), asked.at)
+        return found
+
     if kind == "band":
-        return curves.bands(analysis, _courses(analysis, estimands, asked), ax)
-    limits.PANELS.check(len(cases := analysis.cases(estimands, asked.at)))
+        return curves.bands(each(lambda view: _courses(view, estimands(view), asked)), ax)
+    cases = each(lambda view: view.cases(estimands(view), asked.at))
     if kind == "distribution":
-        return distribution.draw(analysis, cases, asked.level, ax)
-    return curves.sensitivity(
-        analysis, cases, method_name(asked.method, analysis.uncertainty), asked.level, ax
-    )
+        return distribution.draw(cases, asked.level, ax)
+    return curves.sensitivity(cases, method_name(asked.method, analysis.uncertainty), asked.level, ax)
 
 
 def _arrows(analysis: Analysis, asked: Asked) -> list[paths.Arrow]:
     if asked.x or asked.y:
         return list(dict.fromkeys(q.arrows[0] for q in analysis.tracer.direct(asked.x, asked.y)))
     if not analysis.model.equations:
-        raise ModelError("The model has no regression, so it has no slopes to plot.")
+        raise Absent("The model has no regression, so it has no slopes to plot.")
     return list(paths.moderations(analysis.model)) or paths.core_arrows(analysis.model)
 
 
@@ -81,7 +93,7 @@ def _courses(analysis: Analysis, estimands: list[Estimand], asked: Asked) -> lis
         name for estimand in estimands for name in estimand.moderators if analysis.probes.has_range(name)
     ]
     if not (moderator := asked.moderator or next(iter(ranged), None)):
-        raise ModelError(
+        raise Absent(
             "A band follows an effect along a moderator with a range of values, and this effect has none. "
             "Choose another `effect`, or plot 'slopes' or 'distribution'."
         )

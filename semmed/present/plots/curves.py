@@ -1,6 +1,6 @@
 """An effect along a moderator or a residual correlation, and power along the sample size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from semmed.errors import OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, literal, panels, set_title
+from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import axis_label
 from semmed.present.text.numbers import bounded, percent
 from semmed.present.text.prose import boundary_digits
@@ -86,12 +87,12 @@ def _distribution_beneath(ax: Axes, analysis: Analysis, name: str) -> None:
     )
 
 
-def bands(analysis: Analysis, curves: Sequence[EffectCurve], given: Any) -> Axes:
-    axes = panels(len(curves), given)
+def bands(cases: Mapping[Analysis, Sequence[EffectCurve]], given: Any) -> Axes:
+    grid, curves = Grid(cases, given), [curve for own in cases.values() for curve in own]
     limits = np.hstack([curve.band.outline[1] for curve in curves])
     null = float(curves[0].band.is_ratio)
     bottom, top = min(np.nanmin(limits), null), max(np.nanmax(limits), null)
-    for ax, curve in zip(axes, curves, strict=True):
+    for ax, analysis, curve in grid.cells:
         band, (low, high) = curve.band, curve.band.span
         kind = (
             f"{percent(band.level)} {'simultaneous ' * band.simultaneous}band ({METHODS[band.method].title})"
@@ -106,23 +107,22 @@ def bands(analysis: Analysis, curves: Sequence[EffectCurve], given: Any) -> Axes
         _mark_boundaries(ax, analysis, curve)
         _distribution_beneath(ax, analysis, curve.moderator)
         ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
-        set_title(ax, curve.estimand.title, analysis.described(curve.point))
+        entitle(ax, analysis, curve.estimand.title, curve.point)
+    grid.align()
     is_path = len(curves[0].estimand.arrows) == len(curves[0].estimand.name.split(" -> ")) - 1 > 1
     label = "Conditional indirect effect" if is_path else "Conditional effect"
     label = axis_label(analysis, curves[0].estimand.outcome, label).replace(" (", "\n(", 1)
-    return add_legend(axes, "\n".join(map(literal, label.split("\n"))), given is None)
+    return add_legend(grid.axes, "\n".join(map(literal, label.split("\n"))), given is None)
 
 
 def sensitivity(
-    analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], method: str, level: float, given: Any
+    cases: Mapping[Analysis, Sequence[tuple[Estimand, Point]]], method: str, level: float, given: Any
 ) -> Axes:
-    confounded, rho = Sensitivity(analysis.tracer, [path for path, _ in cases]), np.linspace(-0.9, 0.9, 37)
-    curves = [
-        pd.DataFrame([analysis.infer(confounded.effect(*case, value), method, level) for value in rho])
-        for case in cases
-    ]
-    axes = panels(len(cases), given)
-    for ax, (path, point), rows in zip(axes, cases, curves, strict=True):
+    models = {view: Sensitivity(view.tracer, [path for path, _ in own]) for view, own in cases.items()}
+    grid, rho = Grid(cases, given), np.linspace(-0.9, 0.9, 37)
+    for ax, analysis, (path, point) in grid.cells:
+        confounded = models[analysis]
+        rows = pd.DataFrame([analysis.infer(confounded.effect(path, point, r), method, level) for r in rho])
         _band(
             ax,
             rho,
@@ -133,8 +133,9 @@ def sensitivity(
         zero = confounded.vanishing_point(point)
         _mark(ax, zero, f"ρ = {bounded(zero, 2)}", "The effect vanishes")
         ax.set_xlabel("Residual correlation ρ")
-        set_title(ax, path.name, analysis.described(point))
-    return add_legend(axes, "Indirect effect", given is None)
+        entitle(ax, analysis, path.name, point)
+    grid.align()
+    return add_legend(grid.axes, "Indirect effect", given is None)
 
 
 def power_curves(table: pd.DataFrame, target: float | None, given: Any) -> Axes:

@@ -1,6 +1,6 @@
 """The resampled effect beside the normal and product densities, with each method's limits beneath."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import METHODS, FromDraws, FromProduct, sampling
-from semmed.present.figures import add_legend, line_style, literal, panels, set_title
+from semmed.present.figures import add_legend, line_style, literal
+from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import axis_label, null_value
 from semmed.present.text.numbers import percent
 
@@ -64,16 +65,17 @@ def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
     ax.set(ylim=(rows[-1] - _ROW, 1.15))
 
 
-def draw(analysis: Analysis, cases: Sequence[tuple[Estimand, Point]], level: float, given: Any) -> Axes:
-    for estimand, point in cases:
+def draw(cases: Mapping[Analysis, Sequence[tuple[Estimand, Point]]], level: float, given: Any) -> Axes:
+    for estimand, point in (case for own in cases.values() for case in own):
         if not estimand.at(point).support:
             raise ModelError(
                 f"{estimand.name} is fixed in the model, so it has no distribution. Pick another effect."
             )
-    axes = panels(len(cases), given, height=4.8, share=False)
-    for ax, (estimand, point) in zip(axes, cases, strict=True):
+    grid = Grid(cases, given, height=4.8, share=False)
+    for ax, analysis, (estimand, point) in grid.cells:
         _panel(ax, analysis, estimand.at(point), level)
         label = axis_label(analysis, estimand.outcome, "Effect")
         ax.set_xlabel(literal(label.replace("(", "(log ", 1) if null_value(analysis) else label))
-        set_title(ax, estimand.title, analysis.described(point))
-    return add_legend(axes, "", given is None)
+        entitle(ax, analysis, estimand.title, point)
+    grid.align()
+    return add_legend(grid.axes, "", given is None)

@@ -1,19 +1,19 @@
 """Probability curves: the outcome's mean as the cause moves, with the mediators following it and not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from semmed import limits
 from semmed.effects.integration.contrast import contrast
 from semmed.effects.integration.tracer import Case, Counterfactuals, Setting
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta
-from semmed.present.figures import COLOURS, add_legend, line_style, literal, panels, set_title
+from semmed.present.figures import COLOURS, add_legend, line_style, literal
+from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import quantity
 from semmed.present.text.numbers import percent
 
@@ -52,27 +52,29 @@ def _panel(ax: Axes, analysis: Analysis, case: Case, point: Point, level: float)
         ax.plot(places, held, linewidth=1.8, marker=marker and "s", label=name, **line_style(1))
     ax.set_xlabel(literal(case.x))
     category = {} if case.category is None else {case.y: tracer.cells(case)["category"]}
-    set_title(ax, f"{case.x} -> {case.y}", analysis.described({**category, **point}))
+    entitle(ax, analysis, f"{case.x} -> {case.y}", {**category, **point})
 
 
-def draw(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any, level: float, given: Any) -> Axes:
+def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> list[tuple[Case, Point]]:
     tracer = analysis.tracer
     if not isinstance(tracer, Counterfactuals):
         raise ModelError("Curves are for a fit with a `family`; this one has straight lines. Plot 'slopes'.")
     totals = tracer.total(x, y)
     tracer.check(totals, at)
-    pairs = dict.fromkeys((q.arrows[0][0], q.outcome) for q in totals)
-    cases = [
+    return [
         (case, point)
-        for pair in pairs
+        for pair in dict.fromkeys((q.arrows[0][0], q.outcome) for q in totals)
         for case in {case.category: case for case in tracer.cases(pair)}.values()
         for point in analysis.probes.points(tracer.moderators(pair), at)
     ]
-    limits.PANELS.check(len(cases))
-    outcomes = list(dict.fromkeys(outcome for _, outcome in pairs))
-    axes = panels(len(cases), given, share=len(outcomes) == 1)
-    for ax, (case, point) in zip(axes, cases, strict=True):
-        _panel(ax, analysis, case, point, level)
-    label = quantity(analysis, outcomes[0]) if len(outcomes) == 1 else "mean or probability"
+
+
+def draw(cases: Mapping[Analysis, Sequence[tuple[Case, Point]]], level: float, given: Any) -> Axes:
+    outcomes = list(dict.fromkeys(case.y for own in cases.values() for case, _ in own))
+    grid = Grid(cases, given, share=len(outcomes) == 1)
+    for ax, view, (case, point) in grid.cells:
+        _panel(ax, view, case, point, level)
+    grid.align()
+    label = quantity(next(iter(cases)), outcomes[0]) if len(outcomes) == 1 else "mean or probability"
     label = "probability" if "each category" in label else label
-    return add_legend(axes, literal(label[0].upper() + label[1:]), given is None)
+    return add_legend(grid.axes, literal(label[0].upper() + label[1:]), given is None)

@@ -1,21 +1,25 @@
 """Simple slopes over the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from semmed import limits
 from semmed.effects.integration import quadrature
 from semmed.effects.slopes import Point
+from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
 from semmed.model.families import threshold_key
-from semmed.present.figures import MARKERS, line_style, literal, panels, set_title
+from semmed.present.figures import MARKERS, line_style, literal
+from semmed.present.plots.grid import Grid, entitle
+from semmed.present.text.block_names import is_level
 from semmed.present.text.families import event
 
 _MOST_DOTS = 3000
+
+Lines = tuple[paths.Arrow, Point, list[Point]]  # a panel's arrow and point, and the point of each line
 
 
 def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
@@ -65,16 +69,25 @@ def _axis(analysis: Analysis, target: str) -> str:
     return f"Probability of {event(analysis, target)}" if family and family.kind == "binary" else target
 
 
-def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any) -> Axes:
+def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any) -> list[Lines]:
     """A line for each value of the first moderator, and a panel for each of the others'."""
-    probes, cases = analysis.probes, []
+    if is_level(analysis):
+        raise ModelError(
+            "A plot of simple slopes over the cases would blend the slopes within and between clusters. "
+            "Plot a 'band' with effect='direct', or draw the Tate diagram."
+        )
+    probes, found = analysis.probes, []
     for arrow in arrows:
         moderators = [name for name in paths.moderators(analysis.model, [arrow]) if name != arrow[0]]
         lines = probes.points(moderators[:1], at)
-        cases += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
-    limits.PANELS.check(len(cases))
-    axes = panels(len(cases), given, share=len(arrows) == 1)
-    for ax, ((source, target), rest, lines) in zip(axes, cases, strict=True):
+        found += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
+    return found
+
+
+def draw(cases: Mapping[Analysis, Sequence[Lines]], given: Any) -> Axes:
+    grid = Grid(cases, given, share=len({case[0] for own in cases.values() for case in own}) == 1)
+    for ax, analysis, ((source, target), rest, lines) in grid.cells:
+        probes = analysis.probes
         _dots(ax, analysis, source, target)
         if probes.has_range(source):
             shift = 0 if probes.is_observed(source) else analysis.value(probes.mean(source))
@@ -96,7 +109,8 @@ def draw(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any, given: Any)
                 **line_style(number),
             )
         ax.set(xlabel=literal(source), ylabel=literal(_axis(analysis, target)))
-        set_title(ax, f"{source} -> {target}", analysis.described(rest))
+        entitle(ax, analysis, f"{source} -> {target}", rest)
         if lines[0]:
             ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")
-    return axes[0]
+    grid.align()
+    return grid.axes[0]

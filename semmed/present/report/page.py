@@ -11,17 +11,21 @@ import jinja2
 from markupsafe import Markup
 
 from semmed.errors import SemmedError, logging_warnings
+from semmed.inference.blocks import Blocks
 from semmed.present.diagrams.drawing import rendered
-from semmed.present.diagrams.sketch import Look, sketch
+from semmed.present.diagrams.sketch import Look, sketches
 from semmed.present.figures import image, unseen
 from semmed.present.origin import as_code
 from semmed.present.plots.choice import Asked, plot
-from semmed.present.report.apa import results_paragraph
+from semmed.present.report.apa import parts_of, results_paragraph
 from semmed.present.report.slider import Sliders
 from semmed.present.text import families, prose
+from semmed.present.text.block_names import block_title, is_level
 from semmed.present.text.markup import as_html
 from semmed.present.text.summary import Request, Summary
 from semmed.version import __version__
+
+_MOST_SLIDERS = 6
 
 
 def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]:
@@ -41,10 +45,10 @@ def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]
 
 
 def _diagrams(summary: Summary) -> list[dict[str, Any]]:
-    analysis, request = summary.analysis, summary.request
+    request = summary.request
     scaled = partial(Look, standardize=request.standardize, level=summary.level)
     kinds = [("statistical", scaled(), "Every term of the model, with its estimate.")]
-    if analysis.model.products:
+    if any(part.model.products for part in parts_of(summary)):
         kinds.insert(0, ("conceptual", Look(), "A moderator points at the arrow that it changes."))
         kinds.append(
             (
@@ -60,16 +64,17 @@ def _diagrams(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _diagram(summary: Summary, kind: str, look: Look) -> Any:
-    return rendered(sketch(summary.analysis.model, summary.analysis, kind, look), None, None)
+    return rendered(sketches(Blocks(summary.analysis), kind, look), None, None)
 
 
 def _plots(summary: Summary) -> list[dict[str, Any]]:
-    request = summary.request
+    request, parts = summary.request, parts_of(summary)
+    is_mediated = any(part.indirect for part in parts)
 
     def drawn(kind: str, moderator: str | None = None, method: str | None = None) -> Callable[[], Any]:
         asked = Asked(moderator, [], [], [], request.few_points, None, method, summary.level, False)
         own = {"slopes": (), "curves": (request.x0,)}.get(kind, (request.x0, request.x1, request.scale))
-        return partial(plot, summary.analysis.on(*own), kind, asked, None)
+        return partial(plot, Blocks(summary.analysis.on(*own)), kind, asked, None)
 
     own_units = " Unstandardized." * bool(request.standardize)
     null = "1" if families.null_value(summary.analysis) else "zero"
@@ -80,16 +85,14 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
             drawn("band", name, summary.normal_method),
         )
         for name in dict.fromkeys(
-            curve.moderator
-            for curve in summary.curves
-            if len(curve.estimand.arrows) > 1 or not summary.indirect
+            curve.moderator for curve in summary.curves if len(curve.estimand.arrows) > 1 or not is_mediated
         )
     ]
     if summary.model.families:
         caption = "Averaged over the sample's covariates."
-        caption += " The gap between the two curves is the indirect effect." * bool(summary.indirect)
+        caption += " The gap between the two curves is the indirect effect." * is_mediated
         found.insert(0, _figure("The outcome as the cause moves", caption, drawn("curves")))
-    if summary.moderated_arrows:
+    if any(part.moderated_arrows and not is_level(part.analysis) for part in parts):
         found.append(
             _figure(
                 "Simple slopes",
@@ -97,7 +100,7 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
                 drawn("slopes"),
             )
         )
-    if summary.indirect:
+    if is_mediated:
         found.append(
             _figure(
                 "The distribution of the indirect effect",
@@ -105,6 +108,9 @@ def _plots(summary: Summary) -> list[dict[str, Any]]:
                 drawn("distribution"),
             )
         )
+    clustering = summary.analysis.estimator.clustering()
+    if is_mediated and clustering and any(p.is_slope for p in clustering.random):
+        found.append(_figure("Each cluster's indirect effect", "From its random slopes.", drawn("clusters")))
     if request.sensitivity:
         caption = f"The indirect effect if the residuals of mediator and outcome correlate.{own_units}"
         found.append(_figure("Sensitivity", caption, drawn("sensitivity")))
@@ -121,18 +127,31 @@ def _code(summary: Summary) -> str:
     return f'import semmed\n\nfit = {summary.origin.call}\nfit.report("report.html"{"".join(chosen)})'
 
 
+def _sliders(summary: Summary) -> tuple[list[dict[str, Any]], str]:
+    """A set for each group or level with a moderator, or else the reason for none."""
+    parts = [part for part in parts_of(summary) if part.moderated_arrows]
+    if len(parts) > _MOST_SLIDERS:
+        return [], "There are too many groups."
+    try:
+        found = [Sliders(part) for part in parts]
+        if not all(own.controls for own in found):
+            return [], "There are too many moderators."
+        return [
+            own.for_page()
+            | {
+                "block": block_title(own.analysis),
+                "intervals": prose.intervals_in_words(own.analysis, own.method, summary.level),
+            }
+            for own in found
+        ], ""
+    except SemmedError as error:
+        return [], str(error)
+
+
 def page(summary: Summary) -> bytes:
     analysis, warnings = summary.analysis, list(summary.warnings)
     with logging_warnings(warnings):
-        diagrams, plots, sliders, no_sliders = _diagrams(summary), _plots(summary), None, ""
-        if summary.moderated_arrows:
-            try:
-                found = Sliders(summary)
-                sliders, no_sliders = (
-                    (found.for_page(), "") if found.controls else (None, "There are too many moderators.")
-                )
-            except SemmedError as error:
-                no_sliders = str(error)
+        diagrams, plots, (sliders, no_sliders) = _diagrams(summary), _plots(summary), _sliders(summary)
     libraries = {name: version(name) for name in ("semopy", "numpy", "scipy", "pandas", "matplotlib")}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True
@@ -143,15 +162,12 @@ def page(summary: Summary) -> bytes:
         tables=[Markup(as_html(block)) for block in summary.blocks],
         syntax=summary.data["syntax"],
         paragraph=results_paragraph(summary),
-        intervals=prose.intervals_in_words(
-            analysis, summary.indirect_method if summary.indirect else "delta1", summary.level
-        ),
         about=f"{summary.effects_in_words} " if analysis.model.families else "",
         null="1" if families.null_value(analysis) else "zero",
         warnings=warnings,
         diagrams=diagrams,
         plots=plots,
-        sliders=sliders,
+        sets=sliders,
         no_sliders=no_sliders,
         assumptions=prose.ASSUMPTIONS,
         versions={"semmed": __version__, "Python": platform.python_version(), **libraries},

@@ -1,7 +1,7 @@
 """Where an effect and its error come from, derived from the model: first in symbols, then in numbers."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement, count
 from math import prod
 from typing import Any
@@ -14,9 +14,11 @@ from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import listing
 from semmed.inference.analysis import Analysis
+from semmed.inference.blocks import Blocks, stacked
 from semmed.inference.methods import critical_value, delta
 from semmed.model.families import Family, threshold_key
 from semmed.model.parameters import CONSTANT, Parameter, Term
+from semmed.present.text.block_names import block_title
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
 from semmed.present.text.counterfactual_steps import counterfactual_steps
 from semmed.present.text.document import Document
@@ -250,7 +252,9 @@ class _Explanation:
         )
 
 
-def explain(analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: float) -> Document:
+def _of_one_block(
+    analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: float
+) -> tuple[list[Block], pd.DataFrame]:
     limits.EXPLAINED_PATHS.check(len(estimands))
     analysis.tracer.check(estimands, at)
     explanation = _Explanation(analysis, level)
@@ -263,4 +267,17 @@ def explain(analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: f
             if "x0" in path.columns
             else explanation.path(path, point)
         )
-    return Document(blocks, {"effects": rows})
+    title = block_title(analysis)
+    return [
+        Heading(f"{title}: {own.text}") if title and isinstance(own, Heading) else own for own in blocks
+    ], rows
+
+
+def explain(
+    blocks: Blocks, estimands: Callable[[Analysis], Sequence[Estimand]], at: Any, level: float
+) -> Document:
+    """Each group or level in turn."""
+    blocks, found = blocks.answering(lambda view: _of_one_block(view, estimands(view), at, level))
+    texts, tables = zip(*found, strict=True)
+    effects = stacked(blocks.blocks, tables) if blocks else tables[0]
+    return Document([own for text in texts for own in text], {"effects": effects})
