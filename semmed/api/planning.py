@@ -8,14 +8,17 @@ import pandas as pd
 
 from semmed import limits
 from semmed.api.fitting import Names, model_from
-from semmed.arguments import as_list, known_options, names, one_name, proportion, whole
+from semmed.arguments import as_list, known_options, names, one_name, proportion, switch, whole
 from semmed.errors import OptionError, quoted
 from semmed.model import numbered, paths
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.families import with_families
+from semmed.model.levels import TwoLevels
+from semmed.model.paired import paired_roles
 from semmed.planning.cluster_study import ClusterStudy, nesting
 from semmed.planning.family_population import FamilyPopulation, with_base_rates
 from semmed.planning.family_study import FamilyStudy
+from semmed.planning.paired_study import PairedStudy, paired_population
 from semmed.planning.population import Population, from_pilot, stated
 from semmed.planning.search import Search, power_rows
 from semmed.planning.study import Simulation, Study, Target, checked_tests
@@ -30,6 +33,7 @@ class Design(TypedDict, total=False):
     through: Names | None
     moderator: str | None
     two_groups: bool
+    repeated: bool
     reliability: Mapping[str, float] | None
     family: Mapping[str, str] | None
     base_rate: Mapping[str, float] | None
@@ -90,6 +94,9 @@ def power(
         They pick the path, and the moderator of an index, where there are several.
     two_groups : bool
         The cause is two groups of equal size, coded -1 and 1, so a slope is half their difference.
+    repeated : bool
+        Each case is measured in two conditions, as for `repeated`. `model` is 0, or 5 with a moderator; m and y
+        are the differences, so ``"a1"`` is the mean difference of the mediator, in SDs of that difference.
     reliability : dict
         Each variable's reliability. The coefficients are those of the true scores, and the analysis uses
         the fallible ones.
@@ -209,6 +216,8 @@ def _study(
         return _in_clusters(coefficients, population, target, simulation, design)
     for name in (name for name in ("icc", "between", "random", "scope") if design.get(name) is not None):
         raise OptionError(f"`{name}` is about clusters. Give their size as `cluster_size`.")
+    if paired_roles(population.model):
+        return PairedStudy(population, target, simulation)
     if isinstance(population, FamilyPopulation):
         return FamilyStudy(population, target, simulation)
     return Study(population, target, simulation)
@@ -231,8 +240,17 @@ def _in_clusters(
 def _population(coefficients: Any, model: Any, target: Target, design: Design) -> Population:
     two_groups = bool(design.get("two_groups"))
     of_families = [name for name in ("family", "base_rate", "dispersion") if design.get(name) is not None]
+    if is_repeated := switch("repeated", design.get("repeated", False)):
+        others = (
+            of_families + ["two_groups"] * two_groups + ["cluster_size"] * bool(design.get("cluster_size"))
+        )
+        if others:
+            raise OptionError(f"`{others[0]}` cannot go with `repeated`. Leave one of the two out.")
     if isinstance(coefficients, Fit):
-        if coefficients._analysis.model.multilevel:
+        fitted = coefficients._analysis.model
+        if is_repeated and not paired_roles(fitted):
+            raise OptionError("With `repeated`, the pilot must be fitted by `semmed.repeated`.")
+        if fitted.multilevel or isinstance(fitted, TwoLevels):
             raise OptionError(
                 "A multilevel fit cannot serve as a pilot. State its slopes as `coefficients`, with "
                 "`cluster_size`, `icc` and `random` from its summary."
@@ -251,7 +269,13 @@ def _population(coefficients: Any, model: Any, target: Target, design: Design) -
         raise OptionError(
             "`coefficients` is a dict such as {'a1': 0.39, 'b1': 'medium'}, or a fitted pilot model."
         )
+    if is_repeated:
+        return paired_population(model, coefficients)
     built = numbered.placeholder(model) if isinstance(model, Integral | float) else model_from(model)
+    if isinstance(built, TwoLevels):
+        raise OptionError(
+            "Power is not simulated for 'level:' syntax. Use Models 0 to 5 with `cluster_size`."
+        )
     built = with_families(built, design.get("family"))
     warn_of_missing_lower_terms(built)
     causes = (

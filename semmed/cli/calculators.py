@@ -33,6 +33,7 @@ class Plan:
     two_groups: Annotated[bool, flag("The cause is two equal groups, coded -1 and 1.", "--two-groups")] = (
         False
     )
+    repeated: Annotated[bool, flag("Each case is measured in two conditions.", "--repeated")] = False
     reliability: Annotated[list[str] | None, flag("A variable's reliability: m=0.8.")] = None
     family: Annotated[list[str] | None, flag("A binary or count variable: y=logit.")] = None
     base_rate: Annotated[list[str] | None, flag("Its share of events, or its mean count: y=0.3.")] = None

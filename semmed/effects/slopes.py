@@ -62,8 +62,8 @@ class Slopes:
     def sd(self, name: str) -> Effect:
         if is_condition(self.model, name):
             raise OptionError(
-                "Every case is in both conditions, so the cause has no SD. Use standardize='y', for effects in "
-                "SDs of the outcome's difference."
+                "Every case is in both conditions, so the cause has no SD. Use standardize='y', for "
+                "effects in SDs of the outcome's difference."
             )
         return self.covariance(name, name) ** 0.5
 

@@ -50,7 +50,8 @@ def checked(model: Model) -> Model:
 
 
 def warn_of_missing_lower_terms(model: Model) -> None:
-    for target, slopes in model.equations.items():
+    """A numbered model has them all, and in two conditions a moderator's own slope cancels."""
+    for target, slopes in () if model.roles else model.equations.items():
         present = {canonical(p.rhs) for p in slopes}
         for term in (p.rhs for p in slopes if len(p.rhs) > 1):
             lower = dict.fromkeys(without(term, factor) for factor in term)

@@ -106,7 +106,8 @@ def moderations(model: Model) -> dict[Arrow, list[Term]]:
         for term in products:
             if not any(Counter(term) < Counter(other) for other in products):
                 source = max(term, key=lambda name: len(nx.ancestors(model.arrows, name)))
-                found.setdefault((source, target), []).append(without(term, source))
+                if not (model.roles and source in model.roles.covariates):
+                    found.setdefault((source, target), []).append(without(term, source))
     return found
 
 

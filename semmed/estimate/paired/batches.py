@@ -46,7 +46,7 @@ class PairedBatches:
         columns, size = self._centred(columns), len(self.index)
         count, n = columns[self.roles.y].shape
         values, df, root = np.empty((size, count)), np.empty(size), np.zeros((size, count, size))
-        fits = []
+        fits: list[tuple[list, np.ndarray, np.ndarray]] = []
         for target, slopes in self.equations.items():
             rows, own = self._rows(columns, target), np.array([self.index[p.key] for p in slopes])
             x, y = rows[:-1].swapaxes(0, 1), rows[-1]

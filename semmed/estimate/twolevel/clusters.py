@@ -93,7 +93,7 @@ class Clusters:
 
     def precisions(self, at: Moments, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The inverses of W and of each size's B + W / n, and the likelihood's log determinants."""
-        cells = (slice(None), *np.ix_(self.places[0], self.places[0]))
+        cells = slice(None), self.places[0][:, None], self.places[0]
         within = np.zeros_like(at.within)
         within[cells], log_within = inverse(at.within[cells])
         of_means, log_means = inverse(at.between[:, None] + at.within[:, None] / self.sizes[:, None, None])

@@ -54,7 +54,7 @@ class TwoLevelEstimator(Estimator):
         self.root = self._root()
         self._set_estimates(levels)
         self._warn_of_boundary()
-        with with_context("At level 2: "):
+        with with_context("At level 2: "):  # the caller does this for `partable`, which is level 1's
             warn_of_unrelated_causes(tables[1])
         cells = self.data.size * 4 + likelihood.size**2 * 2 + len(clusters.size)
         self.chunk = int(np.clip(_CHUNK_CELLS // cells, 1, 250))
@@ -172,7 +172,7 @@ class TwoLevelEstimator(Estimator):
     def refit(self, weights: Weights) -> Refits:
         statistics = self.clusters.statistics(weights.of_units())
         with np.errstate(all="ignore"):
-            steps = 100 if len(self.likelihood.causes) else 0
+            steps = 100 if self.likelihood.has_causes else 0
             held = self.clusters.saturated(statistics, self.saturated, 1e-4, steps)
             data = self.likelihood.data(held, statistics)
             theta = self.search.refitted(data)
@@ -203,15 +203,19 @@ class TwoLevelEstimator(Estimator):
         found |= {"baseline_chisq": worst, "baseline_df": self._df(baseline)}
         return pd.Series(found | indices.from_likelihood(loglik, likelihood.size, n), dtype=float)
 
+    def _given(self, scope: int) -> list[str]:
+        other = self.partables[1 - scope].model.observed
+        return [name for (name,) in self.partables[scope].fixed if name not in other]
+
     def _deviance_of_causes(self) -> float:
-        """What lavaan takes off: that of level 1's causes over rows, and of level 2's over the means."""
+        """What lavaan takes off: that of the causes which are at one level only."""
         found, unit = 0.0, self.sample.design.unit
-        for scope, table in enumerate(self.partables):
-            if columns := [self.sample.columns[name] for (name,) in table.fixed]:
+        for scope in (0, 1):
+            if columns := [self.sample.columns[name] for name in self._given(scope)]:
                 columns = (
                     [np.bincount(unit, own) / self.clusters.size for own in columns] if scope else columns
                 )
-                spread = 2 * np.pi * np.e * np.atleast_2d(np.cov(columns, ddof=0))
+                spread = 2 * np.pi * np.exp(1) * np.atleast_2d(np.cov(columns, ddof=0))
                 found += len(columns[0]) * np.linalg.slogdet(spread)[1]
         return found
 
@@ -234,10 +238,13 @@ class TwoLevelEstimator(Estimator):
         return pd.DataFrame(covariance[1:, 1:], names, names)
 
     def likelihood_scope(self) -> LikelihoodScope:
-        """A cause's density is only taken off in part, so it matters at which levels each one is."""
-        names = {self.clusters.names[i] for i in self.likelihood.explained}
-        within, between = ({name for (name,) in own.fixed} for own in self.partables)
-        return LikelihoodScope(frozenset(names | within & between), self.likelihood.size)
+        """A cause of both levels stays in the likelihood, with moments that count as no parameters."""
+        names = {
+            f"{name} {scope} clusters" + ", as a cause" * ((name,) in table.fixed)
+            for place, (scope, table) in enumerate(zip(SCOPES, self.partables, strict=True))
+            for name in set(table.model.observed) - set(self._given(place))
+        }
+        return LikelihoodScope(frozenset(names), self.likelihood.size)
 
     def note(self) -> str:
         return (

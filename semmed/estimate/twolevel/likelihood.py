@@ -69,8 +69,9 @@ class Likelihood:
         self.levels = [Level(build(own), clusters, numbers, scope) for scope, own in enumerate(partables)]
         self.size = len(numbers)
         self.sums = [np.eye(self.size)[level.number] for level in self.levels]
-        self.causes = np.union1d(*(level.causes for level in self.levels)).astype(int)
-        self.explained = np.setdiff1d(np.arange(clusters.p), self.causes)
+        self.has_causes = any(len(level.causes) for level in self.levels)
+        given = [own.causes[own.has_mean[: len(own.causes)]] for own in self.levels]
+        self.explained = np.setdiff1d(np.arange(clusters.p), np.concatenate(given))  # whose means are fitted
         uses = np.bincount(np.concatenate([level.number for level in self.levels]))
         intercepts = sorted(
             (level.places[row - 1] if row <= len(level.places) else -1, number)
@@ -93,7 +94,10 @@ class Likelihood:
     def nodes(self, theta: np.ndarray, data: np.ndarray) -> list[Implied]:
         held = self._split(data)[0]
         mean = held.mean + self.clusters.centre
-        return [level.implied(theta, own, mean) for level, own in zip(self.levels, held, strict=False)]
+        within = self.levels[0].implied(theta, held.within, mean)
+        if self.has_free_means:  # a cause at level 2 may have part of its mean from an equation at level 1
+            mean = mean - within.mean @ self.levels[0].select.T
+        return [within, self.levels[1].implied(theta, held.between, mean)]
 
     def _mean(self, nodes: list[Implied]) -> np.ndarray:
         parts = (at.mean @ level.select.T for level, at in zip(self.levels, nodes, strict=True))

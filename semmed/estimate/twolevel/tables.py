@@ -12,20 +12,14 @@ from semmed.model.parameters import CONSTANT, Model, Parameter
 
 def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
     plain = [parameter_table(level, sample) for level in levels]
-    # What is modelled at one level cannot be taken as given at the other.
-    modelled = {(name,) for own in plain for name in own.model.observed if (name,) not in own.fixed}
     values: dict[str | None, float] = {}
     for p in (p for own in plain for p in own.reported if p.label and p.value is not None):
         if values.setdefault(p.label, p.value or 0.0) != p.value:
             raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
-    found = []
-    for own in plain:
-        freed = [term for term in own.fixed if term in modelled]
-        added = [Parameter(term, "~~", term) for term in freed]
-        added += [Parameter(one, "~~", other) for one, other in combinations(freed, 2)]
-        added += [Parameter(term, "~", CONSTANT) for term in freed]
-        reported = [replace(p, value=values.get(p.label, p.value)) for p in own.reported] + added
-        found.append(replace(own, reported=(*reported,), fixed=tuple(t for t in own.fixed if t not in freed)))
+    found = [
+        replace(own, reported=tuple(replace(p, value=values.get(p.label, p.value)) for p in own.reported))
+        for own in plain
+    ]
     within, between = (own.model for own in found)
     if flat := [n for n in within.observed if within.is_endogenous((n,)) and n not in between.observed]:
         warn(

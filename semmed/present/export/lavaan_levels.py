@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks
+from semmed.model.levels import SCOPES
 from semmed.model.paired import PairedRoles
 from semmed.model.parameters import Parameter, Term, without
 from semmed.model.writer import write_number
 from semmed.present.export import r_code
 from semmed.present.export.lavaan import _Writer, assembled
+from semmed.present.export.r_names import Names
 
 
 class _LevelWriter(_Writer):
@@ -25,10 +27,13 @@ class _LevelWriter(_Writer):
 
 def two_levels(analysis: Analysis) -> str:
     sample = analysis.sample
-    writers: list[_Writer] = []
-    for view, block in zip(Blocks(analysis).views, analysis.estimator.blocks, strict=True):
-        writers.append(_LevelWriter(view, writers[0] if writers else None, f"_{block.name}"))
-    name = writers[0].name
+    views, whole = Blocks(analysis).views, _Writer(analysis)
+    name = whole.name  # which knows the variables of both levels
+    name.given |= Names(list(analysis.model.variables)).given
+    name.taken |= set(name.given.values())
+    writers: list[_Writer] = [
+        _LevelWriter(view, whole, f"_{scope}") for view, scope in zip(views, SCOPES, strict=True)
+    ]
     columns = {own: name(own) for writer in writers for own in writer.model.observed}
     cluster = sample.sources[sample.design_columns.given["cluster"]].strip()
     call = writers[0].call().removesuffix(")") + f", cluster = {r_code.string(cluster)})"

@@ -9,6 +9,7 @@ import pandas as pd
 from semmed.inference.analysis import Analysis
 from semmed.inference.classic import wald
 from semmed.model.families import Family
+from semmed.model.paired import is_condition
 from semmed.model.parameters import CONSTANT, term_name
 from semmed.present.text.blocks import Table, tabulated
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
@@ -21,10 +22,12 @@ def equation_table(analysis: Analysis, target: str, coefficients: pd.DataFrame, 
     table = coefficients.loc[[p.name for p in own]]
     table.insert(0, "predictor", ["Constant" if p.rhs == CONSTANT else term_name(p.rhs) for p in own])
     title = f"Outcome {target}"
-    if target in analysis.r_squared:  # one scope of an equation may have an intercept alone
+    # Between two conditions, the cause's own slope is the constant.
+    slopes = [p for p in own if p.is_slope and not is_condition(analysis.model, term_name(p.rhs))]
+    if target in analysis.r_squared and slopes:  # one scope of an equation may have an intercept alone
         title += f": R² = {bounded(analysis.r_squared[target])}"
-    if has_t := np.isfinite(analysis.estimates.df).any():
-        effects = [analysis.slopes.column(p.key) for p in own if p.is_slope]
+    if (has_t := np.isfinite(analysis.estimates.df).any()) and slopes:
+        effects = [analysis.slopes.column(p.key) for p in slopes]
         test = wald(effects, analysis.uncertainty, f"the predictors of '{target}'")
         degrees = f"{test['df']}, {test['df_residual']:.0f}"
         title += (
