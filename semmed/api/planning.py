@@ -95,8 +95,8 @@ def power(
     two_groups : bool
         The cause is two groups of equal size, coded -1 and 1, so a slope is half their difference.
     repeated : bool
-        Each case is measured in two conditions, as for `repeated`. `model` is 0, or 5 with a moderator; m and y
-        are the differences, so ``"a1"`` is the mean difference of the mediator, in SDs of that difference.
+        Each case is measured in two conditions, as for `repeated`. `model` is 0, or 5 with a moderator.
+        m and y are the differences, so ``"a1"`` is the mediator's mean difference in SDs of that difference.
     reliability : dict
         Each variable's reliability. The coefficients are those of the true scores, and the analysis uses
         the fallible ones.
