@@ -20,6 +20,7 @@ OPTIONS = {
     "group": {"group": "half"},
     "weights": {"weights": "weight"},
     "strata": {"strata": "region"},
+    "mlr": {"estimator": "mlr"},
     "fiml": {"missing": "fiml"},
     "fixed_x": {"fixed_x": False},
     "engine=semopy": {"engine": "semopy", "boot": 40},

@@ -12,7 +12,7 @@ from semmed.data.files.encoding import read_text
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, logging_warnings
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings
+from semmed.estimate.estimator import Settings, estimator_name
 from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
@@ -32,6 +32,7 @@ _MISSING["impute"] = "impute"
 
 
 class Options(TypedDict, total=False):
+    estimator: str
     se: str
     boot: int
     seed: Any
@@ -233,6 +234,8 @@ def fit(
 
     Other Parameters
     ----------------
+    estimator : {"ml", "mlr"}
+        ``"mlr"`` adds robust errors, a scaled test of fit and robust fit indices, as in lavaan.
     se : {"ml", "ols", "hc0", "hc1", "hc2", "hc3"}
         ``"ml"``, the default, is as lavaan (divisor N, z tests); ``"ols"`` as SPSS (divisor N - q, t tests
         of paths). The others are robust to unequal variances.
@@ -353,7 +356,8 @@ def _fitted(
     model = _with_equalities(model, options)
     needs_ml = "fiml" in missing or model.group_equal or options.keys() & {"weights", "strata"}
     settings = Settings(
-        se=options.get("se", "ml" if needs_ml else se),
+        estimator=(name := estimator_name(options.get("estimator", "ml"))),
+        se=options.get("se", "hc0" if name == "mlr" else "ml" if needs_ml else se),
         boot=whole("boot", options.get("boot", 5000), 0),
         seed=options["seed"],
         engine=options.get("engine", "auto"),

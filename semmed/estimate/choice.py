@@ -57,6 +57,6 @@ def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
     if not (sample.groups or model.constraints):
         return NormalEstimator(model, sample, settings)
     parts, ties = parts_and_ties(model, sample)
-    if not (ties or model.constraints):
+    if not (ties or model.constraints or settings.estimator == "mlr"):  # its test is of all groups together
         return SeparateGroups(model, sample, settings, parts, _fitted)
     return JointEstimator(model, sample, settings, parts, ties)

@@ -24,6 +24,7 @@ from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.parameters import Model, Parameter
 from semmed.workers import Workers
 
+ESTIMATORS = ("ml", "mlr")
 STANDARD_ERRORS = ("ml", "ols", "hc0", "hc1", "hc2", "hc3")
 _ERRORS_IN_R = {
     **dict.fromkeys(
@@ -35,6 +36,11 @@ _ERRORS_IN_R = {
 }
 
 
+def estimator_name(given: object) -> str:
+    """lavaan writes them in capitals."""
+    return choice("estimator", given.lower() if isinstance(given, str) else given, ESTIMATORS)
+
+
 @dataclass(frozen=True)
 class Settings:
     se: str = "ml"
@@ -43,11 +49,16 @@ class Settings:
     engine: str = "auto"
     workers: Workers = field(default_factory=Workers)
     imputations: int = 50
+    estimator: str = "ml"
 
     def __post_init__(self) -> None:
         if hint := _ERRORS_IN_R.get(str(self.se)):
             raise OptionError(f"`se` cannot be {self.se!r}. {hint}")
         choice("se", self.se, STANDARD_ERRORS)
+        if self.estimator == "mlr" and self.se != "hc0":
+            raise OptionError(
+                f"estimator='mlr' has robust errors of its own, not se='{self.se}'. Leave `se` out."
+            )
         choice("engine", self.engine, ("auto", "semopy"))
         limits.RESAMPLES.check(self.boot)
         limits.IMPUTATIONS.check(self.imputations)
@@ -55,7 +66,11 @@ class Settings:
     @property
     def features(self) -> list[str]:
         """The rows of the table of `support` that these settings ask for."""
-        return [f"se={self.se}"] * (self.se != "ml") + ["engine=semopy"] * (self.engine == "semopy")
+        return (
+            ["mlr"] * (self.estimator == "mlr")
+            + [f"se={self.se}"] * (self.se != "ml")
+            + ["engine=semopy"] * (self.engine == "semopy")
+        )
 
 
 def parameter_table(model: Model, sample: Sample) -> ParameterTable:
@@ -188,7 +203,13 @@ class Estimator(ABC):
         chisq = 2 * (freer.fit_indices()["loglik"] - self.fit_indices()["loglik"])
         chisq = 0.0 if -1e-4 <= chisq < 0 else chisq
         df = float(freer.likelihood_scope().parameters - self.likelihood_scope().parameters)
-        return LikelihoodRatio(chisq, df, special.chdtrc(df, chisq) if df and chisq >= 0 else np.nan)
+        test = LikelihoodRatio(chisq, df, special.chdtrc(df, chisq) if df and chisq >= 0 else np.nan)
+        return self.scaled_test.scaled(test, freer.scaled_test) if self.scaled_test else test
+
+    @property
+    def scaled_test(self) -> Any:
+        """What scales a likelihood ratio for non-normal data, if the estimator does that."""
+        return None
 
     def start_values(self) -> dict[Parameter, float]:
         """What another program needs to find the same maximum, where there are several."""

@@ -70,6 +70,37 @@ def from_chi_square(
     }
 
 
+def robust(
+    chisq: float,
+    df: float,
+    expected: float,
+    baseline: float,
+    baseline_df: float,
+    baseline_expected: float,
+    n: float,
+) -> pd.Series:
+    """MLR's indices, from each chi-square's excess over what is `expected` of it if its model is true."""
+    excess, baseline_excess, factor = (
+        chisq - expected,
+        baseline - baseline_expected,
+        expected / df if df else np.nan,
+    )
+    scaled = chisq / factor if df else 0.0
+    found = {
+        "chisq_scaled": scaled,
+        "p_scaled": special.chdtrc(df, scaled) if df else np.nan,
+        "scaling_factor": factor,
+        "cfi_robust": 1.0 if excess <= 0 else 1 - excess / max(excess, baseline_excess),
+        "tli_robust": 1 - (excess / df) / (baseline_excess / baseline_df) if df and baseline_df else 1.0,
+        "rmsea_robust": np.sqrt(np.maximum(excess, 0) / (df * n)) if df else 0.0,
+    }
+    for end, share in (("lower", 0.95), ("upper", 0.05)):
+        found[f"rmsea_robust_{end}"] = (
+            _rmsea_limit(scaled, df, n / factor, share) if np.isfinite(scaled) else np.nan
+        )
+    return pd.Series(found, dtype=float)
+
+
 def _rmsea_limit(chisq: float, df: float, n: float, share: float) -> float:
     if not df or special.chdtr(df, chisq) < share:
         return 0.0

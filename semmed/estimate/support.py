@@ -20,6 +20,7 @@ FEATURES = {
     "fiml": "The option `missing='fiml'`",
     "fixed_x": "The option `fixed_x=False`",
     "constraints": "A constraint with `==`",
+    "mlr": "`estimator='mlr'`",
     "se=ols": "`se='ols'`",
     "se=hc0": "`se='hc0'`",
     "se=hc1": "`se='hc1'`",

@@ -187,6 +187,15 @@ class Analysis:
         }
         return pd.Series(shares, name="r_squared", dtype=float)
 
+    def fit_indices(self) -> pd.Series:
+        found = self.estimator.fit_indices()
+        if self.sample.design.is_survey and found.get("df", 0) > 0 and "chisq_scaled" not in found:
+            warn(
+                "The chi-square and the fit indices take the weighted cases for a simple random sample, so "
+                "they overstate the misfit. Use estimator='mlr', whose scaled test follows the design."
+            )
+        return found
+
     def reliability(self) -> pd.Series:
         """McDonald's omega: the share of the variance of the indicators' sum that their factor explains."""
         self.estimator.require("reliability")

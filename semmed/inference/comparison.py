@@ -15,6 +15,8 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     for estimator in estimators:
         estimator.require("compare")
         _check_same_rows(estimators[0], estimator)
+    if len(kinds := {estimator.settings.estimator.replace("lms", "ml") for estimator in estimators}) > 1:
+        raise ModelError(f"The fits have the estimators {quoted(sorted(kinds))}. Give them all the same one.")
     scopes = [estimator.likelihood_scope() for estimator in estimators]
     if odd := frozenset.union(*(scope.variables ^ scopes[0].variables for scope in scopes)):
         raise ModelError(
@@ -32,10 +34,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
             f"{quoted(table.index[untestable])} is not nested in the fit above it, so there is no test. "
             "Compare them by AIC or BIC."
         )
-    if any(e.settings.se.startswith("hc") or e.sample.design.needs_sandwich for e in estimators):
+    if "chisq_scaled" in indices:
+        table.insert(1, "chisq_scaled", indices["chisq_scaled"])
+    elif any(e.settings.se.startswith("hc") or e.sample.design.needs_sandwich for e in estimators):
         warn(
             "The likelihood-ratio test takes the cases as independent and normal, whatever `se` and "
-            "`cluster` say. Test the difference as a := parameter, whose errors follow them."
+            "the design say. Use estimator='mlr' for a scaled test, or test the difference as a := parameter."
         )
     return table
 

@@ -42,4 +42,4 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
             warn(message)
     table = compare(fits, list(_STEPS))
     indices = pd.DataFrame([fit.fit_indices() for fit in fits], index=list(_STEPS))
-    return table.join(indices[["cfi", "rmsea"]]).loc[list(_STEPS)]
+    return table.join(indices.filter(regex="^(cfi|rmsea)(_robust|_scaled)?$")).loc[list(_STEPS)]

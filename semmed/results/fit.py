@@ -121,7 +121,8 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
     def fit_indices(self) -> pd.Series:
         """`chisq`, `df`, `p`, `cfi`, `tli`, `rmsea` with its 90% limits, `srmr`, `aic`, `bic` and more.
 
-        They are lavaan's plain maximum-likelihood ones, whatever `se` is.
+        They are lavaan's plain maximum-likelihood ones, whatever `se` is. ``estimator="mlr"`` adds
+        `chisq_scaled`, `p_scaled`, `cfi_robust`, `tli_robust` and `rmsea_robust`.
 
         Examples
         --------
@@ -131,7 +132,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         {'chisq': 24.36, 'df': 8.0}
         """
         self._analysis.estimator.require("fit_indices")
-        return self._analysis.estimator.fit_indices()
+        return self._analysis.fit_indices()
 
     def reliability(self) -> pd.Series:
         """McDonald's omega of each latent variable's summed indicators.

@@ -17,23 +17,33 @@ def _implied(problem: Problem, theta: np.ndarray) -> np.ndarray:
     return problem.structure.implied(theta[None], problem.statistics.saturated[:f, :f])[0]
 
 
+def implied_moments(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """Of the observed columns."""
+    k = problem.structure.n_observed
+    return _implied(problem, theta)[:k, :k]
+
+
+def baseline_moments(problem: Problem) -> np.ndarray:
+    return _independent(problem.statistics, problem.structure.n_fixed, free_causes(problem))
+
+
 def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
     """This group's part of the fit indices."""
     structure, statistics = problem.structure, problem.statistics
     n, k, f = statistics.n, structure.n_observed, structure.n_fixed
-    implied, best = _implied(problem, theta)[:k, :k], _loss(statistics.saturated, statistics)
-    moments, causes = (k * (k + 1) - f * (f + 1)) // 2, _free_causes(problem)
+    implied, best = implied_moments(problem, theta), _loss(statistics.saturated, statistics)
+    moments, causes = (k * (k + 1) - f * (f + 1)) // 2, free_causes(problem)
     with_means = (
         statistics.has_gaps or problem.partable.model.states_means or problem.sample.whole is not None
     )
     return {
         "chisq": n * (_loss(implied, statistics) - best),
         "df": moments - structure.size,
-        "baseline_chisq": n * (_loss(_independent(statistics, f, causes), statistics) - best),
+        "baseline_chisq": n * (_loss(baseline_moments(problem), statistics) - best),
         "baseline_df": moments - 2 * (k - f) - len(causes) * (len(causes) - 1) // 2,
         "srmr": _srmr(implied, statistics.saturated, with_means),
         "loglik": _log_likelihood(problem, implied),
-        "npar": _counted_parameters(problem, with_means),
+        "npar": len(counted(problem, with_means)),
         "n": n,
     }
 
@@ -41,7 +51,7 @@ def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
 def likelihood_scope(problem: Problem) -> LikelihoodScope:
     structure = problem.structure
     own = set(range(structure.n_fixed, structure.n_observed)).difference(_given_columns(problem))
-    return LikelihoodScope(frozenset(structure.nodes[i][0] for i in own), _counted_parameters(problem, True))
+    return LikelihoodScope(frozenset(structure.nodes[i][0] for i in own), len(counted(problem, True)))
 
 
 def _covariance(problem: Problem, moments: np.ndarray) -> pd.DataFrame:
@@ -58,10 +68,9 @@ def implied_covariance(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
 
 
 def residuals(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
-    k = problem.structure.n_observed
     observed, implied = (
         (covariance := _covariance(problem, moments)) / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
-        for moments in (problem.statistics.saturated, _implied(problem, theta)[:k, :k])
+        for moments in (problem.statistics.saturated, implied_moments(problem, theta))
     )
     return observed - implied
 
@@ -71,7 +80,7 @@ def _loss(implied: np.ndarray, statistics: SampleStatistics) -> float:
     return statistics.moments[:, 0, 0] @ logs + np.einsum("pij,pji->", weights, statistics.moments)
 
 
-def _free_causes(problem: Problem) -> list[int]:
+def free_causes(problem: Problem) -> list[int]:
     """Observed causes that would be fixed but for `fixed_x`; like fixed ones, they covary in the baseline."""
     model = problem.partable.model
     written = {term for p in model.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
@@ -82,7 +91,7 @@ def _free_causes(problem: Problem) -> list[int]:
 def _given_columns(problem: Problem) -> list[int]:
     """Columns that have a distribution only to make room for a product, or for the gaps in a cause."""
     structure = problem.structure
-    causes = _free_causes(problem) if problem.frees_causes else []
+    causes = free_causes(problem) if problem.frees_causes else []
     return [
         place
         for place in range(structure.n_fixed, structure.n_observed)
@@ -126,18 +135,19 @@ def _log_likelihood(problem: Problem, implied: np.ndarray) -> float:
     return found
 
 
-def _counted_parameters(problem: Problem, with_means: bool) -> int:
+def counted(problem: Problem, with_means: bool) -> np.ndarray:
+    """The places of the parameters of the log likelihood."""
     structure, given = problem.structure, _given_columns(problem)
     reported = {p.key for p in problem.partable.reported}
     # A hidden covariance between two of the model's own variables is in the likelihood too.
     own = np.array([len(node) == 1 for node in structure.nodes])
     own[given] = False
-    counted = np.array([p.key in reported for p in structure.entries]) | (
+    wanted = np.array([p.key in reported for p in structure.entries]) | (
         own[structure.row] & own[structure.column]
     )
-    counted &= structure.free >= 0
-    counted &= ~np.isin(structure.row, given) & (with_means | ~structure.is_intercept)
-    return len(np.unique(structure.free[counted]))
+    wanted &= structure.free >= 0
+    wanted &= ~np.isin(structure.row, given) & (with_means | ~structure.is_intercept)
+    return np.unique(structure.free[wanted])
 
 
 def _independent(statistics: SampleStatistics, f: int, causes: list[int]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The Estimator of linear models on one sample."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ import pandas as pd
 from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import indices
+from semmed.estimate.blocks import Part
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
 from semmed.estimate.normal.modification import modification_indices
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
+from semmed.estimate.normal.robust import ScaledTest
 from semmed.estimate.normal.solution import refitted_by_semopy, solve
 from semmed.estimate.normal.standard_errors import StandardErrors, inverse_information_root
 from semmed.estimate.resampling.weights import Bootstrap, Weights
@@ -36,7 +38,7 @@ class NormalEstimator(Estimator):
             problem, wants_information=settings.se == "ml" and not sample.design.needs_sandwich
         )
         self.engine = self.solution.engine
-        self.errors = StandardErrors(problem, self.solution, settings.se)
+        self.errors = StandardErrors(problem, self.solution, settings.se, settings.estimator == "mlr")
         self.estimates = self.errors.estimates()
         self.uses_semopy = settings.engine == "semopy" or not self.solution.batches_agree
         by_time = 1250 if sample.n <= 2000 and is_regression else 250
@@ -74,7 +76,32 @@ class NormalEstimator(Estimator):
         return self.errors.jacobian @ self.errors.bread @ self.errors.scores(rows)
 
     def fit_indices(self) -> pd.Series:
-        return indices.fit_indices([discrepancy.totals(self.problem, self.solution.theta)])
+        return self._fit_indices.copy()
+
+    @cached_property
+    def _fit_indices(self) -> pd.Series:
+        plain = indices.fit_indices([discrepancy.totals(self.problem, self.solution.theta)])
+        return self.scaled_test.indices(plain) if self.scaled_test else plain
+
+    @cached_property
+    def scaled_test(self) -> ScaledTest | None:
+        if self.settings.estimator != "mlr":
+            return None
+        problem, theta, same = self.problem, self.solution.theta, np.eye(len(self.solution.theta))
+        root = inverse_information_root(
+            problem.likelihood.observed_hessian(theta, problem.statistics.moments), self.sample.n
+        )
+        part = Part(self.model, self.partable, self.sample)
+        return ScaledTest(
+            self.sample.design,
+            [part],
+            [problem],
+            [theta],
+            [same],
+            same,
+            root @ root.T,
+            partial(problem.scores, theta),
+        )
 
     def note(self) -> str:
         if self.engine != "semopy":

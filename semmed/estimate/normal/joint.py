@@ -18,6 +18,7 @@ from semmed.estimate.normal.constraints import constrained_labels
 from semmed.estimate.normal.modification import modification_indices
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
+from semmed.estimate.normal.robust import ScaledTest
 from semmed.estimate.normal.standard_errors import inverse_information_root
 from semmed.estimate.normal.start import starting_values
 from semmed.estimate.normal.system import Stack, System
@@ -206,19 +207,32 @@ class JointEstimator(Estimator):
     def _saved(self) -> int:
         return sum(problem.structure.size for problem in self.problems) - self.directions.shape[1]
 
+    @cached_property
+    def scaled_test(self) -> ScaledTest | None:
+        if self.settings.estimator != "mlr":
+            return None
+        own = self.parts, self.problems, self.thetas, self.system.maps
+        return ScaledTest(self.sample.design, *own, self.directions, self._bread, self._scores)
+
     def fit_indices(self) -> pd.Series:
-        return indices.fit_indices(
+        return self._fit_indices.copy()
+
+    @cached_property
+    def _fit_indices(self) -> pd.Series:
+        plain = indices.fit_indices(
             [discrepancy.totals(*pair) for pair in zip(self.problems, self.thetas, strict=True)],
             self._saved,
             list(self.shares * self.sample.n),
         )
+        return self.scaled_test.indices(plain) if self.scaled_test else plain
 
     def likelihood_scope(self) -> LikelihoodScope:
         own = [discrepancy.likelihood_scope(problem) for problem in self.problems]
         return LikelihoodScope(own[0].variables, sum(scope.parameters for scope in own) - self._saved)
 
     def note(self) -> str:
-        return "Fitted by semmed's own maximum-likelihood solver, since semopy cannot hold these constraints."
+        held = "these constraints" if self.ties or self.model.constraints else "several groups"
+        return f"Fitted by semmed's own maximum-likelihood solver, since semopy cannot hold {held}."
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         return discrepancy.implied_covariance(self.problems[block], self.thetas[block])

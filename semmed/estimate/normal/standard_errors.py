@@ -45,10 +45,11 @@ def inverse_information_root(hessian: np.ndarray, n: int) -> np.ndarray:
 
 
 class StandardErrors:
-    def __init__(self, problem: Problem, solution: Solution, se: str) -> None:
+    def __init__(self, problem: Problem, solution: Solution, se: str, is_mlr: bool = False) -> None:
+        se = "ml" if is_mlr else se  # its sandwich has the divisor N and z tests
         self.problem, self.solution, self.theta, self.se = problem, solution, solution.theta, se
         self.design, self.statistics = problem.sample.design, problem.statistics
-        self.is_robust = se.startswith("hc") or self.design.needs_sandwich
+        self.is_robust = is_mlr or se.startswith("hc") or self.design.needs_sandwich
         self.uses_semopy = False
 
     def estimates(self) -> Estimates:

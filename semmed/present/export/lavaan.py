@@ -59,7 +59,9 @@ class _Writer:
 
     @property
     def design_names(self) -> dict[str, str]:
-        roles = [role for role in ("group", "weights") if role in self.whole.design_columns.given]
+        roles: list[str] = [role for role in ("group", "weights") if role in self.whole.design_columns.given]
+        is_mlr, design = self.analysis.estimator.settings.estimator == "mlr", self.whole.design
+        roles += ["cluster"] * (is_mlr and design.is_clustered and not design.is_survey)
         return {role: self.name.made(f"the_{role}", role) for role in roles}
 
     def term(self, term: Term) -> str:
@@ -75,7 +77,7 @@ class _Writer:
         yield from r_code.preparation(sample, observed, names)
         yield from r_code.design(sample, self.design_names)
         if self.partable.product_indicators:
-            by = {role: r_code.column(name) for role, name in self.design_names.items()}
+            by = {role: r_code.column(name) for role, name in self.design_names.items() if role != "cluster"}
             weights, within = by.get("weights", "1"), f", {by['group']}" if "group" in by else ""
             mean = f"ave(v * {weights}{within}) / ave(v^0 * {weights}{within})" if by else "mean(v)"
             yield f"centred = function(v) v - {mean}"
@@ -92,7 +94,15 @@ class _Writer:
         options = "data = d" if sample.has_rows else f"sample.cov = S, sample.nobs = {sample.n}"
         options += ', missing = "ml"' * sample.has_gaps
         options += ", fixed.x = FALSE" * (not self.model.fixed_x)
-        options += ', se = "robust.huber.white"' * (estimator.settings.se == "hc0")
+        if estimator.settings.estimator == "mlr":
+            options += ', estimator = "MLR"'
+            options += (
+                f", cluster = {r_code.string(self.design_names['cluster'])}"
+                if "cluster" in self.design_names
+                else ""
+            )
+        elif estimator.settings.se == "hc0":
+            options += ', se = "robust.huber.white"'
         if "weights" in self.design_names:
             options += f", sampling.weights = {r_code.string(self.design_names['weights'])}"
         if "group" in self.design_names:
@@ -212,7 +222,9 @@ class _Writer:
         settings = self.analysis.estimator.settings
         if self.whole.design.is_survey:
             yield "lavaan gives the same estimates, but its errors know neither strata nor sampling units."
-        elif settings.se not in ("ml", "hc0") or self.whole.design.is_clustered:
+        elif settings.se not in ("ml", "hc0") or (
+            self.whole.design.is_clustered and "cluster" not in self.design_names
+        ):
             yield "lavaan gives the same estimates, but its errors are unclustered maximum-likelihood ones."
         for term in self.model.products:
             if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):

@@ -80,6 +80,7 @@ def sample_in_words(analysis: Analysis) -> str:
     if se == "ols" and (count := len(analysis.model.families)):
         linear = f", and {errors} in linear equations" * (count < len(analysis.model.equations))
         errors = f"by {_ERRORS['ml']}{linear}"
+    errors = "robust (MLR)" if analysis.estimator.settings.estimator == "mlr" else errors
     if sample.design.is_survey:
         errors = "based on the design"
     elif sample.design.is_clustered:
@@ -121,14 +122,21 @@ def intervals_in_words(analysis: Analysis, method: str, level: float) -> str:
 
 
 def fit_in_words(indices: "dict[str, float]") -> str:
-    """Indices that are undefined for the model are left out."""
-    parts = [f"χ²({indices['df']:.0f}) = {fixed(indices['chisq'], 2)}"] * math.isfinite(indices["chisq"])
-    parts += [p_clause(indices["p"])] * math.isfinite(indices["p"])
+    """A scaled or robust index stands in place of the plain one. Those that are undefined are left out."""
+
+    def best(name: str) -> tuple[str, str]:
+        kind = next((kind for kind in ("robust", "scaled") if f"{name}_{kind}" in indices), "")
+        return (f"{kind} ", f"{name}_{kind}") if kind else ("", name)
+
+    kind, chisq = best("chisq")
+    parts = [f"{kind}χ²({indices['df']:.0f}) = {fixed(indices[chisq], 2)}"] * math.isfinite(indices[chisq])
+    parts += [p_clause(p := indices[best("p")[1]])] * math.isfinite(p)
     for name in ("cfi", "tli", "rmsea", "srmr"):
-        if math.isfinite(indices[name]):
-            parts.append(f"{name.upper()} = {bounded(indices[name])}")
-        if name == "rmsea" and math.isfinite(indices[name] + indices["rmsea_lower"] + indices["rmsea_upper"]):
-            parts.append(f"90% CI [{bounded(indices['rmsea_lower'])}, {bounded(indices['rmsea_upper'])}]")
+        kind, key = best(name)
+        if math.isfinite(indices.get(key, math.nan)):
+            parts.append(f"{kind}{name.upper()} = {bounded(indices[key])}")
+            lower, upper = (indices.get(f"{key}_{end}", math.nan) for end in ("lower", "upper"))
+            parts += [f"90% CI [{bounded(lower)}, {bounded(upper)}]"] if math.isfinite(lower + upper) else []
     return ", ".join(parts)
 
 

@@ -130,7 +130,7 @@ class Summary:
             self.blocks += gap_blocks(tables, sample)
 
     def _fit(self) -> None:
-        indices = self.analysis.estimator.fit_indices()
+        indices = self.analysis.fit_indices()
         self.data["fit_indices"] = indices
         if indices.get("df", 0) > 0:
             self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
