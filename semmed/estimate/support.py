@@ -64,6 +64,7 @@ def _all(features: str, way_out: str) -> dict[str, str]:
     return dict.fromkeys(features.split(), way_out)
 
 
+_NO_SCALED_TEST = "It has no scaled test of fit. For the robust errors alone, write se='hc0'."
 _ONE_TABLE = "That program fits one table. Export a fit with missing='listwise', or of one imputation."
 
 METHODS = {
@@ -113,6 +114,7 @@ METHODS = {
         "`family`",
         "semmed",
         _all("latent reliability", "Use scale scores, or leave `family` out.")
+        | _all("mlr", _NO_SCALED_TEST)
         | _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'listwise'.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
@@ -145,7 +147,7 @@ METHODS = {
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints defined", "It takes no syntax. See `contrasts` and `differences`.")
         | _all(
-            "se=ols se=hc0 se=hc1 se=hc2 se=hc3",
+            "mlr se=ols se=hc0 se=hc1 se=hc2 se=hc3",
             "Leave `se` out. For intervals that do not rest on normal residuals, use method='percentile'.",
         )
         | _all("engine=semopy to_semopy to_lavaan", "That program has no such model. In R, use nlme.")
@@ -194,6 +196,7 @@ METHODS = {
         "semmed",
         _all("products", "A product has no latent parts. Use `multilevel`, or multiply the columns first.")
         | _all("center", "Without products it would change the intercepts alone. Leave it out.")
+        | _all("mlr", _NO_SCALED_TEST)
         | _all("group", "Fit each group's rows by themselves.")
         | _all("weights strata", "For errors based on the design, leave out the 'level:' lines.")
         | _all("fiml", "Leave `missing` out: a cluster keeps its complete rows, however few.")
@@ -209,6 +212,7 @@ METHODS = {
         "semopy",
         _all("latent reliability", "Use scale scores.")
         | _all("group", "Give the groups as the moderator `w`.")
+        | _all("mlr", _NO_SCALED_TEST)
         | _all("fiml", "A difference needs both conditions. Use `multilevel` on long data.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints defined", "It takes no syntax. See `contrasts` and `differences`.")
@@ -224,7 +228,7 @@ METHODS = {
         "semopy",
         _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
         | _all("categorical center cluster group weights strata fiml", "It needs rows of data. Leave it out.")
-        | _all("se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
+        | _all("mlr se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
         | _all(
             "bootstrap bca engine=semopy",
             "There are no resamples without rows of data. Use method='montecarlo'.",
