@@ -132,8 +132,17 @@ def test_a_path_is_listed_in_the_scopes_that_have_it():
     close(again.coefficients()["estimate"], fitted("factors").coefficients()["estimate"])
 
 
+def one_large(data):
+    """Ten schools become one."""
+    merged = data["school"] < 10
+    return data.assign(school=data["school"].mask(merged, 0), w=data["w"].mask(merged, 2))
+
+
 def test_a_variance_beyond_the_boundary_warns_and_can_be_fixed():
     data = pupils().assign(y=lambda d: d["y"] - 0.9 * d.groupby("school")["y"].transform("mean"))
+    with warns("no maximum.*variance of y between clusters.*at 0"):
+        held = semmed.fit("level: 1\ny ~ c\nlevel: 2\ny ~ w", one_large(data), cluster="school")
+    assert held.coefficients().query("scope == 'between'").loc["y ~~ y", "estimate"] == 0
     data = data[data.groupby("school")["y"].transform("size").between(5, 7)]
     model = "level: 1\ny ~ c\nlevel: 2\ny ~ w"
     with warns("variance of y between clusters is negative.*y ~~ 0\\*y"):

@@ -8,13 +8,14 @@ import pandas as pd
 
 from semmed import limits
 from semmed.data.sample import Sample
-from semmed.errors import EstimationError, ModelError, listing, warn, with_context
+from semmed.errors import ModelError, listing, warn, with_context
 from semmed.estimate import indices
 from semmed.estimate.blocks import with_blocks
 from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
 from semmed.estimate.estimator import Block, Estimator, LikelihoodScope, Refits, Settings
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights
+from semmed.estimate.twolevel.boundary import fitted
 from semmed.estimate.twolevel.clusters import Clusters
 from semmed.estimate.twolevel.likelihood import Likelihood
 from semmed.estimate.twolevel.search import Search, maximum
@@ -38,18 +39,14 @@ class TwoLevelEstimator(Estimator):
         self.partable = tables[0]
         self.clusters = clusters = Clusters(sample, [own.model.observed for own in tables])
         self.saturated = clusters.saturated(clusters.whole, clusters.rough(), 1e-9, 1500)
-        self.likelihood = likelihood = Likelihood(tables, clusters)
+        likelihood = Likelihood(tables, clusters)
         self.data = likelihood.data(self.saturated, clusters.whole)
         if (df := self._df(likelihood)) < 0:
             raise ModelError(
                 f"The model is not identified: it has {-df} more parameters than moments. Fix some."
             )
-        theta = maximum(likelihood, likelihood.starts(self.saturated), self.data)
-        if theta is None:
-            raise EstimationError(
-                "The two-level model did not converge. Often a variable hardly differs between clusters: "
-                "simplify level 2, or fix small residual variances there, as in y ~~ 0*y."
-            )
+        tables[1], likelihood, theta = fitted(tables, likelihood, self.saturated)
+        self.likelihood = likelihood
         self.theta, self.search = theta, Search.around(likelihood, theta, self.data)
         self.root = self._root()
         self._set_estimates(levels)

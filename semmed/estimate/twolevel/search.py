@@ -60,3 +60,23 @@ def maximum(likelihood: Likelihood, starts: np.ndarray, data: np.ndarray) -> np.
         if np.isfinite(theta).all() and (value := likelihood.deviance(theta, data)[0][0]) < least - 1e-6:
             best, least = theta[0], value
     return best
+
+
+def heading(likelihood: Likelihood, start: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Where some steps of scoring lead, which shows what a search that fails runs toward."""
+    search, theta = Search.around(likelihood, start, data), np.zeros((1, len(start)))
+    with np.errstate(all="ignore"):
+        for _ in range(30):
+            loss, gradient = search.loss_and_gradient(theta, data)
+            hessian = search.expected_hessian(theta, data)[0]
+            if not np.isfinite(hessian).all():
+                break
+            tried = (
+                theta
+                - 0.5 ** np.arange(1, 12)[:, None] * np.linalg.lstsq(hessian, gradient[0], rcond=None)[0]
+            )
+            better = search.loss_and_gradient(tried, data.repeat(len(tried), axis=0))[0] < loss
+            if not better.any():
+                break
+            theta = tried[[better.argmax()]]
+    return start + search.units * theta[0]

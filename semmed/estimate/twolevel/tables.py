@@ -49,3 +49,12 @@ def independence(tables: list[ParameterTable]) -> list[ParameterTable]:
             reported += [Parameter(one, "~~", other) for one, other in combinations(causes, 2)]
         found.append(replace(table, reported=tuple(reported), fixed=own.fixed))
     return _with_one_mean_each(found)
+
+
+def with_zero_variance(table: ParameterTable, variance: Parameter) -> ParameterTable:
+    """Its free covariances go with it."""
+    reported = [
+        replace(p, value=0.0) if p.op == "~~" and variance.lhs in (p.lhs, p.rhs) and p.value is None else p
+        for p in table.reported
+    ]
+    return replace(table, reported=tuple(reported))
