@@ -29,6 +29,11 @@ def names(first, last):
 def in_clusters(rows, size, **roles):
     return semmed.multilevel(rows.assign(id=rows.index // size), x="v0", y="v1", cluster="id", **roles)
 
+def chain_of_counts(k):
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(2, (400, k + 2))).add_prefix("v")
+    family = dict.fromkeys(names(1, k + 2), "poisson")
+    return semmed.process(counts, model=6, x="v0", y="v1", m=names(2, k + 2), family=family)
+
 def bomb():
     with zipfile.ZipFile("a.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         with book.open("xl/worksheets/sheet1.xml", "w") as part:
@@ -83,6 +88,9 @@ BEYOND = {
     "REPLICATIONS": "semmed.power({}, n=50, reps=10**12)",
     "SIMULATED_ROWS": "semmed.power({}, n=10**10)",
     "FACTORS": "semmed.product_interval([1] * 10**5, [1] * 10**5)",
+    "NODES": "chain_of_counts(6).total(method='delta1')",
+    "COVARYING": "semmed.mediate(wide(64).assign(v1=lambda d: d.v1 > 0), x='v0', y='v1', m=names(2, 64), "
+    "family={'v1': 'logit'})",
     "DRAWN_ARROWS": "semmed.diagram('y ~ ' + ' + '.join(names(0, 250)))",
     "PANELS": "numbered(2).plot('distribution', at='range')",
     "EXPLAINED_PATHS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).explain()",

@@ -244,10 +244,18 @@ def test_a_sound_question_gets_no_warning():
     assert len(semmed.fit("m ~ group; y ~ m", data).indirect(standardize="y", method="delta1")) == 2
 
 
-@pytest.mark.xfail(strict=True, reason="A fit does not notice that two arrows are one parameter.")
-def test_a_path_that_holds_a_square_is_warned_of():
+@pytest.mark.parametrize("rest", ["y ~ a*m", "y ~ b*m; a == b", "y ~ b*m; b == -2*a"])
+def test_a_path_that_holds_a_square_is_warned_of(rest):
     with warns("^Two arrows of this path share a label"):
-        semmed.fit("m ~ a*x; y ~ a*m", simulated(), boot=200).indirect()
+        semmed.fit(f"m ~ a*x; {rest}", simulated(), boot=0).indirect()
+
+
+def test_zero_over_zero_is_undefined():
+    fit = semmed.fit("m ~ a*x + 0*x; y ~ c*x + 0*x + b*m; share := a*b/(a*b + c)", simulated(), boot=0)
+    with warns("^An effect is undefined"):
+        sizes, defined = fit.effect_sizes()["estimate"], fit.defined()["estimate"]
+    assert sizes[["proportion_mediated", "ratio_to_direct"]].isna().all() and defined.isna().all()
+    assert sizes["standardized"] == 0
 
 
 def test_bca_of_two_clusters_gives_the_estimate_and_no_interval():

@@ -272,7 +272,9 @@ def modmed(
     output: Output,
 ) -> None:
     """A model by the command line of the MODMED macro. Flags take precedence over the line."""
-    macro = read_line(line)
+    from semmed.data.files.reader import read_table
+
+    macro = read_line(line, lambda wanted: list(read_table(file, wanted, **reading.arguments())))
     output.vcov |= macro.shows_vcov
     arguments = macro.arguments | reading.arguments() | fitting.arguments()
     _analyse(partial(semmed.modmed, file, **arguments), output, [file], **macro.request)

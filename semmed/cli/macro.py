@@ -1,6 +1,7 @@
 """The command line of the MODMED macro for SPSS."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,18 +21,48 @@ class MacroLine:
     shows_vcov: bool
 
 
-def _left_over(variables: str, taken: list[str]) -> list[str]:
+Columns = Callable[[list[str]], list[str]]
+"""The file's columns in their order, given some that it must have."""
+
+
+def _spelled_out(words: list[str], columns: list[str]) -> list[str]:
+    """With the columns for which SPSS's ALL and `first TO last` stand."""
+
+    def place(word: str) -> int:
+        name = word.strip("`")
+        alike = [i for i, column in enumerate(columns) if column.casefold() == name.casefold()]
+        if not alike:
+            raise OptionError(f"`vars` names '{name}', which is no column. {suggestion(name, columns)}")
+        return columns.index(name) if name in columns else alike[0]
+
+    found = []
+    for i, word in enumerate(words):
+        if word.lower() != "to":
+            found += columns if word.lower() == "all" else [word]
+        elif not 0 < i < len(words) - 1:
+            raise OptionError("In `vars`, TO needs a variable on each side, as in `age TO income`.")
+        elif (first := place(words[i - 1])) > (last := place(words[i + 1])):
+            raise OptionError(
+                f"In `vars`, TO follows the file's order, where '{columns[last]}' comes before "
+                f"'{columns[first]}'. Swap them."
+            )
+        else:
+            found += columns[first + 1 : last]
+    return found
+
+
+def _left_over(variables: str, taken: list[str], columns: Columns) -> list[str]:
     """What `vars` lists without another role. SPSS ignores case, and takes commas for spaces."""
     words = re.findall(r"`[^`]*`|[^\s,]+", variables)
     if {"to", "all"} & {word.lower() for word in words}:
-        raise OptionError("`vars` cannot use SPSS's TO or ALL. List each variable.")
+        words = _spelled_out(words, columns(taken))
     found = {name.casefold(): "" for name in taken}
     for name in (word.strip("`") for word in words):
         found.setdefault(name.casefold(), name)
     return [name for name in found.values() if name]
 
 
-def read_line(line: str) -> MacroLine:
+def read_line(line: str, columns: Columns) -> MacroLine:
     parts = re.sub(r"(?i)^\s*modmed\s+|\.\s*$", "", line).split("/")
     lowered = [re.sub(r"^[^=]*", lambda key: key[0].lower(), part) for part in parts if part.strip()]
     given = assignments("The MODMED line", lowered, "dv=happy")
@@ -43,7 +74,7 @@ def read_line(line: str) -> MacroLine:
         )
     lists = {key: re.findall(r"`[^`]*`|\S+", given.get(key, "")) for key in (*_REQUIRED, "covar")}
     lists = {key: [name.strip("`") for name in own] for key, own in lists.items()}
-    others = _left_over(given.get("vars", ""), [name for own in lists.values() for name in own])
+    others = _left_over(given.get("vars", ""), [name for own in lists.values() for name in own], columns)
     arguments: dict[str, Any] = {key: lists[key] for key in _REQUIRED}
     arguments["covariates"] = others + lists["covar"]
     arguments |= {key: whole(key, value(given[key]), 0) for key in ("boot", "seed") if key in given}

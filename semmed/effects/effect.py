@@ -64,7 +64,8 @@ class Effect:
     def __mul__(self, other: "Effect | float") -> "Effect":
         other = _lifted(other)
         if self.is_zero or other.is_zero:
-            return ZERO
+            # Zero times the inverse of a fixed zero stays undefined.
+            return ZERO if np.isfinite(self.offset + other.offset) else Effect(offset=np.nan)
         if self.is_constant and not other.is_constant:
             return other * self
         if other.is_constant and self.is_linear:

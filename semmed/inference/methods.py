@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import combinations
 from typing import Any, Protocol
 
 import numpy as np
@@ -305,13 +306,27 @@ def sampling(effect: Effect, uncertainty: Uncertainty, method: str) -> Sampling:
     return METHODS[method].apply(effect, uncertainty)
 
 
-def warn_of_square(effect: Effect, method: str) -> None:
-    slopes = [tuple(factor.weights) for factor in effect.factors or () if factor.weights]
-    if len(set(slopes)) < len(slopes) and METHODS[method].family != "normal":
+def _holds_square(effect: Effect, estimates: Estimates | None) -> bool:
+    """Whether one factor is a multiple of another: in a fit, both in its value and in its errors."""
+    factors = [factor for factor in effect.factors or () if factor.weights]
+    if estimates is None:
+        return len({tuple(factor.weights) for factor in factors}) < len(factors)
+    units = []
+    for factor in factors:
+        root = sum(weight * estimates.root[column] for column, weight in factor.weights.items())
+        if (se := np.linalg.norm(root)) > 0:
+            units.append(np.r_[factor(estimates.values), root] / se)
+    return any(
+        np.abs(one - sign * other).max() < 1e-6 for one, other in combinations(units, 2) for sign in (1, -1)
+    )
+
+
+def warn_of_square(effect: Effect, method: str, estimates: Estimates | None = None) -> None:
+    if METHODS[method].family != "normal" and _holds_square(effect, estimates):
         warn(
-            "Two arrows of this path share a label, so its effect holds a square, which is never "
-            "negative. Its "
-            "interval can leave out zero when the slope is zero: test the slope itself."
+            "Two arrows of this path share a label or are held equal, so its effect holds a square, which "
+            "never changes sign. Its interval can leave out zero when the slope is zero: test the slope "
+            "itself."
         )
 
 
@@ -327,7 +342,7 @@ def infer(effect: Effect, uncertainty: Uncertainty, method: str, level: float) -
             "a negative number."
         )
         return dict.fromkeys(COLUMNS, np.nan)
-    warn_of_square(effect, method)
+    warn_of_square(effect, method, uncertainty.estimates)
     if isinstance(found, NormalTheory) and found.variance < 0:
         warn(
             "Goodman's variance is negative here, so it gives no error or test. Use method='delta2' "

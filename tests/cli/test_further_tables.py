@@ -36,7 +36,24 @@ def test_what_is_left_over_in_vars_is_a_covariate(run):
     close(found["r_squared"]["y"], result.rsquared)
     vcov = pd.DataFrame(found["vcov"]).set_index("row")
     close(vcov.loc["y ~ m", "y ~ m:w"], result.cov_params().loc["m", "m:w"])
-    assert "TO or ALL" in run("modmed d.csv", LINE.replace("m x w", "TO"), status=2)
+
+
+def test_to_and_all_follow_the_order_of_the_file(run):
+    DATA[["z", "y", "m", "c", "x", "w", "m2"]].to_csv("d.csv", index=False)
+    for listed, more in {"Y to w": "c", "ALL": "c + z + m2", "z, x TO m2": "z + m2"}.items():
+        found = run("modmed d.csv --format json", LINE.replace("Y m x w, c", listed))
+        close(found["r_squared"]["y"], ols(f"y ~ x + m*w + {more}", DATA).rsquared)
+    for listed, why in {"w TO y": "'y' comes before 'w'", "y TO": "each side", "y TO v": "no column"}.items():
+        assert why in run("modmed d.csv", LINE.replace("Y m x w, c", listed), status=2)
+
+
+def test_names_for_a_file_that_has_none(run):
+    rows = DATA[["x", "m", "y"]].assign(y=DATA["y"].mask(DATA.index < 3))
+    rows.to_csv("d.dat", sep=" ", header=False, index=False, na_rep="*")
+    for names in ("x,m,y", "x m y"):
+        found = run("fit large.txt d.dat --boot 0 --format json --names", names)
+        close(found["r_squared"]["y"], ols("y ~ m + x", rows).rsquared)
+    assert "`names`" in run("fit large.txt d.dat --names x,m", status=2).replace("--names", "`names`")
 
 
 def test_flags_add_differences_interactions_and_the_second_index(run):

@@ -189,17 +189,7 @@ def test_units_centring_and_order_change_no_test(number):
     assert_same_tests(semmed.process, population.data, arguments, PROCESS_EQUATIONS[number], 1e-6)
 
 
-FAR_FROM_ZERO = pytest.mark.xfail(
-    raises=semmed.SemmedError,
-    strict=True,
-    reason="Beside a latent cause, the fit fails if a factor of an observed product is 250 SD from zero.",
-)
-
-
-@pytest.mark.parametrize(
-    ("model", "latent", "two_valued"),
-    [pytest.param(*case, marks=[FAR_FROM_ZERO] * (case == (4, "x", "z"))) for case in LATENT[1::2]],
-)
+@pytest.mark.parametrize(("model", "latent", "two_valued"), LATENT[1::2])
 def test_units_centring_and_order_change_no_latent_test(model, latent, two_valued):
     """On a sample, which no model fits exactly."""
     population = awkward_population(mediation_equations(*FORMULAS[model]), model, two_valued, n=400)

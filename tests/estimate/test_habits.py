@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import close, lavaan, refused, simulated, warns
+from support import close, lavaan, ols, refused, simulated, warns
 
 import semmed
 from semmed.estimate.resampling import weights
@@ -104,3 +104,23 @@ def test_compare_is_the_likelihood_ratio_test():
 def test_what_is_left_is_refused_by_name(syntax, options, words):
     with refused(words):
         semmed.fit(syntax, simulated(), **options)
+
+
+def test_free_causes_beside_a_product_count_their_own_moments_alone():
+    data, syntax = simulated(), "m ~ x + w + x:w; y ~ m + x"
+    fixed, free = (semmed.fit(syntax, data, fixed_x=own).fit_indices() for own in (True, False))
+    # Five slopes and two residual variances; then the variances and the covariance of x and w.
+    assert (fixed["npar"], free["npar"]) == (7, 10)
+    close(free["aic"], 2 * 10 - 2 * free["loglik"])
+    close(free[["chisq", "df"]], fixed[["chisq", "df"]], 1e-6)
+
+
+@pytest.mark.parametrize(("more", "options"), [("; x ~~ w", {}), ("", {"fixed_x": False})])
+def test_a_calendar_year_in_a_product_of_free_causes_changes_no_fit(more, options):
+    data = simulated()
+    near, far = (
+        semmed.fit("m ~ x + w + x:w; y ~ m + x" + more, data.assign(w=data["w"] + year), **options)
+        for year in (0, 2000)
+    )
+    close(far.fit_indices(), near.fit_indices(), 1e-6)
+    close(far.coefficients()["estimate"]["m ~ x"], ols("m ~ x*I(w + 2000)", data).params["x"], 1e-6)

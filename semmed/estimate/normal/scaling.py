@@ -77,7 +77,7 @@ def choose(partable: ParameterTable, structure: Structure, sample: Sample) -> tu
 
 def _may_shift(partable: ParameterTable, structure: Structure) -> bool:
     """Whether products of centred factors give the same model: every lower-order term must be free."""
-    if not (structure.has_free_means and partable.fixed):
+    if not (structure.has_free_means and (partable.fixed or _covary_freely(partable, structure))):
         return False
     for p in partable.reported:
         if p.is_slope and len(p.rhs) > 1 and not partable.model.is_latent(p.rhs):
@@ -86,6 +86,26 @@ def _may_shift(partable: ParameterTable, structure: Structure) -> bool:
                 entry = structure.entry.get(Parameter(p.lhs, "~", lower).key)
                 if lower and (entry is None or not structure.is_own[entry]):
                     return False
+    return True
+
+
+def _covary_freely(partable: ParameterTable, structure: Structure) -> bool:
+    """Whether each product's covariances are unreported, and free wherever those of its factors reach."""
+    products = {term for term in map(canonical, partable.model.products) if not partable.model.is_latent(term)}
+    if any(not p.is_slope and products & {canonical(p.lhs), canonical(p.rhs)} for p in partable.reported):
+        return False
+    size, spread = len(structure.nodes), ~structure.is_path
+    sources, (covaries, is_free) = np.eye(size, dtype=bool), np.zeros((2, size, size), bool)
+    for node in structure.order:
+        sources[node] |= sources[structure.column[structure.incoming[node]]].any(axis=0)
+    for ends in ((structure.row, structure.column), (structure.column, structure.row)):
+        places = ends[0][spread], ends[1][spread]
+        covaries[places], is_free[places] = True, structure.is_own[spread]
+    for term in products:
+        lower = [place for node, place in structure.place.items() if set(node) <= set(term)]
+        reached = covaries[sources[lower].any(axis=0)].any(axis=0)
+        if not is_free[structure.place[term], reached].all():
+            return False
     return True
 
 
