@@ -91,6 +91,8 @@ BEYOND = {
     "NODES": "chain_of_counts(6).total(method='delta1')",
     "COVARYING": "semmed.mediate(wide(64).assign(v1=lambda d: d.v1 > 0), x='v0', y='v1', m=names(2, 64), "
     "family={'v1': 'logit'})",
+    "TWO_LEVEL_PARAMETERS": "semmed.fit('\\n'.join(f'level: {k}\\n' + ' + '.join(names(0, 25)) + ' ~ v25' "
+    "for k in (1, 2)), wide(26).assign(id=np.arange(400) // 5), cluster='id')",
     "DRAWN_ARROWS": "semmed.diagram('y ~ ' + ' + '.join(names(0, 250)))",
     "PANELS": "numbered(2).plot('distribution', at='range')",
     "EXPLAINED_PATHS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).explain()",

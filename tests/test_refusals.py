@@ -250,6 +250,14 @@ def test_a_path_that_holds_a_square_is_warned_of(rest):
         semmed.fit(f"m ~ a*x; {rest}", simulated(), boot=0).indirect()
 
 
+def test_no_proportion_of_a_total_that_is_held_at_zero():
+    fit = semmed.fit("m ~ a*x; y ~ b*m + c*x; a*b + c == 0", simulated(), boot=0)
+    with warns("^An effect is undefined"):
+        sizes = fit.effect_sizes()["estimate"]
+    assert np.isnan(sizes["proportion_mediated"])
+    close(sizes["ratio_to_direct"], -1)
+
+
 def test_zero_over_zero_is_undefined():
     fit = semmed.fit("m ~ a*x + 0*x; y ~ c*x + 0*x + b*m; share := a*b/(a*b + c)", simulated(), boot=0)
     with warns("^An effect is undefined"):

@@ -50,6 +50,12 @@ def is_word(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip() not in MISSING_MARKS and not is_number(cell)
 
 
+def _is_ledger_negative(word: str) -> bool:
+    """As accountants write them: (2.5) or 2.5-."""
+    found = re.fullmatch(rf"\((.+)\)|(.+)[{_MINUSES}-]", word)
+    return found is not None and is_number(found[1] or found[2])
+
+
 def own_marks(na_values: Any, column: str) -> list[Any]:
     """The user's missing marks for one column: `na_values` is a list, or a dict of lists."""
     if not isinstance(na_values, Mapping):
@@ -160,7 +166,14 @@ class Cells:
         numeric = [word for word in counts if is_number(word)]
         known = self.known[~np.isnan(self.known)]
         share = (sum(counts[word] for word in numeric) + len(known)) / (len(self.words) + len(known))
-        if share < 0.5 and len(numeric) + len(np.unique(known)) <= len(counts) - len(numeric):
+        others = [word for word in counts if not is_number(word)]
+        if others and all(map(_is_ledger_negative, others)):
+            return self._fault(
+                self.words.index(others[0]),
+                "looks like a negative number. Put a minus sign in front instead. If the column holds "
+                "categories, list it in `categorical`.",
+            )
+        if share < 0.5 and len(numeric) + len(np.unique(known)) <= len(others):
             return None
         point = given or max(
             _NUMBER, key=lambda p: sum(counts[w] for w in numeric if _NUMBER[p].fullmatch(w))

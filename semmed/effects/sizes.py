@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from semmed.effects.effect import Effect, applied
+from semmed.effects.effect import ZERO, Effect, applied
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.kappa import fitted_region, preacher_kelley
 from semmed.effects.slopes import Point
@@ -46,7 +46,7 @@ def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
     }
     if tracer.model.arrows.has_edge(x, y):
         direct = tracer.along((x, y), path.cause)
-        found["ratio_to_direct"] = measure(lambda point: path.at(point) / direct.at(point), direct)
+        found["ratio_to_direct"] = measure(lambda point: _ratio(tracer, path, direct, point), direct)
     if is_condition(tracer.model, x):
         kept, why = (
             ("partially_standardized", *RATIOS),
@@ -64,13 +64,20 @@ def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
     return {name: found[name] for name in MEASURES}
 
 
+def _ratio(tracer: PathTracer, part: Estimand, whole: Estimand, point: Point) -> Effect:
+    """A divisor that constraints hold at zero is zero, whatever rounding leaves of it."""
+    divisor, estimates = whole.at(point), tracer.slopes.estimates
+    is_held = tracer.model.constraints and divisor.is_held(estimates)
+    return part.at(point) / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+
+
 def _proportion(tracer: PathTracer, path: Estimand) -> Estimand | str:
     try:
         part, (whole,) = tracer.following(path), tracer.total([path.cause], [path.outcome])
     except ModelError as error:
         return str(error)
     moderators = tuple(dict.fromkeys(part.moderators + whole.moderators))
-    return replace(path, at=lambda point: part.at(point) / whole.at(point), moderators=moderators)
+    return replace(path, at=lambda point: _ratio(tracer, part, whole, point), moderators=moderators)
 
 
 def _beyond_simple(tracer: PathTracer, path: Estimand) -> str | None:

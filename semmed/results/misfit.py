@@ -11,6 +11,8 @@ class Misfit(Base):
     def modification_indices(self) -> pd.DataFrame:
         """For each fixed parameter, largest first: the fall in χ² (`mi`) and its value (`epc`) if freed.
 
+        Products are no candidates. Arrows into observed causes are listed under `fixed_x=False`.
+
         Examples
         --------
         >>> import semmed

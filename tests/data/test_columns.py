@@ -66,3 +66,11 @@ def test_a_categoricals_first_level_is_the_reference():
 def test_an_unknown_option_is_named():
     with refused("Did you mean 'boot'"):
         semmed.mediate(simulated(), x="x", m="m", y="y", boots=5)
+
+
+@pytest.mark.parametrize("negatives", [("(2)", "(1)"), ("2-", "1-")])
+def test_negatives_as_accountants_write_them_are_not_taken_for_groups(negatives):
+    data = simulated().assign(x=np.resize([*negatives, *negatives, "1"], 200))
+    with refused("Column 'x'.*looks like a negative number"):
+        numbered(0, data)
+    assert len(numbered(0, data, categorical=["x"]).indirect(method="delta1")) == 2

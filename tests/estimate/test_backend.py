@@ -105,6 +105,22 @@ def test_the_semopy_model_takes_raw_products_odd_names_and_matrices():
     close(slopes_of(matrix.to_semopy()), matrix.coefficients().iloc[:2][["estimate", "se"]], 1e-5)
 
 
+@pytest.mark.filterwarnings("error:In the data.s own units")
+@pytest.mark.parametrize(
+    ("syntax", "options"),
+    [
+        ("F =~ x1 + x2 + x3; F ~ ageyr + sex; x4 ~ F", {"std_lv": True}),
+        ("F =~ NA*x1 + x2 + x3; F ~~ 1*F; x4 ~ F", {}),
+        ("x2 ~ x1 + x7; x3 ~ x2 + x7 + x2:x7", {}),
+        ("F =~ x1 + x2 + x3; x4 ~ F + x7; x5 ~ x4 + F + x7 + x4:x7; F ~~ x7", {}),
+    ],
+)
+def test_semopys_own_test_of_fit_is_ours(syntax, options):
+    fit = semmed.fit(syntax, semmed.datasets.holzinger39(), **options)
+    theirs = semopy.calc_stats(fit.to_semopy()).iloc[0]
+    close(theirs[["chi2", "DoF", "chi2 p-value"]], fit.fit_indices()[["chisq", "df", "p"]], 1e-4)
+
+
 def test_the_users_logging_is_left_alone():
     code = (
         "import logging, semmed; f = semmed.mediate(semmed.datasets.anes96(), x='age', m='PID', y='ClinLR');"

@@ -69,6 +69,20 @@ def test_modification_indices_and_residuals_equal_lavaans(missing, more):
     close(ours.loc[theirs.index], theirs[["mi", "epc"]], 2e-3)
 
 
+def test_no_modification_index_points_into_a_cause_that_is_held_fixed():
+    fixed, free = (
+        semmed.fit("m ~ x + w; y ~ m", simulated(), fixed_x=own).modification_indices()
+        for own in (True, False)
+    )
+    assert set(free.index) - set(fixed.index) >= {"x ~ y", "w ~ y"}
+    close(fixed, free.loc[fixed.index], 1e-6)
+
+
+def test_lavaans_ordered_says_what_to_write():
+    with refused("ordered_probit"):
+        semmed.fit("m ~ x; y ~ m", simulated(), ordered="y")
+
+
 def test_compare_is_the_likelihood_ratio_test():
     import statsmodels.formula.api as smf
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from math import prod
 from typing import Any
 
@@ -13,7 +13,9 @@ from semmed.errors import OptionError, warn
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.normal import backend
 from semmed.estimate.normal.problem import Problem
-from semmed.model.parameters import CONSTANT, Term, canonical
+from semmed.model.parameters import Term, canonical
+
+_MOST_FREED_CAUSES = 20  # with more, their covariances make semopy's information matrix slow
 
 
 def plain_names(terms: Iterable[Term]) -> dict[Term, str]:
@@ -39,15 +41,27 @@ def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
     name = plain_names(structure.nodes[1:])
     raw = _raw_entries(problem, theta, estimates)
     labels = _labels(problem)
-    with backend.quiet():
-        model = backend.imported().Model(
-            _description(problem, name, labels), mimic_lavaan=True, cov_diag=True
+    implied = _raw_implied(problem, theta)
+    starts = {labels[e]: value for e, value in _completed(problem, theta, raw, implied).items()}
+    lines = [_description(problem, name, labels)]
+    # Unless the causes' covariances are parameters, semopy counts them as degrees of freedom.
+    if structure.n_fixed - 1 <= _MOST_FREED_CAUSES:
+        for one, other in combinations_with_replacement(range(1, structure.n_fixed), 2):
+            lines.append(f"{name[structure.nodes[one]]} ~~ c{one}_{other}*{name[structure.nodes[other]]}")
+            starts[f"c{one}_{other}"] = implied[one, other]
+    else:
+        warn(
+            "With so many causes, semopy's `calc_stats` counts their covariances as degrees of freedom, so "
+            "its test and indices are too good. Use `fit_indices`."
         )
+    with backend.quiet():
+        model = backend.imported().Model("\n".join(lines), mimic_lavaan=True, cov_diag=True)
+        # semopy's search for a factor's marker never ends where there is none, unless the lookup fails.
+        model.first_manifs = {factor: item for factor, item in model.first_manifs.items() if item}
         frame, covariance = _data(problem, name)
         model.load(data=frame, cov=covariance, n_samples=problem.sample.n)
-        for e, label in labels.items():
-            model.parameters[label].bound = (None, None)
-            model.parameters[label].start = raw.get(e, model.parameters[label].start)
+        for label, start in starts.items():
+            model.parameters[label].bound, model.parameters[label].start = (None, None), start
         model.prepare_params()
         with np.errstate(all="ignore"):
             model.fit(options={"ftol": 1e-15, "maxiter": 5000})
@@ -97,6 +111,43 @@ def _raw_entries(problem: Problem, theta: np.ndarray, estimates: Estimates) -> d
     }
 
 
+def _to_raw(problem: Problem) -> np.ndarray:
+    """From the inner nodes to the user's, up to constants."""
+    structure = problem.structure
+    # Inner products are of shifted factors, so each is multiplied out and solved for the user's product.
+    inner = np.eye(len(structure.nodes))
+    for term in set(problem.scaling.shifts).difference(problem.partable.product_indicators):
+        for lower, weight in problem.scaling.expansion(term).items():
+            if lower:
+                inner[structure.place[term], structure.place[canonical(lower)]] = weight
+    return np.linalg.inv(inner) * problem.scaling.scales
+
+
+def _raw_implied(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """The covariances of all nodes that the fit implies, in the user's units."""
+    k, to_raw = problem.structure.n_fixed, _to_raw(problem)
+    moments = problem.structure.implied(theta[None], problem.statistics.saturated[None, :k, :k])[0]
+    return to_raw @ (moments - np.outer(moments[0], moments[0])) @ to_raw.T
+
+
+def _completed(
+    problem: Problem, theta: np.ndarray, raw: dict[int, float], implied: np.ndarray
+) -> dict[int, float]:
+    """`raw` with the entries that link products to the rest, which follow from the implied covariances."""
+    structure, free = problem.structure, _labels(problem)
+    values = structure.entry_values(theta) * problem.user_scale.entry_scales
+    values[list(raw)] = list(raw.values())
+    left = np.eye(len(implied))
+    for node, entries in enumerate(structure.incoming):
+        entries = entries[~structure.is_intercept[entries]]
+        sources = structure.column[entries]
+        if any(e in free and e not in raw for e in entries):
+            values[entries] = np.linalg.solve(implied[np.ix_(sources, sources)], implied[sources, node])
+        left[node, sources] = -values[entries]
+    residuals = (left @ implied @ left.T)[structure.row, structure.column]
+    return {e: raw.get(e, values[e] if structure.is_path[e] else residuals[e]) for e in free}
+
+
 def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]) -> str:
     structure, scales = problem.structure, problem.user_scale.entry_scales
     kept = np.flatnonzero(~structure.is_intercept)
@@ -140,16 +191,9 @@ def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]
 
 def _data(problem: Problem, name: dict[Term, str]) -> tuple[pd.DataFrame | None, pd.DataFrame]:
     """The rows, if there are any, and the covariance matrix that semmed fitted, with divisor N."""
-    structure, sample, scales = problem.structure, problem.sample, problem.scaling.scales
-    terms = structure.nodes[1 : structure.n_observed]
-    place = {term: i for i, term in enumerate((CONSTANT, *terms))}
-    # Inner products are of shifted factors, so each is multiplied out and solved for the user's product.
-    inner = np.eye(len(place))
-    for term in (term for term in terms if term not in problem.partable.product_indicators):
-        for lower, weight in problem.scaling.expansion(term).items():
-            inner[place[term], place[canonical(lower)]] = weight
-    moments = problem.statistics.saturated
-    to_raw = np.linalg.inv(inner[1:, 1:]) * scales[1 : len(place)]
+    sample, k = problem.sample, problem.structure.n_observed
+    terms, moments = problem.structure.nodes[1:k], problem.statistics.saturated
+    to_raw = _to_raw(problem)[1:k, 1:k]
     columns = [name[term] for term in terms]
     covariance = to_raw @ (moments - np.outer(moments[0], moments[0]))[1:, 1:] @ to_raw.T
     covariance = pd.DataFrame(covariance, index=columns, columns=columns)

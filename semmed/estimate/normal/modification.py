@@ -21,7 +21,9 @@ def _candidates(problem: Problem) -> list[Parameter]:
     found += [Parameter((factor,), "=~", (item,)) for factor in model.indicators for item in measures]
     for names in (random, list(model.indicators)):
         found += [Parameter((one,), "~~", (other,)) for one, other in combinations(names, 2)]
-    found += [Parameter((y,), "~", (x,)) for y, x in permutations(model.arrows, 2)]
+    # An arrow into a cause on which the model conditions is no parameter of this likelihood.
+    arrows = [Parameter((y,), "~", (x,)) for y, x in permutations(model.arrows, 2)]
+    found += [p for p in arrows if structure.place[p.lhs] >= structure.n_fixed]
     free = {p.key for p, number in zip(structure.entries, structure.free, strict=True) if number >= 0}
     return list(
         {p.key: p for p in reversed(found) if p.key not in free and len(p.lhs + p.rhs) == 2}.values()

@@ -91,7 +91,9 @@ def _may_shift(partable: ParameterTable, structure: Structure) -> bool:
 
 def _covary_freely(partable: ParameterTable, structure: Structure) -> bool:
     """Whether each product's covariances are unreported, and free wherever those of its factors reach."""
-    products = {term for term in map(canonical, partable.model.products) if not partable.model.is_latent(term)}
+    products = {
+        term for term in map(canonical, partable.model.products) if not partable.model.is_latent(term)
+    }
     if any(not p.is_slope and products & {canonical(p.lhs), canonical(p.rhs)} for p in partable.reported):
         return False
     size, spread = len(structure.nodes), ~structure.is_path
