@@ -93,6 +93,8 @@ BEYOND = {
     "family={'v1': 'logit'})",
     "TWO_LEVEL_PARAMETERS": "semmed.fit('\\n'.join(f'level: {k}\\n' + ' + '.join(names(0, 25)) + ' ~ v25' "
     "for k in (1, 2)), wide(26).assign(id=np.arange(400) // 5), cluster='id')",
+    "SCALED_MOMENTS": "semmed.fit('F =~ ' + ' + '.join(names(0, 90)), wide(90).add(wide(91).v90, axis=0), "
+    "estimator='mlr').fit_indices()",
     "DRAWN_ARROWS": "semmed.diagram('y ~ ' + ' + '.join(names(0, 250)))",
     "PANELS": "numbered(2).plot('distribution', at='range')",
     "EXPLAINED_PATHS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).explain()",

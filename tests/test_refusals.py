@@ -255,7 +255,7 @@ def test_no_proportion_of_a_total_that_is_held_at_zero():
     with warns("^An effect is undefined"):
         sizes = fit.effect_sizes()["estimate"]
     assert np.isnan(sizes["proportion_mediated"])
-    close(sizes["ratio_to_direct"], -1)
+    assert sizes["ratio_to_direct"] == pytest.approx(-1)
 
 
 def test_zero_over_zero_is_undefined():
