@@ -140,6 +140,11 @@ def from_rows(
         categories=categories,
         centres=centres,
         labels=labels,
+        variable_labels={
+            name: text
+            for name, place in places.items()
+            if (text := str(frame.attrs.get("variable_labels", {}).get(header[place]) or "").strip())
+        },
         stated_design=design,
         design_columns=sampled,
         groups=groups,

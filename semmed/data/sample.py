@@ -26,6 +26,7 @@ class Sample:
     categories: dict[str, Category] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    variable_labels: dict[str, str] = field(default_factory=dict)  # as SPSS and Stata files have them
     stated_design: Design | None = None  # by default, a simple random sample
     design_columns: DesignColumns = field(default_factory=DesignColumns)
     groups: tuple[Group, ...] = ()
