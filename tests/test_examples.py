@@ -9,6 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 EXPECTED = {
     "first_mediation": "Indirect effect: selfLR -> PID -> ClinLR",
+    "gallery": "process_6_statistical.png",
     "tour_of_models": "Model 5",
     "political_democracy": r"χ²\(35\) = 38.13",
     "measurement_error": r"x -> M -> y +0\.(29|30)",

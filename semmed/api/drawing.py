@@ -1,5 +1,6 @@
 """Figures that need no fit."""
 
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +17,9 @@ def diagram(
     process: bool = False,
     labels: str | None = None,
     covariances: bool = False,
+    omit: str | Sequence[str] | None = None,
+    names: Mapping[str, str] | None = None,
+    move: Mapping[str, Sequence[float]] | None = None,
     format: str | None = None,
     ax: Any = None,
 ) -> Any:
@@ -29,7 +33,7 @@ def diagram(
         Every term with its label, or moderators pointing at arrows.
     process : bool
         Read the number as a PROCESS number.
-    labels, covariances, format, ax
+    labels, covariances, omit, names, move, format, ax
         As in `Fit.diagram`.
 
     Returns
@@ -44,12 +48,14 @@ def diagram(
     ['a', 'b', 'c', 'm', 'x', 'y']
     """
     from semmed.present.diagrams.drawing import rendered
-    from semmed.present.diagrams.sketch import Look, sketch
+    from semmed.present.diagrams.look import Look
+    from semmed.present.diagrams.panels import of_model
 
     built = (
         numbered.placeholder(model, process) if process or isinstance(model, Integral) else model_from(model)
     )
-    return rendered([sketch(built, None, kind, Look(labels=labels, covariances=covariances))], format, ax)
+    look = Look(labels=labels, covariances=covariances, omit=omit, names=names, move=move)
+    return rendered(of_model(built, kind, look), format, ax)
 
 
 def plot_power(table: pd.DataFrame, *, target: float | None = 0.8, ax: Any = None) -> Any:

@@ -1,7 +1,8 @@
 """The part of Fit that prints and draws. It imports what it needs on first use."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 from semmed.arguments import names
 from semmed.inference.blocks import Blocks
@@ -92,6 +93,10 @@ class Views(Base):
         labels: str | None = None,
         standardize: str | None = None,
         covariances: bool = False,
+        covariates: bool = False,
+        omit: Names = None,
+        names: Mapping[str, str] | Literal[False] | None = None,
+        move: Mapping[str, Sequence[float]] | None = None,
         level: float = 0.95,
         group: Any = None,
         format: str | None = None,
@@ -104,9 +109,17 @@ class Views(Base):
         kind : {"statistical", "conceptual", "tate"}
             Every term; moderators pointing at arrows; or simple slopes at the probe points.
         labels : {"estimates", "labels", "both", "none"}, optional
-            What stands beside the arrows of a statistical diagram.
+            What stands on the arrows of a statistical diagram.
         covariances : bool
             Whether to draw the covariances that the model states.
+        covariates : bool
+            Whether to draw a numbered model's covariates. By default the note names them.
+        omit : str or list of str, optional
+            Further variables to leave to the note, such as the covariates of a model in syntax.
+        names : dict or False, optional
+            Display names. A file's short variable labels are the default; False keeps the columns' names.
+        move : dict, optional
+            For a node, its step to the right and up, in points: ``{"m": (0, 20), "x:w": (-15, 0)}``.
         group : optional
             One group or level. By default each has a panel.
         format : {"dot", "tikz"}, optional
@@ -124,10 +137,11 @@ class Views(Base):
         True
         """
         from semmed.present.diagrams.drawing import rendered
-        from semmed.present.diagrams.sketch import Look, sketches
+        from semmed.present.diagrams.look import Look
+        from semmed.present.diagrams.panels import of_fit
 
-        look = Look(at, labels, standardize, covariances, level)
-        return rendered(sketches(self._picked(group), kind, look), format, ax)
+        look = Look(at, labels, standardize, covariances, level, covariates, omit, names, move)
+        return rendered(of_fit(self._picked(group), kind, look), format, ax)
 
     def plot(
         self,

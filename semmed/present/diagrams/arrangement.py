@@ -1,8 +1,8 @@
-"""Where the variables stand: columns in causal order, and heights found by search."""
+"""Where the variables stand: columns in causal order, textbook heights, and the rest by search."""
 
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
@@ -11,6 +11,7 @@ from semmed.model import paths
 from semmed.model.parameters import Term
 from semmed.present.diagrams.geometry import (
     LABEL_FONT,
+    LINE_HEIGHT,
     NODE_FONT,
     Shape,
     cross,
@@ -20,9 +21,10 @@ from semmed.present.diagrams.geometry import (
     text_size,
     wrapped,
 )
+from semmed.present.diagrams.places import shelved, textbook_heights, untangled
 from semmed.present.diagrams.sketch import Link, Sketch
 
-STRAND_PITCH = 7.0
+STRAND_PITCH = LABEL_FONT * LINE_HEIGHT  # so that each line of a label lies on its strand
 _STEP = 12.0
 _SEARCH_CELLS = 12_000_000
 
@@ -52,7 +54,9 @@ def unplaced(sketch: Sketch, term: Term) -> Shape:
 
 
 def port_heights(links: list[Link]) -> np.ndarray:
-    return np.array([STRAND_PITCH * len(link.dashed) + 1 for link in links])
+    return np.array(
+        [STRAND_PITCH * (len(link.dashed) - 1) + 8 + 3 * (len(link.dashed) > 1) for link in links]
+    )
 
 
 class Arrangement:
@@ -77,8 +81,14 @@ class Arrangement:
         place: dict[Term | int, int] = {term: i for i, term in enumerate(self.nodes)}
         self.sources = np.array([place[link.source] for link in self.arrows], dtype=np.intp)
         self.targets = np.array([place[link.target] for link in self.arrows], dtype=np.intp)
+        self.shelf = shelved(sketch, self.strips)
         self.column = self._columns()
-        self.label = np.max([text_size(link.label, LABEL_FONT) for link in arrows], axis=0)
+        if self.shelf:
+            self.shelf.sort(key=lambda term: self.column[place[term]])
+            self.strips |= zip(
+                self.shelf, untangled(sketch, [self.strips[own] for own in self.shelf]), strict=True
+            )
+        self.label = np.max([text_size(link.label, LABEL_FONT) for link in arrows or sketch.links], axis=0)
         self.has_pointers = any(link.kind == "moderation" for link in sketch.links)
         self._align_widths()
         self.size = np.array([self.shapes[term].size for term in self.nodes])
@@ -93,6 +103,12 @@ class Arrangement:
             if {(x,), (y,)} <= place.keys()
         ]
         self.cause, self.outcome = main[0] if main else (0, 0)
+        self.pinned = {place[term]: 0.0 for term in self.shelf}
+        if not self.shelf:
+            self.pinned = textbook_heights(sketch, self.nodes, self.column, self.x, self.size, self.label[1])
+            stacked = Counter((self.column[i], y > 0) for i, y in self.pinned.items())
+            if self.strips and max(stacked.values(), default=0) > 1:  # strips need a search for room
+                self.pinned = {}
         self.y, self.side = self._searched()
 
     def _columns(self) -> np.ndarray:
@@ -100,9 +116,14 @@ class Arrangement:
             nx.DiGraph(zip(self.sources, self.targets, strict=True)),
             np.zeros(len(self.nodes), int),
         )
+        shelf = [self.nodes.index(term) for term in self.shelf]
+        graph.add_nodes_from(shelf)
+        graph.add_edges_from(
+            list(pairwise(i for i in nx.topological_sort(graph) if i in shelf))
+        )  # one per column
         for number, generation in enumerate(nx.topological_generations(graph)):
             column[generation] = number
-        for node in (node for node in graph if not graph.in_degree(node)):
+        for node in (node for node in graph if not graph.in_degree(node) and graph.out_degree(node)):
             column[node] = column[list(graph.successors(node))].min() - 1
         return column
 
@@ -118,6 +139,8 @@ class Arrangement:
 
     def _outward(self, node: int) -> int:
         """-1 or 1 if the strip stands left or right of its factor, and 0 if above or below."""
+        if self.nodes[node] in self.shelf:
+            return 0
         return 1 if self.column[node] == self.column.max() else -1 if self.column[node] == 0 else 0
 
     def _strip(self, node: int, side: int, spread: float = 1.0) -> np.ndarray:
@@ -126,11 +149,14 @@ class Arrangement:
         count, own = len(self.strips[self.nodes[node]]), self.size[node]
         ranks = np.arange(count) - (count - 1) / 2
         if outward := self._outward(node):
-            distance = (own[0] + sizes[0]) / 2 + (30 + self.label[0] + 2 * count) * spread
+            distance = (own[0] + sizes[0]) / 2 + (42 + self.label[0] + 2 * count) * spread
             return np.column_stack([np.full(count, outward * distance), -ranks * (sizes[1] + 12) * spread])
         distance = (own[1] + sizes[1]) / 2 + (36 + 4 * count) * spread
+        if self.nodes[node] in self.shelf:
+            sizes = sizes + 18  # room for the label of an arc between neighbours
+            side, distance = 1, 30 + (40 + 4 * max(len(self.strips[own]) for own in self.shelf)) * spread
         return np.column_stack(
-            [ranks * max(sizes[0] + 8, 1.6 * self.label[0] + 8) * spread, np.full(count, side * distance)]
+            [ranks * max(sizes[0] + 8, 1.6 * self.label[0] + 14) * spread, np.full(count, side * distance)]
         )
 
     def _strip_bounds(self, node: int, side: int) -> np.ndarray:
@@ -142,7 +168,7 @@ class Arrangement:
 
     def _across(self) -> np.ndarray:
         busiest = np.bincount(self.targets).max(initial=0)
-        gap = max(52 + 35 * self.has_pointers, 36 + 0.75 * self.label[0]) + 9 * min(busiest, 12)
+        gap = max(52 + 35 * self.has_pointers, 40 + self.label[0]) + 7 * min(busiest, 12)
         x = np.zeros(len(self.nodes))
         for number in range(1, self.column.max() + 1):
             before, here = self.column == number - 1, self.column == number
@@ -161,6 +187,9 @@ class Arrangement:
         i, j = np.nonzero(np.triu(self.column[:, None] == self.column, 1))
         depth = np.minimum(high[:, i] - low[:, j], high[:, j] - low[:, i]) + 16
         cost = np.where(depth > 0, 1000 + depth, 0).sum(axis=1) + 0.25 * (y[:, i] < y[:, j]).sum(axis=1)
+        if self.shelf:
+            beneath = [k for k in nodes if k not in self.pinned]
+            cost += np.maximum(high[:, beneath] - 20, 0).sum(axis=1)
         cost += 0.011 * (high.max(axis=1) - low.min(axis=1))
 
         lines = np.stack([bodies[:, s, 2], y[:, s], bodies[:, t, 0], y[:, t]], axis=-1)
@@ -196,7 +225,9 @@ class Arrangement:
             own = own if rng is None else rng.permutation(own)
             y[own] = reach[own].sum() + reach[own] - 2 * np.cumsum(reach[own])
             y[own] += 0 if rng is None else rng.normal(0, 60)
-        return np.round(y / _STEP) * _STEP
+        y = np.round(y / _STEP) * _STEP
+        y[list(self.pinned)] = list(self.pinned.values())
+        return y
 
     def _moves(self, node: int, y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The node at other heights, alone or with others; swapped in its column; its strip flipped."""
@@ -208,19 +239,21 @@ class Arrangement:
             if node == one:
                 rows.append(np.where(nodes == one, y[other], np.where(nodes == other, y[one], y))[None])
         heights = np.vstack(rows)
+        heights[:, list(self.pinned)] = list(self.pinned.values())
         sides = np.tile(side, (len(heights), 1))
-        if self.nodes[node] in self.strips and not self._outward(node):
+        if self.nodes[node] in self.strips.keys() - self.shelf and not self._outward(node):
             return np.vstack([heights] * 2), np.vstack([sides, sides ^ (nodes == node)])
         return heights, sides
 
     def _searched(self) -> tuple[np.ndarray, np.ndarray]:
         rng, found = np.random.default_rng(0), []
         sweep = 40 * len(self.nodes) * (len(self.arrows) ** 2 + len(self.nodes) ** 2)
-        for attempt in range(int(np.clip(_SEARCH_CELLS / 6 / sweep, 1, 10))):
+        most = 1 if len(self.pinned) == len(self.nodes) else 10
+        for attempt in range(int(np.clip(_SEARCH_CELLS / 6 / sweep, 1, most))):
             y, side, cost = self._stacked(rng if attempt else None), np.zeros(len(self.nodes), int), np.inf
             for _ in range(int(np.clip(_SEARCH_CELLS / sweep, 2, 12))):
                 before = cost
-                for node in range(len(y)):
+                for node in (i for i in range(len(y)) if i not in self.pinned or self.strips or not i):
                     heights, sides = self._moves(node, y, side)
                     best = np.argmin(costs := self._cost(heights, sides))
                     y, side, cost = heights[best], sides[best], costs[best]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, Polygon, Rectangle
 from matplotlib.text import Text
@@ -67,11 +68,12 @@ def draw(sheet: Sheet, ax: Axes | None) -> Axes:
         )
         ax.add_artist(_ScaledText(shape.centre[0], shape.centre[1], shape.text, NODE_FONT))
     for stroke in sheet.strokes:
-        line = stroke.line
+        pieces = list(stroke.pieces)
         for _ in range(stroke.heads):
-            shaft, head = arrowhead(line)
+            pieces[-1], head = arrowhead(pieces[-1])
             ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
-            line = shaft[::-1]
+            pieces = [piece[::-1] for piece in pieces[::-1]]
+        line = np.vstack([part for piece in pieces for part in (piece, np.full((1, 2), np.nan))][:-1])
         style = "--" if stroke.dashed else "-"
         ax.plot(*line.T, color="black", linewidth=0.9, linestyle=style, solid_capstyle="butt")
     for rule in sheet.rules:
@@ -88,4 +90,6 @@ def rendered(sketches: Sequence[Sketch], format: str | None, ax: Axes | None) ->
     if ax is not None:
         raise OptionError("`format` returns text, so nothing is drawn on `ax`. Give one of the two.")
     is_dot = choice("format", format, ("dot", "tikz")) == "dot"
+    if is_dot and sketches[0].moves:
+        raise OptionError("Graphviz chooses its own places, so `move` has no effect. Use format='tikz'.")
     return export.dot(sketches) if is_dot else export.tikz(composed(sketches))

@@ -53,19 +53,25 @@ def _labels(scene: Scene) -> list[tuple[int, Label]]:
 
 
 def tikz(sheet: Sheet) -> str:
-    """It needs the package tikz, and none of its libraries."""
+    """It needs the package tikz, and none of its libraries. It shrinks as far as the page requires."""
 
     def at(*point: float) -> str:
         return f"({point[0]:.1f},{point[1]:.1f})"
 
     def node(x: float, y: float, text: str, size: float) -> str:
+        size = round(1.15 * size, 1)  # TeX's letters are narrower than those that were measured
         words = "\\\\".join(map(escaping.latex, text.split("\n")))
         return (
             f"\\node[align=center,font=\\sffamily\\fontsize{{{size:g}}}{{{size * 1.2:g}}}\\selectfont] at "
             f"{at(x, y)} {{{words}}};"
         )
 
-    lines = ["\\begin{tikzpicture}[x=1pt,y=1pt,>=latex,line width=0.7pt]"]
+    width, height = np.ceil(sheet.bounds[2:] - sheet.bounds[:2]) + 1
+    scale = f"min(1,(\\linewidth-\\parindent)/{width:g},0.85*\\textheight/{height:g})"
+    lines = [
+        f"\\begin{{tikzpicture}}[x=1pt,y=1pt,>=latex,line width=0.7pt,scale={{{scale}}},transform shape]",
+        f"\\useasboundingbox {at(*sheet.bounds[:2])} rectangle {at(*sheet.bounds[2:])};",
+    ]
     for shape in sheet.shapes:
         ellipse = f"{at(*shape.centre)} ellipse ({shape.size[0] / 2:.1f} and {shape.size[1] / 2:.1f})"
         outline = (
@@ -73,8 +79,9 @@ def tikz(sheet: Sheet) -> str:
         )
         lines += [f"\\draw {outline};", node(shape.centre[0], shape.centre[1], shape.text, NODE_FONT)]
     for stroke in sheet.strokes:
-        style = "<" * (stroke.heads - 1) + "->" + ",dashed" * stroke.dashed
-        lines.append(f"\\draw[{style}] {' -- '.join(at(*point) for point in stroke.line)};")
+        for i, piece in enumerate(stroke.pieces):
+            style = "<" * (stroke.heads == 2 and not i) + "-" + ">" * (i == len(stroke.pieces) - 1)
+            lines.append(f"\\draw[{style}{',dashed' * stroke.dashed}] {' -- '.join(at(*p) for p in piece)};")
     lines += [f"\\draw[dotted,gray] {at(*start)} -- {at(*end)};" for start, end in sheet.rules]
     lines += [node(x, y, text, label.size) for label in sheet.labels for text, x, y in label.lines()]
     return "\n".join([*lines, "\\end{tikzpicture}", ""])
@@ -114,6 +121,10 @@ def svg(scene: Scene, description: str) -> str:
             )
             texts.append(f'<polygon points="{points(head)}"/>')
     for number, label in _labels(scene):
+        (x, y), (width, height) = label.bounds[[0, 3]], label.bounds[2:] - label.bounds[:2]
+        texts.append(
+            f'<rect x="{x:.1f}" y="{-y:.1f}" width="{width:.1f}" height="{height:.1f}" fill="white"/>'
+        )
         texts += [
             text(*row, LABEL_FONT, f' data-strand="{number}-{i}"') for i, row in enumerate(label.lines())
         ]

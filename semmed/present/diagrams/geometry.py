@@ -13,7 +13,8 @@ from semmed.present.figures import font_families
 
 NODE_FONT, LABEL_FONT = 10.0, 8.5
 LINE_HEIGHT = 1.3
-_WRAP_AT = 22
+HEAD_LENGTH, HEAD_WIDTH = 7.0, 4.6
+_WRAP_AT = 16
 
 
 def wrapped(text: str) -> str:

@@ -7,6 +7,8 @@ from semmed.errors import warn
 from semmed.model.parameters import Term
 from semmed.present.diagrams.arrangement import STRAND_PITCH, Arrangement, port_heights
 from semmed.present.diagrams.geometry import (
+    HEAD_LENGTH,
+    HEAD_WIDTH,
     LABEL_FONT,
     Label,
     Shape,
@@ -20,13 +22,13 @@ from semmed.present.diagrams.geometry import (
     segments,
     text_size,
 )
+from semmed.present.diagrams.labelling import placed_labels
+from semmed.present.diagrams.places import arcs_over
 from semmed.present.diagrams.sketch import Link, Sketch
 
-HEAD_LENGTH, HEAD_WIDTH = 7.0, 4.6
 _SPREADS = (1.0, 1.12, 1.25, 1.45, 1.7, 2.0, 2.5, 3.2)
 _BULGES = (22, 36, 55, 80, 115, 160, 230, 330, 480)
 _TIPS = np.array([0.5, 0.42, 0.58, 0.33, 0.67])
-_CLEARANCE = 2.5
 _MARGIN = 8.0
 
 
@@ -45,9 +47,11 @@ class Scene:
     def __init__(self, sketch: Sketch, arrangement: Arrangement, spread: float) -> None:
         self.sketch, self.shapes = sketch, arrangement.placed(spread)
         self.strands: dict[int, list[np.ndarray]] = {}
-        self.labels: dict[int, Label] = {}
         self.faults = 0
         self._level(arrangement)
+        for term, step in sketch.moves.items():
+            for own in (term, *arrangement.strips.get(term, ())) if term in self.shapes else ():
+                self.shapes[own].centre += step
         numbered = list(enumerate(sketch.links))
         for number, link in numbered:
             if link in arrangement.arrows:
@@ -56,9 +60,15 @@ class Scene:
                 )
             elif link.kind == "loading":
                 self._connect(number, self.shapes[link.source].centre, self._facing(link))
-        for number, link in numbered:
-            if link.kind == "covariance":
-                self._connect(number, self.shapes[link.source].centre, self._target(link).centre)
+        shelf = {item: self.shapes[item] for own in arrangement.shelf for item in arrangement.strips[own]}
+        self.strands |= arcs_over(shelf, sketch)
+        arcs = [
+            (number, self.shapes[link.source].centre, self._target(link).centre)
+            for number, link in numbered
+            if link.kind == "covariance" and number not in self.strands
+        ]
+        for number, start, end in sorted(arcs, key=lambda own: float(np.linalg.norm(own[2] - own[1]))):
+            self._connect(number, start, end)
         pointers = [(number, link) for number, link in numbered if link.kind == "moderation"]
         for source in sorted(
             {link.source for _, link in pointers}, key=lambda term: sketch.model.variables.index(term[0])
@@ -66,9 +76,11 @@ class Scene:
             own = [(number, link) for number, link in pointers if link.source == source]
             if source not in self.shapes:
                 self.shapes[source] = self._moderator(arrangement.shapes[source], [link for _, link in own])
+                self.shapes[source].centre += sketch.moves.get(source, 0)
             for number, link in own:
                 self._point(number, link)
-        self._place_labels()
+        self.labels = placed_labels(sketch.links, self.strands, self._boxes())
+        self.faults += sum(bool(link.label) for link in sketch.links) - len(self.labels)
         self.bounds, self.caption = self._framed()
 
     def _target(self, link: Link) -> Shape:
@@ -90,8 +102,10 @@ class Scene:
 
         def rise(other: Link) -> float:
             step = self._target(other).centre - self.shapes[other.source].centre
-            return sign * step[1] / step[0]
+            return sign * step[1] / max(step[0], 1e-6)
 
+        if self._target(link).bounds[0] < self.shapes[link.source].bounds[2] + HEAD_LENGTH:  # after a move
+            return shape.centre
         fan = sorted(
             (other for other in arrangement.arrows if getattr(other, end) == getattr(link, end)), key=rise
         )
@@ -109,8 +123,9 @@ class Scene:
         ]
         for link in {a.target: a for a in sorted(level, key=lambda a: self._target(a).centre[0])}.values():
             rise = self._port(link, "source", arrangement)[1] - self._port(link, "target", arrangement)[1]
-            for term in [link.target, *arrangement.strips.get(link.target, ())]:  # type: ignore[arg-type]
-                self.shapes[term].centre[1] += np.clip(rise, -12, 12)  # type: ignore[index]
+            strip = () if link.target in arrangement.shelf else arrangement.strips.get(link.target, ())  # type: ignore[arg-type]
+            for term in [link.target, *strip]:
+                self.shapes[term].centre[1] += np.clip(rise, -26, 26)  # type: ignore[index]
 
     def _facing(self, link: Link) -> np.ndarray:
         """The middle of the indicator's side that its strip turns to the factor."""
@@ -142,6 +157,18 @@ class Scene:
         pieces = np.vstack([segments(line) for line in lines])
         return int(hits(pieces[:, None], grown(self._boxes((link.source, link.target)), 4)).any(axis=0).sum())
 
+    def _crowding(self, link: Link, line: np.ndarray) -> int:
+        """The number of earlier arcs that would pass through this arc's label, or it through theirs."""
+        if link.kind != "covariance":
+            return 0
+        size = np.array(text_size(link.label, LABEL_FONT)) + 14
+
+        def passes(one: np.ndarray, other: np.ndarray) -> bool:
+            return bool(hits(segments(one), rectangle(along(other, _TIPS[:1])[0], size)).any())
+
+        arcs = [own[0] for i, own in self.strands.items() if self.sketch.links[i].kind == "covariance"]
+        return sum(passes(line, other) or passes(other, line) for other in arcs)
+
     def _best(
         self, link: Link, start: np.ndarray, end: np.ndarray, straight: bool
     ) -> tuple[float, list[np.ndarray]]:
@@ -158,6 +185,7 @@ class Scene:
                 return 0.0, lines
             too_short = np.linalg.norm(np.diff(lines[0], axis=0), axis=1).sum() < 4 * HEAD_LENGTH
             crossings = cross(segments(lines[0])[:, None], others).sum()
+            crossings += 6 * self._crowding(link, lines[0])
             found.append(
                 (
                     1000 * blocked + 9 * too_short + abs(bulge) / 60 + 0.6 * crossings + 0.2 * (not shoulder),
@@ -218,51 +246,6 @@ class Scene:
             link, shape.centre, tips[np.argmin(costs)], straight=not is_own
         )
         self.faults += cost >= 1000
-
-    def _places(self, number: int, obstacles: np.ndarray) -> np.ndarray:
-        """The free rectangles beside an arrow, best first. Each is nearer to that arrow than to any other."""
-        link, lines = self.sketch.links[number], self.strands[number]
-        size, shares = np.array(text_size(link.label, LABEL_FONT)), np.linspace(0.08, 0.92, 29)
-        found, costs = [], []
-        for line, side in ((lines[0], 1), (lines[-1], -1)):
-            points, directions = along(line, shares)
-            normals = (
-                side
-                * np.sign(line[-1, 0] - line[0, 0] + 1e-9)
-                * np.column_stack([-directions[:, 1], directions[:, 0]])
-            )
-            for extra in (0, 3):
-                reach = np.abs(normals) @ size / 2 + _CLEARANCE + extra
-                found.append(rectangle(points + normals * reach[:, None], size))
-                costs.append(
-                    np.abs(shares - (0.62 if link.kind == "loading" else 0.5))
-                    + 0.06 * (side < 0)
-                    + 0.1 * extra
-                )
-        places, cost, others = np.vstack(found), np.concatenate(costs), self._segments(number)
-        own = np.vstack([segments(line) for line in lines])
-        free = ~hits(others, grown(places, _CLEARANCE + 2)[:, None]).any(axis=1) & ~overlap(
-            places[:, None], obstacles
-        ).any(axis=1)
-        free &= ~hits(own, grown(places, 1)[:, None]).any(axis=1)
-        cost += sum(0.15 * hits(others, grown(places, by)[:, None]).any(axis=1) for by in (7, 11, 16))
-        return places[free][np.argsort(cost[free], kind="stable")]
-
-    def _place_labels(self) -> None:
-        tips = np.array([line[end] for lines in self.strands.values() for line in lines for end in (0, -1)])
-        obstacles = np.vstack(
-            [grown(self._boxes(), _CLEARANCE), rectangle(tips, (2 * HEAD_LENGTH, 2 * HEAD_LENGTH))]
-        )
-        open_places = {
-            i: self._places(i, obstacles) for i, link in enumerate(self.sketch.links) if link.label
-        }
-        while open_places:
-            number = min(open_places, key=lambda i: len(open_places[i]))
-            if not len(places := open_places.pop(number)):
-                self.faults += 1
-                continue
-            self.labels[number] = Label(self.sketch.links[number].label, places[0])
-            open_places = {i: own[~overlap(own, grown(places[0], 4))] for i, own in open_places.items()}
 
     def _framed(self) -> tuple[np.ndarray, Label | None]:
         parts = [self._boxes(), self._segments(), *(label.bounds for label in self.labels.values())]

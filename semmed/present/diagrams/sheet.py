@@ -15,6 +15,7 @@ from semmed.present.diagrams.geometry import (
     rectangle,
     text_size,
 )
+from semmed.present.diagrams.labelling import around
 from semmed.present.diagrams.scene import Scene, laid_out
 from semmed.present.diagrams.sketch import Link, Sketch
 
@@ -24,7 +25,7 @@ _GAP = 14.0
 
 @dataclass(frozen=True)
 class Stroke:
-    line: np.ndarray
+    pieces: list[np.ndarray]  # two, if a label lies between them
     dashed: bool
     heads: int
 
@@ -43,11 +44,16 @@ class Sheet:
         self.shapes += [replace(shape, centre=shape.centre + shift) for shape in scene.shapes.values()]
         for number, lines in scene.strands.items():
             if link := own.get(_key(scene.sketch.links[number])):
+                label = scene.labels.get(number) if link.label else None
                 self.strokes += [
-                    Stroke(line + shift, dashed, 1 + (link.kind == "covariance"))
+                    Stroke(
+                        [piece + shift for piece in around(line, label)],
+                        dashed,
+                        1 + (link.kind == "covariance"),
+                    )
                     for line, dashed in zip(lines, link.dashed, strict=False)
                 ]
-                if link.label and (label := scene.labels.get(number)):
+                if label:
                     self.labels.append(Label(link.label, label.bounds + np.tile(shift, 2)))
 
 
@@ -76,7 +82,7 @@ def _scenes(sketches: Sequence[Sketch]) -> list[Scene]:
 
 
 def note_of(sketches: Sequence[Sketch]) -> str:
-    return "\n".join(dict.fromkeys(line for sketch in sketches for line in sketch.caption.splitlines()))
+    return "\n".join(dict.fromkeys(line for own in sketches for line in own.caption.splitlines() if line))
 
 
 def composed(sketches: Sequence[Sketch]) -> Sheet:
@@ -84,8 +90,8 @@ def composed(sketches: Sequence[Sketch]) -> Sheet:
     width = max(scene.bounds[2] - scene.bounds[0] for scene in scenes)
     width = max([width, *(min(text_size(sketch.title, NODE_FONT)[0], 320) + 16 for sketch in sketches)])
     has_levels = len({sketch.level for sketch in sketches}) > 1
-    most = 1 if has_levels else max(int(_WIDEST // (width + _GAP)), 1 + (len(scenes) > 3))
-    columns = -(-len(scenes) // -(-len(scenes) // most))
+    most = max(int(_WIDEST // (width + _GAP)), 1 + (len(scenes) > 3))
+    columns = 1 if has_levels else -(-len(scenes) // -(-len(scenes) // most))
     whole, top = columns * (width + _GAP) - _GAP, 0.0
     for start in range(0, len(scenes), columns):
         row = list(zip(scenes, sketches, strict=True))[start : start + columns]

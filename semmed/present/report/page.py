@@ -10,10 +10,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from semmed.errors import SemmedError, logging_warnings
+from semmed.errors import SemmedError, listing, logging_warnings
 from semmed.inference.blocks import Blocks
 from semmed.present.diagrams.drawing import rendered
-from semmed.present.diagrams.sketch import Look, sketches
+from semmed.present.diagrams.look import Look, Naming
+from semmed.present.diagrams.panels import of_fit
 from semmed.present.figures import image, unseen
 from semmed.present.origin import as_code
 from semmed.present.plots.choice import Asked, plot
@@ -47,7 +48,7 @@ def _figure(title: str, caption: str, draw: Callable[[], Any]) -> dict[str, Any]
 def _diagrams(summary: Summary) -> list[dict[str, Any]]:
     request = summary.request
     scaled = partial(Look, standardize=request.standardize, level=summary.level)
-    kinds = [("statistical", scaled(), "Every term of the model, with its estimate.")]
+    kinds = [("statistical", scaled(), "The model's terms, with their estimates.")]
     if any(part.model.products for part in parts_of(summary)):
         kinds.insert(0, ("conceptual", Look(), "A moderator points at the arrow that it changes."))
         kinds.append(
@@ -57,14 +58,23 @@ def _diagrams(summary: Summary) -> list[dict[str, Any]]:
                 "An arrow for each simple slope, in the order of the labels.",
             )
         )
+    labelled = Naming(summary.model, summary.analysis, Look()).texts
+    pairs = [
+        f"{text} is {name}" for name, text in labelled.items() if text != name and name in _variables(summary)
+    ]
+    key = f" In the tables, {listing(pairs, most=60)}." if pairs else ""
     return [
-        _figure(f"{kind.capitalize()} diagram", caption, partial(_diagram, summary, kind, look))
+        _figure(f"{kind.capitalize()} diagram", caption + key, partial(_diagram, summary, kind, look))
         for kind, look, caption in kinds
     ]
 
 
+def _variables(summary: Summary) -> set[str]:
+    return {name for part in parts_of(summary) for name in part.model.variables}
+
+
 def _diagram(summary: Summary, kind: str, look: Look) -> Any:
-    return rendered(sketches(Blocks(summary.analysis), kind, look), None, None)
+    return rendered(of_fit(Blocks(summary.analysis), kind, look), None, None)
 
 
 def _plots(summary: Summary) -> list[dict[str, Any]]:

@@ -12,8 +12,9 @@ from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.present.diagrams import export
+from semmed.present.diagrams.look import Look
 from semmed.present.diagrams.scene import laid_out
-from semmed.present.diagrams.sketch import Look, strand, tate, tate_arrows
+from semmed.present.diagrams.tate import strand, tate, tate_arrows
 from semmed.present.text.families import null_value
 from semmed.present.text.numbers import decimals_for, fixed
 from semmed.present.text.prose import verdict
@@ -53,7 +54,8 @@ def _control(analysis: Analysis, name: str, most: int) -> dict[str, Any]:
 class Sliders:
     def __init__(self, summary: Summary) -> None:
         self.summary, self.analysis, standardize = summary, summary.analysis, summary.request.standardize
-        self.arrows = tate_arrows(self.analysis, standardize)
+        self.look = Look(standardize=standardize, level=summary.level)
+        self.arrows = tate_arrows(self.analysis, self.look)
         self.effects = self.analysis.tracer.standardized(
             summary.indirect or (summary.direct if summary.model.families else summary.moderated_arrows),
             standardize,
@@ -93,20 +95,15 @@ class Sliders:
         return [*numbers, (answers | {"not significant": "no"}).get(found, found)]
 
     def for_page(self) -> dict[str, Any]:
-        level = self.summary.level
         strands = {
             f"{number}-{i}": self._lookup(
-                slope, [strand(self.analysis, slope, point, level) for point in self._grid(slope)]
+                slope, [strand(self.analysis, slope, point, self.look) for point in self._grid(slope)]
             )
             for number, slopes in enumerate(self.arrows)
             for i, slope in enumerate(slopes)
         }
         # Laid out for the longest text that each label can get, so that moving a slider makes no overlap.
-        sketch = tate(
-            self.analysis,
-            lambda slope: [self._start(slope)],
-            Look(standardize=self.summary.request.standardize, level=level),
-        )
+        (sketch,) = tate(self.analysis, lambda slope: [self._start(slope)], self.look)
         longest = {
             key: max((text for text, _ in own["cells"]), key=len) + " " for key, own in strands.items()
         }

@@ -1,0 +1,85 @@
+"""Each label sits on its own arrow, in a gap that is left for it, so it can belong to no other."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from semmed.present.diagrams.geometry import (
+    HEAD_LENGTH,
+    LABEL_FONT,
+    Label,
+    along,
+    grown,
+    hits,
+    overlap,
+    rectangle,
+    segments,
+    text_size,
+)
+from semmed.present.diagrams.sketch import Link
+
+_CLEARANCE = 4.0
+_GAP = np.array([-4, -1.5, 4, 1.5])  # wider at the sides, where a line could pass for a minus sign
+_SHARES = np.linspace(0.1, 0.9, 41)
+
+
+def _places(link: Link, lines: list[np.ndarray], others: np.ndarray, obstacles: np.ndarray) -> np.ndarray:
+    """The free rectangles on an arrow, best first: near its middle, and far from other arrows."""
+    middles = (along(lines[0], _SHARES)[0] + along(lines[-1], _SHARES)[0]) / 2
+    places = rectangle(middles, text_size(link.label, LABEL_FONT))
+    free = ~hits(others, grown(places, _CLEARANCE)[:, None]).any(axis=1)
+    free &= ~overlap(places[:, None], obstacles).any(axis=1)
+    cost = np.abs(_SHARES - (0.6 if link.kind == "loading" else 0.5))
+    cost += sum(0.08 * hits(others, grown(places, by)[:, None]).any(axis=1) for by in (6, 9, 13))
+    return places[free][np.argsort(cost[free], kind="stable")]
+
+
+def placed_labels(
+    links: Sequence[Link], strands: Mapping[int, list[np.ndarray]], boxes: np.ndarray
+) -> dict[int, Label]:
+    """The label with the fewest places chooses first. One without a place is left out."""
+    tips = np.array([line[end] for lines in strands.values() for line in lines for end in (0, -1)])
+    obstacles = np.vstack(
+        [grown(boxes, _CLEARANCE), rectangle(tips, (2 * HEAD_LENGTH + 14, 2 * HEAD_LENGTH + 8))]
+    )
+    pieces = {number: np.vstack([segments(line) for line in lines]) for number, lines in strands.items()}
+
+    def others(number: int) -> np.ndarray:
+        return np.vstack([np.empty((0, 4)), *(own for other, own in pieces.items() if other != number)])
+
+    open_places = {
+        i: _places(link, strands[i], others(i), obstacles) for i, link in enumerate(links) if link.label
+    }
+    found = {}
+    while open_places:
+        number = min(open_places, key=lambda i: len(open_places[i]))
+        if len(places := open_places.pop(number)):
+            # Of its better places, the first that leaves every other label one.
+            spare = [
+                (~overlap(grown(places, 1.5 * _CLEARANCE)[:, None], own)).any(axis=1)
+                for own in open_places.values()
+                if len(own)
+            ]
+            place = places[np.argmax(np.sum([np.zeros(len(places)), *spare], axis=0))]
+            found[number] = Label(links[number].label, place)
+            open_places = {
+                i: own[~overlap(own, grown(place, 1.5 * _CLEARANCE))] for i, own in open_places.items()
+            }
+    return found
+
+
+def around(line: np.ndarray, label: Label | None) -> list[np.ndarray]:
+    """The line before and after its label."""
+    if label is None:
+        return [line]
+    shares = np.linspace(0, 1, 600)
+    points, room = along(line, shares)[0], label.bounds + _GAP
+    if not len(inside := np.flatnonzero(((points > room[:2]) & (points < room[2:])).all(axis=1))):
+        return [line]
+    first, last = inside[[0, -1]]
+    corners = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))]
+    corners /= corners[-1]
+    return [
+        np.vstack([line[corners < shares[first]], points[first]]),
+        np.vstack([points[last], line[corners > shares[last]]]),
+    ]
