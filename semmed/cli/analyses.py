@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import semmed
+from semmed.cli.drawing import Drawing
 from semmed.cli.flags import assignments, cause_values, flag, listed, probe_points, value, values
 from semmed.cli.further import CHANGE, Further, extended
 from semmed.cli.macro import read_line
@@ -132,7 +133,7 @@ class Fitting:
 
 
 @dataclass
-class Output(Further):
+class Output(Drawing, Further):
     at: Annotated[list[str] | None, _asking("W=1,2 for each moderator; percentiles, process or range.")] = (
         None
     )
@@ -192,6 +193,7 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
 
     if output.only_group and not (output.diagram or output.plot or output.explain):
         raise OptionError("--only-group is for --diagram, --plot and --explain. Add one, or leave it out.")
+    drawing = output.look(bool(output.diagram))
     fit, group = fitted(), output.only_group
     document = (
         fit.explain(group=group, **only("at", "level", *CHANGE)) if output.explain else fit.summary(**request)
@@ -201,13 +203,15 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
     # The 21 steps of a range would be unreadable as arrows or panels.
     figure_points = {} if request.get("at") == "range" else only("at")
     if output.diagram:
-        kind = output.diagram_kind or ("tate" if is_moderated else "statistical")
+        kind = output.diagram_kind or (
+            "tate" if is_moderated and not output.show_covariances else "statistical"
+        )
         look = {
             "tate": figure_points | only("standardize", "level"),
             "statistical": only("standardize", "level"),
         }.get(kind, {})
         text = {".dot": "dot", ".tex": "tikz"}.get(Path(output.diagram).suffix.lower())
-        save(output.diagram, partial(fit.diagram, kind, group=group, format=text, **look))
+        save(output.diagram, partial(fit.diagram, kind, group=group, format=text, **look, **drawing))
     if output.plot:
         usual = "curves" if fit._analysis.model.families else "band" if is_moderated else "distribution"
         kind = output.plot_kind or usual

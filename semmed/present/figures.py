@@ -103,7 +103,8 @@ def add_legend(axes: list[Axes], ylabel: str, owns_figure: bool) -> Axes:
         "frameon": False,
     }
     if owns_figure:
-        columns = 2 if len(axes) == 1 and max(map(len, entries)) > 20 else 4 if len(entries) == 4 else 3
+        is_narrow = axes[0].figure.bbox.width < 8 * axes[0].figure.dpi
+        columns = 2 if is_narrow and max(map(len, entries)) > 20 else 4 if len(entries) == 4 else 3
         axes[0].figure.legend(loc="outside lower center", ncols=columns, **look)
     else:
         axes[0].legend(**look)

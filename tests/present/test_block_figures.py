@@ -138,3 +138,15 @@ def test_the_command_line_picks_a_group(data, tmp_path):
         main(["mediate", str(file), *roles, "--diagram", str(out), "--only-group", "south"])
     assert "south" in out.read_text()
     assert "north" not in out.read_text()
+
+
+def test_the_flags_of_a_diagram_are_its_arguments(data, tmp_path):
+    data.to_csv(file := tmp_path / "data.csv", index=False)
+    roles = ["--x", "x", "--m", "m", "--y", "y", "--covariates", "w,pw", "--boot", "0"]
+    look = ["--show-covariates", "--omit", "pw", "--display-name", "x=Dose=1", "--move", "m=0,20"]
+    with pytest.raises(SystemExit, match="0"):
+        main(["mediate", str(file), *roles, *look, "--diagram", str(tmp_path / "d.tex")])
+    expected = semmed.mediate(data, **ROLES, covariates=["w", "pw"]).diagram(
+        covariates=True, omit="pw", names={"x": "Dose=1"}, move={"m": (0, 20)}, format="tikz"
+    )
+    assert (tmp_path / "d.tex").read_text(encoding="utf-8") == expected
