@@ -41,6 +41,9 @@ IMPUTED_CELLS = Limit(
     "Imputations times rows times columns", 200_000_000, "Lower `imputations`.", OptionError
 )
 SCALED_MOMENTS = Limit("The number of moments behind the scaled test", 4_000, "Use se='hc0' in place of MLR.")
+DIMENSIONS = Limit(
+    "The number of latent moderators to integrate over", 3, "Use product indicators: leave `estimator` out."
+)
 RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
 STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)

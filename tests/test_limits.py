@@ -77,6 +77,10 @@ BEYOND = {
     "IMPUTATIONS": "numbered(0, missing='impute', imputations=10**9)",
     "IMPUTED_COLUMNS": "semmed.fit('v0 ~ v1', wide(250), missing='impute', auxiliary=names(2, 250))",
     "IMPUTED_CELLS": "numbered(0, simulated(10**5), missing='impute', imputations=1000)",
+    "SCALED_MOMENTS": "semmed.fit(';'.join(map('~'.join, zip(names(1, 92), names(0, 91)))), wide(92), "
+    "estimator='mlr').fit_indices()",
+    "DIMENSIONS": "semmed.fit(';'.join(f'F{i} =~ v{i} + v{i + 9}; v8 ~ F{i} + F{i}:F{i}' for i in range(4)), "
+    "wide(13), estimator='lms')",
     "LEVELS": "numbered(0, data.assign(x=[f'id{i}' for i in range(200)]))",
     "RANDOM_EFFECTS": "in_clusters(wide(14), 8, m=names(2, 14), random=['a1', 'b1'])",
     "CLUSTER_PRODUCTS": "in_clusters(wide(53, 4000), 2, m='v2', covariates=names(3, 53))",
@@ -93,8 +97,6 @@ BEYOND = {
     "family={'v1': 'logit'})",
     "TWO_LEVEL_PARAMETERS": "semmed.fit('\\n'.join(f'level: {k}\\n' + ' + '.join(names(0, 25)) + ' ~ v25' "
     "for k in (1, 2)), wide(26).assign(id=np.arange(400) // 5), cluster='id')",
-    "SCALED_MOMENTS": "semmed.fit('F =~ ' + ' + '.join(names(0, 90)), wide(90).add(wide(91).v90, axis=0), "
-    "estimator='mlr').fit_indices()",
     "DRAWN_ARROWS": "semmed.diagram('y ~ ' + ' + '.join(names(0, 250)))",
     "PANELS": "numbered(2).plot('distribution', at='range')",
     "EXPLAINED_PATHS": "semmed.process(wide(11), model=6, x='v0', y='v1', m=names(2, 11)).explain()",

@@ -19,6 +19,7 @@ from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_c
 from semmed.model.defaults import with_unit_variances
 from semmed.model.families import with_families
 from semmed.model.groups import with_equalities
+from semmed.model.integration import for_integration
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
 from semmed.present.origin import Origin, as_code
@@ -234,8 +235,9 @@ def fit(
 
     Other Parameters
     ----------------
-    estimator : {"ml", "mlr"}
-        ``"mlr"`` adds robust errors, a scaled test of fit and robust fit indices, as in lavaan.
+    estimator : {"ml", "mlr", "lms"}
+        ``"mlr"`` adds robust errors, a scaled test of fit and robust fit indices, as in lavaan. ``"lms"``
+        fits latent products by their likelihood, with no product indicators.
     se : {"ml", "ols", "hc0", "hc1", "hc2", "hc3"}
         ``"ml"``, the default, is as lavaan (divisor N, z tests); ``"ols"`` as SPSS (divisor N - q, t tests
         of paths). The others are robust to unequal variances.
@@ -352,19 +354,22 @@ def _fitted(
     check_levels(model, options, source, call.get("n"))
     model = with_families(model, options.get("family"))
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
+    estimator_kind = estimator_name(options.get("estimator", "ml"))
+    warnings: list[str] = []
+    with logging_warnings(warnings):
+        model = for_integration(model) if estimator_kind == "lms" else model
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
     needs_ml = "fiml" in missing or model.group_equal or options.keys() & {"weights", "strata"}
     settings = Settings(
-        estimator=(name := estimator_name(options.get("estimator", "ml"))),
-        se=options.get("se", "hc0" if name == "mlr" else "ml" if needs_ml else se),
+        estimator=estimator_kind,
+        se=options.get("se", "hc0" if estimator_kind == "mlr" else "ml" if needs_ml else se),
         boot=whole("boot", options.get("boot", 5000), 0),
         seed=options["seed"],
         engine=options.get("engine", "auto"),
         imputations=whole("imputations", options.get("imputations", 50), 2),
         workers=Workers(options.pop("n_jobs", None), options.pop("progress", None)),
     )
-    warnings: list[str] = []
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
         sample = read(model, source, call.get("n"), options, missing)

@@ -66,6 +66,9 @@ class Reading:
 
 @dataclass
 class Fitting:
+    estimator: Annotated[
+        str | None, _fitting("ml; mlr for robust errors and tests; lms for latent products.")
+    ] = None
     se: Annotated[str | None, _fitting("Standard errors: ml, ols, or hc0 to hc3.")] = None
     boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
     seed: Annotated[int | None, _fitting("0 by default.")] = None

@@ -15,6 +15,11 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> d
         )
     if "fiml" not in missing:
         return gaps if missing == "listwise" else {}
+    if model.integrates:  # it conditions on causes and on observed factors, and integrates the rest
+        factors = {name for term in model.products for name in term}
+        return {
+            name: gap for name, gap in gaps.items() if name in factors or not model.is_endogenous((name,))
+        }
     for term in model.products:
         for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
             if name in gaps and gaps[name].any():
@@ -47,7 +52,11 @@ def rows_to_keep(
             f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."
         )
     if drop.any():
-        fiml = not gaps.keys() <= needed.keys() and any(gaps[name].any() for name in gaps.keys() & needed)
+        fiml = (
+            not model.integrates
+            and not gaps.keys() <= needed.keys()
+            and any(gaps[name].any() for name in gaps.keys() & needed)
+        )
         advice = (
             " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
         )

@@ -53,7 +53,7 @@ class Slopes:
         return (self.column(key) if key in self.estimates.index else Effect()) - total(
             self.column(p.key) * self.covariance(*p.rhs)
             for p in model.equations[target]
-            if len(p.rhs) > 1 and model.is_latent(p.rhs)
+            if len(p.rhs) > 1 and model.is_latent(p.rhs) and not model.integrates
         )
 
     def covariance(self, one: str, other: str) -> Effect:

@@ -6,6 +6,7 @@ from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator, Settings
 from semmed.estimate.glm.estimator import FamilyEstimator
 from semmed.estimate.imputation.estimator import Imputed
+from semmed.estimate.lms.estimator import LMSEstimator
 from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
@@ -52,6 +53,8 @@ def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
         return PairedEstimator(model, sample, settings)
     if model.multilevel:
         return MixedEstimator(model, sample, settings)
+    if model.integrates:
+        return LMSEstimator(model, sample, settings)
     if model.families:
         return FamilyEstimator(model, sample, settings, *parts_and_ties(model, sample))
     if not (sample.groups or model.constraints):

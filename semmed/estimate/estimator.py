@@ -21,10 +21,11 @@ from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
 from semmed.model.categories import expanded
 from semmed.model.defaults import ParameterTable, with_defaults
+from semmed.model.integration import integration_table
 from semmed.model.parameters import Model, Parameter
 from semmed.workers import Workers
 
-ESTIMATORS = ("ml", "mlr")
+ESTIMATORS = ("ml", "mlr", "lms")
 STANDARD_ERRORS = ("ml", "ols", "hc0", "hc1", "hc2", "hc3")
 _ERRORS_IN_R = {
     **dict.fromkeys(
@@ -75,6 +76,8 @@ class Settings:
 
 def parameter_table(model: Model, sample: Sample) -> ParameterTable:
     model = expanded(model, sample.categories)
+    if model.integrates:
+        return integration_table(model)
     # No model can condition on a cause that some rows lack.
     if sample.missing == "fiml.x" and not all(model.is_endogenous((name,)) for name in sample.incomplete):
         model = replace(model, fixed_x=False)

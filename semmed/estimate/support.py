@@ -222,6 +222,20 @@ METHODS = {
             "It is a set of regressions with no χ² of fit. See `coefficients` and `interaction_tests`.",
         ),
     ),
+    "lms": Method(
+        "LMS",
+        "LMS",
+        "semmed",
+        _all("group constraints", "Use product indicators: leave `estimator` out.")
+        | _all("mlr se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
+        | _all(
+            "engine=semopy to_semopy to_lavaan", "That program has no LMS. Use product indicators to export."
+        )
+        | _all(
+            "modification_indices residuals", "There is no test of fit. Ask the model without its products."
+        )
+        | _all("sensitivity", "It needs linear moments. Use product indicators: leave `estimator` out."),
+    ),
     "matrix": Method(
         "Matrix",
         "a covariance matrix",

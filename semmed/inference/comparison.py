@@ -26,6 +26,11 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     order = np.argsort([-scope.parameters for scope in scopes], kind="stable")
     indices = pd.DataFrame([estimators[i].fit_indices() for i in order], index=[names[i] for i in order])
     table = indices.reindex(columns=["chisq", "df", "aic", "bic"])
+    if any(estimator.model.integrates for estimator in estimators):  # LMS always counts the means
+        counts = np.array([scopes[i].parameters for i in order])
+        table["aic"], table["bic"] = (
+            own * counts - 2 * indices["loglik"] for own in (2, np.log(indices["n"]))
+        )
     tests = [estimators[later].likelihood_ratio(estimators[freer]) for freer, later in pairwise(order)]
     table[["chisq_diff", "df_diff", "p"]] = [(np.nan,) * 3, *tests]
     untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < 0)

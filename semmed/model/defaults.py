@@ -68,7 +68,7 @@ def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) 
     links = [pair for key, pair in unstated.items() if key not in table]
     limits.PARAMETERS.check(len(table) + len(hidden) + len(links))
     limits.VARIABLES.check(len(terms) + len(product_indicators))
-    reported = _in_reading_order(model, _with_shared_values(list(table.values())))
+    reported = in_reading_order(model, _with_shared_values(list(table.values())))
     return ParameterTable(
         model, reported, tuple(hidden.values()), tuple(links), tuple(fixed), product_indicators, has_means
     )
@@ -78,7 +78,7 @@ def with_unit_variances(model: Model) -> Model:
     """lavaan's std.lv: free first loadings, and (residual) variances of 1 unless the syntax states them."""
     if isinstance(model, TwoLevels):
         return replace(model, levels=tuple(map(with_unit_variances, model.levels)))
-    if any(map(model.is_latent, model.products)):
+    if any(map(model.is_latent, model.products)) and not model.integrates:
         raise ModelError(
             "`std_lv` cannot go with a latent product, whose scale comes from fixed first loadings. Leave it "
             "out, and ask for standardize='xy'."
@@ -236,7 +236,7 @@ def _with_shared_values(parameters: list[Parameter]) -> list[Parameter]:
     return [replace(p, value=values.get(p.label, p.value)) for p in parameters]
 
 
-def _in_reading_order(model: Model, parameters: list[Parameter]) -> tuple[Parameter, ...]:
+def in_reading_order(model: Model, parameters: list[Parameter]) -> tuple[Parameter, ...]:
     """Loadings, each equation with its intercept first, covariances, then the other intercepts."""
     equation = {(target,): place for place, target in enumerate(model.equations)}
 

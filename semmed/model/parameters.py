@@ -125,6 +125,7 @@ class Model:
     unit_variances: frozenset[str] = frozenset()  # the latent variables that `std_lv` has scaled
     fixed_x: bool = True  # whether the model conditions on its observed causes
     families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
+    integrates: bool = False  # whether latent products are fitted by their likelihood, not by indicators
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
     multilevel: Multilevel | None = None

@@ -140,6 +140,14 @@ def fit_in_words(indices: "dict[str, float]") -> str:
     return ", ".join(parts)
 
 
+def products_in_words(indices: "dict[str, float]") -> str:
+    return (
+        f"LMS has no χ² of fit; the log likelihood is {fixed(indices['loglik'], 2)}. Against the same model "
+        f"without its latent products, χ²({indices['products_df']:.0f}) = "
+        f"{fixed(indices['products_chisq'], 2)}, {p_clause(indices['products_p'])}."
+    )
+
+
 def verdict(row: "dict[str, float]", null: float = 0.0) -> str:
     """What a row of a table says of its effect. Only one with an interval can be "not significant"."""
     if math.isnan(row["estimate"]):

@@ -132,6 +132,8 @@ class Summary:
     def _fit(self) -> None:
         indices = self.analysis.fit_indices()
         self.data["fit_indices"] = indices
+        if indices.get("products_df", 0) > 0:
+            self.blocks += [Heading("Model fit"), Paragraph(prose.products_in_words(indices.to_dict()))]
         if indices.get("df", 0) > 0:
             self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
             if self.model.products and self.model.indicators:

@@ -1,0 +1,1 @@
+"""Latent moderated structural equations (Klein and Moosbrugger, 2000)."""
