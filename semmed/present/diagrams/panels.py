@@ -34,7 +34,7 @@ def _finished(found: list[Sketch], look: Look) -> list[Sketch]:
     if not (drawn := [own for own in found if own.links]):
         raise ModelError("There is no arrow to draw. Omit less, or ask for the `covariances`.")
     if empty := [own.level.lower() for own in found if own.level and not own.links]:
-        drawn[-1].caption += f"\nThere are no arrows {listing(empty)}."
+        drawn[-1].caption += f"\nNo arrow is left to draw {listing(empty)}."
     check_panels(len(drawn))
     moves = look.moves({term: None for own in drawn for term in own.texts})
     return [replace(own, moves=moves) for own in drawn]

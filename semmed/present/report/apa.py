@@ -8,6 +8,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from semmed.errors import listing
+from semmed.model.levels import TwoLevels
+from semmed.model.paired import paired_roles
 from semmed.present.text import families, prose
 from semmed.present.text.block_names import block_title, is_level
 from semmed.present.text.block_summary import BlockSummary
@@ -16,6 +18,7 @@ from semmed.present.text.escaping import plain
 from semmed.present.text.gaps import imputation_in_words
 from semmed.present.text.levels import levels_in_words
 from semmed.present.text.numbers import decimals_for, fixed, p_clause, percent
+from semmed.present.text.repeated import differences_in_words, two_levels_in_words
 from semmed.present.text.summary import Summary
 from semmed.version import __version__
 
@@ -105,9 +108,13 @@ def results_paragraph(summary: Summary) -> Markup:
         sentences.append("Standard errors are based on that design.")
     if clustering := analysis.estimator.clustering():
         sentences.append(_safe(levels_in_words(analysis, clustering)))
+    if isinstance(analysis.model, TwoLevels):
+        sentences.append(_safe(two_levels_in_words(analysis.sample, analysis.estimator.settings.se)))
+    if paired := paired_roles(analysis.model):
+        sentences.append(_safe(differences_in_words(paired)))
     if analysis.sample.imputations:
         sentences.append(_safe(imputation_in_words(analysis.model, analysis.sample)))
-    if analysis.model.roles and analysis.model.roles.covariates:
+    if analysis.model.roles and analysis.model.roles.covariates and not paired:
         sentences.append(_safe(f"It adjusted for {listing(analysis.model.roles.covariates)}."))
     if data["fit_indices"].get("df", 0) > 0:
         sentences.append(_safe(f"Its fit was {prose.fit_in_words(data['fit_indices'].to_dict())}."))
