@@ -22,6 +22,7 @@ import semmed
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from groups import groups  # noqa: E402
 from imputation import imputation  # noqa: E402
+from lms import lms  # noqa: E402
 from multilevel import multilevel  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
@@ -174,6 +175,7 @@ SECTIONS = (
     families,
     groups,
     imputation,
+    lms,
     multilevel,
 )
 

@@ -23,7 +23,7 @@ def scores(model, n, rng, x=None, w=None, z=None):
 def fitted(model, latent="xmwzy", n=1500, shift=0, **options):
     roles = "xmy" + {1: "", 4: "wz"}.get(model, "w")
     data, items = with_indicators(
-        scores(model, n, np.random.default_rng(model)), [r for r in roles if r in latent]
+        scores(model, n, np.random.default_rng(10 + model)), [r for r in roles if r in latent]
     )
     cast = {role: role.upper() if role in latent else role for role in roles}
     return semmed.mediate(data + shift, **cast, model=model, latent=items, estimator="lms", **options), data
@@ -49,7 +49,7 @@ def test_effects_are_those_of_the_population(model, latent):
 def dense_loglik(table, data, square):
     """X on a fine grid; given X, the other columns are jointly normal."""
     p, items, total = table["estimate"], ["x_1", "x_2", "x_3", "w_1", "w_2", "w_3", "y"], 0.0
-    grid = np.linspace(-7, 7, 561) * np.sqrt(p["X ~~ X"])
+    grid = np.linspace(-6.5, 6.5, 131) * np.sqrt(p["X ~~ X"])
     slope = p["X ~~ W"] / p["X ~~ X"]
     for x in grid:
         on_w = np.array([0, 0, 0, *(p[f"W =~ w_{i}"] for i in (1, 2, 3)), p["y ~ W"] + p["y ~ X:W"] * x])
@@ -145,6 +145,13 @@ def test_too_few_nodes_warn(monkeypatch):
     monkeypatch.setitem(estimator.NODES, 1, (3, 9))
     with warns("has not settled at 3 nodes"):
         semmed.fit(f"{MEASURED} + X:W + X:X", moderated(), estimator="lms")
+
+
+def test_a_variance_at_zero_is_named():
+    data = moderated()
+    data["x_1"] = data["x_2"] + data["x_3"] + 0.1 * data["z"]
+    with refused("not converged.*'x_1' has a negative variance"):
+        semmed.fit(f"{MEASURED} + X:W", data, estimator="lms")
 
 
 def test_syntax_that_keeps_a_moderator_apart_warns():

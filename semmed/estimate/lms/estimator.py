@@ -55,7 +55,7 @@ class LMSEstimator(Estimator):
     def _start(self) -> np.ndarray:
         """The linear model's solution, with variances that are positive."""
         equations, sample = self.equations, self.sample
-        with holding_warnings():
+        with holding_warnings() as self.linear_warnings:
             linear = NormalEstimator(without_products(self.model), sample, Settings()).estimates
         values = np.array(
             [linear.values[linear.index[p.key]] if p.key in linear.index else 0.0 for p in equations.entries]
@@ -88,10 +88,10 @@ class LMSEstimator(Estimator):
         directions = self.quadrature.whitening(theta, self.weights, free)
         found = self.quadrature.maximum(theta, self.weights[None], directions, tolerance)[0]
         if not np.isfinite(found).all():
+            hint = "".join(f" Without the products: {own}" for own in self.linear_warnings[:1])
             raise EstimationError(
-                "The LMS fit has not converged. It cannot pass a variance of zero or a correlation of one, "
-                "and needs more cases than parameters. See what the default estimator says of the model, "
-                "or simplify it."
+                "The LMS fit has not converged. It cannot pass a variance of zero or a correlation of one. "
+                f"Fix such a parameter or simplify the model, or use product indicators.{hint}"
             )
         return found
 
