@@ -19,20 +19,26 @@ class Likelihood(Protocol):
     def expected_hessian(self, theta: np.ndarray, moments: Any) -> np.ndarray: ...
 
 
-def minimize(likelihood: Likelihood, start: np.ndarray, moments: Any, tolerance: float) -> np.ndarray:
+def minimize(
+    likelihood: Likelihood, start: np.ndarray, moments: Any, tolerance: float, typical: Any = None
+) -> np.ndarray:
     """Samples by parameters, NaN where there is no convergence.
 
     Fisher scoring, with BFGS updates between two computations of the information: an update costs far
     less, and converges faster where the model does not fit exactly. `start` is one vector near all the
-    solutions, or a row for each sample from afar.
+    solutions, or a row for each sample from afar. `typical` is one sample like all the others, whose
+    information then serves for their first steps.
     """
     result = np.full((len(moments), start.shape[-1]), np.nan)
     theta = np.broadcast_to(start, result.shape).copy()
     with np.errstate(all="ignore"):
         loss, gradient = likelihood.loss_and_gradient(theta, moments)
         active, damping = np.arange(len(moments)), np.ones(len(moments))
+        early = (0, 2) if typical is None else ()
+        if typical is not None:
+            metric = np.repeat(_inverse_information(likelihood, theta[:1], typical), len(theta), axis=0)
         for iteration in range(_ITERATIONS):
-            if iteration in (0, 2) or iteration % 25 == 24 or (start.ndim == 2 and iteration < 15):
+            if iteration in early or iteration % 25 == 24 or (start.ndim == 2 and iteration < 15):
                 metric = _inverse_information(likelihood, theta, moments)
             direction = -(metric @ gradient[:, :, None])[:, :, 0]
             gain = -np.einsum("si,si->s", gradient, direction)

@@ -194,7 +194,10 @@ class JointEstimator(Estimator):
         stack = system.stack(
             [p.refit_stack(m) for p, m in zip(self.problems, moments, strict=True)], shares, weights.size
         )
-        found = system.solve(system.joined(self.thetas), stack, 1e-11)
+        # Constraints bend the loss too much for one sample's information to serve the others.
+        whole = [p.refit_stack(p.statistics.moments[..., None]) for p in self.problems]
+        typical = None if system.constraints else system.stack(whole, self.shares, 1)
+        found = system.solve(system.joined(self.thetas), stack, 1e-11, typical)
         fitted = np.isfinite(found).all(axis=1)
         columns, admissible = [], np.ones(fitted.sum(), bool)
         for g, (problem, own) in enumerate(zip(self.problems, system.split(found[fitted]), strict=True)):

@@ -138,16 +138,18 @@ class System:
             return np.eye(self.size)
         return linalg.null_space(np.nan_to_num(self.constraints(theta[None])[1][0]), rcond=1e-8)
 
-    def solve(self, start: np.ndarray, stack: Stack, tolerance: float) -> np.ndarray:
+    def solve(
+        self, start: np.ndarray, stack: Stack, tolerance: float, typical: Stack | None = None
+    ) -> np.ndarray:
         """As `minimize`, in parts that stay in the processor's cache."""
         step = max(16, _STACK_CELLS // max(self.size**2, *(m[0].size for m in stack.moments)))
         parts = [slice(first, first + step) for first in range(0, len(stack), step)]
         return np.vstack(
-            [self._solved(start if start.ndim == 1 else start[p], stack[p], tolerance) for p in parts]
+            [self._solved(start if start.ndim == 1 else start[p], stack[p], tolerance, typical) for p in parts]
         )
 
-    def _solved(self, start: np.ndarray, stack: Stack, tolerance: float) -> np.ndarray:
-        theta = minimize(self, start, stack, tolerance)
+    def _solved(self, start: np.ndarray, stack: Stack, tolerance: float, typical: Stack | None) -> np.ndarray:
+        theta = minimize(self, start, stack, tolerance, typical)
         if not self.constraints:
             return theta
         multipliers, going = stack.multipliers.copy(), np.isfinite(theta).all(axis=1)
