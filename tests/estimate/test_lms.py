@@ -35,12 +35,11 @@ def fitted(model, latent="xmwzy", n=1500, shift=0, **options):
 )
 def test_effects_are_those_of_the_population(model, latent):
     fit, data = fitted(model, latent, n=800 if model == 4 else 1500)
-    table = fit.indirect(method="delta1")
-    at = {name[3:].lower(): table[name] for name in table.filter(like="at_")}
-    a = 0.5 + 0.3 * at["w"] if model in (2, 4, 5) else 0.5
-    b = 0.4 + 0.25 * at.get({1: "x", 2: "", 4: "z"}.get(model, "w"), 0)
-    if model != 3:  # there x also reaches m's residual, through w's
-        assert (np.abs(table["estimate"] - a * b) < 3.3 * table["se"]).all()
+    x, m, y = (role.upper() if role in latent else role for role in "xmy")
+    for table in (fit.direct(x, m), fit.direct(m, y)):
+        at = sum(table[name] for name in table.filter(like="at_"))
+        true = 0.5 + 0.3 * at if table["path"][0].startswith(x) else 0.4 + 0.25 * at
+        assert (np.abs(table["estimate"] - true) < 3 * table["se"]).all()
     product = fit.coefficients().filter(like=":", axis=0).iloc[0 if model == 2 else -1]
     assert abs(product["estimate"] - (0.3 if model == 2 else 0.25)) < 3 * product["se"] < 0.2
     close(fit.r_squared.iloc[-1], 1 - 1 / data["y"].var(), 0.04)
