@@ -16,6 +16,8 @@ from semmed.results.views import Views
 class Fit(Effects, TestsAndSizes, Misfit, Views):
     """A fitted model, made by `mediate`, `fit`, `modmed` or `process`.
 
+    A pickled Fit is for passing between processes of one version of semmed, not for storage.
+
     Effect tables have the columns `path`, one `at_<moderator>` each, `estimate`, `se`, `statistic`, `p`,
     `lower` and `upper`. The questions share these parameters.
 

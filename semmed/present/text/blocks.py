@@ -57,6 +57,9 @@ class Table:
     rows: list[list[str]]
     is_number: list[bool]
     notes: list[str] = field(default_factory=list)
+    # What the headings and notes around it say, for a table that is to stand alone in a manuscript.
+    block: str = ""
+    source: str = ""
 
 
 Block = Heading | Paragraph | Items | Formula | Table
