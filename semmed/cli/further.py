@@ -50,7 +50,10 @@ def _tables(fit: Any, asked: Further, request: dict[str, Any]) -> Iterator[tuple
     effects = ["indirect"] * asked.differences + [asked.differences_of] * bool(asked.differences_of)
     for place, effect in enumerate(dict.fromkeys(effects)):
         key = f"differences_{effect}" if place else "differences"
-        yield key, "Differences, the second less the first", fit.differences(effect=effect, **options)
+        versus = (
+            "as the ratio of the second to" if "ratio" in (options.get("scale") or "") else "the second less"
+        )
+        yield key, f"Differences, {versus} the first", fit.differences(effect=effect, **options)
     if asked.interaction_tests:
         yield "interaction_tests", "", fit.interaction_tests().reset_index(names="product")
     if asked.second_order_index:

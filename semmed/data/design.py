@@ -57,9 +57,13 @@ class Design:
         """Whether errors that take the rows for a simple random sample would be wrong."""
         return self.is_clustered or self.is_survey
 
-    @property
+    @cached_property
     def df(self) -> float:
         """Units less strata, or infinity where the design does not limit the degrees of freedom."""
         if not self.needs_sandwich:
             return np.inf
-        return self.n_units - len(self.stratum_sizes)
+        return self.df_within(slice(None))
+
+    def df_within(self, rows: np.ndarray | slice) -> int:
+        """A stratum without any of these rows adds nothing to their error, so it does not count."""
+        return int((self.stratum_sizes[np.unique(self.stratum[self.unit[rows]])] - 1).sum())

@@ -21,7 +21,7 @@ from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
 from semmed.data.responses import Response, response
 from semmed.data.sample import Sample
-from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles
+from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles, warn_of_uneven_weights
 from semmed.errors import DataError, OptionError, quoted, suggestion, warn, with_context
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
@@ -181,6 +181,7 @@ def _check_group(sample: Sample) -> None:
             raise DataError(f"'{name}' never has the category {quoted(absent)}. Merge categories or groups.")
     if sample.design.n_units < 2:
         raise DataError("All rows are in one cluster, so nothing shows their error. Merge groups.")
+    warn_of_uneven_weights(sample.design)
     if (
         sample.design.is_clustered
         and sample.design.n_units < FEW_CLUSTERS <= (sample.whole or sample).design.n_units

@@ -13,6 +13,7 @@ from semmed.data.design import Design
 from semmed.errors import DataError, OptionError, quoted, warn
 
 FEW_CLUSTERS = 20
+_FEW_EFFECTIVE = 20
 _ONE_CLUSTER = "`cluster` needs several clusters, but '{}' has one. Leave the option out."
 
 
@@ -115,11 +116,20 @@ class Sampling:
 
     def design(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
         design = self._survey(keep) if self.names.is_survey else self._simple(keep, groups)
-        if design.is_clustered and design.n_units < FEW_CLUSTERS:
-            warn(
-                f"'{self.names.cluster}' has only {design.n_units} clusters. With so few, errors and "
-                "intervals tend to be too small."
+        # A survey keeps its empty units, but only those with rows show the error.
+        held = len(np.unique(design.unit)) if design.is_clustered else np.inf
+        if held < 2:
+            raise DataError(
+                f"All rows that count are in one cluster of '{self.names.cluster}', so nothing shows their "
+                "error. Analyse a wider subpopulation."
             )
+        if held < FEW_CLUSTERS:
+            warn(
+                f"'{self.names.cluster}' has only {held} clusters{' with rows' * (held < design.n_units)}. "
+                "With so few, errors and intervals tend to be too small."
+            )
+        if not groups:
+            warn_of_uneven_weights(design)
         return design
 
     def _simple(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
@@ -159,6 +169,18 @@ class Sampling:
         return (
             f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has "
             "only one sampling unit, so its variance is unknown. Merge it with a similar stratum."
+        )
+
+
+def warn_of_uneven_weights(design: Design) -> None:
+    """A row that outweighs the rest is fitted exactly, so no sandwich or resample sees its error."""
+    if design.weights is None:
+        return
+    if design.effective_n < min(_FEW_EFFECTIVE, design.n / 2):
+        warn(
+            f"The weights are so uneven that {design.n} rows count as {design.effective_n:.1f}; the heaviest "
+            f"has {design.weights.max() / design.n:.0%} of the weight. Errors and intervals tend to be too "
+            "small. Check the weights, or trim them."
         )
 
 

@@ -21,7 +21,7 @@ from semmed.errors import OptionError, suggestion, warn
 from semmed.estimate.estimates import covariance_key
 from semmed.model import paths
 from semmed.model.paired import is_condition
-from semmed.model.parameters import Model
+from semmed.model.parameters import CONSTANT, Model
 
 _RULES = ("sd", "percentiles", "process", "range")
 _PERCENTILES = np.array([16, 50, 84])
@@ -83,7 +83,10 @@ class Probes:
             return Effect(offset=weighted.mean(self.sample.original(name), self.sample.weights_of(name)))
         if self.slopes.model.products:
             return self.slopes.mean(name)
-        return self.expected(name, {}) if name in self.slopes.model.equations else Effect()
+        if name in self.slopes.model.equations:
+            return self.expected(name, {})
+        key = ((name,), "~", CONSTANT)  # free in later groups, if the intercepts are equal
+        return self.slopes.column(key) if key in self.slopes.estimates.index else Effect()
 
     def expected(self, target: str, point: Point) -> Effect:
         """In the data's own units, with the other predictors at their means."""
@@ -106,7 +109,11 @@ class Probes:
     def share(self, name: str, lower: float, upper: float) -> float:
         """Of the cases between two values; for a latent variable, of a normal population."""
         if not self.is_observed(name):
-            return float(np.diff(special.ndtr(np.array([lower, upper]) / self.centre_and_sd(name)[1]))[0])
+            centre, sd = self.centre_and_sd(name)
+            if self.pooled.groups:
+                values = self.slopes.estimates.values
+                centre, sd = float(self.mean(name)(values)), float(self.slopes.sd(name)(values))
+            return float(np.diff(special.ndtr((np.array([lower, upper]) - centre) / sd))[0])
         values = self.sample.original(name)
         return weighted.mean(1.0 * ((values >= lower) & (values <= upper)), self.sample.weights_of(name))
 

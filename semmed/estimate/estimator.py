@@ -21,6 +21,7 @@ from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
 from semmed.model.categories import expanded
 from semmed.model.defaults import ParameterTable, with_defaults
+from semmed.model.groups import is_held_equal
 from semmed.model.integration import integration_table
 from semmed.model.parameters import Model, Parameter
 from semmed.workers import Workers
@@ -175,10 +176,23 @@ class Estimator(ABC):
         return reduced
 
     def follow_design(self) -> None:
-        """In a survey, every test of a coefficient has the design's degrees of freedom."""
+        """In a survey, every test of a coefficient has the degrees of freedom of the strata behind it."""
         if (design := self.sample.design).is_survey:
             self.methods += ("survey",)
-            self.estimates = replace(self.estimates, df=np.full_like(self.estimates.df, design.df))
+            df = np.full_like(self.estimates.df, design.df)
+            labels = [{p.label for p in block.partable.reported if p.label} for block in self.blocks]
+            for group, block in zip(self.sample.groups, self.blocks, strict=False):
+                shared = {
+                    block.index[p.key]
+                    for p in block.partable.reported
+                    if (
+                        sum(p.label in own for own in labels) > 1
+                        if p.label
+                        else is_held_equal(block.model, p)
+                    )
+                }
+                df[list(set(block.index.values()) - shared)] = design.df_within(group.rows)
+            self.estimates = replace(self.estimates, df=df)
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """Of the observed and latent variables, in the data's units."""

@@ -109,7 +109,11 @@ class Analysis:
         return float(effect(self.estimates.values))
 
     def infer(self, effect: Effect, method: str | None, level: float) -> Row:
-        if self.model.constraints and effect.is_held(self.estimates):
+        # Equal slopes leave groups' counterfactual effects apart, since each has its own covariates.
+        is_tied = "tied" in self.estimator.methods and (
+            not self.model.families or self.tracer.scale == "link"
+        )
+        if (self.model.constraints or is_tied) and effect.is_held(self.estimates):
             effect = Effect(offset=round(self.value(effect), 12))
         return infer(
             effect, self.uncertainty, method_name(method, self.uncertainty), proportion("level", level)

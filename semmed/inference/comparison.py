@@ -42,9 +42,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     if "chisq_scaled" in indices:
         table.insert(1, "chisq_scaled", indices["chisq_scaled"])
     elif any(e.settings.se.startswith("hc") or e.sample.design.needs_sandwich for e in estimators):
+        scaled = all(e.supports("mlr") for e in estimators)
         warn(
             "The likelihood-ratio test takes the cases as independent and normal, whatever `se` and "
-            "the design say. Use estimator='mlr' for a scaled test, or test the difference as a := parameter."
+            "the design say. "
+            + ("Use estimator='mlr' for a scaled test, or test" if scaled else "Test")
+            + " the difference as a := parameter."
         )
     return table
 

@@ -160,3 +160,10 @@ def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> 
             f"The loadings of {quoted(names)} differ between the groups, so their paths cannot be compared. "
             "Add group_equal=['loadings'], and test it with `invariance`."
         )
+    moderators = dict.fromkeys(name for p in model.parameters if p.is_slope for name in p.rhs[1:])
+    if names := [name for name in moderators if name in model.indicators]:
+        warn(
+            f"The latent moderator {quoted(names)} is centred within each group, so a probe point is a "
+            "distance from each group's own mean. Effects there can differ just because the means do. To "
+            "compare groups at one value, use scale scores."
+        )

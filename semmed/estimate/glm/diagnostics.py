@@ -10,6 +10,7 @@ from semmed.model.parameters import term_name
 
 _ROWS_PER_ROUND = 300
 _SLACK = 1e-6
+_EVENTS_PER_SLOPE = 5  # with fewer, intervals often fail (Vittinghoff and McCulloch, 2007)
 _ONE_PERCENT = 2.326  # of the normal distribution lies above
 
 
@@ -65,6 +66,18 @@ def _has_direction(rows: np.ndarray) -> bool:
         if margins.min() > -_SLACK:
             return True
         chosen = np.union1d(chosen, np.argsort(margins)[:_ROWS_PER_ROUND])
+
+
+def warn_of_few_events(equation: DiscreteEquation) -> None:
+    if equation.family.kind != "binary":
+        return
+    rarer = min(np.count_nonzero(equation.y), np.count_nonzero(equation.y == 0))
+    slopes = sum(p.is_slope and p.value is None for p in equation.parameters)
+    if rarer < _EVENTS_PER_SLOPE * slopes:
+        warn(
+            f"Only {rarer} rows have the rarer value of '{equation.targets[0]}', which is fewer than "
+            f"{_EVENTS_PER_SLOPE} per slope. Slopes then tend to be too large, and intervals are doubtful."
+        )
 
 
 def warn_of_dispersion(equation: DiscreteEquation, inner: np.ndarray, is_robust: bool) -> None:

@@ -81,6 +81,7 @@ class FamilyEstimator(Estimator):
         for own, inner in zip(component.equations, component.inner(theta[0]), strict=True):
             if isinstance(own, DiscreteEquation):
                 with naming_group(self.parts[own.group]):
+                    diagnostics.warn_of_few_events(own)
                     diagnostics.warn_of_dispersion(own, inner, self._is_robust)
         return theta[0], root, loglik
 

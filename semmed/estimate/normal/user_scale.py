@@ -108,7 +108,8 @@ class UserScale:
         structure, model, found = self.structure, partable.model, []
         if self.centres_latents and not structure.has_free_means:
             raise ModelError(
-                "semmed does not support fixed, equal or latent intercepts beside a latent product."
+                "semmed does not support fixed, equal or latent intercepts beside a latent product, "
+                "whose factors are centred. Leave the intercepts free, or use scale scores."
             )
         for p in partable.reported:
             latent, observed = (

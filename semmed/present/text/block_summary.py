@@ -14,6 +14,7 @@ from semmed.inference.differences import differences
 from semmed.inference.methods import METHODS
 from semmed.present.origin import Origin
 from semmed.present.text.blocks import Heading
+from semmed.present.text.families import null_value
 from semmed.present.text.summary import Request, Summary
 
 _MOST_COMPARED = 6  # groups; beyond that, pairs are too many to read
@@ -86,7 +87,13 @@ class BlockSummary(Summary):
         if len(self.parts) > _MOST_COMPARED:
             self.remarks.append("The differences between groups are too many to list. See `differences`.")
             return
-        self.blocks.append(Heading("Differences between groups, the second less the first"))
+        versus = "as the ratio of the second to" if null_value(self.analysis) else "the second less"
+        self.blocks.append(Heading(f"Differences between groups, {versus} the first"))
+        if self.model.families and self.tracer.scale != "link":
+            self.remarks.append(
+                "Each group's effects are averaged over its own covariates, at its own base rate, so they "
+                "can differ even where the slopes are equal."
+            )
         method = "montecarlo" if self.family == "product" else self.method
         for kind, title in (
             ("indirect", "Indirect effect"),

@@ -52,7 +52,9 @@ def _with_family(
         0, "predictor", ["Constant" if p.rhs == CONSTANT else n for p, n in zip(own, names, strict=True)]
     )
     table.loc[[p.op == "|" for p in own], ["statistic", "p"]] = np.nan
-    headers, notes = {"lower": f"{percent(level)} lower", "upper": "Upper", "statistic": "z"}, []
+    has_t = np.isfinite(analysis.estimates.df[[analysis.estimates.index[p.key] for p in own]]).any()
+    headers = {"lower": f"{percent(level)} lower", "upper": "Upper", "statistic": "t" if has_t else "z"}
+    notes = []
     if family.link != "probit":
         headers["ratio"] = "Odds ratio" if family.link == "logit" else "Rate ratio"
         with np.errstate(over="ignore"):
