@@ -196,7 +196,7 @@ def degrees_of_freedom(effect: Effect, estimates: Estimates) -> float:
     """Linear effects within least-squares equations get t tests; everything else z."""
     own = set(estimates.df[effect.support])
     if len(own) > 1 and estimates.indices and np.isfinite(max(own)):
-        own = {min(own)}  # between groups of unequal size, the smaller one limits the test
+        own = {min(own)}  # between groups or levels, the smaller one limits the test
     df = own.pop() if effect.is_linear and len(own) == 1 else np.inf
     return df if estimates.between is None or np.isinf(df) else estimates.pooled_df(effect.weights, df)
 

@@ -145,7 +145,10 @@ class System:
         step = max(16, _STACK_CELLS // max(self.size**2, *(m[0].size for m in stack.moments)))
         parts = [slice(first, first + step) for first in range(0, len(stack), step)]
         return np.vstack(
-            [self._solved(start if start.ndim == 1 else start[p], stack[p], tolerance, typical) for p in parts]
+            [
+                self._solved(start if start.ndim == 1 else start[p], stack[p], tolerance, typical)
+                for p in parts
+            ]
         )
 
     def _solved(self, start: np.ndarray, stack: Stack, tolerance: float, typical: Stack | None) -> np.ndarray:
