@@ -1,0 +1,1 @@
+"""WLSMV: each ordered variable is a normal response cut at thresholds (Muthén, 1984)."""

@@ -1,0 +1,77 @@
+"""Ordered variables as latent responses: the option `ordered`, and the parameters that it brings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from semmed.arguments import names
+from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
+from semmed.model.defaults import ParameterTable, with_defaults
+from semmed.model.families import threshold_key
+from semmed.model.parameters import CONSTANT, Model, Parameter, canonical, term_name
+
+
+def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Model:
+    """As in lavaan, True means all but the causes. Thresholds in the syntax, or `declared`, count too."""
+    stated = {term[0] for p in model.parameters if p.op in ("~~", "|") for term in (p.lhs, p.rhs)[: len(p.op)]}
+    explained = [name for name in model.observed if model.is_endogenous((name,)) or name in stated]
+    is_switch = given is None or isinstance(given, bool | np.bool_)
+    listed = (explained if given else []) if is_switch else names(given)
+    for name in listed:
+        if name in model.indicators:
+            raise OptionError(f"`ordered` lists '{name}', which is latent. List its indicators.")
+        if name not in model.observed:
+            hint = suggestion(name, model.observed)
+            raise OptionError(f"`ordered` lists '{name}', which is not in the model. {hint}")
+    chosen = {*listed, *declared, *(p.lhs[0] for p in model.parameters if p.op == "|")}
+    found = tuple(name for name in explained if name in chosen)
+    if causes := [name for name in listed if name not in found]:
+        reason = f"`ordered` lists {quoted(causes)}, but the model conditions on its causes as they are"
+        if not found:
+            raise OptionError(f"{reason}. Leave it out; for a slope of each level, use `categorical`.")
+        warn(f"{reason}, with no thresholds. For a slope of each level, use `categorical`.")
+    if found and model.families:
+        raise OptionError(
+            "`family` cannot go with `ordered` or thresholds in the syntax. Use `family` for effects on the "
+            "observed categories, or `ordered` for effects on a latent response."
+        )
+    return replace(model, ordered=found)
+
+
+def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> ParameterTable:
+    """Thresholds stand in for intercepts, and the residual variances of ordered variables are not free."""
+    stated = {p.key: p for p in model.parameters}
+    plain = with_defaults(replace(model, parameters=tuple(p for p in model.parameters if p.op != "|")))
+    if odd := [term_name(term) for term in model.products if canonical(term) not in plain.fixed]:
+        raise ModelError(
+            f"With `ordered`, a product must be of observed causes that have no variance or covariance in "
+            f"the syntax, and {quoted(odd)} is not. For observed variables use `family`; for latent ones, "
+            "take the items as continuous, with estimator='lms'."
+        )
+    keys = [threshold_key(name, k) for name in model.ordered for k in range(1, len(scores[name]))]
+    for p in model.parameters:
+        if p.op == "|" and p.key not in keys:
+            own = [key[2][0] for key in keys if key[0] == p.lhs]
+            has = f"has the thresholds {quoted(own)}" if own else "is no ordered column"
+            raise ModelError(f"The model cannot have '{p.name}': '{p.lhs[0]}' {has}.")
+        if p.op == "~~" and p.lhs == p.rhs and p.lhs[0] in model.ordered:
+            raise ModelError(
+                f"The model cannot have '{p.name}': the response behind an ordered variable has variance 1, "
+                "so its residual variance is what the model leaves. Remove it."
+            )
+    absent = {((name,), "~", CONSTANT) for name in model.ordered} - (set() if model.roles else stated.keys())
+    reported = [
+        Parameter(*p.key) if p.op == "~~" and p.lhs == p.rhs and p.lhs[0] in model.ordered else p
+        for p in plain.reported
+        if p.key not in absent
+    ]
+    first = next((i for i, p in enumerate(reported) if p.op == "~~"), len(reported))
+    reported[first:first] = [stated.get(key, Parameter(*key)) for key in keys]
+    values: dict[str | None, float] = {}
+    for p in reported:
+        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
+            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    reported = [replace(p, value=values.get(p.label, p.value)) for p in reported]
+    return replace(plain, model=model, reported=tuple(reported))
