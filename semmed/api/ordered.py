@@ -1,0 +1,45 @@
+"""The options `ordered` and `estimator`, which imply each other."""
+
+from typing import Any
+
+import pandas as pd
+
+from semmed.arguments import names
+from semmed.errors import OptionError
+from semmed.estimate import support
+from semmed.estimate.estimator import estimator_name
+from semmed.model.levels import TwoLevels
+from semmed.model.ordered import with_ordered
+from semmed.model.paired import paired_roles
+from semmed.model.parameters import Model
+
+
+def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n: Any) -> tuple[Model, str]:
+    given = options.get("ordered")
+    is_asked = any(p.op == "|" for p in model.parameters) or (given is not False and bool(names(given)))
+    name = estimator_name(options.get("estimator", "wlsmv" if is_asked else "ml"))
+    if name != "wlsmv":
+        if is_asked:
+            raise OptionError(
+                f"Ordered variables and their thresholds need WLSMV, not estimator='{name}'. Leave "
+                "`estimator` out, or leave `ordered` out to take the items as continuous."
+            )
+        return model, name
+    if isinstance(model, TwoLevels) or model.multilevel or paired_roles(model):
+        raise OptionError(
+            "`ordered` and WLSMV are not available with two levels or repeated measures. Take the variables "
+            "as continuous, or fit one level with `cluster`."
+        )
+    if n is not None:
+        raise OptionError("`ordered` and WLSMV need rows of data, not a covariance matrix. Give `data`.")
+    asked = {"group": options.get("group"), "constraints": model.constraints, "fixed_x": not model.fixed_x}
+    asked["fiml"] = options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x")
+    support.require(["wlsmv"], [feature for feature, used in asked.items() if used])
+    types = source.dtypes.items() if isinstance(source, pd.DataFrame) else ()
+    model = with_ordered(model, given, [str(own) for own, kind in types if getattr(kind, "ordered", False)])
+    if not model.ordered:
+        raise OptionError(
+            "WLSMV needs an ordered indicator, mediator or outcome. Name them in `ordered`, or write "
+            "ordered=True for all. For continuous variables, use estimator='mlr'."
+        )
+    return model, name
