@@ -12,7 +12,7 @@ _FROM_R = {
     "boot_ci_type": "Give each question method='percentile', 'bc' or 'bca'.",
     "meanstructure": "Leave it out: with rows of data, the intercepts are always estimated.",
     "likelihood": "The likelihood is always lavaan's 'normal' one. For divisor N - q, write se='ols'.",
-    "ordered": "Give an ordered mediator or outcome its equation, as in family={'y': 'ordered_probit'}.",
+    "parameterization": "Leave it out: ordered variables are in lavaan's delta parameterization.",
     "mimic": "Leave it out: the defaults are those of lavaan's sem().",
     "information": "Leave it out: it is the expected one, or the observed one with gaps or robust errors.",
     "test": "Leave it out, and see `fit_indices`.",

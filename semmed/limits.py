@@ -44,6 +44,11 @@ SCALED_MOMENTS = Limit("The number of moments behind the scaled test", 4_000, "U
 DIMENSIONS = Limit(
     "The number of latent moderators to integrate over", 3, "Use product indicators: leave `estimator` out."
 )
+ORDERED_LEVELS = Limit(
+    "The number of ordered categories", 20, "Leave it out of `ordered`, or merge categories.", DataError
+)
+ORDINAL_STATISTICS = Limit("The number of statistics that WLSMV fits", 3_000, "Use fewer items, or MLR.")
+ORDINAL_CELLS = Limit("Rows times pairs of variables", 50_000_000, "Use fewer items, or MLR.", DataError)
 RESAMPLES = Limit("The number of resamples", 1_000_000, "Lower `boot`.", OptionError)
 STORED_DRAWS = Limit("Resamples times parameters", 200_000_000, "Lower `boot`.", OptionError)
 PROBE_POINTS = Limit("The number of probe points", 10_000, "Give fewer values in `at`.", OptionError)

@@ -81,6 +81,9 @@ BEYOND = {
     "estimator='mlr').fit_indices()",
     "DIMENSIONS": "semmed.fit(';'.join(f'F{i} =~ v{i} + v{i + 9}; v8 ~ F{i} + F{i}:F{i}' for i in range(4)), "
     "wide(13), estimator='lms')",
+    "ORDERED_LEVELS": "numbered(0, ordered=True)",
+    "ORDINAL_STATISTICS": "semmed.fit('F =~ ' + '+'.join(names(0, 90)), 1 * (wide(90) > 0), ordered=True)",
+    "ORDINAL_CELLS": "semmed.fit('F =~ ' + '+'.join(names(0, 70)), 1 * (wide(70, 30000) > 0), ordered=True)",
     "LEVELS": "numbered(0, data.assign(x=[f'id{i}' for i in range(200)]))",
     "RANDOM_EFFECTS": "in_clusters(wide(14), 8, m=names(2, 14), random=['a1', 'b1'])",
     "CLUSTER_PRODUCTS": "in_clusters(wide(53, 4000), 2, m='v2', covariates=names(3, 53))",

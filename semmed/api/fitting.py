@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from semmed.api.ordered import ordered_and_estimator
 from semmed.api.samples import check_levels, sample_of
 from semmed.arguments import choice, known_options, names, one_name, switch, whole
 from semmed.data.files.encoding import read_text
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, logging_warnings
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings, estimator_name
+from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
 from semmed.model import numbered
 from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
@@ -34,6 +35,7 @@ _MISSING["impute"] = "impute"
 
 class Options(TypedDict, total=False):
     estimator: str
+    ordered: bool | Names
     se: str
     boot: int
     seed: Any
@@ -235,9 +237,12 @@ def fit(
 
     Other Parameters
     ----------------
-    estimator : {"ml", "mlr", "lms"}
+    estimator : {"ml", "mlr", "wlsmv", "lms"}
         ``"mlr"`` adds robust errors, a scaled test of fit and robust fit indices, as in lavaan. ``"lms"``
         fits latent products by their likelihood, with no product indicators.
+    ordered : True or list of str
+        The binary and ordered indicators, mediators and outcomes; True for all of them. Each is taken as a
+        normal response cut at thresholds, and the model is fitted by WLSMV, as in lavaan.
     se : {"ml", "ols", "hc0", "hc1", "hc2", "hc3"}
         ``"ml"``, the default, is as lavaan (divisor N, z tests); ``"ols"`` as SPSS (divisor N - q, t tests
         of paths). The others are robust to unequal variances.
@@ -354,13 +359,13 @@ def _fitted(
     check_levels(model, options, source, call.get("n"))
     model = with_families(model, options.get("family"))
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
-    estimator_kind = estimator_name(options.get("estimator", "ml"))
     warnings: list[str] = []
     with logging_warnings(warnings):
+        model, estimator_kind = ordered_and_estimator(model, options, source, call.get("n"))
         model = for_integration(model) if estimator_kind == "lms" else model
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
-    needs_ml = "fiml" in missing or model.group_equal or options.keys() & {"weights", "strata"}
+    needs_ml = "fiml" in missing or model.ordered or model.group_equal or options.keys() & {"weights", "strata"}
     settings = Settings(
         estimator=estimator_kind,
         se=options.get("se", "hc0" if estimator_kind == "mlr" else "ml" if needs_ml else se),

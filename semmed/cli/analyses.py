@@ -69,6 +69,10 @@ class Fitting:
     estimator: Annotated[
         str | None, _fitting("ml; mlr for robust errors and tests; lms for latent products.")
     ] = None
+    ordered: Annotated[
+        list[str] | None, _fitting("An ordered item, mediator or outcome, for WLSMV.", metavar="NAME")
+    ] = None
+    all_ordered: Annotated[bool, _fitting("All but the causes are ordered.", "--all-ordered")] = False
     se: Annotated[str | None, _fitting("Standard errors: ml, ols, or hc0 to hc3.")] = None
     boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
     seed: Annotated[int | None, _fitting("0 by default.")] = None
@@ -117,7 +121,10 @@ class Fitting:
     def arguments(self) -> dict[str, Any]:
         if self.center and self.center_column:
             raise OptionError("Give either --center or --center-column, not both.")
-        given = vars(self) | {
+        if self.ordered and self.all_ordered:
+            raise OptionError("Give either --ordered or --all-ordered, not both.")
+        given = {name: own for name, own in vars(self).items() if name != "all_ordered"} | {
+            "ordered": self.all_ordered or listed(self.ordered) or None,
             "categorical": listed(self.categorical),
             "coding": assignments("--coding", self.coding, "group=helmert") or None,
             "reference": assignments("--reference", self.reference, "group=control") or None,

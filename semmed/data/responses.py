@@ -11,7 +11,7 @@ from semmed import limits
 from semmed.data.columns import Column, level_names
 from semmed.data.kinds import Kind
 from semmed.errors import DataError, listing, quoted, warn
-from semmed.model.families import Family
+from semmed.model.families import FAMILIES, Family
 
 KINDS = {"binary": Kind.TWO_VALUED, "count": Kind.COUNT, "ordered": Kind.ORDERED}
 
@@ -55,6 +55,15 @@ def response(name: str, family: Family, column: Column, values: np.ndarray, dtyp
             )
     labels = dict(zip(map(_plain, scores), names, strict=True))
     return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()))
+
+
+def latent_response(name: str, column: Column, values: np.ndarray, dtype: Any) -> Response:
+    """Of a variable that `ordered` lists."""
+    count = len(np.unique(values))
+    limits.ORDERED_LEVELS.check(count, f"'{name}' is taken as ordered, but has {count} different values. ")
+    if count > 12:
+        warn(f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`.")
+    return response(name, FAMILIES["ordered_probit"], column, values, dtype)
 
 
 def _plain(value: float) -> float:

@@ -159,6 +159,8 @@ class Slopes:
     def standardized(self, p: Parameter, kind: str) -> Effect:
         """A parameter in SDs of its outcome, and with "xy" as in the same equation on z-scores."""
         value = self.column(p.key)
+        if p.op == "|":
+            return value / self.sd(p.lhs[0])
         if p.op == "~~":
             own = [(term, "~~", term) for term in (p.lhs, p.rhs)]
             if p.lhs != p.rhs and all(key in self.estimates.index for key in own):

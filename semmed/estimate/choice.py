@@ -11,6 +11,7 @@ from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
+from semmed.estimate.ordinal.estimator import OrdinalEstimator
 from semmed.estimate.paired.batches import PairedBatches, PairedResamples
 from semmed.estimate.paired.estimator import PairedEstimator
 from semmed.estimate.pooling import Pooled, fitted_to_each
@@ -53,6 +54,8 @@ def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
         return PairedEstimator(model, sample, settings)
     if model.multilevel:
         return MixedEstimator(model, sample, settings)
+    if model.ordered:
+        return OrdinalEstimator(model, sample, settings)
     if model.integrates:
         return LMSEstimator(model, sample, settings)
     if model.families:

@@ -101,6 +101,14 @@ def robust(
     return pd.Series(found, dtype=float)
 
 
+def scaled(chisq: float, df: float, baseline: float, baseline_df: float, n: float) -> dict[str, float]:
+    """WLSMV's indices: the usual ones, of scaled chi-squares."""
+    found = from_chi_square(chisq, df, baseline, baseline_df, n)
+    names = {name: f"{name}_scaled" for name in ("chisq", "p", "cfi", "tli", "rmsea")}
+    names |= {f"rmsea_{end}": f"rmsea_scaled_{end}" for end in ("lower", "upper")}
+    return {new: found[old] for old, new in names.items()} | {"baseline_chisq_scaled": baseline}
+
+
 def _rmsea_limit(chisq: float, df: float, n: float, share: float) -> float:
     if not df or special.chdtr(df, chisq) < share:
         return 0.0

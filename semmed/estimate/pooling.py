@@ -128,6 +128,10 @@ class Pooled(Estimator):
             ) | {"p": p}
         if "chisq_scaled" in table:
             found["chisq_scaled"], found["p_scaled"] = pooled_chi_square(table["chisq_scaled"], found["df"])
+        if "baseline_chisq_scaled" in table:
+            baseline = pooled_chi_square(table["baseline_chisq_scaled"], found["baseline_df"])[0]
+            scaled = indices.scaled(found["chisq_scaled"], df, baseline, found["baseline_df"], size - 1)
+            found = scaled | found | {"p": np.nan}
         return pd.Series(found, dtype=float).reindex(table.columns)
 
     def likelihood_scope(self) -> LikelihoodScope:

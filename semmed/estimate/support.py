@@ -222,6 +222,20 @@ METHODS = {
             "It is a set of regressions with no χ² of fit. See `coefficients` and `interaction_tests`.",
         ),
     ),
+    "wlsmv": Method(
+        "WLSMV",
+        "WLSMV",
+        "semmed",
+        _all("group", "Give the groups as a categorical cause or moderator, or fit each by itself.")
+        | _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'listwise'.")
+        | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
+        | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
+        | _all("mlr", "Leave `estimator` out, or leave `ordered` out to take the items as continuous.")
+        | _all("se=ols se=hc0 se=hc1 se=hc2 se=hc3", "It has robust errors of its own. Leave `se` out.")
+        | _all("engine=semopy to_semopy", "semopy has no such model. See `to_lavaan`.")
+        | _all("modification_indices", "See `residuals`, or fit the further path and use `compare`.")
+        | _all("sensitivity", "Fix the residuals' covariance in the syntax instead, as in m ~~ 0.2*y."),
+    ),
     "lms": Method(
         "LMS",
         "LMS",

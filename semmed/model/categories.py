@@ -100,7 +100,7 @@ def expanded(model: Model, categories: Mapping[str, Category]) -> Model:
 
     found: dict[object, Parameter] = {}
     for p in model.parameters:
-        sides = list(product(terms(p.lhs), terms(p.rhs)))
+        sides = list(product(terms(p.lhs), [p.rhs] if p.op == "|" else terms(p.rhs)))
         if len(sides) > 1 and p.label in defined:
             raise ModelError(
                 f"'{p.label}' labels '{p.name}', which has a coefficient for each level, so a "

@@ -32,6 +32,8 @@ class ParameterTable:
 
 
 def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) -> ParameterTable:
+    for p in (p for p in model.parameters if p.op == "|"):
+        raise ModelError(f"The threshold '{p.name}' needs a fit to ordered data. Leave it out here.")
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
     mentioned = {

@@ -24,8 +24,8 @@ statement: sum RELATION sum
 ?atom: NUMBER | NAME | QUOTED_NAME | STRING | _OPEN sum _CLOSE | call
 call: NAME _OPEN sum (_COMMA sum)* _CLOSE
 
-RELATION.2: /=[ \t]*[~=]|~[ \t]*~|:[ \t]*=|~/
-REFUSED.3: "~*~" | "<~" | "|~" | "<=" | ">=" | "<" | ">" | "|" | "?"
+RELATION.2: /=[ \t]*[~=]|~[ \t]*~|:[ \t]*=|~|\|/
+REFUSED.3: "~*~" | "<~" | "|~" | "<=" | ">=" | "<" | ">" | "?"
 SIGN: "+" | "-" | "\u2212"
 TIMES: "*" | "/"
 _POWER.2: "^" | "**"
@@ -46,7 +46,6 @@ STRING: /"[^"\n]*"/ | /'[^'\n]*'/
 _REFUSED = {
     "~*~": "scaling factors",
     "<~": "formative (composite) variables",
-    "|": "thresholds of ordered variables",
     "|~": "instruments",
     "?": "starting values; write start(0.5)*x",
 }

@@ -37,7 +37,9 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
             "`family` cannot go with `ordered` or thresholds in the syntax. Use `family` for effects on the "
             "observed categories, or `ordered` for effects on a latent response."
         )
-    return replace(model, ordered=found)
+    # A numbered model labels every intercept, but thresholds stand in for these.
+    absent = {((name,), "~", CONSTANT) for name in found if model.roles}
+    return replace(model, ordered=found, parameters=tuple(p for p in model.parameters if p.key not in absent))
 
 
 def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> ParameterTable:
@@ -61,7 +63,7 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
                 f"The model cannot have '{p.name}': the response behind an ordered variable has variance 1, "
                 "so its residual variance is what the model leaves. Remove it."
             )
-    absent = {((name,), "~", CONSTANT) for name in model.ordered} - (set() if model.roles else stated.keys())
+    absent = {((name,), "~", CONSTANT) for name in model.ordered} - stated.keys()
     reported = [
         Parameter(*p.key) if p.op == "~~" and p.lhs == p.rhs and p.lhs[0] in model.ordered else p
         for p in plain.reported

@@ -126,6 +126,7 @@ class Model:
     fixed_x: bool = True  # whether the model conditions on its observed causes
     families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
     integrates: bool = False  # whether latent products are fitted by their likelihood, not by indicators
+    ordered: tuple[str, ...] = ()  # the variables that stand for a latent response
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
     multilevel: Multilevel | None = None
@@ -136,7 +137,8 @@ class Model:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for p in self.parameters for name in p.lhs + p.rhs))
+        sides = (p.lhs if p.op == "|" else p.lhs + p.rhs for p in self.parameters)
+        return tuple(dict.fromkeys(name for names in sides for name in names))
 
     @cached_property
     def indicators(self) -> dict[str, tuple[str, ...]]:

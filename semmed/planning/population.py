@@ -216,6 +216,8 @@ def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
     _refuse_latent(model)
+    if model.ordered:
+        raise ModelError("A fit with `ordered` cannot serve as a pilot. Fit the pilot with `family`.")
     if sample.groups:
         raise ModelError("Power is simulated for one group. Fit the pilot to one group's rows, or to all.")
     if sample.design.is_survey:

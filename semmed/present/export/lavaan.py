@@ -74,7 +74,7 @@ class _Writer:
             own = r_code.vector(names)
             yield f"S = S[{own}, {own}]"
             yield f"rownames(S) = colnames(S) = {r_code.vector(names.values())}"
-        yield from r_code.preparation(sample, observed, names)
+        yield from r_code.preparation(sample, observed, names, self.model.ordered)
         yield from r_code.design(sample, self.design_names)
         if self.partable.product_indicators:
             by = {role: r_code.column(name) for role, name in self.design_names.items() if role != "cluster"}
@@ -101,6 +101,8 @@ class _Writer:
                 if "cluster" in self.design_names
                 else ""
             )
+        elif self.model.ordered:
+            options += f", ordered = {r_code.vector(map(self.name, self.model.ordered))}"
         elif estimator.settings.se == "hc0":
             options += ', se = "robust.huber.white"'
         if "weights" in self.design_names:
@@ -220,7 +222,9 @@ class _Writer:
 
     def cautions(self) -> Iterator[str]:
         settings = self.analysis.estimator.settings
-        if self.whole.design.is_survey:
+        if self.model.ordered and self.whole.design.is_clustered and not self.whole.design.is_survey:
+            yield "lavaan gives the same estimates, but its errors and test know no clusters."
+        elif self.whole.design.is_survey:
             yield "lavaan gives the same estimates, but its errors know neither strata nor sampling units."
         elif settings.se not in ("ml", "hc0") or (
             self.whole.design.is_clustered and "cluster" not in self.design_names

@@ -58,7 +58,9 @@ def _position(source: str, levels: Sequence[Any]) -> str:
     return f"match({source}, {vector(levels)})"
 
 
-def preparation(sample: Sample, observed: Sequence[str], names: Mapping[str, str]) -> Iterator[str]:
+def preparation(
+    sample: Sample, observed: Sequence[str], names: Mapping[str, str], ordered: Sequence[str] = ()
+) -> Iterator[str]:
     """From the data as read, `d`, to the rows and columns that were analysed, under their `names` in R."""
     if not sample.has_rows:
         return
@@ -75,6 +77,12 @@ def preparation(sample: Sample, observed: Sequence[str], names: Mapping[str, str
             position = _position(source, category.values)
             for indicator, codes in zip(category.indicators, category.codes.T, strict=True):
                 yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
+        elif name in ordered and not all(map(is_number, words := list(sample.labels[name].values()))):
+            # The words may be value labels, in whose place R has read their numbers.
+            places = _position(source, words)
+            yield f"{column(names[name])} = if (is.numeric({source}) || is.logical({source})) +{source} else {places}"
+        elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
+            yield f"{column(names[name])} = {_position(source, words)}"
         elif levels := _two_levels(sample, name):
             if marks := sample.missing_marks.get(name):
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"

@@ -15,6 +15,7 @@ from semmed.present.text.design import design_in_words, resampling_in_words
 from semmed.present.text.gaps import imputation_in_words
 from semmed.present.text.levels import levels_in_words
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
+from semmed.present.text.ordered import ordered_in_words
 from semmed.present.text.repeated import differences_in_words, two_levels_in_words
 
 ASSUMPTIONS = [
@@ -81,6 +82,7 @@ def sample_in_words(analysis: Analysis) -> str:
         linear = f", and {errors} in linear equations" * (count < len(analysis.model.equations))
         errors = f"by {_ERRORS['ml']}{linear}"
     errors = "robust (MLR)" if analysis.estimator.settings.estimator == "mlr" else errors
+    errors = "robust (WLSMV)" if analysis.model.ordered else errors
     if sample.design.is_survey:
         errors = "based on the design"
     elif sample.design.is_clustered:
@@ -92,6 +94,8 @@ def sample_in_words(analysis: Analysis) -> str:
         sentences = [two_levels_in_words(sample, se)]
     if clustering := analysis.estimator.clustering():
         sentences = [levels_in_words(analysis, clustering)]
+    if analysis.model.ordered:
+        sentences.append(ordered_in_words(analysis.model))
     if sample.imputations:
         sentences.append(imputation_in_words(analysis.model, sample))
     if sample.centres:

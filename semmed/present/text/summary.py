@@ -136,7 +136,7 @@ class Summary:
             self.blocks += [Heading("Model fit"), Paragraph(prose.products_in_words(indices.to_dict()))]
         if indices.get("df", 0) > 0:
             self.blocks += [Heading("Model fit"), Paragraph(prose.fit_in_words(indices.to_dict()) + ".")]
-            if self.model.products and self.model.indicators:
+            if not self.model.ordered and self.model.products and self.model.indicators:
                 self.remarks.append(
                     "Products are not normal, so the fit indices are rough; prefer se='hc0' or the bootstrap."
                 )
@@ -176,6 +176,10 @@ class Summary:
                     ends | {"statistic": "z"},
                 )
             )
+        if self.model.ordered:
+            table = self._coefficients.loc[[p.name for p in reported if p.op == "|"]]
+            table = table.drop(columns=["statistic", "p"]).reset_index(names="parameter")
+            self._table("thresholds", "Thresholds", table)
         if self.analysis.sample.categories:
             try:
                 table = significance.omnibus(analysis.on(), (), (), self.at)
