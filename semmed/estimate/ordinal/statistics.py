@@ -85,14 +85,14 @@ class Statistics:
         )
 
     def moments_of_causes(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's means and covariances."""
+        """Each sample's means and covariances, with lavaan's divisor N - 1."""
         centre, shares = self.x.mean(axis=0), weights / weights.sum(axis=1, keepdims=True)
         centred = self.x - centre
         shift = shares @ centred
         squares = np.zeros((len(weights), len(centre), len(centre)))
         for i, column in enumerate(centred.T):
             squares[:, i] = (shares * column) @ centred
-        return centre + shift, squares - shift[:, None] * shift[..., None]
+        return centre + shift, (squares - shift[:, None] * shift[..., None]) / (1 - 1 / self.sample.n)
 
     @property
     def correlations(self) -> np.ndarray:
