@@ -365,7 +365,9 @@ def _fitted(
         model = for_integration(model) if estimator_kind == "lms" else model
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
-    needs_ml = "fiml" in missing or model.ordered or model.group_equal or options.keys() & {"weights", "strata"}
+    needs_ml = (
+        "fiml" in missing or model.ordered or model.group_equal or options.keys() & {"weights", "strata"}
+    )
     settings = Settings(
         estimator=estimator_kind,
         se=options.get("se", "hc0" if estimator_kind == "mlr" else "ml" if needs_ml else se),

@@ -21,7 +21,7 @@ def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n:
     if name != "wlsmv":
         if is_asked:
             raise OptionError(
-                f"Ordered variables and their thresholds need WLSMV, not estimator='{name}'. Leave "
+                f"`ordered` implies WLSMV, and `estimator='{name}'` cannot go with WLSMV. Leave "
                 "`estimator` out, or leave `ordered` out to take the items as continuous."
             )
         return model, name

@@ -62,7 +62,9 @@ def latent_response(name: str, column: Column, values: np.ndarray, dtype: Any) -
     count = len(np.unique(values))
     limits.ORDERED_LEVELS.check(count, f"'{name}' is taken as ordered, but has {count} different values. ")
     if count > 12:
-        warn(f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`.")
+        warn(
+            f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`."
+        )
     return response(name, FAMILIES["ordered_probit"], column, values, dtype)
 
 

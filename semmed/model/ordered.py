@@ -15,7 +15,9 @@ from semmed.model.parameters import CONSTANT, Model, Parameter, canonical, term_
 
 def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Model:
     """As in lavaan, True means all but the causes. Thresholds in the syntax, or `declared`, count too."""
-    stated = {term[0] for p in model.parameters if p.op in ("~~", "|") for term in (p.lhs, p.rhs)[: len(p.op)]}
+    stated = {
+        term[0] for p in model.parameters if p.op in ("~~", "|") for term in (p.lhs, p.rhs)[: len(p.op)]
+    }
     explained = [name for name in model.observed if model.is_endogenous((name,)) or name in stated]
     is_switch = given is None or isinstance(given, bool | np.bool_)
     listed = (explained if given else []) if is_switch else names(given)
@@ -45,7 +47,9 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
 def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> ParameterTable:
     """Thresholds stand in for intercepts, and the residual variances of ordered variables are not free."""
     stated = {p.key: p for p in model.parameters}
-    plain = with_defaults(replace(model, parameters=tuple(p for p in model.parameters if p.op != "|")))
+    # A cause that has thresholds is not conditioned on.
+    causes = [Parameter((name,), "~~", (name,)) for name in model.ordered if not model.is_endogenous((name,))]
+    plain = with_defaults(replace(model, parameters=(*(p for p in model.parameters if p.op != "|"), *causes)))
     if odd := [term_name(term) for term in model.products if canonical(term) not in plain.fixed]:
         raise ModelError(
             f"With `ordered`, a product must be of observed causes that have no variance or covariance in "

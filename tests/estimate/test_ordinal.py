@@ -47,7 +47,7 @@ def estimates(fit):
 
 @cache
 def from_lavaan():
-    script = "; fits = list(); "
+    script = "; d$X = NULL; fits = list(); "
     for name, (syntax, ordered) in MODELS.items():
         script += f"fits${name} = sem('{syntax}', d, ordered = c({json.dumps(ordered)[1:-1]})); "
     script += (
@@ -58,7 +58,9 @@ def from_lavaan():
     *parts, difference = (printed := run_r("lavaan", script, items())).read().split("====\n")
     tables = [pd.read_csv(type(printed)(part), index_col=0) for part in parts]
     for table in tables[::2]:
-        table.index = (table["lhs"] + " " + table["op"].replace("~1", "~") + " " + table["rhs"].fillna("1")).array
+        table.index = (
+            table["lhs"] + " " + table["op"].replace("~1", "~") + " " + table["rhs"].fillna("1")
+        ).array
     return dict(zip(MODELS, zip(tables[::2], tables[1::2], strict=True), strict=True)), float(difference)
 
 
@@ -89,9 +91,11 @@ def test_text_items_give_the_same_fit_here_and_in_the_export():
     fit = semmed.mediate(data, x="x", m="mo", y="yo", covariates="w", ordered=["yo"])
     plain = semmed.fit("mo ~ x + w; yo ~ x + mo + w", items(), ordered=True)
     close(estimates(fit).loc[estimates(plain).index], estimates(plain), 1e-6)
-    steps = [line[2:] for line in fit.to_lavaan().splitlines() if line.startswith("#>")]
+    steps = [line[6:] for line in fit.to_lavaan().splitlines() if line.startswith("# [R] ")]
     table, _ = lavaan(fit.to_lavaan(), data, "\n".join(steps))
-    close(fit.indirect(method="delta1")[["estimate", "se"]].iloc[0], table.loc["indirect1", ["est", "se"]], 1e-4)
+    close(
+        fit.indirect(method="delta1")[["estimate", "se"]].iloc[0], table.loc["indirect1", ["est", "se"]], 1e-4
+    )
 
 
 @pytest.mark.parametrize("rho", [-0.99, -0.5, 0.2, 0.9, 0.95])
@@ -143,7 +147,14 @@ def test_imputed_items_are_pooled_and_resampled():
 
 def test_the_summary_names_the_scale_and_the_estimator():
     text = " ".join(str(fitted("paths").summary()).split())
-    for words in ("scale of that latent response", "`family`", "WLSMV", "scaled χ²(1)", "mo | t2", "Monte Carlo"):
+    for words in (
+        "scale of that latent response",
+        "`family`",
+        "WLSMV",
+        "scaled χ²(1)",
+        "mo | t2",
+        "Monte Carlo",
+    ):
         assert words in text
 
 

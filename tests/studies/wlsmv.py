@@ -19,7 +19,9 @@ def reliability(fit, _):
     """Omega is the correlation of the sum with that of a parallel test."""
     rng = np.random.default_rng(0)
     items = 3 + np.sqrt(1.25) * rng.normal(size=50_000) + 0.6 * rng.normal(size=(2, 3, 50_000))
-    close(fit.reliability(), np.corrcoef(items[:, 0] + np.digitize(items[:, 1:], CUTS).sum(axis=1))[0, 1], 0.005)
+    close(
+        fit.reliability(), np.corrcoef(items[:, 0] + np.digitize(items[:, 1:], CUTS).sum(axis=1))[0, 1], 0.005
+    )
 
 
 CHECKS = {"reliability": reliability}

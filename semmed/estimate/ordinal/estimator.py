@@ -92,9 +92,13 @@ class OrdinalEstimator(Estimator):
 
     def _estimates(self) -> Estimates:
         structure, statistics, model = self.structure, self.statistics, self.partable.model
-        causes = {term[0]: len(structure.nodes) + i for i, term in enumerate(statistics.causes) if len(term) == 1}
+        causes = {
+            term[0]: len(structure.nodes) + i for i, term in enumerate(statistics.causes) if len(term) == 1
+        }
         self.place = structure.place | causes
-        self._pairs = list(combinations_with_replacement([name for name in model.arrows if name in self.place], 2))
+        self._pairs = list(
+            combinations_with_replacement([name for name in model.arrows if name in self.place], 2)
+        )
         self._pairs += [(name, name) for name in self.place if name not in model.arrows]
         self._pairs += [p.lhs + p.rhs for p in structure.entries if p.op == "~~" and p.lhs != p.rhs]
         self._pairs = list({covariance_key(*pair): pair for pair in self._pairs}.values())
@@ -113,9 +117,13 @@ class OrdinalEstimator(Estimator):
         is_fixed = ~jacobian.any(axis=1)
         is_fixed[len(self.partable.reported) :] = False  # the causes' moments vary between resamples
         values = self._columns(self.matrices, *self.moments)[:, 0]
-        return Estimates({key: i for i, key in enumerate(keys)}, values, root, np.full(len(keys), np.inf), is_fixed)
+        return Estimates(
+            {key: i for i, key in enumerate(keys)}, values, root, np.full(len(keys), np.inf), is_fixed
+        )
 
-    def _unconditional(self, m: Matrices, means: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _unconditional(
+        self, m: Matrices, means: np.ndarray, spread: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The means and covariances of the nodes and then the causes."""
         count, n, q = len(m.total), len(self.structure.nodes), means.shape[1]
         slopes = np.concatenate([m.reduced[..., 1:], np.broadcast_to(np.eye(q), (count, q, q))], axis=1)
@@ -196,7 +204,9 @@ class OrdinalEstimator(Estimator):
 
     def likelihood_ratio(self, freer: Estimator) -> LikelihoodRatio:
         assert isinstance(freer, OrdinalEstimator)
-        if self.statistics.causes != freer.statistics.causes or {*self.model.ordered} != {*freer.model.ordered}:
+        if self.statistics.causes != freer.statistics.causes or {*self.model.ordered} != {
+            *freer.model.ordered
+        }:
             raise ModelError(
                 "WLSMV compares fits to the same statistics, so both need the same ordered variables, "
                 "observed causes and products. Keep each in both models, and fix its paths at 0, as in 0*x."

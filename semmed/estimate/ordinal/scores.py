@@ -14,7 +14,9 @@ def of_scores(covariance: np.ndarray, sds: np.ndarray, items: Sequence[str], sam
     cuts, rows = {}, sample.stacked
     for i, name in enumerate(items):
         if scores := sample.scores.get(name):
-            below = np.average(rows.columns[name][:, None] <= scores[:-1], axis=0, weights=rows.design.weights)
+            below = np.average(
+                rows.columns[name][:, None] <= scores[:-1], axis=0, weights=rows.design.weights
+            )
             cuts[i] = special.ndtri(below), np.diff(scores)
     slopes = [density(cuts[i][0]) @ cuts[i][1] / sds[i] if i in cuts else 1.0 for i in range(len(items))]
     found = covariance * np.outer(slopes, slopes)

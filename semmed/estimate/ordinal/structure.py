@@ -45,10 +45,15 @@ class Structure:
         self.entries = [p for p in partable.reported if p.key not in left_over]
         numbers: dict[object, int] = {}
         self.free = np.array(
-            [-1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers)) for p in self.entries]
+            [
+                -1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers))
+                for p in self.entries
+            ]
         )
         if not numbers:
-            raise ModelError("Every parameter of the model is fixed, so there is nothing to estimate. Free one.")
+            raise ModelError(
+                "Every parameter of the model is fixed, so there is nothing to estimate. Free one."
+            )
         self.size, n = len(numbers), len(self.nodes)
         # One wide matrix holds the paths, the residual covariances, the slopes on the causes and the rest.
         causes = {term: 2 * n + i for i, term in enumerate([CONSTANT, *statistics.causes])}
@@ -107,7 +112,9 @@ class Structure:
 
     def derivatives(self, theta: np.ndarray) -> np.ndarray:
         """Statistics by parameters."""
-        return np.vstack([self.implied(self.matrices(own)).imag for own in self.steps(theta)]).T / COMPLEX_STEP
+        return (
+            np.vstack([self.implied(self.matrices(own)).imag for own in self.steps(theta)]).T / COMPLEX_STEP
+        )
 
     def loss_and_gradient(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`moments` has each sample's statistics and their weights."""
