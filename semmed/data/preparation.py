@@ -19,7 +19,7 @@ from semmed.data.imputations import warn_if_stacked
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
-from semmed.data.responses import Response, response
+from semmed.data.responses import Response, latent_response, response
 from semmed.data.sample import Sample
 from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles, warn_of_uneven_weights
 from semmed.errors import DataError, OptionError, quoted, suggestion, warn, with_context
@@ -99,10 +99,11 @@ def from_rows(
     for name, c in read.items():
         values = c.values if keep.all() else c.values[keep]
         _check_varies(name, values)
-        if family := model.family(name):
+        if (family := model.family(name)) or name in model.ordered:
             present = ~np.isnan(values)
-            responses[name] = own = response(
-                name, family, c, values[present], frame.dtypes.iloc[places[name]]
+            given = c, values[present], frame.dtypes.iloc[places[name]]
+            responses[name] = own = (
+                response(name, family, *given) if family else latent_response(name, *given)
             )
             columns[name], labels[name] = values.copy(), own.labels
             columns[name][present] = own.values
@@ -214,7 +215,7 @@ def _two_levels(category: Category) -> dict[Any, str]:
             f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but "
             "it holds the "
             f"categories {quoted(category.levels)}. Recode it as numbers. If they have an order, give it "
-            f"family={{'{category.name}': 'ordered_logit'}}."
+            f"family={{'{category.name}': 'ordered_logit'}}, or list it in `ordered`."
         )
     warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
     return dict(enumerate(category.levels))
@@ -225,7 +226,7 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -
         if (
             name in model.graph
             and model.is_endogenous((name,))
-            and not model.family(name)
+            and not (model.family(name) or model.ordered)
             and kind_of_numbers(values) is Kind.TWO_VALUED
         ):
             logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
@@ -247,6 +248,8 @@ def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> lis
     for name in as_names(center):
         if model.family(name):
             raise OptionError(f"`center` lists '{name}', whose family needs its own values. Leave it out.")
+        if folded(name) in map(folded, model.ordered):
+            raise OptionError(f"`center` lists '{name}', which is ordered. Leave it out.")
         if folded(name) not in map(folded, numeric):
             raise OptionError(
                 f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}"

@@ -60,7 +60,8 @@ class Probes:
         return Probes, (self.slopes, self.sample)
 
     def is_observed(self, name: str) -> bool:
-        return name in self.sample.columns
+        """An ordered variable that stands for its latent response is not."""
+        return name in self.sample.columns and name not in self.slopes.model.ordered
 
     def has_range(self, name: str) -> bool:
         """Whether there are values between the ends to ask about."""
@@ -81,7 +82,7 @@ class Probes:
     def mean(self, name: str) -> Effect:
         if self.is_observed(name):
             return Effect(offset=weighted.mean(self.sample.original(name), self.sample.weights_of(name)))
-        if self.slopes.model.products:
+        if self.slopes.model.products or self.slopes.model.ordered:
             return self.slopes.mean(name)
         if name in self.slopes.model.equations:
             return self.expected(name, {})

@@ -1,6 +1,7 @@
 """The Estimator: all that the rest of semmed knows of a fitted model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,16 +18,18 @@ from semmed.estimate import support
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates, Key
 from semmed.estimate.glm.parameters import family_table
+from semmed.estimate.ordinal.scores import of_scores
 from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
 from semmed.model.categories import expanded
 from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.groups import is_held_equal
 from semmed.model.integration import integration_table
+from semmed.model.ordered import ordinal_table
 from semmed.model.parameters import Model, Parameter
 from semmed.workers import Workers
 
-ESTIMATORS = ("ml", "mlr", "lms")
+ESTIMATORS = ("ml", "mlr", "wlsmv", "lms")
 STANDARD_ERRORS = ("ml", "ols", "hc0", "hc1", "hc2", "hc3")
 _ERRORS_IN_R = {
     **dict.fromkeys(
@@ -77,6 +80,8 @@ class Settings:
 
 def parameter_table(model: Model, sample: Sample) -> ParameterTable:
     model = expanded(model, sample.categories)
+    if model.ordered:
+        return ordinal_table(model, sample.scores)
     if model.integrates:
         return integration_table(model)
     # No model can condition on a cause that some rows lack.
@@ -197,6 +202,13 @@ class Estimator(ABC):
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """Of the observed and latent variables, in the data's units."""
         raise NotImplementedError
+
+    def of_scores(self, covariance: np.ndarray, items: Sequence[str], block: int = 0) -> np.ndarray:
+        """What a part of the items' implied covariance is in their scores, if they are latent responses."""
+        if not self.model.ordered:
+            return covariance
+        sds = np.sqrt(np.diag(self.implied_covariance(block).loc[list(items), list(items)]))
+        return of_scores(covariance, sds, items, self.sample)
 
     def modification_indices(self, block: int = 0) -> pd.DataFrame:
         raise NotImplementedError

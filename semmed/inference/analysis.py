@@ -208,8 +208,10 @@ class Analysis:
         for name, items in self.model.indicators.items():
             loadings = np.array([self.value(self.slopes.column(((name,), "=~", (item,)))) for item in items])
             signs = np.where(loadings < 0, -1, 1)
-            common = np.abs(loadings).sum() ** 2 * self.value(self.slopes.covariance(name, name))
-            found[name] = common / (signs @ covariance.loc[list(items), list(items)].to_numpy() @ signs)
+            common = np.outer(loadings, loadings) * self.value(self.slopes.covariance(name, name))
+            parts = common, covariance.loc[list(items), list(items)].to_numpy()
+            explained, whole = (signs @ self.estimator.of_scores(own, items) @ signs for own in parts)
+            found[name] = explained / whole
         return pd.Series(found, name="omega", dtype=float)
 
     def has_indirect_paths(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> bool:
