@@ -8,7 +8,7 @@ CUTS = [2.5, 3.2, 4.1]
 
 
 def fit(feature, **options):
-    """Given its causes, m has variance 1, so its latent response is m itself. The first item stays as it is."""
+    """Given its causes, m has variance 1, so its latent response is m itself. m1 is continuous."""
     data = with_gaps(sample(feature), feature)
     ordered = ["m2", "m3"] if feature in ("latent", "reliability") else ["m"]
     items = {name: data[name].where(data[name].isna(), np.digitize(data[name], CUTS)) for name in ordered}

@@ -48,6 +48,7 @@ class OrdinalEstimator(Estimator):
             (statistics.values - structure.implied(self.matrices)[0]) * root,
             self._identified(self.theta) * root[:, None],
             statistics.covariance * np.outer(root, root),
+            root,
             pairs,
             sample.n,
         )
@@ -100,7 +101,7 @@ class OrdinalEstimator(Estimator):
             combinations_with_replacement([name for name in model.arrows if name in self.place], 2)
         )
         self._pairs += [(name, name) for name in self.place if name not in model.arrows]
-        self._pairs += [p.lhs + p.rhs for p in structure.entries if p.op == "~~" and p.lhs != p.rhs]
+        self._pairs += [(p.lhs[0], p.rhs[0]) for p in structure.entries if p.op == "~~" and p.lhs != p.rhs]
         self._pairs = list({covariance_key(*pair): pair for pair in self._pairs}.values())
         keys = [p.key for p in structure.entries] + [((name,), "~~", (name,)) for name in model.ordered]
         keys += [*map(residual_key, model.equations), *map(mean_key, self.place)]

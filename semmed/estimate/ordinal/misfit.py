@@ -27,6 +27,7 @@ class Misfit:
     gaps: np.ndarray
     derivatives: np.ndarray
     covariance: np.ndarray
+    units: np.ndarray  # by which each statistic was multiplied
     pairs: int
     n: int
 
@@ -63,6 +64,9 @@ class Misfit:
         chisq = 0.0 if -1e-6 <= chisq < 0 else chisq
         if not df or chisq < 0:
             return LikelihoodRatio(chisq, df, np.nan)
-        further = freer._basis @ linalg.svd(freer._basis.T @ self._basis)[0][:, -df:]
+        # This model's directions among the freer one's, found in the statistics' own units, as in lavaan.
+        plain = np.linalg.qr(freer.derivatives / freer.units[:, None])[0]
+        shared = freer.units[:, None] * plain @ (plain.T @ (self.derivatives / self.units[:, None]))
+        further = freer._basis @ linalg.svd(freer._basis.T @ shared)[0][:, -df:]
         chisq = scaled_and_shifted(chisq, df, further.T @ freer.covariance @ further)
         return LikelihoodRatio(chisq, df, special.chdtrc(df, chisq))

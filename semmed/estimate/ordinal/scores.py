@@ -10,7 +10,7 @@ from semmed.estimate.ordinal.bivariate import density, dependence
 
 
 def of_scores(covariance: np.ndarray, sds: np.ndarray, items: Sequence[str], sample: Sample) -> np.ndarray:
-    """`covariance` is of the responses, whose SDs are `sds`, or of a part of them. Others stay as they are."""
+    """`covariance` is of the responses, whose SDs are `sds`, or of a part of them."""
     cuts, rows = {}, sample.stacked
     for i, name in enumerate(items):
         if scores := sample.scores.get(name):

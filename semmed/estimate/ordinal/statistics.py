@@ -119,9 +119,9 @@ class Statistics:
                 raise DataError(f"'{margin.name}' has only two values. List it in `ordered`.")
             if not np.isfinite(fit.influence).all():
                 raise DataError(
-                    f"The causes {quoted(map(term_name, self.causes))} predict '{margin.name}', or one of its "
-                    "categories, perfectly, so its slopes have no estimate. Merge categories or leave a "
-                    "cause out."
+                    f"The causes {quoted(map(term_name, self.causes))} predict '{margin.name}', or one of "
+                    "its categories, perfectly, so its slopes have no estimate. Merge categories or leave "
+                    "a cause out."
                 )
             if isinstance(margin, Linear):
                 z = ((margin.y - fit.predictors[0, 0]) / np.sqrt(fit.beta[0, -1]))[margin.cell]

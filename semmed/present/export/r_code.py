@@ -79,8 +79,8 @@ def preparation(
                 yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
         elif name in ordered and not all(map(is_number, words := list(sample.labels[name].values()))):
             # The words may be value labels, in whose place R has read their numbers.
-            places = _position(source, words)
-            yield f"{column(names[name])} = if (is.numeric({source}) || is.logical({source})) +{source} else {places}"
+            is_coded, places = f"is.numeric({source}) || is.logical({source})", _position(source, words)
+            yield f"{column(names[name])} = if ({is_coded}) +{source} else {places}"
         elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
             yield f"{column(names[name])} = {_position(source, words)}"
         elif levels := _two_levels(sample, name):
