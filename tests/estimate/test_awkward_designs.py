@@ -9,6 +9,7 @@ from scipy import special, stats
 from support import close, refused, run_r, warns
 
 import semmed
+from semmed.inference.methods import sampling
 
 N = 720
 RNG = np.random.default_rng(3)
@@ -58,6 +59,21 @@ def test_a_domain_has_the_degrees_of_freedom_of_its_own_strata():
 def test_a_subpopulation_within_one_cluster_is_refused():
     with refused("in one cluster of 'unit'"):
         fitted(DATA.assign(pw=1.0 * (DATA["unit"] == 3)), **DESIGN)
+
+
+def test_the_acceleration_follows_the_influences_within_strata():
+    data = DATA[:160].assign(pair=np.minimum(np.arange(160) // 2, 40))
+    data["y"] += np.random.default_rng(0).exponential(3, 160) * (data["pair"] == 40)
+    analysis = fitted(data, strata="pair")._analysis
+    slope = analysis.slopes.column((("y",), "~", ("m",)))
+    # Davison and Hinkley (1997), 5.28, with each row's exact effect on a least-squares slope.
+    design = np.column_stack([np.ones(160), data["x"], data["m"]])
+    solver = np.linalg.pinv(design)
+    leverage = np.diag(design @ solver)
+    own = solver[2] * (data["y"] - design @ solver @ data["y"]) / (1 - leverage)
+    own -= own.groupby(data["pair"]).transform("mean")
+    expected = (own**3).sum() / 6 / (own**2).sum() ** 1.5
+    assert sampling(slope, analysis.uncertainty, "bca").acceleration == pytest.approx(expected, rel=0.05)
 
 
 def test_a_small_group_limits_the_t_test_of_a_difference():

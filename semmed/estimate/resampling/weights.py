@@ -103,7 +103,13 @@ class Jackknife:
         kept = (self.group != np.arange(self.first, self.first + self.size)[:, None]).astype(float)
         sizes = self.design.stratum_sizes
         left = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)
-        return np.where(left > 0, sizes / np.maximum(left, 1), 0)[:, self.design.stratum] * kept
+        found = np.where(left > 0, sizes / np.maximum(left, 1), 0)[:, self.design.stratum] * kept
+        if sizes.min() == sizes.max():
+            return found
+        # A unit's absence moves an estimate by n / (n - 1) times its influence: twice, in a stratum of two.
+        # BCa needs the influences in proportion, so smaller strata go only a part of the way.
+        reach = (1 - 1 / sizes) / (1 - 1 / sizes.max())
+        return 1 + reach[self.design.stratum] * (found - 1)
 
 
 @dataclass(frozen=True)
