@@ -237,9 +237,8 @@ class Summary:
             scaled = self.tracer.standardized(estimands, self.request.standardize)
             table = analysis.table(scaled, self.at, "delta1", self.level)
             statistic = "z" if self.request.standardize or "x0" in table else self._slope_statistic
-            self._table(
-                key, title, table, "t or z" if statistic == "t" and self.model.families else statistic
-            )
+            is_mixed = statistic == "t" and self.model.families and not self.analysis.sample.design.is_survey
+            self._table(key, title, table, "t or z" if is_mixed else statistic)
 
     @cached_property
     def _pairs(self) -> list[paths.Arrow]:
