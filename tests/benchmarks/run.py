@@ -24,6 +24,7 @@ from groups import groups  # noqa: E402
 from imputation import imputation  # noqa: E402
 from lms import lms  # noqa: E402
 from multilevel import multilevel  # noqa: E402
+from ordinal import ordinal  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
@@ -176,6 +177,7 @@ SECTIONS = (
     groups,
     imputation,
     lms,
+    ordinal,
     multilevel,
 )
 

@@ -78,9 +78,9 @@ def test_no_modification_index_points_into_a_cause_that_is_held_fixed():
     close(fixed, free.loc[fixed.index], 1e-6)
 
 
-def test_lavaans_ordered_says_what_to_write():
-    with refused("ordered_probit"):
-        semmed.fit("m ~ x; y ~ m", simulated(), ordered="y")
+def test_lavaans_parameterization_says_what_to_write():
+    with refused("delta parameterization"):
+        semmed.fit("m ~ x; y ~ m", simulated(), parameterization="theta")
 
 
 def test_compare_is_the_likelihood_ratio_test():

@@ -72,7 +72,6 @@ def test_layout_does_not_change_the_model():
         ("m ~ x; y ~ m; x ~ y", "feedback loop: (m -> y -> x -> m|x -> m -> y -> x)"),
         ("y ~ a*x; a > 0", "inequality"),
         ("F <~ x + m", "formative"),
-        ("y | t1", "thresholds"),
         ("group: 1\ny ~ x", "multiple groups"),
         ("y ~ c(a, b)*x + c(1, 2, 3)*x", "2 and of 3"),
         ("y ~ a*x; d := __import__('os')", "line 1"),
