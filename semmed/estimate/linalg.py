@@ -56,18 +56,22 @@ def cholesky(stack: np.ndarray) -> np.ndarray:
 
 def inverse_root(stack: np.ndarray) -> np.ndarray:
     """Upper triangular matrices R whose R R' are the inverses."""
-    factors = np.moveaxis(cholesky(stack), (-2, -1), (0, 1)).copy()
-    root = np.zeros_like(factors)
-    for i in range(len(factors)):
-        root[i, i] = 1 / factors[i, i]
-        root[i, :i] = -root[i, i] * np.einsum("j...,jk...->k...", factors[i, :i], root[:i, :i])
-    return np.moveaxis(root, (0, 1), (-1, -2)).copy()
+    return transposed(_lower_inverse(cholesky(stack)))
+
+
+def _lower_inverse(factors: np.ndarray) -> np.ndarray:
+    found, reciprocals = np.zeros(factors.shape), 1 / np.einsum("...ii->...i", factors)
+    np.einsum("...ii->...i", found)[:] = reciprocals
+    steps = factors * -reciprocals[..., None]
+    for i in range(1, factors.shape[-1]):
+        np.matmul(steps[..., i : i + 1, :i], found[..., :i, :i], out=found[..., i : i + 1, :i])
+    return found
 
 
 def inverse(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Inverses and log determinants of positive definite matrices."""
-    root = inverse_root(stack)
-    return root @ transposed(root), -2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
+    root = _lower_inverse(cholesky(stack))
+    return transposed(root) @ root, -2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
 
 
 def transposed(stack: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from semmed.estimate.linalg import inverse
 
 _ITERATIONS = 600
+_NEARBY_ITERATIONS = 30
 _RUNAWAY = 1e4  # in inner units, where sound parameters are near 1
 _LONGEST_STEP = 1.0
 
@@ -79,3 +80,50 @@ def _update(metric: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
     moved = (metric @ change[:, :, None])[:, :, 0]
     other = weight * (step * (1 + weight * np.einsum("si,si->s", change, moved)[:, None]) / 2 - moved)
     metric += np.stack([step, other], axis=2) @ np.stack([other, step], axis=1)
+
+
+def minimize_nearby(
+    likelihood: Likelihood, start: np.ndarray, root: np.ndarray, moments: Any, tolerance: float
+) -> np.ndarray:
+    """As `minimize`, for resamples so large that the sample's Hessian is nearly theirs.
+
+    `root` is that of its inverse. Steps are those of BFGS, kept as vectors. NaN marks a resample that has not
+    converged in a few of them: it needs `minimize`.
+    """
+    result, active = np.full((len(moments), len(start)), np.nan), np.arange(len(moments))
+    point, pairs = np.zeros(result.shape), list[tuple[np.ndarray, np.ndarray, np.ndarray]]()
+    with np.errstate(all="ignore"):
+        loss, gradient = likelihood.loss_and_gradient(start + point, moments)
+        gradient, damping = gradient @ root, np.ones(len(moments))
+        for _ in range(_NEARBY_ITERATIONS):
+            step = _quasi_newton(-gradient, pairs)
+            gain = -np.einsum("si,si->s", gradient, step)
+            converged = np.abs(gain) < tolerance
+            result[active[converged]] = start + (point + step)[converged] @ root.T
+            if not (going := np.isfinite(gain) & ~converged).any():
+                break
+            if not going.all():
+                state = (active, point, step, loss, gradient, moments, damping)
+                active, point, step, loss, gradient, moments, damping = (a[going] for a in state)
+                pairs = [(s[going], y[going], weight[going]) for s, y, weight in pairs]
+            step *= damping[:, None]
+            new_loss, new_gradient = likelihood.loss_and_gradient(start + (point + step) @ root.T, moments)
+            better = new_loss <= loss + 1e-13 * (1 + np.abs(loss))
+            change = np.where(better[:, None], new_gradient @ root - gradient, 0.0)
+            curvature = np.einsum("si,si->s", step, change)
+            pairs.append((step, change, np.where(curvature > 0, 1 / curvature, 0.0)))
+            point, gradient = point + better[:, None] * step, gradient + change
+            loss, damping = np.where(better, new_loss, loss), np.where(better, 1.0, damping / 3)
+    return result
+
+
+def _quasi_newton(
+    direction: np.ndarray, pairs: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    shares = []
+    for step, change, weight in reversed(pairs):
+        shares.append(weight * np.einsum("si,si->s", step, direction))
+        direction -= shares[-1][:, None] * change
+    for (step, change, weight), share in zip(pairs, reversed(shares), strict=True):
+        direction += (share - weight * np.einsum("si,si->s", change, direction))[:, None] * step
+    return direction

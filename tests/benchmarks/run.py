@@ -25,6 +25,7 @@ from imputation import imputation  # noqa: E402
 from lms import lms  # noqa: E402
 from multilevel import multilevel  # noqa: E402
 from ordinal import ordinal  # noqa: E402
+from questionnaire import questionnaire  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
@@ -170,6 +171,7 @@ SECTIONS = (
     bootstrap,
     peers,
     latent,
+    questionnaire,
     product,
     power,
     scale,

@@ -11,9 +11,11 @@ from semmed.errors import OptionError
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.linalg import inverse_root
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
 from semmed.estimate.normal.modification import modification_indices
+from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.robust import ScaledTest
@@ -51,7 +53,19 @@ class NormalEstimator(Estimator):
         return ResampledMoments(self.problem)
 
     def prepare_refits(self) -> None:
-        _ = self._shared
+        _ = self._shared, self._nearby
+
+    @cached_property
+    def _nearby(self) -> Nearby | None:
+        problem, theta = self.problem, self.solution.theta
+        if problem.regressions is not None or self.uses_semopy or self.solution.has_rivals:
+            return None
+        start = theta[: problem.refit_likelihood.structure.size]
+        if not is_large(self.sample.design.n_units, len(start)):
+            return None
+        return Nearby(
+            problem.refit_likelihood, start, inverse_root(problem.refit_hessian(theta)), self._shared.cells
+        )
 
     def seconds(self, weights: Weights) -> float:
         if self.uses_semopy:
@@ -62,10 +76,18 @@ class NormalEstimator(Estimator):
 
     def refit(self, weights: Weights) -> Refits:
         problem, start = self.problem, self.solution.theta
-        moments, lost = self._shared(weights)
-        theta = (
-            refitted_by_semopy(problem, moments, start) if self.uses_semopy else problem.refit(moments, start)
-        )
+        if self._nearby:
+            stack, moments, lost = self._shared.stacked(weights)
+            theta = np.pad(self._nearby(stack).T, ((0, len(start) - len(self._nearby.start)), (0, 0)))
+            if (strays := np.isnan(theta).any(axis=0)).any():
+                theta[:, strays] = problem.refit(self._shared(weights)[0][..., strays], start)
+        else:
+            moments, lost = self._shared(weights)
+            theta = (
+                refitted_by_semopy(problem, moments, start)
+                if self.uses_semopy
+                else problem.refit(moments, start)
+            )
         if not (fitted := np.isfinite(theta).all(axis=0)).all():
             theta = theta[:, fitted]
         columns = self._shared.columns(theta, moments, lost, fitted)

@@ -12,10 +12,11 @@ from semmed.estimate import indices
 from semmed.estimate.blocks import Part, joined_estimates, naming_group, scattered, weights_by_part
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
-from semmed.estimate.linalg import square_root
+from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.normal import discrepancy, solution
 from semmed.estimate.normal.constraints import constrained_labels
 from semmed.estimate.normal.modification import modification_indices
+from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.robust import ScaledTest
@@ -185,19 +186,47 @@ class JointEstimator(Estimator):
         return [ResampledMoments(problem) for problem in self.problems], system
 
     def prepare_refits(self) -> None:
-        _ = self._shared
+        _ = self._shared, self._nearby
 
-    def refit(self, weights: Weights) -> Refits:
+    @cached_property
+    def _nearby(self) -> Nearby | None:
         resampled, system = self._shared
-        batches, shares = weights_by_part(self.parts, weights)
-        moments, lost = zip(*(own(batch) for own, batch in zip(resampled, batches, strict=True)), strict=True)
+        if system.constraints or not is_large(self.sample.design.n_units, system.size):
+            return None
+        parts = zip(self.problems, self.thetas, system.maps, self.shares, strict=True)
+        hessian = np.sum(
+            [share * own.T @ p.refit_hessian(theta) @ own for p, theta, own, share in parts], axis=0
+        )
+        return Nearby(
+            system, system.joined(self.thetas), inverse_root(hessian), max(own.cells for own in resampled)
+        )
+
+    def _carefully(self, moments: Sequence[np.ndarray], shares: np.ndarray) -> np.ndarray:
+        system = self._shared[1]
         stack = system.stack(
-            [p.refit_stack(m) for p, m in zip(self.problems, moments, strict=True)], shares, weights.size
+            [p.refit_stack(m) for p, m in zip(self.problems, moments, strict=True)], shares, len(shares)
         )
         # Constraints bend the loss too much for one sample's information to serve the others.
         whole = [p.refit_stack(p.statistics.moments[..., None]) for p in self.problems]
         typical = None if system.constraints else system.stack(whole, self.shares, 1)
-        found = system.solve(system.joined(self.thetas), stack, 1e-11, typical)
+        return system.solve(system.joined(self.thetas), stack, 1e-11, typical)
+
+    def refit(self, weights: Weights) -> Refits:
+        (resampled, system), (batches, shares) = self._shared, weights_by_part(self.parts, weights)
+        pairs, shares = (
+            list(zip(resampled, batches, strict=True)),
+            np.broadcast_to(shares, (weights.size, len(batches))),
+        )
+        if self._nearby:
+            stacks, moments, lost = zip(*(own.stacked(batch) for own, batch in pairs), strict=True)
+            found = self._nearby(Stack(stacks, shares, np.zeros((weights.size, 0))))
+            if (strays := np.isnan(found).any(axis=1)).any():
+                found[strays] = self._carefully(
+                    [own(batch)[0][..., strays] for own, batch in pairs], shares[strays]
+                )
+        else:
+            moments, lost = zip(*(own(batch) for own, batch in pairs), strict=True)
+            found = self._carefully(moments, shares)
         fitted = np.isfinite(found).all(axis=1)
         columns, admissible = [], np.ones(fitted.sum(), bool)
         for g, (problem, own) in enumerate(zip(self.problems, system.split(found[fitted]), strict=True)):

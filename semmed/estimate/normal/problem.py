@@ -69,6 +69,11 @@ class Problem:
             stack[:, :, 0, 0] = 1.0
         return stack
 
+    def refit_hessian(self, theta: np.ndarray) -> np.ndarray:
+        """The sample's observed one, for `refit_likelihood`."""
+        likelihood, whole = self.refit_likelihood, self.refit_stack(self.statistics.moments[..., None])[0]
+        return likelihood.observed_hessian(theta[: likelihood.structure.size], whole)
+
     def refit(self, moments: np.ndarray, start: np.ndarray, tolerance: float = 1e-11) -> np.ndarray:
         """Parameters by samples, without those of no interest; NaN where a sample cannot be fitted."""
         if self.regressions is not None:
@@ -100,5 +105,7 @@ class Problem:
         """For parameters by samples: whether the residuals' covariance matrix is one."""
         if self.regressions is not None:
             return np.ones(theta.shape[1], bool)
-        residuals = self.structure.matrices(theta.T, np.eye(self.structure.n_fixed))[1]
+        residuals = self.structure.residuals(
+            self.structure.entry_values(theta).T, np.eye(self.structure.n_fixed)
+        )
         return np.isfinite(cholesky(residuals + 1e-9 * np.eye(residuals.shape[1]))[:, 0, 0])

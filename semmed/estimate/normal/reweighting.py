@@ -1,7 +1,7 @@
 """A resample's moments are its weights times the rows' cross products."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -75,8 +75,8 @@ class Reweighting:
             units, sums = self._sums(own, self.unit[own] - first)
             yield pattern, units if len(units) < end - first else slice(None), np.ascontiguousarray(sums.T)
 
-    def _weighted(self, batch: Weights) -> np.ndarray:
-        sums = np.zeros((self.n_patterns, batch.size, self.width))
+    def _counted(self, batch: Weights) -> Iterator[tuple[int, list[Piece], slice, np.ndarray]]:
+        """Each block and its pieces, with some samples and their weights on its units."""
         whole = None if isinstance(batch, Bootstrap) else batch.of_units()
         draws = batch.blocks(self.most) if isinstance(batch, Bootstrap) else iter(())
         for block in range(len(self.blocks)):
@@ -87,9 +87,33 @@ class Reweighting:
                 else [(slice(None), whole[:, self.edges[block] : self.edges[block + 1]])]
             )
             for samples, counts in parts:
-                for pattern, own, products in pieces:
-                    sums[pattern, samples] += counts[:, own] @ products
+                yield block, pieces, samples, counts
+
+    def _weighted(self, batch: Weights) -> np.ndarray:
+        sums = np.zeros((self.n_patterns, batch.size, self.width))
+        for _, pieces, samples, counts in self._counted(batch):
+            for pattern, own, products in pieces:
+                sums[pattern, samples] += counts[:, own] @ products
         return unpacked(np.swapaxes(sums, 1, 2), self.k)
+
+    @cached_property
+    def _merged(self) -> list[np.ndarray]:
+        """Each block's cross products by unit, whatever their patterns."""
+        found = [np.zeros((size, self.width)) for size in np.diff(self.edges)]
+        for sums, pieces in zip(found, self.kept or (), strict=True):
+            for _, own, products in pieces:
+                sums[own] += products
+        return found
+
+    def of_all_patterns(self, batch: Weights, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Samples first: the moments summed over the patterns, and the shares that some units get."""
+        sums, weights = np.zeros((batch.size, self.width)), np.zeros((batch.size, len(units)))
+        block_of = np.searchsorted(self.edges, units, "right") - 1
+        for block, _, samples, counts in self._counted(batch):
+            sums[samples] += counts @ self._merged[block]
+            weights[samples, block_of == block] = counts[:, units[block_of == block] - self.edges[block]]
+        with np.errstate(invalid="ignore"):
+            return (sums / sums[:, :1])[:, _square(self.k)], weights / sums[:, :1]
 
     def _without(self, group: np.ndarray, first: int, size: int) -> np.ndarray:
         """Taking the few rows that are left out from the total costs far less than weighting all."""

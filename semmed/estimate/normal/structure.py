@@ -133,14 +133,19 @@ class Structure:
         values[self.free < 0] = self.value[self.free < 0].reshape(-1, *[1] * (theta.ndim - 1))
         return values
 
+    def residuals(self, values: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        """Their moments, for rows of entries and the fixed columns' moments."""
+        found = np.zeros((len(values), len(self.nodes), len(self.nodes)), values.dtype)
+        rows, columns = self.row[~self.is_path], self.column[~self.is_path]
+        found[:, rows, columns] = found[:, columns, rows] = values[:, ~self.is_path]
+        found[:, : self.n_fixed, : self.n_fixed] = fixed
+        return found
+
     def matrices(self, theta: np.ndarray, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Total effects (I - A)^-1 and residual moments, for rows of parameters and the fixed moments."""
         values, size = self.entry_values(theta.T).T, len(self.nodes)
-        paths, residuals = np.zeros((2, len(theta), size, size), theta.dtype)
+        paths, residuals = np.zeros((len(theta), size, size), theta.dtype), self.residuals(values, fixed)
         paths[:, self.row[self.is_path], self.column[self.is_path]] = values[:, self.is_path]
-        rows, columns = self.row[~self.is_path], self.column[~self.is_path]
-        residuals[:, rows, columns] = residuals[:, columns, rows] = values[:, ~self.is_path]
-        residuals[:, : self.n_fixed, : self.n_fixed] = fixed
         # The graph has no cycle, so the series I + A + A² + ... ends; squaring sums it fast.
         total = paths + np.eye(size)
         for _ in range(self.depth.bit_length() - 1):
