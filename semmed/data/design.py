@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+FEW_UNITS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -66,4 +68,8 @@ class Design:
 
     def df_within(self, rows: np.ndarray | slice) -> int:
         """A stratum without any of these rows adds nothing to their error, so it does not count."""
-        return int((self.stratum_sizes[np.unique(self.stratum[self.unit[rows]])] - 1).sum())
+        held = np.unique(self.unit[rows])
+        sizes = self.stratum_sizes[np.unique(self.stratum[held])]
+        if self.is_survey and len(held) < min(FEW_UNITS, sizes.sum() / 2):
+            return max(len(held) - len(sizes), 1)  # nor do empty units, if they are nearly all
+        return int((sizes - 1).sum())

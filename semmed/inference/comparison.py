@@ -33,7 +33,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
         )
     tests = [estimators[later].likelihood_ratio(estimators[freer]) for freer, later in pairwise(order)]
     table[["chisq_diff", "df_diff", "p"]] = [(np.nan,) * 3, *tests]
-    untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < 0)
+    apart = [
+        False,
+        *(not _may_nest(estimators[freer], estimators[later]) for freer, later in pairwise(order)),
+    ]
+    table.loc[apart, ["chisq_diff", "p"]] = np.nan
+    untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < 0) | np.array(apart)
     if untestable.any():
         warn(
             f"{quoted(table.index[untestable])} is not nested in the fit above it, so there is no test. "
@@ -50,6 +55,18 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
             + " the difference as a := parameter."
         )
     return table
+
+
+def _may_nest(freer: Estimator, other: Estimator) -> bool:
+    """Not with another link function, nor with groups that cut across the freer fit's."""
+    links = [{name: family.link for name, family in own.model.families} for own in (freer, other)]
+    if links[0] != links[1]:
+        return False
+    # Without groups, the freer fit may hold them as a predictor.
+    return all(
+        any(np.isin(group.rows, wider.rows).all() for wider in other.sample.groups)
+        for group in (freer.sample.groups if other.sample.groups else ())
+    )
 
 
 def _check_same_rows(first: Estimator, other: Estimator) -> None:

@@ -47,13 +47,32 @@ def test_a_domain_has_the_degrees_of_freedom_of_its_own_strata():
     has_df(fit.direct(), [few, rest])
     close(fit.direct()["se"][0], se, 1e-6)
     has_df(fit.differences(effect="direct", method="delta1"), few)
-    assert "Group few is absent from some strata, and has 10." in " ".join(str(fit.summary()).split())
+    assert "Group few is in only a part of the design, and has 10." in " ".join(str(fit.summary()).split())
     with warns("only 12 clusters with rows"):
         has_df(fitted(DATA.assign(pw=DATA["pw"] * (DATA["place"] == "few")), **DESIGN).direct(), few)
     tied = fitted(group="place", group_equal="regressions", **DESIGN).coefficients()
     has_df(tied.loc["y ~ x"], whole)
     has_df(tied.loc["y ~ 1"], [few, rest])
     has_df(fitted(group="place", **LOGIT, **DESIGN).coefficients().loc["event ~ m"], [few, rest])
+
+
+def test_a_handful_of_rows_do_not_borrow_the_designs_degrees_of_freedom():
+    data = DATA.assign(size=np.where(DATA.index < 8, "small", "large"))
+    has_df(fitted(data, group="size", weights="pw").direct()[:1], 7)
+    has_df(fitted(data.assign(pw=data["pw"] * (data.index < 8)), weights="pw").direct(), 7)
+
+
+@pytest.mark.parametrize(
+    ("freer", "other"),
+    [
+        ({"group": "arm"}, {"group": "place", "group_equal": "regressions"}),
+        ({"covariates": ["c"], **LOGIT}, {"y": "event", "family": {"event": "probit"}}),
+    ],
+)
+def test_other_groups_or_another_link_are_not_nested(freer, other):
+    with warns("is not nested"):
+        table = semmed.compare(fitted(**freer), fitted(**other))
+    assert table[["chisq_diff", "p"]].isna().all(axis=None)
 
 
 def test_a_subpopulation_within_one_cluster_is_refused():

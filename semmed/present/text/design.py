@@ -23,10 +23,10 @@ def design_in_words(model: Model, sample: Sample) -> Iterator[str]:
         parts.append(f"{design.n_units} {units} as sampling units")
         yield f"The survey design has {listing(parts)}, which gives {design.df:.0f} degrees of freedom."
         if design.df < design.n_units - len(design.stratum_sizes):
-            yield "Strata without any rows do not count toward them."
+            yield "Parts of the design without any rows do not count toward them."
         for group in sample.groups:
             if (df := design.df_within(group.rows)) < design.df:
-                yield f"Group {group.name} is absent from some strata, and has {df}."
+                yield f"Group {group.name} is in only a part of the design, and has {df}."
     if design.weights is not None:
         yield f"By the weights alone, the effective sample size is {design.effective_n:.1f} (Kish)."
 
