@@ -32,7 +32,7 @@ def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n:
         )
     if n is not None:
         raise OptionError("`ordered` and WLSMV need rows of data, not a covariance matrix. Give `data`.")
-    asked = {"group": options.get("group"), "constraints": model.constraints, "fixed_x": not model.fixed_x}
+    asked = {"constraints": model.constraints, "fixed_x": not model.fixed_x}
     asked["fiml"] = options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x")
     support.require(["wlsmv"], [feature for feature, used in asked.items() if used])
     types = source.dtypes.items() if isinstance(source, pd.DataFrame) else ()

@@ -25,6 +25,11 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
             "with latent variables, and give `group`."
         )
     estimator.require("compare")
+    if model.ordered:
+        raise ModelError(
+            "`invariance` is not available with `ordered`, where its steps are not nested. Fit the model with "
+            "and without group_equal=['loadings', 'thresholds'], and use `compare`."
+        )
     others = tuple(kind for kind in model.group_equal if kind not in (*_STEPS["strict"], "means"))
     if outcomes := [
         name for name in model.equations if name in model.observed and name not in model.measures

@@ -92,7 +92,7 @@ def in_group(model: Model, place: int) -> Model:
     if "loadings" in equal and "lv.variances" not in equal:
         scaled = {((name,), "~~", (name,)) for name in model.unit_variances}
         parameters = [replace(p, value=None) if p.key in scaled else p for p in parameters]
-    if "intercepts" in equal and "means" not in equal:
+    if ("intercepts" in equal or (model.ordered and "thresholds" in equal)) and "means" not in equal:
         stated = {p.key for p in parameters}
         means = [Parameter((name,), "~", CONSTANT) for name in model.indicators]
         parameters += [p for p in means if p.key not in stated]

@@ -78,6 +78,25 @@ def test_agrees_with_lavaan(name):
     close(fit.fit_indices()[[*keys, "p_scaled", "rmsea_scaled_upper"]], indices["x"][theirs], 1e-4)
 
 
+@pytest.mark.parametrize("equal", [["loadings", "thresholds"], ["regressions"]])
+def test_groups_agree_with_lavaan(equal):
+    data = items().assign(half=items().index // 230)
+    syntax = FACTORS.replace("a*", "").replace("b*", "")
+    call = f"group = 'half', group.equal = c({json.dumps(equal)[1:-1]}), ordered = TRUE"
+    table, indices = lavaan(syntax, data, f"fit = lavaan::sem(model, d, {call})")
+    fit = semmed.fit(syntax, data, ordered=True, group="half", group_equal=equal, boot=300)
+    for g, ours in fit.coefficients().groupby("group"):
+        theirs = table[table["group"] == g + 1].loc[ours.index]
+        close(ours["estimate"], theirs["est"], 1e-4)
+        close(ours["se"][theirs["se"] > 0], theirs["se"][theirs["se"] > 0], 1e-4)
+    keys = ["chisq", "df", "chisq_scaled", "cfi_scaled", "rmsea_scaled", "srmr"]
+    close(fit.fit_indices()[keys], indices[[key.replace("_", ".") for key in keys]], 1e-4)
+    normal, resampled = (fit.indirect(method=own)["se"] for own in ("delta2", "percentile"))
+    close(resampled / normal, 1, 0.15)
+    with refused("steps are not nested"):
+        fit.invariance()
+
+
 def test_compare_gives_lavaans_scaled_difference():
     table = semmed.compare(fitted("nested"), fitted("items"))
     close(table[["chisq_diff", "df_diff"]].iloc[1], [from_lavaan()[1], 3], 1e-4)

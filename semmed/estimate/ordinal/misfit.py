@@ -21,15 +21,14 @@ def scaled_and_shifted(chisq: float, df: float, spread: np.ndarray) -> float:
 
 @dataclass
 class Misfit:
-    """All in units in which the diagonal weights are 1. The last `pairs` statistics are covariances."""
+    """All in units in which the diagonal weights are 1."""
 
     values: np.ndarray
     gaps: np.ndarray
     derivatives: np.ndarray
     covariance: np.ndarray
     units: np.ndarray  # by which each statistic was multiplied
-    pairs: int
-    n: int
+    is_pair: np.ndarray  # which statistics are covariances
 
     @property
     def df(self) -> int:
@@ -37,26 +36,22 @@ class Misfit:
 
     @property
     def chisq(self) -> float:
-        return self._chi_square(self.gaps) if self.df else 0.0
-
-    def _chi_square(self, gaps: np.ndarray) -> float:
-        return float(gaps @ gaps) * (self.n - 1) / self.n
+        return float(self.gaps @ self.gaps) if self.df else 0.0
 
     @cached_property
     def _basis(self) -> np.ndarray:
         return np.linalg.qr(self.derivatives)[0]
 
-    def indices(self, srmr: float) -> pd.Series:
+    def indices(self, srmr: float, n: int, groups: int) -> pd.Series:
         """The baseline has no covariances, given the causes. The plain chi-square has no p."""
-        basis, df, n, last = self._basis, self.df, self.n, slice(len(self.gaps) - self.pairs, None)
-        spread = self.covariance - basis @ (basis.T @ self.covariance)
-        baseline = self._chi_square(self.values[last])
-        baseline_scaled = scaled_and_shifted(baseline, self.pairs, self.covariance[last, last])
-        scaled = scaled_and_shifted(self.chisq, df, spread)
-        found = indices.from_chi_square(self.chisq, df, baseline, self.pairs, n - 1) | {"p": np.nan}
-        found |= {"srmr": srmr, "baseline_chisq": baseline, "baseline_df": self.pairs}
+        basis, df, own, size = self._basis, self.df, self.is_pair, n / groups - 1
+        scaled = scaled_and_shifted(self.chisq, df, self.covariance - basis @ (basis.T @ self.covariance))
+        baseline, pairs = float(np.sum(self.values[own] ** 2)), int(own.sum())
+        baseline_scaled = scaled_and_shifted(baseline, pairs, self.covariance[np.ix_(own, own)])
+        found = indices.from_chi_square(self.chisq, df, baseline, pairs, size) | {"p": np.nan}
+        found |= {"srmr": srmr, "baseline_chisq": baseline, "baseline_df": pairs}
         found |= {"npar": self.derivatives.shape[1], "n": n}
-        return pd.Series(found | indices.scaled(scaled, df, baseline_scaled, self.pairs, n - 1), dtype=float)
+        return pd.Series(found | indices.scaled(scaled, df, baseline_scaled, pairs, size), dtype=float)
 
     def difference(self, freer: "Misfit") -> LikelihoodRatio:
         """Satorra's (2000) test, from the directions in which only the freer model can move."""

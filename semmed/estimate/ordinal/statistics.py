@@ -11,13 +11,12 @@ from semmed.errors import DataError, quoted, warn
 from semmed.estimate.linalg import cholesky
 from semmed.estimate.ordinal.margins import Causes, Linear, MarginFit, Probit, Weighting, tally
 from semmed.estimate.ordinal.pairs import PairFit, Polychoric, pair_of
-from semmed.estimate.sandwich import meat
 from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import term_name
 
 
 class Statistics:
-    """`values` and their sampling `covariance`. `weights` are the inverse variances without clusters."""
+    """The `weights` of the `values` are their inverse variances, were there no clusters."""
 
     def __init__(self, partable: ParameterTable, sample: Sample) -> None:
         model, self.sample = partable.model, sample
@@ -46,7 +45,6 @@ class Statistics:
             self.pair_fits = list(self._pairs(weighting, self.margin_fits, [None] * len(self.pairs)))
             self._check_pairs(weighting)
         self.values, self.weights = self._stacked(self.margin_fits, iter(self.pair_fits))[0]
-        self.covariance = meat(sample.design, self.influence, len(self.values))
 
     def _weighting(self, weights: np.ndarray) -> Weighting:
         plain, given = np.ascontiguousarray(weights.T), self.sample.design.weights

@@ -1,6 +1,7 @@
 """The statistics that a model implies, in the delta parameterization, and their distance from a sample's.
 
 Given the causes, an ordered variable's response has variance 1, so its residual variance is what is left.
+Where the scales are free, that is a parameter instead, and the statistics are in SDs of the response.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,6 @@ from semmed.model.families import threshold_key
 from semmed.model.parameters import CONSTANT, canonical
 
 COMPLEX_STEP = 1e-30
-_OWN_DERIVATIVES = 12  # larger batches share those of their median
 
 
 class Matrices(NamedTuple):
@@ -35,13 +35,15 @@ class Structure:
     origin: np.ndarray
     spread: np.ndarray
 
-    def __init__(self, partable: ParameterTable, statistics: Statistics) -> None:
+    def __init__(self, partable: ParameterTable, statistics: Statistics, has_free_scales: bool) -> None:
         self.model = model = partable.model
         self.nodes = [*statistics.names, *model.indicators]
         self.place = place = {name: i for i, name in enumerate(self.nodes)}
-        self.ordered = np.array([place[name] for name in model.ordered])
+        of_variance_1 = () if has_free_scales else model.ordered
+        self.ordered = np.array([place[name] for name in of_variance_1], int)
+        self.scaled = np.array([place[name] for name in model.ordered if has_free_scales], int)
         self.depth = nx.dag_longest_path_length(model.graph)
-        left_over = {((name,), "~~", (name,)) for name in model.ordered}
+        left_over = {((name,), "~~", (name,)) for name in of_variance_1}
         self.entries = [p for p in partable.reported if p.key not in left_over]
         numbers: dict[object, int] = {}
         self.free = np.array(
@@ -69,6 +71,11 @@ class Structure:
                 cells.append((e, place[target[0]] * self.width + column))
         self.to_cells = _picks([(*cell, 1) for cell in cells], (len(self.entries), n * self.width))
         self.to_statistics = self._layout(statistics, len(causes))
+        owners = [[i] for i, margin in enumerate(statistics.margins) for _ in margin.origin]
+        owners += np.transpose(np.triu_indices(len(statistics.names), 1)).tolist()
+        self.powers = np.array([[-0.5 * (i in own) for own in owners] for i in self.scaled]).reshape(
+            -1, len(owners)
+        )
 
     def _layout(self, statistics: Statistics, q: int) -> sparse.csr_array:
         """From the reduced form, the covariances and the entries, all in a row, to the statistics."""
@@ -84,10 +91,8 @@ class Structure:
         return _picks(cells, (n * (q + n) + len(entry), len(rows)))
 
     def start_at(self, values: np.ndarray, scales: np.ndarray) -> None:
-        """Equal parameters follow the first of them."""
-        first = np.array([np.flatnonzero(self.free == own)[0] for own in self.free])
-        self.origin = np.where(self.free < 0, [p.value or 0.0 for p in self.entries], values[first])
-        self.spread = (self.free == np.arange(self.size)[:, None]) * scales[first]
+        self.origin = np.where(self.free < 0, [p.value or 0.0 for p in self.entries], values)
+        self.spread = (self.free == np.arange(self.size)[:, None]) * scales
 
     def matrices(self, theta: np.ndarray) -> Matrices:
         entries, n, own = self.origin + theta @ self.spread, len(self.nodes), self.ordered
@@ -103,7 +108,12 @@ class Structure:
 
     def implied(self, m: Matrices) -> np.ndarray:
         parts = [own.reshape(len(own), -1) for own in (m.reduced, m.covariance, m.entries)]
-        return np.hstack(parts) @ self.to_statistics
+        return (np.hstack(parts) @ self.to_statistics) * self._scales(m)
+
+    def _scales(self, m: Matrices) -> np.ndarray | float:
+        if not self.scaled.size:
+            return 1.0
+        return np.exp(np.log(m.covariance[:, self.scaled, self.scaled]) @ self.powers)
 
     def steps(self, theta: np.ndarray) -> list[np.ndarray]:
         """A complex step in each parameter, some at a time. It gives derivatives exact to rounding."""
@@ -122,20 +132,19 @@ class Structure:
         gaps = self.implied(m) - moments[:, 0]
         pulls = 2 * gaps * moments[:, 1]
         ends = np.cumsum([m.reduced[0].size, n * n])
-        by_reduced, by_covariance, by_entries = np.split(pulls @ self.to_statistics.T, ends, axis=1)
+        by_reduced, by_covariance, by_entries = np.split(
+            (pulls * self._scales(m)) @ self.to_statistics.T, ends, axis=1
+        )
         by_covariance, back = by_covariance.reshape(-1, n, n), np.ascontiguousarray(m.total.swapaxes(1, 2))
         by_covariance = (by_covariance + by_covariance.swapaxes(1, 2)) / 2
+        by_logs = (pulls * (gaps + moments[:, 0])) @ self.powers.T
+        by_covariance[:, self.scaled, self.scaled] += by_logs / m.covariance[:, self.scaled, self.scaled]
         by_left_over = ((back[:, own] @ by_covariance) * back[:, own]).sum(axis=2)
         by_covariance[:, own, own] -= _solved(back[:, own][:, :, own] ** 2, by_left_over, self.depth)
         by_slopes, inner = back @ by_reduced.reshape(m.reduced.shape), back @ by_covariance
         by_paths = 2 * inner @ m.covariance + by_slopes @ m.reduced.swapaxes(1, 2)
         wide = np.concatenate([by_paths, inner @ m.total, by_slopes], axis=2).reshape(len(theta), -1)
         return (gaps * pulls).sum(axis=1) / 2, (by_entries + wide @ self.to_cells.T) @ self.spread.T
-
-    def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        points = theta if len(theta) <= _OWN_DERIVATIVES else [np.median(theta, axis=0)]
-        delta = np.array([self.derivatives(own) for own in points])
-        return 2 * (delta.swapaxes(1, 2) * moments[:, 1, None]) @ delta
 
 
 def _picks(cells: list[tuple[int, int, int]], shape: tuple[int, int]) -> sparse.csr_array:

@@ -12,4 +12,6 @@ def ordered_in_words(model: Model) -> str:
             f" Effects on, of and through {listing(own)} are on the scale of that latent response, which has "
             "variance 1 given the observed causes. For effects on the categories themselves, use `family`."
         )
+    if "thresholds" in model.group_equal:
+        words += " The responses' scales are fixed in the first group, and free in the others."
     return words
