@@ -1,9 +1,10 @@
-import json
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -35,7 +36,15 @@ def test_examples_run_in_quick_mode(name, tmp_path, monkeypatch, capsys):
     assert re.search(EXPECTED[name], capsys.readouterr().out)
 
 
-def test_the_teaching_notebook_runs(capsys):
-    cells = json.loads((EXAMPLES / "teaching.ipynb").read_text(encoding="utf-8"))["cells"]
-    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
-    assert re.search(r"= (\S+); the simple slope is \1", capsys.readouterr().out)
+def test_the_teaching_notebook_runs_in_jupyter(monkeypatch):
+    monkeypatch.delenv(
+        "MPLBACKEND", raising=False
+    )  # so that the kernel shows figures, as it does for a reader
+    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parent))
+    notebook = nbformat.read(EXAMPLES / "teaching.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert re.search(r"= (\S+); the slope alone is \1", "".join(own.get("text", "") for own in outputs))
+    shown = [kind for own in outputs for kind in own.get("data", ())]
+    assert (shown.count("image/png"), shown.count("text/markdown")) == (5, 2)
