@@ -12,7 +12,7 @@ import typer
 import semmed
 from semmed.cli.drawing import Drawing
 from semmed.cli.flags import assignments, cause_values, flag, listed, probe_points, value, values
-from semmed.cli.further import CHANGE, Further, extended
+from semmed.cli.further import CHANGE, Further, extended, write_report
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
@@ -165,7 +165,7 @@ class Output(Drawing, Further):
     tests: Annotated[bool, _asking("Add the six tests of mediation.", "--tests")] = False
     explain: Annotated[bool, _asking("Print the derivation in place of the summary.", "--explain")] = False
     format: Format = "text"
-    report: Annotated[str | None, _output("Write an HTML report.", metavar="OUT.html")] = None
+    report: Annotated[str | None, _output("Write a report: docx for Word, or html.", metavar="OUT")] = None
     diagram: Annotated[str | None, _output("Write a diagram: svg, png, pdf, dot or tex.", metavar="OUT")] = (
         None
     )
@@ -203,7 +203,7 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
 
     if output.only_group and not (output.diagram or output.plot or output.explain):
         raise OptionError("--only-group is for --diagram, --plot and --explain. Add one, or leave it out.")
-    drawing = output.look(bool(output.diagram))
+    drawing = output.look(bool(output.diagram), bool(output.report))
     fit, group = fitted(), output.only_group
     document = (
         fit.explain(group=group, **only("at", "level", *CHANGE)) if output.explain else fit.summary(**request)
@@ -231,7 +231,7 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None]
     if output.lavaan:
         save(output.lavaan, fit.to_lavaan)
     if output.report:
-        fit.report(output.report, **request)
+        write_report(output.report, fit, output, request, drawing)
     show(document, output.format)
 
 

@@ -8,6 +8,7 @@ from semmed.cli.flags import assignments, flag, listed, values
 from semmed.errors import OptionError
 
 _drawing = partial(flag, panel="Diagram")
+_OF_REPORTS = ("display_name", "column_names", "move")
 
 
 @dataclass
@@ -23,11 +24,12 @@ class Drawing:
         list[str] | None, _drawing("A node's step right and up, in points.", metavar="NAME=0,20")
     ] = None
 
-    def look(self, has_diagram: bool) -> dict[str, Any]:
+    def look(self, has_diagram: bool, has_report: bool = False) -> dict[str, Any]:
         """The arguments of `Fit.diagram`."""
-        given = [name for name in Drawing.__annotations__ if getattr(self, name)]
-        if given and not has_diagram:
-            raise OptionError(f"--{given[0].replace('_', '-')} is for --diagram. Add that, or leave it out.")
+        for name in (name for name in Drawing.__annotations__ if getattr(self, name)):
+            if not has_diagram and not (has_report and name in _OF_REPORTS):
+                outputs = "--diagram" + " or --report" * (name in _OF_REPORTS)
+                raise OptionError(f"--{name.replace('_', '-')} is for {outputs}. Add that, or leave it out.")
         if self.column_names and self.display_name:
             raise OptionError("--column-names leaves no room for --display-name. Give one of the two.")
         names = {}

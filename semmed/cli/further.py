@@ -134,3 +134,11 @@ def extended(document: Any, fit: Any, asked: Further, request: dict[str, Any]) -
         return document
     place = blocks.index(Heading("Notes")) if Heading("Notes") in blocks else len(blocks)
     return Document([*blocks[:place], Heading("Further tables"), *added, *blocks[place:]], data)
+
+
+def write_report(path: str, fit: Any, asked: Further, request: dict[str, Any], look: dict[str, Any]) -> None:
+    """The report, with the further tables too."""
+    from semmed.present.text.summary import Request
+
+    own = {name: look[name] for name in ("names", "move") if look[name] != {}}
+    fit._report(path, Request(**request), own, lambda document: extended(document, fit, asked, request))

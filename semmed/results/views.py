@@ -1,7 +1,7 @@
 """The part of Fit that prints and draws. It imports what it needs on first use."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from semmed.arguments import names
@@ -10,6 +10,7 @@ from semmed.results.base import Base, Names
 
 if TYPE_CHECKING:
     from semmed.present.text.document import Document
+    from semmed.present.text.summary import Request
 
 
 class Views(Base):
@@ -33,8 +34,8 @@ class Views(Base):
     ) -> "Document":
         """The whole analysis. It prints as text and shows as HTML in a notebook.
 
-        `effect_sizes`, `sensitivity` and `tests` (the six tests of mediation) add those tables. Beside the
-        intervals of `method` stand the tests and regions of `test_method`, by default ``"delta2"``.
+        `effect_sizes`, `sensitivity` and `tests` (the six tests of mediation) add those tables. After the
+        intervals of `method` come the tests and regions of `test_method`, by default ``"delta2"``.
 
         Examples
         --------
@@ -205,8 +206,12 @@ class Views(Base):
         x0: Any = None,
         x1: Any = None,
         scale: str | None = None,
+        names: Mapping[str, str] | Literal[False] | None = None,
+        move: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        """Write the analysis as one HTML file that needs no network. The options are those of `summary`.
+        """Write the analysis as a Word document if `path` ends in .docx, or else as one HTML file.
+
+        `names` and `move` are those of `diagram`, and the other options those of `summary`.
 
         Examples
         --------
@@ -216,17 +221,30 @@ class Views(Base):
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.report(pathlib.Path(folder, "report.html"))
+        ...     fit.report(pathlib.Path(folder, "paper.docx"), names={"PID": "Party"})
         """
-        from semmed.present.report.page import page
-        from semmed.present.saving import check_target, write_whole
-        from semmed.present.text.block_summary import summary_of
         from semmed.present.text.summary import Request
 
-        target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
         request = Request(
             at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
         )
-        write_whole(target, page(summary_of(self._analysis, self._origin, request)))
+        self._report(path, request, {"names": names, "move": move})
+
+    def _report(
+        self,
+        path: str | os.PathLike[str],
+        request: "Request",
+        look: dict[str, Any],
+        extend: "Callable[[Document], Document] | None" = None,
+    ) -> None:
+        from semmed.present.diagrams.look import Look
+        from semmed.present.report.writing import report
+        from semmed.present.saving import check_target, write_whole
+        from semmed.present.text.block_summary import summary_of
+
+        target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
+        summary = summary_of(self._analysis, self._origin, request)
+        write_whole(target, report(summary, Look(**look), path, extend))
 
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.

@@ -89,7 +89,7 @@ def test_explain_takes_each_group_in_turn(fit, data):
 
 
 def paragraph(path):
-    return html.unescape(re.sub("</?i>", "", re.search('id="results">(.*)</p>', path.read_text())[1]))
+    return html.unescape(re.sub("</?i>", "", re.search('id="results">(.*?)</div>', path.read_text())[1]))
 
 
 def test_each_group_has_its_own_sliders(fit, tmp_path):
@@ -106,10 +106,11 @@ def test_the_paragraph_names_groups_differences_and_design(data, tmp_path):
     fit = semmed.mediate(data, **ROLES, group="site", weights="pw", cluster="school", boot=200, seed=1)
     fit.report(path := tmp_path / "report.html")
     text = paragraph(path)
-    assert "site = north, the indirect effect x → m → y was positive" in text
-    assert "site = south, the indirect effect x → m → y was negative" in text
-    assert "x → m → y differed between site = north and site = south" in text
+    assert "site = north, the indirect effect of x on y through m was positive" in text
+    assert "site = south, the indirect effect of x on y through m was negative" in text
+    assert "through m differed between site = north and site = south" in text
     assert printed(fit.differences()["estimate"].item()) in text
+    assert text.count("In the group with") == 2
     assert "weights pw and 40 clusters of school" in text
 
 
@@ -128,6 +129,7 @@ def test_levels_are_marked(data, tmp_path):
     fit.report(path := tmp_path / "report.html")
     assert "Within clusters, the indirect" in paragraph(path)
     assert "Between clusters, the indirect" in paragraph(path)
+    assert paragraph(path).count("N = 360") == paragraph(path).count("Within clusters") == 1
 
 
 def test_the_command_line_picks_a_group(data, tmp_path):

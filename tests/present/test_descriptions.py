@@ -30,7 +30,7 @@ def words(fit, **options):
 def test_the_model_in_words(syntax, expected):
     fit = semmed.fit(syntax, simulated(), boot=0)
     assert fit.summary(method="delta1").to_dict()["model"] == "Path model"
-    assert f"|{expected}|" in words(fit, method="delta1")
+    assert f"|This is the model, not a finding: {expected}|" in words(fit, method="delta1")
 
 
 def test_a_long_list_of_causes_and_outcomes_is_cut_short():

@@ -51,8 +51,8 @@ def test_a_regions_sign_side_and_share(sign, words):
 
 def results_paragraph(fit, folder, **options):
     fit.report(folder / "report.html", **options)
-    found = re.search(r'<p id="results">(.*?)</p>', (folder / "report.html").read_text("utf-8"), re.S)
-    return found[1]
+    found = re.search(r'<div id="results">(.*?)</div>', (folder / "report.html").read_text("utf-8"), re.S)
+    return "\n".join(re.findall("<p>(.*?)</p>", found[1]))
 
 
 def test_the_results_paragraph_gives_each_effect_its_sign(tmp_path):
@@ -63,14 +63,21 @@ def test_the_results_paragraph_gives_each_effect_its_sign(tmp_path):
     lower, upper = second.conf_int().loc["x"]
     fit = semmed.process(data, model=4, x="x", m="m", y="y", boot=0)
     text = html.unescape(results_paragraph(fit, tmp_path, method="delta1")).replace("−", "-")
-    assert text == (
-        f"We fitted a mediation model (<i>N</i> = 200) with semmed {semmed.__version__}. "
-        "Indirect effects have 95% intervals by the first-order delta method. "
-        f"The indirect effect x → m → y was positive, <i>b</i> = {a * b:.2f}, "
-        f"95% CI [{a * b - margin:.2f}, {a * b + margin:.2f}]. "
-        f"The direct effect x → y was negative, <i>b</i> = {direct:.2f}, <i>SE</i> = {second.bse['x']:.2f}, "
-        f"<i>p</i> < .001, 95% CI [{lower:.2f}, {upper:.2f}]."
+    method, findings = text.split("\n")
+    assert method == (
+        f"Using semmed {semmed.__version__}, we fitted a mediation model to <i>N</i> = 200 cases. "
+        "Estimation was by ordinary least squares. "
+        "For indirect effects and total effects, we report 95% intervals by the first-order delta method. "
+        "Direct effects have normal-theory tests and intervals."
     )
+    assert findings.startswith(
+        f"The indirect effect of x on y through m was positive, <i>b</i> = {a * b:.2f}, "
+        f"95% CI [{a * b - margin:.2f}, {a * b + margin:.2f}]. "
+        f"The direct effect of x on y was negative, <i>b</i> = {direct:.2f}, "
+        f"<i>SE</i> = {second.bse['x']:.2f}, <i>p</i> < .001, 95% CI [{lower:.2f}, {upper:.2f}]. "
+        "The total effect of x on y was "
+    )
+    assert f"<i>b</i> = {ols('y ~ x', data).params['x']:.2f}" in findings.partition("total")[2]
 
 
 def test_a_region_over_the_whole_range_and_one_nowhere_in_it():
@@ -132,13 +139,22 @@ def test_the_results_paragraph_of_a_moderated_model(tmp_path):
             strict=True,
         )
     )
-    assert text.startswith("We fitted a moderated mediation model (<i>N</i> = 200)")
-    assert ". It adjusted for c and z. Its fit was χ²(2) = " in text
-    assert (
-        f"The indirect effect x → m → y was not significant at w = 2, <i>b</i>/<i>SD</i> = {low}; "
-        f"positive at w = 5, <i>b</i>/<i>SD</i> = {high}. "
-        f"The index of moderated mediation of x → m → y by w was positive, index = {index}. "
-    ) in text
+    assert "a moderated mediation model to <i>N</i> = 200 cases, adjusting for c and z." in text
+    assert "The model's fit was χ²(2) = " in text
+    assert text.split("\n")[1].startswith(
+        f"The indirect effect of x on y through m depended on w, index of moderated mediation = {index}. "
+        f"At w = 2, this indirect effect was not significant, <i>b</i>/<i>SD</i> = {low}. "
+        f"At w = 5, it was positive, <i>b</i>/<i>SD</i> = {high}. "
+    )
+
+
+def test_the_results_paragraph_marks_the_mean_and_a_standard_deviation(tmp_path):
+    data = simulated()
+    text = results_paragraph(semmed.process(data, model=1, x="x", y="y", w="w"), tmp_path)
+    mean, sd, product = data["w"].mean(), data["w"].std(), ols("y ~ x*w", data).params["x:w"]
+    assert f"\nThe x × w interaction on y was positive, <i>b</i> = {product:.2f}, " in text
+    assert f"At w = {mean - sd:.2f} (<i>M</i> − 1 <i>SD</i>), the effect of x on y was " in text
+    assert f"At w = {mean + sd:.2f} (<i>M</i> + 1 <i>SD</i>), it was " in text
 
 
 def test_the_results_paragraph_of_a_long_list_points_to_the_table(tmp_path):
@@ -146,9 +162,9 @@ def test_the_results_paragraph_of_a_long_list_points_to_the_table(tmp_path):
     data = simulated().assign(**{name: simulated(seed=i + 1)["y"] for i, name in enumerate(names)})
     fit = semmed.fit(" + ".join(names) + " ~ x", data, boot=0)
     text = results_paragraph(fit, tmp_path, standardize="xy")
-    assert text.startswith("We fitted a path model (")
-    assert text.count("The direct effect") == text.count(", β = ") == 12
-    assert text.endswith("]. The table gives the other paths.")
+    assert "we fitted a path model to" in text
+    assert text.count("The effect of x on") == text.count(", β = ") == 12
+    assert text.endswith("]. The tables give the rest.")
     expected = stats.norm.sf(abs(ols("y0 ~ x", data).tvalues["x"]) * (200 / 198) ** 0.5) * 2
     assert fit.direct()["p"][0] == pytest.approx(expected)
     assert f"<i>p</i> = {fit.direct(standardize='xy')['p'][0]:.3f}, ".replace("0.", ".") in text
@@ -157,5 +173,5 @@ def test_the_results_paragraph_of_a_long_list_points_to_the_table(tmp_path):
 def test_the_results_paragraph_of_many_probe_points_points_to_the_table(tmp_path):
     fit = semmed.process(simulated(), model=1, x="x", y="y", w="w", boot=0)
     text = results_paragraph(fit, tmp_path, at={"w": np.linspace(2, 5, 13)})
-    assert text.count(" at w = ") == 12
-    assert text.endswith("]. The table gives the other values.")
+    assert text.count("At w = ") == 12
+    assert text.endswith(". The tables give the rest.")

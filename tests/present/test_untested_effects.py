@@ -14,8 +14,8 @@ def test_the_results_paragraph_calls_a_fixed_path_fixed(tmp_path):
     fit = semmed.fit("m ~ 0.5*x; y ~ 0*x + 0.4*m", simulated(), boot=100)
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "x → y was fixed by the model, <i>b</i> = 0.00." in page
-    assert "x → m → y was fixed by the model, <i>b</i> = 0.20." in page
+    assert "direct effect of x on y was fixed by the model, <i>b</i> = 0.00." in page
+    assert "of x on y through m was fixed by the model, <i>b</i> = 0.20." in page
 
 
 def test_a_fixed_effect_has_no_region():

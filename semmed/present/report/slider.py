@@ -52,9 +52,9 @@ def _control(analysis: Analysis, name: str, most: int) -> dict[str, Any]:
 
 
 class Sliders:
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self, summary: Summary, names: Any = None) -> None:
         self.summary, self.analysis, standardize = summary, summary.analysis, summary.request.standardize
-        self.look = Look(standardize=standardize, level=summary.level)
+        self.look = Look(standardize=standardize, level=summary.level, names=names)
         self.arrows = tate_arrows(self.analysis, self.look)
         self.effects = self.analysis.tracer.standardized(
             summary.indirect or (summary.direct if summary.model.families else summary.moderated_arrows),
@@ -62,10 +62,10 @@ class Sliders:
         )
         self.method = summary.indirect_method if summary.indirect else "delta1"
         estimands = [*self.effects, *(slope for slopes in self.arrows for slope in slopes)]
-        names = list(dict.fromkeys(name for estimand in estimands for name in estimand.moderators))
+        moderators = list(dict.fromkeys(name for estimand in estimands for name in estimand.moderators))
         self.controls: dict[str, dict[str, Any]] = {}
         for most in (100, 40, 20, 8, 4):
-            controls = {name: _control(self.analysis, name, most) for name in names}
+            controls = {name: _control(self.analysis, name, most) for name in moderators}
             cells = (
                 prod(len(controls[name]["values"]) for name in q.moderators)
                 * (_INTEGRATED if "x0" in q.columns else 1)

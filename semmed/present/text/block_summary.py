@@ -1,6 +1,7 @@
 """The summary of a fit in groups or levels: each block's tables in turn, then what compares them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,8 @@ from semmed.inference.blocks import Blocks, stacked
 from semmed.inference.differences import differences
 from semmed.inference.methods import METHODS
 from semmed.present.origin import Origin
-from semmed.present.text.blocks import Heading
+from semmed.present.text.block_names import block_title
+from semmed.present.text.blocks import Heading, Table
 from semmed.present.text.families import null_value
 from semmed.present.text.summary import Request, Summary
 
@@ -55,9 +57,12 @@ class BlockSummary(Summary):
         for block, part in zip(self.views.blocks, self.parts, strict=True):
             opening = f"{block.column.capitalize()} {block.name}: "
             opening = f"{block.name.capitalize()} clusters: " if block.column == "scope" else opening
-            self.blocks += [
-                Heading(opening + own.text) if isinstance(own, Heading) else own for own in part.blocks
-            ]
+            for own in part.blocks:
+                if isinstance(own, Heading):
+                    own = Heading(opening + own.text)
+                elif isinstance(own, Table):
+                    own = replace(own, block=block_title(part.analysis))
+                self.blocks.append(own)
         for key in dict.fromkeys(key for part in self.parts for key in part.data if key not in self.data):
             self.data[key] = self._joined(key)
         if groups := self.analysis.sample.groups:
@@ -116,7 +121,9 @@ class BlockSummary(Summary):
                 self.remarks.append(f"{title}: no differences are listed. {error}")
                 continue
             key = "differences" if kind == "indirect" else f"differences_{kind}"
-            self._table(key, f"{title} ({METHODS[own].title})", table)
+            self.data[key], self.methods[key] = table, own
+            shown = self._shown(key, f"{title} ({METHODS[own].title})", table)
+            self.blocks.append(replace(shown, block=f"Differences between groups, {versus} the first"))
 
     def _estimands(self, kind: str, view: Analysis) -> Sequence[Estimand]:
         part = self.parts[self.views.views.index(view)]

@@ -20,7 +20,7 @@ class _OfOneScope(Summary):
     """A scope has only the paths whose causes vary in it, and may have none."""
 
     def sections(self) -> Sequence[Callable[[], None]]:
-        return self._equations, self._effects, self._regions, self._extras
+        return self._equations, self._effects, self._tests, self._regions, self._extras
 
     def _equations(self) -> None:
         analysis, table = self.analysis, self._coefficients

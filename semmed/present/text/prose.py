@@ -173,7 +173,8 @@ def boundary_digits(analysis: Analysis, curve: EffectCurve, least: int) -> int:
     return digits
 
 
-def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
+def region_in_words(analysis: Analysis, curve: EffectCurve, opening: str = "") -> str:
+    """With an `opening` of the caller's, such as "It was", what lies within the data is told in the past."""
     name, band = curve.moderator, curve.band
     low, high = band.span
     is_observed = analysis.probes.is_observed(name)
@@ -187,7 +188,7 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
     def shown(value: float) -> str:
         return analysis.probes.number(name, value, digits)
 
-    clauses = []
+    clauses, verb = [], "was" if opening else "is"
     for region in analysis.regions(curve).query("inside_data").itertuples():
         sides = ("below 1", "above 1") if band.is_ratio else ("negative", "positive")
         sign = f"significantly {sides[region.sign > 0]}"
@@ -201,7 +202,7 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
         )
         share = f"{region.share:.1%} of {'cases' if is_observed else 'a normal population'}"
         clauses.append(
-            f"{sign} where {name} is {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign
+            f"{sign} where {name} {verb} {where}{ends[0] * (len(ends) == 1)} ({share})" if ends else sign
         )
     span = (
         f"{'the observed range' if is_observed else '±3 SD'} of {name} ({analysis.probes.shown(name, low)} "
@@ -221,6 +222,8 @@ def region_in_words(analysis: Analysis, curve: EffectCurve) -> str:
     untested = f" {reason} {listing(gaps)}, so there is no test there." * bool(gaps)
     if len(gaps) == len(inside) + 1:
         return f"{subject} {curve.estimand.title} cannot be tested in {span}. {reason} there."
+    if opening:
+        return f"{opening} {finding}.{untested}"
     outside = [shown(value) for value in band.boundaries if not low < value < high]
     beyond = f" Outside that range, significance changes at {listing(outside)}." * bool(outside)
     return f"{subject} {curve.estimand.title} is {finding}.{untested}{beyond}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,7 @@ from semmed.model import paths
 from semmed.model.writer import write
 from semmed.present.origin import Origin
 from semmed.present.text import families, process_tables, prose
-from semmed.present.text.blocks import Block, Heading, Items, Paragraph, tabulated
+from semmed.present.text.blocks import Block, Heading, Items, Paragraph, Table, tabulated
 from semmed.present.text.document import Document
 from semmed.present.text.equations import equation_table
 from semmed.present.text.gaps import gap_blocks, gap_tables
@@ -28,6 +28,7 @@ from semmed.present.text.numbers import percent
 
 _MOST_REGIONS = 24
 _MOST_CONTRASTS = 45
+_OF_THE_CAUSE = ("direct", "indirect", "total_indirect", "total")
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ class Summary:
         )
         self.blocks: list[Block] = []
         self.remarks: list[str] = []
+        self.tests: list[Table] = []  # of the effects whose intervals are another method's
+        self.methods: dict[str, str] = {}  # behind the intervals of each table of effects
+        self.estimands: dict[str, Estimand] = {}  # by the name in their rows
         self.indirect_method = self.method  # Monte Carlo, once the paths prove to be no single products
         self.data: dict[str, Any] = {
             "model": prose.title(self.model),
@@ -91,20 +95,32 @@ class Summary:
         self.data["warnings"] = self.warnings
 
     def sections(self) -> Sequence[Callable[[], None]]:
-        tables = self._measurement, self._equations, self._effects, self._defined, self._regions, self._extras
-        return self._gaps, self._fit, *tables, self._notes
+        effects = self._effects, self._defined, self._tests, self._regions, self._extras
+        return self._gaps, self._fit, self._measurement, self._equations, *effects, self._notes
 
     def _table(self, key: str, title: str, frame: pd.DataFrame, statistic: str = "z", **headers: str) -> None:
         self.data[key] = frame
+        self.blocks.append(self._shown(key, title, frame, statistic, **headers))
+
+    def _shown(
+        self, key: str, title: str, frame: pd.DataFrame, statistic: str = "z", **headers: str
+    ) -> Table:
         if key in ("total", "total_indirect"):
             frame = frame.assign(path=[name.rpartition(" (")[0] for name in frame["path"]])
         if self.tracer.scale != "link" or self.analysis.change.has_ends:
             frame = frame.drop(columns=["x0", "x1"], errors="ignore")  # a sentence says what they are
         headers = {"x0": "From", "x1": "To"} | headers
         ends = {"lower": f"{percent(self.level)} lower", "upper": "Upper"}
-        self.blocks.append(
-            tabulated(title, frame, {"statistic": statistic, **ends, **headers}, self.analysis.probes.shown)
-        )
+        headers = {"statistic": statistic, **ends, **headers}
+        table = tabulated(title, frame, headers, self.analysis.probes.shown)
+        if key not in self.methods:
+            return table
+        source = [self.effects_in_words] if self.model.families and key in _OF_THE_CAUSE else []
+        source += ["Effects are standardized."] * (self.request.standardize == "xy" and key != "defined")
+        source += ["In SDs of the outcome."] * (self.request.standardize == "y" and key != "defined")
+        if "lower" in frame and self.methods[key] != "delta1":
+            source.append(f"With {prose.intervals_in_words(self.analysis, self.methods[key], self.level)}.")
+        return replace(table, source=" ".join(source))
 
     @cached_property
     def _coefficients(self) -> pd.DataFrame:
@@ -213,7 +229,7 @@ class Summary:
         return [q for x, y in paths.moderations(self.model) for q in tracer.direct([x], [y])]
 
     def _with_intervals(self, key: str, title: str, estimands: Sequence[Estimand]) -> None:
-        """The normal-theory test beside the interval of the chosen method."""
+        """The data hold the test and the interval in one row. In print, each method has its own table."""
         estimands = self.tracer.standardized(estimands, self.request.standardize)
         cases = self.analysis.cases(estimands, self.at, self.normal_method, self.level)
         method = self.method
@@ -222,20 +238,32 @@ class Summary:
             self.remarks.append(f"{title}: no single product, so the intervals are Monte Carlo ones.")
         if key == "indirect":
             self.indirect_method = method
+        self.methods[key] = method
+        self.estimands |= {q.name: q for q in estimands}
         table = self.analysis.rows(cases, self.normal_method, self.level)
-        if method != self.normal_method:
-            found = self.analysis.rows(cases, method, self.level)
-            table = table.drop(columns=["lower", "upper"])
-            if METHODS[method].family in ("bootstrap", "simulation"):
-                table["interval_se"] = found["se"]
-            table[["lower", "upper"]] = found[["lower", "upper"]]
-        self._table(key, title, table, interval_se="Boot SE" if self.family == "bootstrap" else "MC SE")
+        if method == self.normal_method:
+            self._table(key, title, table)
+            return
+        found, tests = self.analysis.rows(cases, method, self.level), table.drop(columns=["lower", "upper"])
+        spread = {"interval_se": found["se"]} if METHODS[method].family in ("bootstrap", "simulation") else {}
+        self.data[key] = tests.assign(**spread, lower=found["lower"], upper=found["upper"])
+        intervals = found.drop(columns=["statistic", "p", *["se"] * (not spread)])
+        shown = self._shown(key, title, intervals, se="Boot SE" if self.family == "bootstrap" else "MC SE")
+        self.blocks.append(replace(shown, title=f"{shown.title} ({METHODS[method].title})"))
+        shown = self._shown(key, title, tests)
+        self.tests.append(replace(shown, title=f"{shown.title} ({METHODS[self.normal_method].title})"))
+
+    def _tests(self) -> None:
+        if self.tests:
+            self.blocks += [Heading("Normal-theory tests of the same effects"), *self.tests]
 
     def _arrows(self, key: str, title: str, estimands: Sequence[Estimand]) -> None:
         analysis = self.analysis if key == "direct" else self.analysis.on_link
         if estimands:
             scaled = self.tracer.standardized(estimands, self.request.standardize)
             table = analysis.table(scaled, self.at, "delta1", self.level)
+            self.methods[key] = "delta1"
+            self.estimands |= {q.name: q for q in scaled}
             statistic = "z" if self.request.standardize or "x0" in table else self._slope_statistic
             is_mixed = statistic == "t" and self.model.families and not self.analysis.sample.design.is_survey
             self._table(key, title, table, "t or z" if is_mixed else statistic)
@@ -293,6 +321,7 @@ class Summary:
         if self.model.definitions:
             self.blocks += [Heading("Definitions")] * bool(self.analysis.estimator.blocks or not self._pairs)
             method = "montecarlo" if self.family == "product" else self.method
+            self.methods["defined"] = method
             table = self.analysis.defined(method, self.level).reset_index(names="label")
             self._table("defined", f"Defined parameters{self._unscaled} ({METHODS[method].title})", table)
 
@@ -395,7 +424,7 @@ class Summary:
             notes.append(
                 "Indirect and total effects have "
                 f"{prose.intervals_in_words(self.analysis, self.indirect_method, self.level)}. "
-                f"Their SE, z and p{', and the regions,' * bool(self.curves)} are by the "
+                f"Their tests{', and the regions,' * bool(self.curves)} are by the "
                 f"{METHODS[self.normal_method].title}."
                 + " Where test and interval disagree, trust the interval."
                 * (self.family != "normal")
@@ -408,7 +437,8 @@ class Summary:
     @property
     def opening(self) -> list[Block]:
         about = f"{prose.model_in_words(self.model)} {families.equations_in_words(self.analysis)}".rstrip()
-        return [Paragraph(about), Paragraph(prose.sample_in_words(self.analysis))]
+        stated = [Paragraph(f"This is the model, not a finding: {about}")] if about else []
+        return [*stated, Paragraph(prose.sample_in_words(self.analysis))]
 
     def document(self) -> Document:
         cautions: list[Block] = [Heading("Warnings"), Items(self.warnings)] if self.warnings else []
