@@ -30,7 +30,7 @@ from semmed.workers import Workers, fixed_seed
 Names = str | Sequence[str]
 
 _MISSING = {"listwise": "listwise", "fiml": "fiml", "fiml.x": "fiml.x", "ml": "fiml", "ml.x": "fiml.x"}
-_MISSING["impute"] = "impute"
+_MISSING |= {"impute": "impute", "pairwise": "pairwise"}
 
 
 class Options(TypedDict, total=False):
@@ -252,10 +252,11 @@ def fit(
         0 by default.
     engine : {"auto", "semopy"}
         ``"semopy"`` refits the same resamples one by one.
-    missing : {"listwise", "fiml", "fiml.x", "impute"}
+    missing : {"listwise", "fiml", "fiml.x", "impute", "pairwise"}
         Drop incomplete rows, or use them by full-information maximum likelihood. ``"fiml.x"`` also keeps
         rows that lack a cause. ``"ml"`` and ``"ml.x"`` mean the same, as in lavaan. ``"impute"`` fills the
         gaps in a way that agrees with the model's products and families, and pools the fits.
+        ``"pairwise"``, with `ordered`, takes each correlation from the rows that have both variables.
     imputations : int
         How many, with ``missing="impute"``: 50 by default.
     auxiliary : list of str

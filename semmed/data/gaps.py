@@ -13,7 +13,7 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> d
             f"Missing values are left ({listing(left)}). Impute all of the model's columns, or drop those "
             "rows from every imputation. The original rows of a stacked file must be marked 0."
         )
-    if "fiml" not in missing:
+    if "fiml" not in missing and missing != "pairwise":
         return gaps if missing == "listwise" else {}
     if model.integrates:  # it conditions on causes and on observed factors, and integrates the rest
         factors = {name for term in model.products for name in term}
@@ -53,7 +53,7 @@ def rows_to_keep(
         )
     if drop.any():
         fiml = (
-            not model.integrates
+            not (model.integrates or model.ordered)
             and not gaps.keys() <= needed.keys()
             and any(gaps[name].any() for name in gaps.keys() & needed)
         )

@@ -226,7 +226,7 @@ METHODS = {
         "WLSMV",
         "WLSMV",
         "semmed",
-        _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'listwise'.")
+        _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'pairwise'.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
         | _all("mlr", "Leave `estimator` out, or leave `ordered` out to take the items as continuous.")

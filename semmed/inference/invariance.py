@@ -27,8 +27,8 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
     estimator.require("compare")
     if model.ordered:
         raise ModelError(
-            "`invariance` is not available with `ordered`, where its steps are not nested. Fit the model with "
-            "and without group_equal=['loadings', 'thresholds'], and use `compare`."
+            "`invariance` is not available with `ordered`, where its steps are not nested. Fit the model "
+            "with and without group_equal=['loadings', 'thresholds'], and use `compare`."
         )
     others = tuple(kind for kind in model.group_equal if kind not in (*_STEPS["strict"], "means"))
     if outcomes := [

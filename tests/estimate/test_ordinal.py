@@ -41,6 +41,11 @@ def fitted(name, data=None, **options):
     return semmed.fit(syntax, items() if data is None else data, ordered=ordered, **options)
 
 
+def exported(fit, data):
+    steps = [line[6:] for line in fit.to_lavaan().splitlines() if line.startswith("# [R] ")]
+    return lavaan(fit.to_lavaan(), data, "\n".join(steps))
+
+
 def estimates(fit):
     return fit.coefficients()[["estimate", "se"]]
 
@@ -97,6 +102,19 @@ def test_groups_agree_with_lavaan(equal):
         fit.invariance()
 
 
+@pytest.mark.parametrize("name", ["items", "mixed"])
+def test_pairwise_gaps_agree_with_lavaan_through_the_export(name):
+    own = items()[[*X, *M, *Y, "m2"]]
+    data = items().assign(**own.mask(np.random.default_rng(0).random(own.shape) < 0.15))
+    fit = fitted(name, data, missing="pairwise")
+    table, indices = exported(fit, data)
+    ours = estimates(fit).loc[lambda own: own.index.str.contains(r"=~| ~ |\|")]
+    close(ours, table.loc[ours.index, ["est", "se"]], 1e-4)
+    close(fit.fit_indices()["chisq_scaled"], indices["chisq.scaled"], 1e-4)
+    assert "pair by pair" in " ".join(str(fit.summary()).split())
+    close(fit.reliability(), fitted(name).reliability(), 0.03)
+
+
 def test_compare_gives_lavaans_scaled_difference():
     table = semmed.compare(fitted("nested"), fitted("items"))
     close(table[["chisq_diff", "df_diff"]].iloc[1], [from_lavaan()[1], 3], 1e-4)
@@ -110,8 +128,7 @@ def test_text_items_give_the_same_fit_here_and_in_the_export():
     fit = semmed.mediate(data, x="x", m="mo", y="yo", covariates="w", ordered=["yo"])
     plain = semmed.fit("mo ~ x + w; yo ~ x + mo + w", items(), ordered=True)
     close(estimates(fit).loc[estimates(plain).index], estimates(plain), 1e-6)
-    steps = [line[6:] for line in fit.to_lavaan().splitlines() if line.startswith("# [R] ")]
-    table, _ = lavaan(fit.to_lavaan(), data, "\n".join(steps))
+    table, _ = exported(fit, data)
     close(
         fit.indirect(method="delta1")[["estimate", "se"]].iloc[0], table.loc["indirect1", ["est", "se"]], 1e-4
     )

@@ -73,18 +73,22 @@ class Margin:
 
     def __init__(self, name: str, values: np.ndarray, causes: Causes) -> None:
         self.name, self.causes = name, causes
-        self.values, code = np.unique(values, return_inverse=True)
-        cells, self.cell = np.unique(causes.pattern * len(self.values) + code, return_inverse=True)
-        self.pattern, self.code = np.divmod(cells, len(self.values))
+        # A gap takes the lowest value, in a cell of its own that counts for nothing.
+        gaps = np.isnan(values)
+        self.values, code = np.unique(np.where(gaps, np.nanmin(values), values), return_inverse=True)
+        cells, self.cell = np.unique(
+            2 * (causes.pattern * len(self.values) + code) + gaps, return_inverse=True
+        )
+        (self.pattern, self.code), self.is_present = np.divmod(cells // 2, len(self.values)), cells % 2 == 0
 
     def predictors(self, beta: np.ndarray) -> np.ndarray:
         return beta @ self.designs.transpose(0, 2, 1) + self.offsets[:, None]
 
     def fit(self, weighting: Weighting, start: np.ndarray | None) -> MarginFit:
         weights, squared = weighting.of_cells(self.cell, len(self.code))
-        beta = self._estimates(weights, start)
+        beta = self._estimates(weights * self.is_present, start)
         predictors = self.predictors(beta)
-        scores = self._by_parameters(self._slopes(predictors))
+        scores = self._by_parameters(self._slopes(predictors) * self.is_present)
         # Outer products stand for the information, as in lavaan and Mplus.
         information = (scores * weights[..., None]).transpose(0, 2, 1) @ scores
         return MarginFit(beta, predictors, scores @ inverse(information)[0], squared)
@@ -147,15 +151,15 @@ class Linear(Margin):
 
     def __init__(self, name: str, values: np.ndarray, causes: Causes) -> None:
         super().__init__(name, values, causes)
-        self.sd = values.std()
-        self.y = (self.values[self.code] - values.mean()) / self.sd
+        self.sd = float(np.nanstd(values))
+        self.y = (self.values[self.code] - np.nanmean(values)) / self.sd
         self.x = np.column_stack([np.ones(len(self.y)), causes.patterns[self.pattern]])
         self.designs = np.zeros((2, len(self.y), self.x.shape[1] + 1))
         self.designs[0, :, :-1], self.designs[1, :, -1] = self.x, 1
         self.offsets = np.zeros((2, len(self.y)))
         self.to_user = self.sd * np.diag(np.r_[1, 1 / causes.sds, self.sd])
         self.to_user[0, 1:-1] = -self.sd * causes.means / causes.sds
-        self.origin = values.mean() * np.eye(len(self.to_user))[0]
+        self.origin = np.nanmean(values) * np.eye(len(self.to_user))[0]
 
     def _slopes(self, predictors: np.ndarray) -> np.ndarray:
         mean, variance = predictors

@@ -34,12 +34,15 @@ class Pair:
         else:
             cells, cell = np.unique(joint, return_inverse=True)
         self.cell, self.own = cell.astype(np.int32), np.divmod(cells, width)
+        self.is_present = first.is_present[self.own[0]] & second.is_present[self.own[1]]
 
     def fit(self, weighting: Weighting, fits: tuple[MarginFit, MarginFit], start: float | None) -> PairFit:
         weights, squared = weighting.of_cells(self.cell, len(self.own[0]))
         scores = self._scores(*(fit.predictors[..., own] for fit, own in zip(fits, self.own, strict=True)))
+        weights = weights * self.is_present
         rho = _root(scores, self._mended(weights), start or 0.0, 1e-9 if start is None else 1e-5)
         score, others = scores(rho[:, None])
+        score = score * self.is_present
         weighted = weights * score
         information = (weighted * score).sum(axis=1)[:, None]
         influence, units = score / information, np.ones(len(rho))
@@ -110,15 +113,19 @@ class Polychoric(Pair):
         self.source = np.unravel_index(found[1:], names.shape)
 
     def has_empty_quarter(self, weights: np.ndarray) -> np.ndarray:
-        return (self.is_table and weights.shape[1] == 4) & ((weights == 0).sum(axis=1) == 1)
+        return (self.is_table and self.is_present.sum() == 4) & (
+            (weights[:, self.is_present] == 0).sum(axis=1) == 1
+        )
 
     def _mended(self, weights: np.ndarray) -> np.ndarray:
         """As in lavaan, the one empty cell of a 2 by 2 table gets half a case, and the margins stay."""
         if not (empty := self.has_empty_quarter(weights)).any():
             return weights
-        signs = np.array([1, -1, -1, 1])
-        against = np.where(signs * signs[weights.argmin(axis=1), None] < 0, weights, np.inf).min(axis=1)
-        return weights + (empty * np.minimum(against, 1) * signs[weights.argmin(axis=1)])[:, None] * signs / 2
+        table, found, diagonal = weights[:, self.is_present], weights.copy(), np.array([1, -1, -1, 1])
+        signs = diagonal * diagonal[table.argmin(axis=1), None]
+        moved = np.where(signs < 0, table, 1).min(axis=1) / 2  # light weights have less to give
+        found[:, self.is_present] += (empty * moved)[:, None] * signs
+        return found
 
     def is_staircase(self, weights: np.ndarray) -> bool:
         """Whether no two cases of a sample disagree with the trend, so that the maximum is at 1 or -1."""

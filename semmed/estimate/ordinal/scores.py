@@ -11,12 +11,10 @@ from semmed.estimate.ordinal.bivariate import density, dependence
 
 def of_scores(covariance: np.ndarray, sds: np.ndarray, items: Sequence[str], sample: Sample) -> np.ndarray:
     """`covariance` is of the responses, whose SDs are `sds`, or of a part of them."""
-    cuts, rows = {}, sample.stacked
+    cuts = {}
     for i, name in enumerate(items):
         if scores := sample.scores.get(name):
-            below = np.average(
-                rows.columns[name][:, None] <= scores[:-1], axis=0, weights=rows.design.weights
-            )
+            below = np.average(sample.original(name)[:, None] <= scores[:-1], 0, sample.weights_of(name))
             cuts[i] = special.ndtri(below), np.diff(scores)
     slopes = [density(cuts[i][0]) @ cuts[i][1] / sds[i] if i in cuts else 1.0 for i in range(len(items))]
     found = covariance * np.outer(slopes, slopes)

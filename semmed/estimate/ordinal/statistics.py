@@ -123,6 +123,7 @@ class Statistics:
                 )
             if isinstance(margin, Linear):
                 z = ((margin.y - fit.predictors[0, 0]) / np.sqrt(fit.beta[0, -1]))[margin.cell]
+                z = z[margin.is_present[margin.cell]]
                 skew, excess, noise = np.mean(z**3), np.mean(z**4) - 3, np.sqrt(6 / len(z))
                 if abs(skew) > max(1, 3 * noise) or excess > max(2, 8 * noise):
                     warn(
@@ -135,8 +136,16 @@ class Statistics:
         mended = []
         for pair, fit in zip(self.pairs, self.pair_fits, strict=True):
             names, is_perfect = quoted(m.name for m in pair.margins), not np.isfinite(fit.influence).all()
+            both = np.unique(pair.cell)
+            both = both[pair.is_present[both]]
+            if any(
+                len(np.unique(m.code[own[both]])) < 2 for m, own in zip(pair.margins, pair.own, strict=True)
+            ):
+                raise DataError(
+                    f"Too few rows have both {names}, so they have no correlation. Leave one of them out."
+                )
             if isinstance(pair, Polychoric):
-                table = tally(pair.cell, len(pair.own[0]), weighting.plain)
+                table = tally(pair.cell, len(pair.own[0]), weighting.plain) * pair.is_present
                 is_perfect |= pair.is_staircase(table)
                 mended += [names] * int(pair.has_empty_quarter(table)[0])
             if is_perfect:

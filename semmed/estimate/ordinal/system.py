@@ -15,7 +15,7 @@ _OWN_DERIVATIVES = 12  # larger batches share those of their median
 
 
 class System:
-    """Group g's parameters are `theta @ maps[g]`. `moments` has each sample's statistics and their weights."""
+    """Group g's parameters are `theta @ maps[g]`. `moments` has the statistics and their weights."""
 
     def __init__(self, groups: Sequence[Group], ties: Sequence[Tie]) -> None:
         self.groups, self.structures = groups, [group.structure for group in groups]
@@ -89,7 +89,7 @@ class System:
         lengths = np.linalg.norm(weighted, axis=0)
         _, values, vectors = np.linalg.svd(weighted / np.where(lengths > 1e-10, lengths, np.inf), False)
         if (lost := np.flatnonzero((np.abs(vectors[values < 1e-6]) > 0.01).any(axis=0))).size:
-            names = dict.fromkeys(name for own in lost for name in self.names[own])
+            names = dict.fromkeys(name for own in lost for name in self.names[int(own)])
             raise ModelError(
                 f"The model is not identified: the data cannot determine {quoted(names)}. Fix one, or add "
                 "indicators. An ordered variable needs no factor of its own."

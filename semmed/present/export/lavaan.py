@@ -93,6 +93,7 @@ class _Writer:
         estimator, sample = self.analysis.estimator, self.analysis.sample
         options = "data = d" if sample.has_rows else f"sample.cov = S, sample.nobs = {sample.n}"
         options += ', missing = "ml"' * sample.has_gaps
+        options += ', missing = "pairwise"' * (sample.missing == "pairwise")
         options += ", fixed.x = FALSE" * (not self.model.fixed_x)
         if estimator.settings.estimator == "mlr":
             options += ', estimator = "MLR"'

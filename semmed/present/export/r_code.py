@@ -78,6 +78,8 @@ def preparation(
             for indicator, codes in zip(category.indicators, category.codes.T, strict=True):
                 yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
         elif name in ordered and not all(map(is_number, words := list(sample.labels[name].values()))):
+            if marks := sample.missing_marks.get(name):
+                yield f"{source}[is.element({source}, {vector(marks)})] = NA"
             # The words may be value labels, in whose place R has read their numbers.
             is_coded, places = f"is.numeric({source}) || is.logical({source})", _position(source, words)
             yield f"{column(names[name])} = if ({is_coded}) +{source} else {places}"
