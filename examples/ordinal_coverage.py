@@ -7,7 +7,7 @@ from scipy import special
 
 import semmed
 
-N, SAMPLES, BOOT = (500, 2, 20) if QUICK else (500, 1000, 500)
+N, SAMPLES = 500, 2 if QUICK else 1000
 A, B, DIRECT = 0.5, 0.4, 0.1
 LOADINGS = (0.8, 0.7, 0.6)
 CUTS = special.ndtri([0.55, 0.8, 0.93])  # 55%, 25%, 13% and 7% in the four categories
@@ -25,12 +25,12 @@ for _ in range(SAMPLES):
             for i, loading in enumerate(LOADINGS, 1)
         }
     )
-    fit = semmed.mediate(data, x="X", m="M", y="Y", latent=LATENT, ordered=True, boot=BOOT)
-    rows += [fit.indirect(method=own).assign(method=own) for own in ("delta2", "montecarlo", "percentile")]
+    fit = semmed.mediate(data, x="X", m="M", y="Y", latent=LATENT, ordered=True)
+    rows += [fit.indirect(method=own).assign(method=own) for own in ("delta2", "product", "montecarlo")]
 
 found = pd.concat(rows).assign(true=A * B)
 found = found.assign(
     bias=found["estimate"] - found["true"], coverage=found["true"].between(found["lower"], found["upper"])
 )
-print(f"{SAMPLES} samples by WLSMV; {BOOT} resamples")
+print(f"{SAMPLES} samples by WLSMV")
 print(found.groupby("method", sort=False)[["true", "bias", "se", "coverage"]].mean().round(3))

@@ -23,6 +23,7 @@ EXPECTED = {
     "multilevel_coverage": "random slopes, within +delta2",
     "survey_coverage": "unweighted +delta2",
     "imputation_coverage": "listwise +-1.0",
+    "ordinal_coverage": "montecarlo +0.2",
     "latent_coverage": "indirect at W = 1",
 }
 
