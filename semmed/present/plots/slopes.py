@@ -65,6 +65,8 @@ def _height(analysis: Analysis, target: str, point: Point) -> float:
 
 
 def _axis(analysis: Analysis, target: str) -> str:
+    if target in analysis.model.ordered:
+        return f"{target}, latent response"
     family = analysis.model.family(target)
     return f"Probability of {event(analysis, target)}" if family and family.kind == "binary" else target
 
