@@ -158,7 +158,8 @@ def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> 
     if names := [name for name in model.indicators if name in model.arrows and (name,) in free - shared]:
         warn(
             f"The loadings of {quoted(names)} differ between the groups, so their paths cannot be compared. "
-            "Add group_equal=['loadings'], and test it with `invariance`."
+            "Add group_equal=['loadings'], and test it with "
+            f"`{'compare' if model.ordered else 'invariance'}`."
         )
     moderators = dict.fromkeys(name for p in model.parameters if p.is_slope for name in p.rhs[1:])
     if names := [name for name in moderators if name in model.indicators]:

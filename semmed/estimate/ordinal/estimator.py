@@ -119,7 +119,7 @@ class OrdinalEstimator(Estimator):
         return (
             "Fitted by semmed's own WLSMV: diagonally weighted least squares on thresholds and polychoric "
             "correlations, in the delta parameterization, with a scaled and shifted test."
-        ) + " Missing values are left out pair by pair." * (self.sample.missing == "pairwise")
+        )
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """An ordered variable stands for its latent response."""

@@ -77,6 +77,7 @@ def sample_in_words(analysis: Analysis) -> str:
     sample, se = analysis.sample, analysis.estimator.settings.se
     size = f"N = {sample.n}" + ", from a covariance matrix" * (not sample.has_rows)
     size += ", with missing values handled by full-information maximum likelihood" * analysis.sample.has_gaps
+    size += ", with missing values left out pair by pair" * (sample.missing == "pairwise")
     errors = f"by {_ERRORS[se]}" if se in _ERRORS else f"robust ({se.upper()})"
     if se == "ols" and (count := len(analysis.model.families)):
         linear = f", and {errors} in linear equations" * (count < len(analysis.model.equations))
