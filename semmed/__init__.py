@@ -1,9 +1,9 @@
 """Mediation and moderated mediation on a structural-equation backend."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from semmed.errors import DataError, EstimationError, ModelError, OptionError, SemmedError, SemmedWarning
+from semmed.loading import load as _load
 from semmed.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -75,9 +75,9 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "datasets":
-        return import_module("semmed.datasets")
+        return _load("semmed.datasets")
     if name in _HOMES:
-        return getattr(import_module(f"semmed.{_HOMES[name]}"), name)
+        return getattr(_load(f"semmed.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'semmed' has no attribute {name!r}")
 
 

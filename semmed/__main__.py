@@ -1,6 +1,6 @@
 """`python -m semmed`."""
 
-from semmed.cli.main import main
+from semmed.cli.main import command
 
 if __name__ == "__main__":
-    main()
+    command()

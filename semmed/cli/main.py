@@ -1,5 +1,6 @@
 """The `semmed` command. Heavy libraries load only once a command runs."""
 
+import gc
 import os
 import sys
 import warnings
@@ -65,6 +66,15 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ["MPLBACKEND"] = "agg"
     with _writing_utf8(sys.stdout), _writing_utf8(sys.stderr):
         _run(arguments)
+
+
+def command() -> None:
+    """As `main`, in a process of its own. That ends without a last search for garbage."""
+    gc.set_threshold(20_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def _run(arguments: list[str] | None) -> None:

@@ -1,22 +1,19 @@
-"""Which Estimator fits a model. This is the one place that knows them all."""
+"""Which Estimator fits a model. This is the one place that knows them all.
+
+The rarer ones are imported on first use, which keeps the first call short.
+"""
 
 from semmed.data.sample import Sample
 from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator, Settings
-from semmed.estimate.glm.estimator import FamilyEstimator
-from semmed.estimate.imputation.estimator import Imputed
-from semmed.estimate.lms.estimator import LMSEstimator
-from semmed.estimate.mixed.estimator import MixedEstimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
-from semmed.estimate.ordinal.estimator import OrdinalEstimator
 from semmed.estimate.paired.batches import PairedBatches, PairedResamples
 from semmed.estimate.paired.estimator import PairedEstimator
 from semmed.estimate.pooling import Pooled, fitted_to_each
 from semmed.estimate.separate import SeparateGroups
-from semmed.estimate.twolevel.estimator import TwoLevelEstimator
 from semmed.model.groups import for_groups
 from semmed.model.levels import TwoLevels
 from semmed.model.paired import paired_roles
@@ -39,6 +36,8 @@ def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
         support.require(["pooled"], settings.features)
         pooled = Pooled(sample, fitted_to_each(model, sample, settings, _fitted))
     elif sample.missing == "impute":
+        from semmed.estimate.imputation.estimator import Imputed
+
         support.require(["imputed"], settings.features)
         pooled = Imputed(model, sample, settings, _fitted)
     else:
@@ -49,16 +48,26 @@ def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
     if isinstance(model, TwoLevels):
+        from semmed.estimate.twolevel.estimator import TwoLevelEstimator
+
         return TwoLevelEstimator(model, sample, settings)
     if paired_roles(model):
         return PairedEstimator(model, sample, settings)
     if model.multilevel:
+        from semmed.estimate.mixed.estimator import MixedEstimator
+
         return MixedEstimator(model, sample, settings)
     if model.ordered:
+        from semmed.estimate.ordinal.estimator import OrdinalEstimator
+
         return OrdinalEstimator(model, sample, settings)
     if model.integrates:
+        from semmed.estimate.lms.estimator import LMSEstimator
+
         return LMSEstimator(model, sample, settings)
     if model.families:
+        from semmed.estimate.glm.estimator import FamilyEstimator
+
         return FamilyEstimator(model, sample, settings, *parts_and_ties(model, sample))
     if not (sample.groups or model.constraints):
         return NormalEstimator(model, sample, settings)

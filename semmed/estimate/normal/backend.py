@@ -10,6 +10,7 @@ import numpy as np
 
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.structure import Regression, Structure
+from semmed.loading import load
 
 _MOST_CELLS = 30_000_000
 _MOST_WORK = 5e9
@@ -34,8 +35,7 @@ def quiet() -> Iterator[None]:
 
 def imported() -> Any:
     with quiet():
-        import semopy
-    return semopy
+        return load("semopy")
 
 
 def _stages(problem: Problem) -> list[Regression]:
