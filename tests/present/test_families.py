@@ -57,7 +57,7 @@ def test_curves_and_slopes_are_probabilities(fit):
 def test_the_report_tests_a_ratio_against_one(fit, tmp_path):
     fit.report(tmp_path / "report.html", scale="ratio", at={"educ": 5})
     page = (tmp_path / "report.html").read_text()
-    assert "was above 1 at educ = 5, ratio = 1." in page and "Leaves out 1" in page
+    assert "At educ = 5, this indirect effect was above 1, risk ratio = 1." in page and "Leaves out 1" in page
     assert "Not drawn" not in page and "leaves out zero" not in page.lower()
 
 

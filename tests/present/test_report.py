@@ -126,7 +126,7 @@ def test_a_standardized_report_says_how_each_number_was_made(tmp_path):
     fit = semmed.fit("m ~ a*x + w + x:w; y ~ x + b*m; ab := a*b", simulated(), boot=0)
     fit.report(tmp_path / "a.html", method="product", standardize="xy")
     text = (tmp_path / "a.html").read_text()
-    assert "Indirect effects have 95% Monte Carlo intervals" in text
+    assert "indirect effects and defined parameters, we report 95% Monte Carlo intervals" in text
     assert "intervals by the distribution of the product" not in text
     assert "Defined parameters, unstandardized" in text
     assert 'type="range"' in text

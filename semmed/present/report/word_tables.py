@@ -13,7 +13,8 @@ from semmed.present.report.word_text import WIDTH, element, write
 from semmed.present.report.wording import safe
 from semmed.present.text.blocks import Table
 
-_PADDING = 11.5  # points, on both sides of a cell together
+_MARGIN = 3  # points on each side of a cell
+_PADDING = 2 * _MARGIN + 1
 _LONGEST_WORD = 10.0  # ems; a longer name is broken
 _KEPT_WHOLE = 20  # rows; a longer table may run over a page's end
 _SYMBOLS = re.compile(r"\b(SE|SD|df|[FNRptz])(?![A-Za-z])")
@@ -24,12 +25,12 @@ _HEADERS = (
 
 
 def _ems(text: str) -> float:
-    """A generous guess at the width in Times."""
+    """The width in a broad typeface, so that no number breaks where Times is not installed."""
 
     def one(letter: str) -> float:
         if unicodedata.east_asian_width(letter) in "WF" or letter in "→mwMW%@":
             return 1.0
-        return 0.3 if letter in " .,:il" else 0.74 if letter.isupper() else 0.53
+        return 0.33 if letter in " .,:il" else 0.84 if letter.isupper() or letter in "-<=~" else 0.64
 
     return sum(one(letter) for letter in text if not unicodedata.combining(letter))
 
@@ -110,6 +111,9 @@ def add_table(document: Any, table: Table) -> None:
     size, widths = _widths(table)
     grid, style = document.add_table(0, len(widths)), document.styles["Table Text"].style_id
     grid.autofit = False
+    margins = element("tblCellMar")
+    margins.extend(element(side, w=20 * _MARGIN, type="dxa") for side in ("left", "right"))
+    grid._tbl.tblPr.insert_element_before(margins, "w:tblLook")
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Pt(width)
     last = len(heads) + len(body) - 1
