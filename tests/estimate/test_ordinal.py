@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import close, lavaan, refused, run_r, simulated, warns, with_indicators
 
 import semmed
-from semmed.estimate.ordinal.bivariate import dependence
+from semmed.estimate.ordinal.bivariate import dependence, unlikely
 from semmed.estimate.resampling.weights import Given
 
 X, M, Y = ([f"{name}_{i}" for i in (1, 2, 3)] for name in "xmy")
@@ -139,6 +139,19 @@ def test_the_bivariate_normal(rho):
     points = np.array([[0, 0], [0, -1], [1.5, 0], [-2, 0.7], [1, 2.5]])
     found = dependence(*points.T, np.array(rho)) + stats.norm.cdf(points).prod(axis=1)
     close(found, stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(points), 1e-5)
+
+
+@pytest.mark.parametrize("rho", [0.85, 0.95, -0.97])
+def test_a_careless_answer_keeps_its_tiny_chance(rho):
+    ends = np.sort(np.sign(rho) * np.array([2.0, 30.0]))[::-1]
+    found = unlikely(np.array([[-1.5], [-2.5]]), ends[:, None], np.array([rho]))
+    given = integrate.quad(
+        lambda x: stats.norm.pdf(x) * stats.norm.sf(2, abs(rho) * x, np.sqrt(1 - rho**2)),
+        -2.5,
+        -1.5,
+        epsabs=0,
+    )
+    close(found / given[0], 1, 1e-6)
 
 
 @pytest.mark.parametrize("name", ["nested", "mixed"])

@@ -37,6 +37,20 @@ def dependence(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
     return found * angle
 
 
+def unlikely(first: np.ndarray, second: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """The chance of rectangles far off the trend, from their two ends, upper first.
+
+    It is counted from a correlation of 1 or -1, since from 0 all its digits would cancel.
+    """
+    second, angle = np.where(rho < 0, -second[::-1], second), np.arcsin(np.abs(rho))
+    upper, lower = np.minimum(first[0], second[0]), np.maximum(first[1], second[1])
+    points, weights = _rule(40)
+    sine = np.sin(angle + (np.pi / 2 - angle) * points[:, None])
+    h, k = first[:, None, None], second[None, :, None]
+    (a, b), (c, d) = np.exp(-((h - k) ** 2) / (2 * (1 - sine * sine)) - h * k / (1 + sine))
+    return between(upper, lower) - weights @ (a - b - c + d) * (np.pi / 2 - angle)
+
+
 def _by_owen(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
     h, k = (np.where(own == 0, 1e-20, own) for own in (h, k))
     root, first, second = np.sqrt(1 - rho * rho), special.ndtr(h), special.ndtr(k)

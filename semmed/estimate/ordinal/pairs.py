@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from semmed.estimate.ordinal.bivariate import between, density, dependence
+from semmed.estimate.ordinal.bivariate import between, density, dependence, unlikely
 from semmed.estimate.ordinal.margins import Linear, Margin, MarginFit, Weighting
 
 LARGEST = 0.999
@@ -147,11 +146,13 @@ class Polychoric(Pair):
 
         def scores(rho: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
             root = np.sqrt(1 - rho * rho)
-            chance = np.maximum(apart + over_cells(dependence(h, k, rho)), 1e-16)
+            chance = apart + over_cells(dependence(h, k, rho))
+            if (tiny := chance < 1e-10).any():
+                own = np.broadcast_to(rho, tiny.shape)[tiny]
+                chance[tiny] = np.maximum(unlikely(first[:, tiny], second[:, tiny], own), 1e-300)
 
             def by_ends(own: np.ndarray, other: np.ndarray) -> np.ndarray:
-                upper, lower = (special.ndtr((end - rho * own) / root) for end in other)
-                return signs * density(own) * (upper - lower) / chance
+                return signs * density(own) * between(*((end - rho * own) / root for end in other)) / chance
 
             score = over_cells(density(h) * density((k - rho * h) / root) / root) / chance
             return score, lambda: np.array([by_ends(first, second), by_ends(second, first)])
@@ -170,7 +171,7 @@ def _root(scores: Scores, weights: np.ndarray, start: float, tolerance: float) -
         secant = (earlier - total) / (rho - before)
         step = total / np.where(secant > 0, secant, (weights * score * score).sum(axis=1))
         low, high = np.where(total > 0, rho, low), np.where(total < 0, rho, high)
-        # Half-way to a side that is still open: far too near 1, unlikely cells lose their digits.
+        # At most half-way to a side that is still open.
         new = np.clip(rho + step, np.where(low > -1, -1, (rho - 1) / 2), np.where(high < 1, 1, (rho + 1) / 2))
         new = np.where((new < low) | (new > high), (low + high) / 2, new)
         before, earlier, rho = rho, total, np.where(moving, new, rho)
