@@ -175,3 +175,13 @@ def test_the_results_paragraph_of_many_probe_points_points_to_the_table(tmp_path
     text = results_paragraph(fit, tmp_path, at={"w": np.linspace(2, 5, 13)})
     assert text.count("At w = ") == 12
     assert text.endswith(". The tables give the rest.")
+
+
+def test_the_results_paragraph_says_where_a_region_and_an_interval_disagree(tmp_path):
+    fit = numbered(2, boot=0)
+    at = {"w": fit.johnson_neyman("w", method="delta2").boundaries[-1] + np.array([-0.005, 0.2])}
+    tested, bounded = (fit.indirect(at=at, method=name)["lower"] > 0 for name in ("delta2", "montecarlo"))
+    assert (tested.tolist(), bounded.tolist()) == ([False, True], [True, True])
+    assert f"That test and the interval disagree at w = {at['w'][0]:.2f}. " in results_paragraph(
+        fit, tmp_path, at=at
+    )

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, permutations
 
 from semmed.effects.estimands import Estimand
+from semmed.errors import listing
+from semmed.inference.analysis import EffectCurve
 from semmed.inference.methods import METHODS
 from semmed.present.report.apa_method import method_paragraph
 from semmed.present.report.wording import (
@@ -96,6 +98,8 @@ class _Findings:
             verdict = prose.verdict(row := table.loc[p.name].to_dict())
             term = " × ".join(variable(self.analysis, name) for name in p.rhs)
             symbol = "unstandardized " * bool(self.summary.request.standardize) + "<i>b</i>"
+            if self.summary.model.family(p.lhs[0]):
+                symbol += f" (in {families.scale_name(self.analysis.on_link, p.lhs[0])})"
             numbers, self.named = self.numbers(row, symbol, True), ""
             yield f"the {term} interaction on {safe(p.lhs[0])} was {_UNTESTED.get(verdict, verdict)}{numbers}"
 
@@ -111,6 +115,20 @@ class _Findings:
             method = f" ({METHODS[self.summary.normal_method].title})" * (not is_linear)
             finding = safe(with_minus(prose.region_in_words(self.analysis, curve, "was")))
             yield f"by the Johnson-Neyman technique{method}, {subject} {finding}"
+            if disputed := self.disputed(curve):
+                yield f"that test and the interval disagree at {safe(curve.moderator)} = {disputed}."
+
+    def disputed(self, curve: EffectCurve) -> str:
+        """The probe points at which a region says other than the intervals that were just told."""
+        wanted = {"path": curve.estimand.name, **curve.estimand.columns}
+        wanted |= {f"at_{name}": value for name, value in curve.point.items()}
+        return listing(
+            safe(self.analysis.probes.shown(curve.moderator, row[f"at_{curve.moderator}"]))
+            for row in self.rows("indirect")
+            if all(row.get(name) == value for name, value in wanted.items())
+            and (verdict := prose.verdict(row, self.null)) not in _UNTESTED
+            and (row["p"] < 1 - self.summary.level) == (verdict == "not significant")
+        )
 
     def contrasts(self) -> Iterator[str]:
         if len(self.summary.data.get("contrasts", ())) > _MOST_ASIDES:

@@ -405,7 +405,9 @@ class Summary:
             table = effect_size.effect_sizes(analysis, self.tracer.indirect(), at, method, level)
             self.blocks.append(Heading("Effect sizes"))
             self._table(
-                "effect_sizes", f"With {METHODS[method].title} intervals", table.reset_index(names="measure")
+                "effect_sizes",
+                f"Effect sizes with {METHODS[method].title} intervals",
+                table.reset_index(names="measure"),
             )
         if request.sensitivity:
             method = "montecarlo" if self.family == "product" else self.method
