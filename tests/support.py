@@ -1,6 +1,7 @@
 """Simulated data, and the outside programs that give expected values."""
 
 import io
+import runpy
 import shutil
 import subprocess
 import tempfile
@@ -67,6 +68,12 @@ def with_indicators(data, names, seed=1):
 def numbered(model, data=None, **options):
     data = simulated() if data is None else data
     return semmed.mediate(data, x="x", m="m", y="y", model=model, **ROLES[model], **options)
+
+
+@cache
+def designs(n=600):
+    """One fit of each kind, waiting for its options."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "every_design.py"))["designs"](n)
 
 
 def ols(formula, data, **options):

@@ -1,5 +1,6 @@
-"""The same calls on a local Dask cluster, on loopback."""
+"""The same calls on threads and on a local Dask cluster, on loopback."""
 
+import _thread
 import os
 import threading
 import time
@@ -8,7 +9,7 @@ import joblib
 import pandas as pd
 import pytest
 from dask.distributed import Client, LocalCluster
-from support import numbered
+from support import designs, numbered
 
 import semmed
 
@@ -40,6 +41,42 @@ def test_resamples_are_the_same_on_a_cluster(client):
         found = numbered(5).indirect(method="bca")
     assert sum(finished(client).values()) > before
     pd.testing.assert_frame_equal(found, numbered(5).indirect(method="bca"), check_exact=True)
+
+
+@pytest.mark.parametrize("name", designs(200))
+def test_every_estimator_gives_the_same_on_any_workers(client, name, capsys):
+    def intervals(**options):
+        fit = designs(200)[name](boot=24, **options)
+        fit._analysis.estimator.chunk = 8  # several batches, even of so few resamples
+        return fit.indirect(method="percentile")
+
+    alone, before = intervals(n_jobs=1, progress=True), sum(finished(client).values())
+    assert "Resampling" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(intervals(n_jobs=2), alone, check_exact=True)
+    with joblib.parallel_config(backend="dask"):
+        pd.testing.assert_frame_equal(intervals(), alone, check_exact=True)
+    assert sum(finished(client).values()) > before
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_interrupt_stops_the_batches_and_leaves_the_fit_usable(n_jobs, monkeypatch):
+    """Every estimator's resamples pass through the same loop."""
+    fit, started = numbered(5, n_jobs=n_jobs), []
+    estimator = fit._analysis.estimator
+    refit, estimator.chunk = estimator.refit, 10
+
+    def interrupted(weights):
+        started.append(weights)
+        if weights.chunk == 3:
+            _thread.interrupt_main()
+        time.sleep(0.01)
+        return refit(weights)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(estimator, "refit", interrupted)
+        fit.indirect()
+    assert len(started) < 100  # of 500
+    assert fit.indirect()["lower"].notna().all()
 
 
 def test_power_is_the_same_when_a_worker_is_lost_midway(client):

@@ -24,6 +24,7 @@ EXPECTED = {
     "survey_coverage": "unweighted +delta2",
     "imputation_coverage": "listwise +-1.0",
     "ordinal_coverage": "montecarlo +0.2",
+    "every_design": r"WLSMV +0\.[12]",
     "latent_coverage": "indirect at W = 1",
 }
 

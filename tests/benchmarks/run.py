@@ -20,7 +20,9 @@ from timing import in_turns, seconds
 import semmed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from first_call import first_call  # noqa: E402
 from groups import groups  # noqa: E402
+from growth import growth  # noqa: E402
 from imputation import imputation  # noqa: E402
 from lms import lms  # noqa: E402
 from multilevel import multilevel  # noqa: E402
@@ -175,6 +177,8 @@ SECTIONS = (
     product,
     power,
     scale,
+    growth,
+    first_call,
     families,
     groups,
     imputation,

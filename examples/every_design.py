@@ -1,0 +1,62 @@
+"""Simulated data: one analysis of each kind of design."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import semmed
+
+ROLES = {"x": "x", "m": "m", "y": "y"}
+LATENT = {"x": "x", "m": "M", "y": "y", "latent": {"M": ["m1", "m2", "m3"]}}
+TWO_LEVELS = "level: 1\n m ~ x\n y ~ m + x\nlevel: 2\n y ~ m"
+
+
+def study(n: int, seed: int = 0) -> pd.DataFrame:
+    """Ten cases in each site. Within sites, the indirect effect is 0.5 times 0.4."""
+    rng, row = np.random.default_rng(seed), np.arange(n)
+    x, w, e, u, before, *noise = rng.normal(size=(10, n))
+    site = rng.normal(0, 0.5, (2, n // 10))[:, row // 10]
+    m = 0.5 * x + e + site[0]
+    y = 0.2 * x + 0.4 * m + u + site[1]
+    items = {f"m{i}": m + 0.6 * noise[i] for i in (1, 2, 3)}
+    items |= {f"w{i}": w + 0.6 * rng.normal(size=n) for i in (1, 2, 3)}
+    design = {"site": row // 10, "arm": row % 2, "region": row // 10 % 4, "weight": 1 + row % 3}
+    conditions = {
+        "m0": before,
+        "y0": noise[0],
+        "m_after": before + 0.5 + e,
+        "y_after": noise[0] + 0.2 + 0.4 * e + u,
+    }
+    return pd.DataFrame({"x": x, "w": w, "m": m, "y": y, **items, **design, **conditions})
+
+
+def designs(n: int = 600) -> dict[str, Callable[..., semmed.Fit]]:
+    """Each takes the options of a fit."""
+    data, items = study(n), ["m1", "m2", "m3"]
+    gappy = data.assign(m=data["m"].mask(data.index % 4 == 0), m2=data["m2"].mask(data.index % 4 == 0))
+    likert = data.assign(**{item: np.digitize(data[item], [-1, 0, 1]) for item in items})
+    product = LATENT | {"w": "W", "model": 3, "latent": LATENT["latent"] | {"W": ["w1", "w2", "w3"]}}
+    mediate = semmed.mediate
+    return {
+        "binary outcome": partial(
+            mediate, data.assign(y=1 * (data["y"] > 0)), **ROLES, family={"y": "logit"}
+        ),
+        "groups": partial(mediate, data, **ROLES, group="arm"),
+        "equal loadings": partial(mediate, data, **LATENT, group="arm", group_equal="loadings"),
+        "survey": partial(mediate, data, **ROLES, weights="weight", strata="region", cluster="site"),
+        "two conditions": partial(semmed.repeated, data, m=("m0", "m_after"), y=("y0", "y_after")),
+        "random slopes": partial(semmed.multilevel, data, **ROLES, cluster="site", random=["a1", "b1"]),
+        "two levels": partial(semmed.fit, TWO_LEVELS, data, cluster="site"),
+        "imputation": partial(mediate, gappy, **ROLES, missing="impute", imputations=30),
+        "MLR with FIML": partial(mediate, gappy, **LATENT, estimator="mlr", missing="fiml"),
+        "WLSMV": partial(mediate, likert, **LATENT, ordered=items),
+        "LMS": partial(mediate, data, **product, estimator="lms"),
+    }
+
+
+if __name__ == "__main__":
+    for name, fitted in designs().items():
+        row = fitted(boot=1000).summary().to_dict()["indirect"][0]
+        print(f"{name:16} {row['estimate']:.3f} [{row['lower']:.3f}, {row['upper']:.3f}]")
