@@ -47,13 +47,20 @@ class Design(TypedDict, total=False):
     progress: bool | None
 
 
+class _Default(str):
+    """Tells a default from the same word given by the user."""
+
+
+_USUAL = _Default("percentile")
+
+
 def power(
     coefficients: Mapping[str, float | str] | Fit,
     *,
     n: int | Sequence[int],
     model: Any = 0,
     at: Mapping[str, Any] | None = None,
-    test: Names = "percentile",
+    test: Names = _USUAL,
     reps: int = 1000,
     boot: int = 1000,
     alpha: float = 0.05,
@@ -77,7 +84,8 @@ def power(
     at : dict, optional
         A value for each moderator. By default its mean.
     test : str or list of str
-        Any interval method, ``"joint"`` or ``"causal_steps"``. All see the same samples.
+        Any interval method, ``"joint"`` or ``"causal_steps"``. All see the same samples. With
+        `cluster_size`, the default is ``"montecarlo"``, as in `multilevel`.
     reps, boot : int
         Simulated studies, and the resamples or Monte Carlo draws in each.
     alpha : float
@@ -132,7 +140,7 @@ def power(
     0   50  joint   0.55  0.0  x -> m -> y
     1  100  joint   0.93  0.0  x -> m -> y
     """
-    tests = checked_tests(test)
+    tests = checked_tests("montecarlo" if test is _USUAL and as_list(design.get("cluster_size")) else test)
     limits.REPLICATIONS.check(reps := whole("reps", reps, 1))
     rows = []
     for cases in as_list(design.get("cluster_size")) or [None]:

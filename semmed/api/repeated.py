@@ -68,7 +68,7 @@ def repeated(
         raise ModelError(f"{quoted(twice)} is given more than once. A column has one role.{hint}")
     if switch("serial", serial) and len(mediators) < 2:
         raise ModelError("`serial` needs two or more pairs in `m`, in their causal order.")
-    refuse_unsupported("paired", options, data, "Leave `missing` out, or use `multilevel` on long data.")
+    refuse_unsupported("paired", options, "Impute the columns of both conditions")
     support.require(["paired"], ["latent"] * bool(options.get("std_lv")))
     call = {
         "m": mediators if is_nested else mediators[0],
@@ -97,9 +97,12 @@ def _differences(model: Model, source: Any, n: int | None, options: dict[str, An
         raise OptionError(
             "With `repeated`, `center` takes the moderator alone: a centred difference has no effect."
         )
+    centres: dict[str, float] = {}
     if center and roles.w in sample.columns and (center is not True or sample.kind(roles.w).has_range):
-        centre = weighted.mean(values := sample.columns[roles.w], sample.design.weights)
-        sample = replace(
-            sample, columns=sample.columns | {roles.w: values - centre}, centres={roles.w: centre}
-        )
-    return with_differences(sample, roles)
+        centres = {roles.w: weighted.mean(sample.stacked.columns[roles.w], sample.stacked.design.weights)}
+
+    def made(own: Sample) -> Sample:
+        centred = {name: own.columns[name] - centre for name, centre in centres.items()}
+        return with_differences(replace(own, columns=own.columns | centred, centres=centres), roles)
+
+    return replace(made(sample), imputations=tuple(map(made, sample.imputations)))

@@ -8,7 +8,7 @@ from typing import Any
 from semmed.arguments import as_list, column_name, names, whole
 from semmed.data.coding import by_predictor, recoded
 from semmed.data.files.reader import OVERRIDES
-from semmed.data.imputations import ready_made, unstacked
+from semmed.data.imputations import ready_made, unstacked, with_gaps_of
 from semmed.data.preparation import from_covariance, from_rows
 from semmed.data.sample import Sample
 from semmed.data.sampling import DesignColumns
@@ -19,7 +19,7 @@ from semmed.model.parameters import Model, term_name
 from semmed.model.random_slopes import TWO_LEVELS_ONLY
 
 
-def refuse_unsupported(method: str, options: Any, source: Any, way_out: str, **more: Any) -> None:
+def refuse_unsupported(method: str, options: Any, way_out: str, **more: Any) -> None:
     """For the estimators that take complete rows and linear equations, before the data are read."""
     asked = {name: names(options.get(name)) for name in ("group", "weights", "strata")} | more
     asked["fiml"] = options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x")
@@ -30,8 +30,10 @@ def refuse_unsupported(method: str, options: Any, source: Any, way_out: str, **m
         raise OptionError(
             f"`family` is not available with {title}, whose equations are linear. Leave it out."
         )
-    if options.get("missing") == "impute" or options.get("imputed_by") or isinstance(source, list | tuple):
-        raise OptionError(f"Imputations are not available with {title}. {way_out}")
+    if options.get("missing") == "impute":
+        raise OptionError(
+            f"missing='impute' is not available with {title}. {way_out}, and give the imputations as `data`."
+        )
 
 
 def check_levels(model: Model, options: dict[str, Any], source: Any, n: int | None) -> None:
@@ -40,9 +42,7 @@ def check_levels(model: Model, options: dict[str, Any], source: Any, n: int | No
     if 1 < len(as_list(options.get("cluster"))) < 5:
         raise OptionError(f"`cluster` takes the name of one column. {TWO_LEVELS_ONLY}")
     asked = {"products": model.products, "constraints": model.constraints, "center": options.get("center")}
-    refuse_unsupported(
-        "twolevel", options, source, "A cluster keeps its complete rows, however few.", **asked
-    )
+    refuse_unsupported("twolevel", options, "Impute with a method for clusters", **asked)
     if n is not None or options.get("cluster") is None:
         raise OptionError(
             "Syntax with 'level:' needs rows of data, and their column of clusters as `cluster`."
@@ -104,12 +104,15 @@ def sample_of(model: Model, source: Any, n: int | None, options: dict[str, Any],
         return prepared(source, missing, overrides)
     if is_list and imputed_by:
         raise OptionError("Give a list of imputations, or one stacked table with `imputed_by`, but not both.")
+    has_levels = isinstance(model, TwoLevels) or bool(model.multilevel)
     if imputed_by is None:
         sources = {str(number): own for number, own in enumerate(source, 1)}
-        return ready_made(sources, partial(prepared, missing="imputed", overrides=overrides))
+        return ready_made(sources, partial(prepared, missing="imputed", overrides=overrides), has_levels)
     is_file = isinstance(source, str | os.PathLike)
-    sources = unstacked(source, imputed_by, model.observed, overrides)
-    sample = ready_made(sources, partial(prepared, missing="imputed", overrides={} if is_file else overrides))
+    sources, original = unstacked(source, imputed_by, model.observed, overrides)
+    left = {} if is_file else overrides
+    sample = ready_made(sources, partial(prepared, missing="imputed", overrides=left), has_levels)
+    sample = sample if original is None else with_gaps_of(original, sample, left)
     return replace(sample, path=os.path.abspath(os.path.expanduser(source))) if is_file else sample
 
 

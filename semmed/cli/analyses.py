@@ -1,7 +1,7 @@
 """The commands that fit a model to data."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,18 @@ import typer
 
 import semmed
 from semmed.cli.drawing import Drawing
-from semmed.cli.flags import assignments, cause_values, flag, listed, probe_points, value, values
+from semmed.cli.flags import assignments, cause_values, data_of, flag, listed, probe_points, value, values
 from semmed.cli.further import CHANGE, Further, extended, write_report
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
 
 File = Annotated[
-    str, typer.Argument(help="The data: CSV, Excel, SPSS, Stata, SAS, R or parquet.", metavar="FILE")
+    list[str],
+    typer.Argument(
+        help="The data: CSV, Excel, SPSS, Stata, SAS, R or parquet. Several files are imputations.",
+        metavar="FILE",
+    ),
 ]
 _reading, _fitting, _asking, _output = (
     partial(flag, panel=p) for p in ("Reading", "Fitting", "Results", "Output")
@@ -180,7 +184,7 @@ class Output(Drawing, Further):
     lavaan: Annotated[str | None, _output("Write the model as lavaan syntax.", metavar="OUT")] = None
 
 
-def _analyse(fitted: Callable[[], Any], output: Output, inputs: list[str | None], **stated: Any) -> None:
+def _analyse(fitted: Callable[[], Any], output: Output, inputs: Sequence[str | None], **stated: Any) -> None:
     files = {
         "--report": (output.report, ()),
         "--lavaan": (output.lavaan, ()),
@@ -262,7 +266,7 @@ def mediate(
         name: listed([items]) for name, items in assignments("--latent", latent, "Trust=t1,t2,t3").items()
     }
     arguments = roles.arguments() | reading.arguments() | fitting.arguments()
-    _analyse(partial(semmed.mediate, file, model=model, latent=factors, **arguments), output, [file])
+    _analyse(partial(semmed.mediate, data_of(file), model=model, latent=factors, **arguments), output, file)
 
 
 def process(
@@ -275,7 +279,7 @@ def process(
 ) -> None:
     """A model by its PROCESS number."""
     arguments = roles.arguments() | reading.arguments() | fitting.arguments()
-    _analyse(partial(semmed.process, file, model=model, **arguments), output, [file])
+    _analyse(partial(semmed.process, data_of(file), model=model, **arguments), output, file)
 
 
 def modmed(
@@ -288,10 +292,10 @@ def modmed(
     """A model by the command line of the MODMED macro. Flags take precedence over the line."""
     from semmed.data.files.reader import read_table
 
-    macro = read_line(line, lambda wanted: list(read_table(file, wanted, **reading.arguments())))
+    macro = read_line(line, lambda wanted: list(read_table(file[0], wanted, **reading.arguments())))
     output.vcov |= macro.shows_vcov
     arguments = macro.arguments | reading.arguments() | fitting.arguments()
-    _analyse(partial(semmed.modmed, file, **arguments), output, [file], **macro.request)
+    _analyse(partial(semmed.modmed, data_of(file), **arguments), output, file, **macro.request)
 
 
 def fit(
@@ -299,16 +303,19 @@ def fit(
     reading: Reading,
     fitting: Fitting,
     output: Output,
-    file: Annotated[str | None, typer.Argument(help="The data, unless --cov is given.")] = None,
+    file: Annotated[
+        list[str] | None,
+        typer.Argument(help="The data, unless --cov is given. Several files are imputations."),
+    ] = None,
     cov: Annotated[str | None, flag("A covariance matrix, in place of the data.", metavar="FILE")] = None,
     n: Annotated[int | None, flag("The sample size behind --cov.", "--n")] = None,
 ) -> None:
     """Any recursive model in lavaan syntax."""
     arguments = reading.arguments() | fitting.arguments()
     _analyse(
-        partial(semmed.fit, Path(model_file), file, cov=cov, n=n, **arguments),
+        partial(semmed.fit, Path(model_file), data_of(file), cov=cov, n=n, **arguments),
         output,
-        [model_file, file, cov],
+        [model_file, *(file or ()), cov],
     )
 
 
@@ -324,7 +331,10 @@ def compare(
 ) -> None:
     """Test nested models against each other by the ratio of their likelihoods."""
     check_outputs(format, {}, [])
-    models, data = (files, None) if cov else (files[:-1], files[-1])
+    # Imputations are the last files, with an ending that the first model's file lacks.
+    endings = [Path(name).suffix.lower() for name in files]
+    first = endings.index(endings[-1]) if endings.index(endings[-1]) > 1 else -1
+    models, data = (files, None) if cov else (files[:first], data_of(files[first:]))
     if len(models) < 2:
         raise OptionError("Give two or more model files, and then the data: semmed compare A.txt B.txt FILE")
     arguments = reading.arguments() | fitting.arguments()

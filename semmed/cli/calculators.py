@@ -97,7 +97,10 @@ def _show(what: str, table: Any, format: Format) -> None:
 def power(
     plan: Plan,
     n: Annotated[list[str], flag("Sample sizes: 50,100,200.", "--n")],
-    test: Tests = ["percentile"],  # noqa: B006
+    test: Annotated[
+        list[str] | None,
+        flag("An interval method, joint or causal_steps. By default percentile; in clusters, montecarlo."),
+    ] = None,
     reps: Annotated[int, flag("Simulated studies.")] = 1000,
     format: Format = "text",
     plot: Annotated[
@@ -106,7 +109,8 @@ def power(
 ) -> None:
     """Power, or the Type I error, by simulation."""
     check_outputs(format, {"--plot": (plot, PICTURES)}, [plan.model])
-    table = semmed.power(n=values(n), test=listed(test), reps=reps, **plan.arguments())
+    arguments: dict[str, Any] = plan.arguments() | ({"test": listed(test)} if test else {})
+    table = semmed.power(n=values(n), reps=reps, **arguments)
     if plot:
         save(plot, lambda: semmed.plot_power(table))
     _show("Power" if table.attrs["value"] else "Type I error", table, format)

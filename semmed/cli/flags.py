@@ -1,6 +1,7 @@
 """Flags that several commands share, and how their text becomes values."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import is_dataclass
@@ -44,6 +45,17 @@ def listed(texts: Iterable[str] | None) -> list[str]:
     return [
         word.strip().strip("`") for text in texts or () for word in re.findall(r"(?:`[^`]*`|[^,])+", text)
     ]
+
+
+def data_of(files: list[str] | None) -> str | list[str] | None:
+    """Several files are imputations. A stray word is more often a flag's second value."""
+    for name in (files or [])[1:]:
+        if not os.path.isfile(os.path.expanduser(name)):
+            raise OptionError(
+                f"Got the extra argument '{name}', which is no file of imputations. If it is a second value "
+                "of a flag, repeat the flag or join the values with commas."
+            )
+    return None if not files else files if len(files) > 1 else files[0]
 
 
 def value(text: str) -> float | str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import semmed
 from semmed.cli.analyses import File, Fitting, Output, Reading, Roles, _analyse
-from semmed.cli.flags import flag, listed
+from semmed.cli.flags import data_of, flag, listed
 from semmed.errors import OptionError
 
 
@@ -34,4 +34,4 @@ def multilevel(
         arguments["cluster"] = arguments["cluster"][0]
     if output.plot and random and not (output.plot_kind or model):
         output.plot_kind = "clusters"
-    _analyse(partial(semmed.multilevel, file, model=model, **arguments), output, [file])
+    _analyse(partial(semmed.multilevel, data_of(file), model=model, **arguments), output, file)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import semmed
 from semmed.cli.analyses import File, Fitting, Output, Reading, _analyse
-from semmed.cli.flags import flag, listed
+from semmed.cli.flags import data_of, flag, listed
 from semmed.errors import OptionError
 
 
@@ -27,5 +27,7 @@ def repeated(
         raise OptionError("--m takes two columns, one for each condition. Repeat it for several mediators.")
     arguments = reading.arguments() | fitting.arguments()
     _analyse(
-        partial(semmed.repeated, file, m=pairs, y=listed(y), w=w, serial=serial, **arguments), output, [file]
+        partial(semmed.repeated, data_of(file), m=pairs, y=listed(y), w=w, serial=serial, **arguments),
+        output,
+        file,
     )

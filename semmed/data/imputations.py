@@ -10,12 +10,15 @@ import pandas as pd
 
 from semmed import limits
 from semmed.data import weighted
+from semmed.data.cells import own_marks
 from semmed.data.columns import as_frame, read_column
 from semmed.data.files.reader import read_table
 from semmed.data.names import locate
 from semmed.data.sample import Sample
 from semmed.errors import DataError, OptionError, holding_warnings, listing, quoted, warn, with_context
 
+_ORIGINAL = ("0", "Original data")  # the second is SPSS's label, which its text files can hold instead
+_TELLING_CLUSTERS = 5  # with two observed values or more; fewer could be constant by chance
 _MARKS = (".imp", "Imputation_", "_mi_m", "_Imputation_")  # of mice, SPSS, Stata and SAS
 
 
@@ -56,8 +59,8 @@ def warn_if_stacked(frame: pd.DataFrame) -> None:
 
 def unstacked(
     data: Any, by: str, wanted: Sequence[str], overrides: dict[str, Any]
-) -> dict[str, pd.DataFrame]:
-    """Each imputation by its number. Rows marked 0 are the original."""
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame | None]:
+    """Each imputation by its number, and the original rows, which are marked 0."""
     is_file = isinstance(data, str | os.PathLike)
     frame = read_table(os.fspath(data), [*wanted, by], **overrides) if is_file else as_frame(data)
     column = read_column(
@@ -69,10 +72,40 @@ def unstacked(
         )
     limits.IMPUTATIONS.check(len(column.levels or ()), f"Column '{by}': ")
     parts = {str(level): frame[column.values == code] for code, level in enumerate(column.levels or ())}
-    return {name: part for name, part in parts.items() if len(part) and name != "0"}
+    parts = {name: part for name, part in parts.items() if len(part)}
+    original = [parts.pop(name) for name in _ORIGINAL if name in parts]
+    return parts, original[0] if original else None
 
 
-def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample]) -> Sample:
+def with_gaps_of(original: pd.DataFrame, sample: Sample, overrides: dict[str, Any]) -> Sample:
+    """A gap that every imputation fills alike, as is common with few levels, shows only in the original."""
+    if len(original) != sample.n_read:
+        warn(
+            f"The original, marked 0, has {len(original)} rows, but each imputation has {sample.n_read}, and "
+            "only those are analysed. If they are just the incomplete cases, as in Stata's style mlong, the "
+            "results are wrong: save every case in each imputation."
+        )
+        return sample
+    columns, header, agrees = dict(sample.columns), list(map(str, original.columns)), True
+    for name, source in sample.sources.items():
+        category, marks = sample.categories.get(name), own_marks(overrides.get("na_values"), source)
+        if category or name in columns:
+            read = read_column(
+                original,
+                header.index(source),
+                categorical=False,
+                marks=marks,
+                decimal=overrides.get("decimal"),
+            )
+            gap = np.isnan(read.values)[sample.rows]
+            for own in category.indicators if category else (name,):
+                # A score that was computed after imputing differs where the original has a value.
+                agrees &= not np.isnan(columns[own][~gap]).any()
+                columns[own] = np.where(gap, np.nan, columns[own])
+    return replace(sample, columns=columns, has_original=True) if agrees else sample
+
+
+def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample], has_levels: bool) -> Sample:
     """The cells that differ between the imputations are taken for the gaps."""
     limits.IMPUTATIONS.check(len(sources))
     if len(sources) < 2:
@@ -104,7 +137,29 @@ def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample]) ->
     for category in first.categories.values():
         gap = np.isnan([gaps[name] for name in category.indicators]).any(axis=0)
         gaps |= {name: np.where(gap, np.nan, gaps[name]) for name in category.indicators}
-    return with_imputations(replace(first, columns=gaps), filled)
+    sample = replace(first, columns=gaps)
+    if has_levels:
+        _check_cluster_variables(sample, filled)
+    return with_imputations(sample, filled)
+
+
+def _check_cluster_variables(sample: Sample, filled: Sequence[Mapping[str, np.ndarray]]) -> None:
+    """An imputer that knows no clusters moves a level-2 variable to level 1, with slopes of pure noise."""
+
+    def by_cluster(values: np.ndarray) -> pd.DataFrame:
+        return pd.Series(values).groupby(sample.design.unit).agg(["count", "std"])
+
+    owner = {name: c.name for c in sample.categories.values() for name in c.indicators}
+    for name, values in sample.columns.items():
+        known, tiny = by_cluster(values), 1e-6 * filled[0][name].std()
+        if (known["count"] > 1).sum() < _TELLING_CLUSTERS or (known["std"] > tiny).any():
+            continue
+        if any((by_cluster(own[name])["std"] > tiny).any() for own in filled):
+            raise DataError(
+                f"'{owner.get(name, name)}' is constant within clusters where it was observed, but its "
+                "imputed values vary within them. Impute one value for each cluster, as mice's "
+                "'2lonly.pmm' does."
+            )
 
 
 def _difference(one: Sample, other: Sample) -> str | None:

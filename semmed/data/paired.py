@@ -38,11 +38,13 @@ def with_differences(sample: Sample, roles: PairedRoles) -> Sample:
         first, second = (columns[own] for own in pair)
         made = {name: second - first} | ({mean: (first + second) / 2} if mean else {})
         for own, values in made.items():
-            if np.ptp(values) <= 1e-12 * np.abs(first).max():
+            if np.ptp(values) <= 1e-12 * np.abs(first).max():  # never, while there are gaps
                 raise DataError(f"'{own}', of {quoted(pair)}, is the same for all cases. Check the columns.")
         columns |= made
         if mean:
-            columns[mean] = columns[mean] - weighted.mean(columns[mean], weights)
+            each = [(own.columns[pair[0]] + own.columns[pair[1]]) / 2 for own in sample.imputations]
+            filled = np.mean(each, axis=0) if each else columns[mean]
+            columns[mean] = columns[mean] - weighted.mean(filled, weights)
     return replace(
         sample,
         columns=columns | {roles.x: np.ones(sample.n)},

@@ -127,7 +127,7 @@ def from_rows(
             categories[name] = category
             columns |= dict(zip(category.indicators, indicators, strict=True))
     _warn_of_two_valued_outcomes(model, columns)
-    warn_of_handmade_products(model, columns, categories)
+    warn_of_handmade_products(model, columns, categories, missing == "impute")
     design = sampling.design(keep, groups)
     centres = {
         name: weighted.mean(columns[name], design.weights) for name in _to_centre(model, center, columns)

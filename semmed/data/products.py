@@ -5,7 +5,7 @@ from itertools import product as combinations_of
 
 import numpy as np
 
-from semmed.errors import quoted, warn
+from semmed.errors import DataError, quoted, warn
 from semmed.model.categories import Category
 from semmed.model.parameters import Model, Term
 from semmed.model.writer import write_term
@@ -16,7 +16,10 @@ _LEAST_SHARE = 0.8  # of what the factors alone leave unexplained
 
 
 def warn_of_handmade_products(
-    model: Model, columns: Mapping[str, np.ndarray], categories: Mapping[str, Category]
+    model: Model,
+    columns: Mapping[str, np.ndarray],
+    categories: Mapping[str, Category],
+    imputing: bool = False,
 ) -> None:
     if model.roles and not model.roles.covariates:
         return
@@ -47,6 +50,12 @@ def warn_of_handmade_products(
             continue
         settled.append(involved)
         written = write_term(tuple(variable[name] for name in term))
+        if imputing and any(np.isnan(columns[name]).any() for name in involved):
+            raise DataError(
+                f"Column '{names[product]}' is the product of {quoted(term)}, and there are gaps in them. "
+                "The imputer would fill it as a cause of its own, at odds with its factors, which biases "
+                f"the slopes. Write {written} in its place, or use a numbered model with it."
+            )
         warn(
             f"Column '{names[product]}' is the product of {quoted(term)}, but the model takes it for a "
             "cause of its own. Effects then hold only where the other factor is zero, and their errors can "

@@ -41,6 +41,7 @@ class Sample:
     stated_kinds: dict[str, Kind] = field(default_factory=dict)  # those that follow from a family
     auxiliary: tuple[str, ...] = ()  # variables that only help to impute
     imputations: tuple["Sample", ...] = ()  # the same sample without its gaps, several times
+    has_original: bool = False  # whether the gaps of ready-made imputations are known, not inferred
 
     @property
     def has_rows(self) -> bool:

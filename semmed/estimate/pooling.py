@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from semmed.data.sample import Sample
-from semmed.errors import EstimationError, holding_warnings, warn, with_context
+from semmed.errors import DataError, EstimationError, holding_warnings, quoted, warn, with_context
 from semmed.estimate import indices
+from semmed.estimate.clustering import Clustering, averaged
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits, Settings
 from semmed.estimate.resampling.weights import Weights
@@ -19,6 +20,7 @@ from semmed.model.parameters import Model
 Fitter = Callable[[Model, Sample, Settings], Estimator]
 
 _FEW_DEGREES = 30
+_AVERAGED = ("srmr", "srmr_within", "srmr_between", "baseline_df", "npar", "n", "clusters")
 
 
 def fitted_to_each(model: Model, sample: Sample, settings: Settings, fitted: Fitter) -> list[Estimator]:
@@ -67,11 +69,37 @@ class Pooled(Estimator):
         self.methods = (method, *dict.fromkeys(name for one in own for name in one.methods))
         self.engine = "semopy" if all(one.engine == "semopy" for one in own) else "semmed"
         self.blocks = tuple(
-            replace(block, sample=sample.in_groups[g]) if sample.groups else block
+            replace(block, sample=sample.in_groups[g] if sample.groups else sample)
             for g, block in enumerate(first.blocks)
         )
+        self._check_same_model()
         self._check_orientation()
         self.estimates = rubins_rules([one.estimates for one in own])
+
+    def _check_same_model(self) -> None:
+        """With levels, the data have a say in which parameters there are."""
+
+        def free(one: Estimator) -> set[str]:
+            return {
+                f"{p.name} ({block.name})"
+                for block in one.blocks
+                for p in block.partable.reported
+                if p.value is None
+            }
+
+        first = self.own[0]
+        for number, other in enumerate(self.own[1:], 2):
+            if (one := first.clustering()) and (two := other.clustering()):
+                if names := {*one.constant} ^ {*two.constant} | {*one.balanced} ^ {*two.balanced}:
+                    raise DataError(
+                        f"Imputations 1 and {number} differ in whether {quoted(sorted(names))} varies within "
+                        "and between clusters, so they give different models. Impute at the variable's level."
+                    )
+            elif names := free(first) ^ free(other):
+                raise EstimationError(
+                    f"{quoted(sorted(names))} had to be fixed at 0 in some imputations only, so they give "
+                    "different models. Fix it in the syntax, as in y ~~ 0*y."
+                )
 
     def _check_orientation(self) -> None:
         """A factor without a fixed loading may come out either way round, and the average would cancel."""
@@ -117,7 +145,7 @@ class Pooled(Estimator):
     def fit_indices(self) -> pd.Series:
         """There is no pooled likelihood, so there is no AIC or BIC."""
         table = pd.DataFrame([one.fit_indices() for one in self.own])
-        found = {name: table[name].mean() for name in ("srmr", "baseline_df", "npar", "n") if name in table}
+        found = {name: table[name].mean() for name in _AVERAGED if name in table}
         if "chisq" in table:
             df = table["df"].iloc[0]
             chisq, p = pooled_chi_square(table["chisq"], df)
@@ -133,6 +161,10 @@ class Pooled(Estimator):
             scaled = indices.scaled(found["chisq_scaled"], df, baseline, found["baseline_df"], size - 1)
             found = scaled | found | {"p": np.nan}
         return pd.Series(found, dtype=float).reindex(table.columns)
+
+    def clustering(self) -> Clustering | None:
+        own = [found for one in self.own if (found := one.clustering())]
+        return averaged(own) if own else None
 
     def likelihood_scope(self) -> LikelihoodScope:
         return self.own[0].likelihood_scope()

@@ -238,6 +238,7 @@ def from_pilot(pilot: Analysis) -> Population:
         }
         return Population(pilot.model, values, model.variables, _root(values, model.variables))
     normal = tuple(model.equations)
+    sample = sample.stacked  # with imputations, the complete rows are no fair sample of the causes
     whole = ~np.isnan([sample.columns[name] for name in causes]).any(axis=0)
     rows = {name: sample.columns[name][whole] for name in causes}
     return Population(

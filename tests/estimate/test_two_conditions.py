@@ -130,7 +130,7 @@ def test_every_test_is_simulated_from_a_pilot():
         ({"serial": True}, "two or more pairs"),
         ({"center": ["m1"]}, "moderator alone"),
         ({"family": {"y1": "logit"}}, "`family` is not available"),
-        ({"missing": "impute"}, "Imputations are not available"),
+        ({"missing": "impute"}, "give the imputations as `data`"),
     ],
 )
 def test_bad_input_is_named(options, message):

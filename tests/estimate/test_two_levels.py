@@ -162,7 +162,7 @@ def test_a_variance_beyond_the_boundary_warns_and_can_be_fixed():
         (BOTH, {"cluster": None}, "column of clusters"),
         (BOTH, {"cluster": "c"}, "has one case"),
         (BOTH, {"family": {"y": "logit"}}, "`family` is not available"),
-        (BOTH, {"missing": "impute"}, "Imputations are not available"),
+        (BOTH, {"missing": "impute"}, "give the imputations as `data`"),
         (f"level: 1\n{PATHS}", {}, "nothing under 'level: 2'"),
         (f"y ~ c\n{BOTH}", {}, "before the first 'level:'"),
         ("level: 1\ny ~ w\nlevel: 2\ny ~~ y", {}, "'w' is constant within clusters"),

@@ -44,3 +44,8 @@ def test_covarying_slopes_are_an_effect():
 def test_bad_plans_are_named(design, message):
     with refused(message):
         semmed.power({"a1": 0.3}, **{"n": 30, "cluster_size": 4, "icc": 0.2, "test": "delta1"} | design)
+
+
+def test_the_default_test_is_that_of_multilevel():
+    table = semmed.power({"a1": 0.8, "b1": 0.8}, n=30, cluster_size=5, icc=0.2, reps=2)
+    assert table[["test", "power"]].to_numpy().tolist() == [["montecarlo", 1.0]]

@@ -12,8 +12,11 @@ _MOST_PATTERNS = 6
 
 
 def _gaps(model: Model, sample: Sample) -> pd.DataFrame:
+    """Of the data's own columns, which in two conditions are not the model's differences."""
     first = {name: category.indicators[0] for name, category in sample.categories.items()}
-    return pd.DataFrame({name: np.isnan(sample.columns[first.get(name, name)]) for name in model.observed})
+    read = [name for name in sample.sources if first.get(name, name) in sample.columns]
+    names = model.observed if set(model.observed) <= set(read) else read
+    return pd.DataFrame({name: np.isnan(sample.columns[first.get(name, name)]) for name in names})
 
 
 def gap_tables(model: Model, sample: Sample) -> dict[str, pd.DataFrame]:
@@ -32,7 +35,8 @@ def gap_tables(model: Model, sample: Sample) -> dict[str, pd.DataFrame]:
 
 
 def gap_blocks(tables: dict[str, pd.DataFrame], sample: Sample) -> list[Block]:
-    what = "Gaps" if sample.missing == "impute" else "Values that differ between the imputations"
+    is_known = sample.missing == "impute" or sample.has_original
+    what = "Gaps" if is_known else "Values that differ between the imputations"
     titles = {"gaps": (f"{what}, by column", "Column"), "gap_patterns": ("The commonest patterns", "Missing")}
     return [
         Heading("Missing values"),
@@ -51,7 +55,9 @@ def gap_blocks(tables: dict[str, pd.DataFrame], sample: Sample) -> list[Block]:
 def imputation_in_words(model: Model, sample: Sample) -> str:
     count = len(sample.imputations)
     if sample.missing != "impute":
-        return f"Results are pooled over {count} ready-made imputations by Rubin's rules."
+        share = f" Values were missing in {_gaps(model, sample).any(axis=1).mean():.0%} of the cases."
+        pooled = f"Results are pooled over {count} ready-made imputations by Rubin's rules."
+        return pooled + share * sample.has_original
     helped = f", with {listing(sample.auxiliary)} as auxiliary" * bool(sample.auxiliary)
     return (
         f"Missing values, in {_gaps(model, sample).any(axis=1).mean():.0%} of the cases, were taken as "

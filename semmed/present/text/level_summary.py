@@ -48,7 +48,7 @@ class LevelSummary(BlockSummary):
             ("sensitivity", self.request.sensitivity),
         ):
             self.analysis.estimator.require(*[feature] * asked)
-        return self._clusters, self._scopes, self._random, self._fit, self._notes
+        return self._gaps, self._clusters, self._scopes, self._random, self._fit, self._notes
 
     @cached_property
     def clustering(self) -> Clustering:
@@ -102,6 +102,8 @@ class LevelSummary(BlockSummary):
 
     def _fit(self) -> None:
         self.data["fit_indices"] = indices = self.analysis.estimator.fit_indices()
+        if self.analysis.sample.imputations:  # there is no pooled likelihood
+            return
         loglik, aic, bic = (fixed(indices[name], 2) for name in ("loglik", "aic", "bic"))
         is_restricted = self.model.multilevel and self.model.multilevel.reml
         name = "Restricted log likelihood" if is_restricted else "Log likelihood"
