@@ -86,6 +86,7 @@ def _differences(model: Model, source: Any, n: int | None, options: dict[str, An
     # To the reader all columns are causes of one factor, which is no column.
     factor = (roles.y,)
     as_read = Model((*(Parameter(factor, "~", (name,)) for name in given), Parameter(factor, "=~", factor)))
+    as_read = replace(as_read, roles=roles)
     try:
         sample = sample_of(as_read, source, n, options | {"center": False}, missing)
     except DataError as error:

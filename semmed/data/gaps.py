@@ -3,6 +3,7 @@
 import numpy as np
 
 from semmed.errors import DataError, listing, warn
+from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model, term_name
 
 
@@ -38,8 +39,13 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> d
 
 
 def rows_to_keep(
-    model: Model, gaps: dict[str, np.ndarray], design_gaps: dict[str, np.ndarray], missing: str
+    model: Model,
+    gaps: dict[str, np.ndarray],
+    design_gaps: dict[str, np.ndarray],
+    missing: str,
+    is_simple: bool,
 ) -> np.ndarray:
+    """`is_simple` says that the sample has no clusters, weights or strata."""
     needed = _always_needed(model, gaps, missing) | design_gaps
     drop = np.all(list(gaps.values()), axis=0)
     for gap in needed.values():
@@ -60,7 +66,9 @@ def rows_to_keep(
         advice = (
             " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
         )
-        if missing == "listwise" and not design_gaps and any(gap.any() for gap in gaps.values()):
+        if missing == "listwise" and any(gap.any() for gap in gaps.values()):
             advice = " To keep them, use missing='impute'."
+            if not is_simple or paired_roles(model) or any(map(model.is_latent, model.products)):
+                advice = " To keep them, give ready-made imputations as `data`."
         warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
     return ~drop

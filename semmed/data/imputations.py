@@ -137,6 +137,12 @@ def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample], ha
     for category in first.categories.values():
         gap = np.isnan([gaps[name] for name in category.indicators]).any(axis=0)
         gaps |= {name: np.where(gap, np.nan, gaps[name]) for name in category.indicators}
+    if min(np.isnan(values).mean() for values in gaps.values()) > 0.5:
+        warn(
+            "Every column differs between the imputations in most rows. If these are different samples, do "
+            "not pool them: join them in one table. If only the rows' order differs, the estimates hold, but "
+            "the table of gaps does not."
+        )
     sample = replace(first, columns=gaps)
     if has_levels:
         _check_cluster_variables(sample, filled)

@@ -89,7 +89,8 @@ def from_rows(
     sampling = Sampling(sampled, design_column, frame.index)
     places = design_places | places
     gaps = {name: np.isnan(read[name].values) for name in model.observed}
-    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing))
+    is_simple = sampled.cluster is None and not sampled.is_survey
+    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing, is_simple))
     groups = sampling.groups(keep)
 
     columns: dict[str, np.ndarray] = {}

@@ -133,3 +133,22 @@ def test_a_handmade_product_is_not_imputed():
     data = imputations()[0].assign(m=lambda own: own["m"].mask(GAP)).eval("mv = m * v")
     with pytest.raises(semmed.DataError, match=r"'mv' is the product.*gaps.*Write (m:v|v:m)"):
         semmed.fit("m ~ x; y ~ m + v + mv", data, missing="impute")
+
+
+def test_different_samples_are_not_pooled_in_silence():
+    data = imputations()[0]
+    with pytest.warns(semmed.SemmedWarning, match="If these are different samples"):
+        semmed.mediate([data[:120], data[120:]], **ROLES)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "way"),
+    [
+        (lambda data: semmed.mediate(data, **ROLES, group="k"), "use missing='impute'"),
+        (lambda data: semmed.multilevel(data, **ROLES, cluster="g"), "give ready-made"),
+        (lambda data: semmed.repeated(data, m=("m", "m2"), y=("y", "y2")), "give ready-made"),
+    ],
+)
+def test_dropped_rows_point_to_a_way_that_is_open(fitted, way):
+    with pytest.warns(semmed.SemmedWarning, match=f"48 of 240 rows.*To keep them, {way}"):
+        fitted(imputations()[0].assign(m=lambda own: own["m"].mask(GAP)))
