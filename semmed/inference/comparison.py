@@ -9,6 +9,7 @@ import pandas as pd
 from semmed.data.sample import Sample
 from semmed.errors import DataError, ModelError, quoted, warn
 from semmed.estimate.estimator import Estimator
+from semmed.model.levels import TwoLevels
 
 
 def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFrame:
@@ -46,6 +47,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
         )
     if "chisq_scaled" in indices:
         table.insert(1, "chisq_scaled", indices["chisq_scaled"])
+    elif all(isinstance(e.model, TwoLevels) for e in estimators):  # their likelihood holds the clusters
+        if any(e.settings.se.startswith("hc") for e in estimators):
+            warn(
+                "The likelihood-ratio test takes both levels as normal, whatever `se` says. Test the "
+                "difference as a := parameter."
+            )
     elif any(e.settings.se.startswith("hc") or e.sample.design.needs_sandwich for e in estimators):
         scaled = all(e.supports("mlr") for e in estimators)
         warn(

@@ -152,3 +152,16 @@ def test_different_samples_are_not_pooled_in_silence():
 def test_dropped_rows_point_to_a_way_that_is_open(fitted, way):
     with pytest.warns(semmed.SemmedWarning, match=f"48 of 240 rows.*To keep them, {way}"):
         fitted(imputations()[0].assign(m=lambda own: own["m"].mask(GAP)))
+
+
+def test_imputations_that_give_different_models_are_named():
+    data = imputations()
+    data[1] = data[1].assign(m=data[1]["m"] - data[1].groupby("g")["m"].transform("mean"))
+    with pytest.raises(semmed.DataError, match="1 and 2 differ in whether 'm' varies"):
+        semmed.multilevel(data, **ROLES, cluster="g")
+
+
+def test_a_comparison_of_levels_does_not_claim_to_ignore_the_clusters(recwarn):
+    fits = [semmed.fit(own, imputations(), cluster="g") for own in (LEVELS, LEVELS.replace("+ w", "+ 0*w"))]
+    assert semmed.compare(*fits)["df_diff"].iloc[1] == 1
+    assert not [own for own in recwarn if "likelihood-ratio" in str(own.message)]
