@@ -11,6 +11,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs on several cores, unless `-n` says otherwise."""
+    is_whole = (
+        not config.option.file_or_dir and not config.option.usepdb and not hasattr(config, "workerinput")
+    )
+    if is_whole and getattr(config.option, "numprocesses", 0) is None:
+        config.option.numprocesses, config.option.dist = min(os.cpu_count() or 1, 4), "loadfile"
+    return (yield)
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
