@@ -9,7 +9,7 @@ import typer.main
 from support import numbered
 
 import semmed
-from semmed.api.fitting import Options
+from semmed.api.building import Options
 from semmed.api.planning import Design
 from semmed.cli.main import app
 

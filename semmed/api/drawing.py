@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from semmed.api.fitting import model_from
+from semmed.api.building import model_from
 from semmed.model import numbered
 
 

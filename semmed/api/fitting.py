@@ -1,71 +1,15 @@
 """The four ways to fit a model."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
 
-from semmed.api.ordered import ordered_and_estimator
-from semmed.api.samples import check_levels, sample_of
-from semmed.arguments import choice, known_options, names, one_name, switch, whole
+from semmed.api.building import Names, Options, as_given, cast_of, fitted, model_from
+from semmed.arguments import names, one_name
 from semmed.data.files.encoding import read_text
-from semmed.data.sample import Sample
-from semmed.errors import ModelError, OptionError, logging_warnings
-from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings
-from semmed.inference.analysis import Analysis
+from semmed.errors import ModelError, OptionError
 from semmed.model import numbered
-from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
-from semmed.model.defaults import with_unit_variances
-from semmed.model.families import with_families
-from semmed.model.groups import with_equalities
-from semmed.model.integration import for_integration
-from semmed.model.parameters import Model
-from semmed.model.parser import parse
-from semmed.present.origin import Origin, as_code
 from semmed.results.fit import Fit
-from semmed.workers import Workers, fixed_seed
-
-Names = str | Sequence[str]
-
-_MISSING = {"listwise": "listwise", "fiml": "fiml", "fiml.x": "fiml.x", "ml": "fiml", "ml.x": "fiml.x"}
-_MISSING |= {"impute": "impute", "pairwise": "pairwise"}
-
-
-class Options(TypedDict, total=False):
-    estimator: str
-    ordered: bool | Names
-    se: str
-    boot: int
-    seed: Any
-    engine: str
-    missing: str
-    imputations: int
-    auxiliary: Names
-    imputed_by: str | None
-    fixed_x: bool
-    std_lv: bool
-    family: Mapping[str, str] | None
-    categorical: Names
-    coding: Mapping[str, str]
-    reference: Mapping[str, Any]
-    center: bool | Names
-    cluster: str | None
-    group: str | None
-    group_equal: Names
-    group_partial: Names
-    weights: str | None
-    strata: str | None
-    n_jobs: int | None
-    progress: bool | None
-    sep: str | None
-    decimal: str | None
-    encoding: str | None
-    header: int | None
-    sheet: str | int | None
-    na_values: Any
-    names: Names | None
 
 
 def mediate(
@@ -115,10 +59,10 @@ def mediate(
         raise OptionError(
             "`latent` is a dict from each latent variable to its indicators: {'F': ['f1', 'f2', 'f3']}."
         )
-    cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    cast = cast_of(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
     measured = {str(name): names(items) for name, items in (latent or {}).items()}
-    call = {**_as_given(cast), "model": model, "latent": measured}
-    return _fitted("mediate", call, numbered.numbered(model, cast, measured), data, "ml", options)
+    call = {**as_given(cast), "model": model, "latent": measured}
+    return fitted("mediate", call, numbered.numbered(model, cast, measured), data, "ml", options)
 
 
 def process(
@@ -160,9 +104,9 @@ def process(
     PID ~ a0*1 + a1*selfLR + a2*educ + a3*selfLR:educ
     ClinLR ~ b0*1 + cp*selfLR + b1*PID
     """
-    cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
-    call = {"model": model, **_as_given(cast)}
-    return _fitted("process", call, numbered.process(model, cast), data, "ols", options, as_process=True)
+    cast = cast_of(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    call = {"model": model, **as_given(cast)}
+    return fitted("process", call, numbered.process(model, cast), data, "ols", options, as_process=True)
 
 
 def modmed(
@@ -208,7 +152,7 @@ def modmed(
         raise ModelError("MODMED needs the outcome as `dv` and the mediator as `med`.")
     lists = {"dvmodel": _words(dvmodel), "mmodel": _words(mmodel), "covariates": _words(covariates)}
     model = numbered.modmed(outcome, mediator, **lists)
-    return _fitted(
+    return fitted(
         "modmed", {"dv": outcome, "med": mediator, **lists}, model, data, "ols", options, shows_range=True
     )
 
@@ -317,91 +261,9 @@ def fit(
         )
     call = {"syntax": syntax if isinstance(syntax, str) else read_text(syntax), "n": n}
     file = None if isinstance(syntax, str) else os.path.abspath(syntax)
-    return _fitted("fit", call, model, data if cov is None else cov, "ml", options, model_file=file)
-
-
-def model_from(syntax: Any) -> Model:
-    if isinstance(syntax, str) and "~" not in syntax and len(syntax) < 250 and os.path.isfile(syntax):
-        raise ModelError(
-            f"'{syntax}' is a file's name, not a model. To read the model from it, pass Path(name)."
-        )
-    return parse(read_text(Path(syntax)) if isinstance(syntax, os.PathLike) else syntax)
-
-
-def _cast(**roles: Any) -> dict[str, list[str]]:
-    return {role: names(given) for role, given in roles.items()}
-
-
-def _as_given(cast: dict[str, list[str]]) -> dict[str, Any]:
-    return {
-        role: given[0] if len(given) == 1 and role != "covariates" else given for role, given in cast.items()
-    }
+    return fitted("fit", call, model, data if cov is None else cov, "ml", options, model_file=file)
 
 
 def _words(given: Names) -> list[str]:
     """The macro separates names by spaces."""
     return given.split() if isinstance(given, str) else names(given)
-
-
-def _fitted(
-    function: str,
-    call: dict[str, Any],
-    model: Model,
-    source: Any,
-    se: str,
-    given: Mapping[str, Any],
-    read: Callable[..., Sample] = sample_of,
-    **origin: Any,
-) -> Fit:
-    known_options(function, given, Options.__annotations__)
-    options = {name: value for name, value in given.items() if value is not None}
-    options["seed"] = fixed_seed(given.get("seed", 0))
-    missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
-    check_levels(model, options, source, call.get("n"))
-    model = with_families(model, options.get("family"))
-    model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
-    warnings: list[str] = []
-    with logging_warnings(warnings):
-        model, estimator_kind = ordered_and_estimator(model, options, source, call.get("n"))
-        model = for_integration(model) if estimator_kind == "lms" else model
-    model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
-    model = _with_equalities(model, options)
-    needs_ml = (
-        "fiml" in missing or model.ordered or model.group_equal or options.keys() & {"weights", "strata"}
-    )
-    settings = Settings(
-        estimator=estimator_kind,
-        se=options.get("se", "hc0" if estimator_kind == "mlr" else "ml" if needs_ml else se),
-        boot=whole("boot", options.get("boot", 5000), 0),
-        seed=options["seed"],
-        engine=options.get("engine", "auto"),
-        imputations=whole("imputations", options.get("imputations", 50), 2),
-        workers=Workers(options.pop("n_jobs", None), options.pop("progress", None)),
-    )
-    with logging_warnings(warnings):
-        warn_of_missing_lower_terms(model)
-        sample = read(model, source, call.get("n"), options, missing)
-        estimator = estimator_for(model, sample, settings)
-        if read is sample_of:  # other readers make columns that no syntax could name
-            warn_of_unrelated_causes(estimator.partable)
-    return Fit(
-        Analysis(estimator), Origin(_code(function, call | options, sample), tuple(warnings), **origin)
-    )
-
-
-def _with_equalities(model: Model, options: dict[str, Any]) -> Model:
-    equal, partial = (
-        [name for name in names(options.get(option)) if name] for option in ("group_equal", "group_partial")
-    )
-    if (equal or partial) and "group" not in options:
-        raise OptionError("`group_equal` and `group_partial` are about groups. Name their column as `group`.")
-    return with_equalities(model, equal, partial)
-
-
-def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:
-    source = repr(os.path.basename(sample.path)) if sample.path else "data" if sample.has_rows else "matrix"
-    shown = [f"{'data' if sample.has_rows else 'cov'}={source}"]
-    for name, value in arguments.items():
-        if value is not None and not (isinstance(value, list | tuple | dict) and not value):
-            shown.append(f"{name}={as_code(value)}")
-    return f"semmed.{function}(\n    " + ",\n    ".join(shown) + ",\n)"

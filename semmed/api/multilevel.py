@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from semmed.api.fitting import Names, Options, _as_given, _cast, _fitted
+from semmed.api.building import Names, Options, as_given, cast_of, fitted
 from semmed.arguments import as_list, known_options, names, switch
 from semmed.errors import OptionError
 from semmed.estimate import support
@@ -70,7 +70,7 @@ def multilevel(
         way_out = TWO_LEVELS_ONLY if 1 < len(given) < 5 else "Put the clusters in a column, and name it."
         raise OptionError(f"`cluster` takes the name of one column. {way_out}")
     _refuse_unsupported(options)
-    cast = _cast(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    cast = cast_of(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
     built = numbered.numbered(model, cast)
     moderators = tuple(paths.all_moderators(built))
     levels = Multilevel(
@@ -78,8 +78,8 @@ def multilevel(
     )
     built = replace(built, multilevel=levels)
     slopes_named(built, levels.random)  # before a long file is read
-    call = {**_as_given(cast), "model": model, "random": levels.random, "split": split, "reml": reml}
-    return _fitted("multilevel", call, built, data, "ml", {"cluster": cluster, **options})
+    call = {**as_given(cast), "model": model, "random": levels.random, "split": split, "reml": reml}
+    return fitted("multilevel", call, built, data, "ml", {"cluster": cluster, **options})
 
 
 def _refuse_unsupported(options: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TypedDict, Unpack
 import pandas as pd
 
 from semmed import limits
-from semmed.api.fitting import Names, model_from
+from semmed.api.building import Names, model_from
 from semmed.arguments import as_list, known_options, names, one_name, proportion, switch, whole
 from semmed.errors import OptionError, quoted
 from semmed.model import numbered, paths

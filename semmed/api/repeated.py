@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-from semmed.api.fitting import Options, _fitted
+from semmed.api.building import Options, fitted
 from semmed.api.samples import refuse_unsupported, sample_of
 from semmed.arguments import as_list, names, one_name, switch
 from semmed.data import weighted
@@ -77,7 +77,7 @@ def repeated(
         "serial": serial or None,
     }
     model = two_conditions(mediators, outcome, moderator, serial)
-    return _fitted("repeated", call, model, data, "ols", options, _differences)
+    return fitted("repeated", call, model, data, "ols", options, _differences)
 
 
 def _differences(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
