@@ -15,7 +15,8 @@ from semmed.present.text.equations import equation_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from semmed.present.text.summary import Summary
+    from semmed.present.text.sections.draft import Draft
+    from semmed.present.text.sections.effects import EffectSections
 
 _MOST_REGIONS = 24
 
@@ -26,7 +27,7 @@ def interactions_table(tests: "pd.DataFrame") -> Table:
     return tabulated("Highest-order interactions", tests, headers)
 
 
-def after_equations(summary: "Summary") -> None:
+def after_equations(summary: "Draft") -> None:
     """Tests of the products or, without any, the regression that leaves out the mediators."""
     if summary.model.products:
         tests = interaction_tests(summary.analysis).reset_index(names="product")
@@ -44,7 +45,7 @@ def after_equations(summary: "Summary") -> None:
             summary.blocks.append(replace(table, title=f"Total effect model. {table.title}"))
 
 
-def second_order_index(summary: "Summary") -> None:
+def second_order_index(summary: "EffectSections") -> None:
     try:
         indices = summary.tracer.indices(summary.indirect, 2)
     except SemmedError:  # most models have none
@@ -52,7 +53,7 @@ def second_order_index(summary: "Summary") -> None:
     summary._with_intervals("second_order_index", "Index of moderated moderated mediation", indices)
 
 
-def regions_of_arrows(summary: "Summary") -> None:
+def regions_of_arrows(summary: "EffectSections") -> None:
     if not any(q.moderators for q in summary.indirect):
         return  # the summary's own regions are then those of the arrows
     analysis, at = summary.analysis.on_link, summary.request.few_points
