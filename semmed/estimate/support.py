@@ -54,7 +54,6 @@ FEATURES = {
 class Method:
     """`title` follows "with" in a refusal. `refuses` gives each missing feature its reason and way out."""
 
-    heading: str
     title: str
     fitted_by: str
     refuses: Mapping[str, str] = field(default_factory=dict)
@@ -68,9 +67,8 @@ _NO_SCALED_TEST = "It has no scaled test of fit. For the robust errors alone, wr
 _ONE_TABLE = "That program fits one table. Export a fit with missing='listwise', or of one imputation."
 
 METHODS = {
-    "regression": Method("Regressions", "plain regressions", "semopy"),
+    "regression": Method("plain regressions", "semopy"),
     "ml": Method(
-        "ML",
         "maximum likelihood for a structural model",
         "semopy",
         _all(
@@ -81,7 +79,6 @@ METHODS = {
         ),
     ),
     "constrained": Method(
-        "`==`",
         "constraints",
         "semmed",
         _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
@@ -90,27 +87,23 @@ METHODS = {
         ),
     ),
     "groups": Method(
-        "Groups",
         "several groups",
         "semopy",
         _all("to_semopy", "A semopy model holds one group. Fit that group's rows by themselves."),
     ),
     "tied": Method(
-        "Equal in groups",
         "parameters that are equal across groups",
         "semmed",
         _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
         | _all("engine=semopy to_semopy", "semopy cannot hold them. Fit the groups without them."),
     ),
     "survey": Method(
-        "Survey",
         "a survey design",
         "semopy",
         _all("se=ols se=hc1 se=hc2 se=hc3", "The design decides the errors. Leave `se` out.")
         | _all("to_semopy", "semopy knows no weights or strata. See `to_lavaan`."),
     ),
     "families": Method(
-        "Families",
         "`family`",
         "semmed",
         _all("latent reliability", "Use scale scores, or leave `family` out.")
@@ -137,7 +130,6 @@ METHODS = {
         ),
     ),
     "multilevel": Method(
-        "Multilevel",
         "`multilevel`",
         "semmed",
         _all("latent reliability", "Use scale scores.")
@@ -165,7 +157,6 @@ METHODS = {
         ),
     ),
     "pooled": Method(
-        "Imputations",
         "ready-made imputations",
         "semopy",
         _all(
@@ -176,7 +167,6 @@ METHODS = {
         | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
     "imputed": Method(
-        "`impute`",
         "`missing='impute'`",
         "semopy",
         _all(
@@ -191,7 +181,6 @@ METHODS = {
         | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
     "twolevel": Method(
-        "`level:`",
         "two levels in syntax",
         "semmed",
         _all("products", "A product has no latent parts. Use `multilevel`, or multiply the columns first.")
@@ -207,7 +196,6 @@ METHODS = {
         | _all("explain", "Each level has its own paths. See `indirect` and `vcov`."),
     ),
     "paired": Method(
-        "Repeated",
         "`repeated`",
         "semopy",
         _all("latent reliability", "Use scale scores.")
@@ -224,7 +212,6 @@ METHODS = {
     ),
     "wlsmv": Method(
         "WLSMV",
-        "WLSMV",
         "semmed",
         _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'pairwise'.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
@@ -236,7 +223,6 @@ METHODS = {
         | _all("sensitivity", "Fix the residuals' covariance in the syntax instead, as in m ~~ 0.2*y."),
     ),
     "lms": Method(
-        "LMS",
         "LMS",
         "semmed",
         _all("group constraints", "Use product indicators: leave `estimator` out.")
@@ -250,7 +236,6 @@ METHODS = {
         | _all("sensitivity", "It needs linear moments. Use product indicators: leave `estimator` out."),
     ),
     "matrix": Method(
-        "Matrix",
         "a covariance matrix",
         "semopy",
         _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
@@ -265,19 +250,18 @@ METHODS = {
 
 
 def page() -> str:
-    """The table and its reasons in Markdown, as docs/support.md shows them."""
-    reasons = list(dict.fromkeys(why for method in METHODS.values() for why in method.refuses.values()))
-
-    def cell(method: Method, feature: str) -> str:
-        return f"no ({reasons.index(method.refuses[feature]) + 1})" if feature in method.refuses else "yes"
-
-    rows = [["", *(method.heading for method in METHODS.values())], ["---"] * (len(METHODS) + 1)]
-    rows.append(["Fitted by", *(method.fitted_by for method in METHODS.values())])
-    for feature, name in FEATURES.items():
-        title = name.removeprefix("The option ")
-        rows.append([title, *(cell(method, feature) for method in METHODS.values())])
-    notes = [f"{number}. {reason}" for number, reason in enumerate(reasons, 1)]
-    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", *notes, ""])
+    """Who fits each method and what it refuses, in Markdown, as docs/support.md shows it."""
+    lines = ["|  | Fitted by |", "|---|---|"]
+    lines += [f"| With {method.title} | {method.fitted_by} |" for method in METHODS.values()]
+    for method in METHODS.values():
+        by_reason: dict[str, list[str]] = {}
+        for feature in filter(method.refuses.__contains__, FEATURES):
+            name = FEATURES[feature].removeprefix("The option ")
+            by_reason.setdefault(method.refuses[feature], []).append(name[0].lower() + name[1:])
+        if by_reason:
+            lines += ["", f"## With {method.title}", "", "| Refused | Why, and what to do |", "|---|---|"]
+            lines += [f"| {', '.join(names)} | {reason} |" for reason, names in by_reason.items()]
+    return "\n".join([*lines, ""])
 
 
 def refusal(methods: Iterable[str], feature: str) -> str | None:
