@@ -74,3 +74,11 @@ def test_a_name_that_starts_with_an_underscore_stays_in_the_legend():
     assert [text.get_text().strip() for text in fit.plot("slopes", at={"_w": 4}).get_legend().texts] == [
         "_w = 4"
     ]
+
+
+def test_the_distribution_draws_no_resamples_that_the_fit_does_not_use():
+    data = simulated()
+    fit = numbered(0, data.assign(m=data["m"].mask(data.index < 20)), missing="impute", imputations=5)
+    ax = fit.plot("distribution")
+    assert "Monte Carlo draws" in ax.get_legend_handles_labels()[1]
+    assert "percentile" not in [label.get_text() for label in ax.get_yticklabels()]

@@ -22,8 +22,9 @@ _ROW = 0.11
 
 def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
     absent = {
-        "product": len(effect.factors or ()) < 2 or bool(analysis.model.families),
-        "bootstrap": not analysis.estimator.resamples.available,
+        "product": len(effect.factors or ()) < 2 or not analysis.estimator.supports("product"),
+        # Where the bootstrap is not the default, it can take minutes.
+        "bootstrap": analysis.uncertainty.default_method == "montecarlo",
     }
     found = {
         name: sampling(effect, analysis.uncertainty, name)
