@@ -99,7 +99,7 @@ def fitted(
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
-    check_levels(model, options, source, call.get("n"))
+    check_levels(model, options, call.get("n"))
     model = with_families(model, options.get("family"))
     model = replace(model, fixed_x=switch("fixed_x", options.get("fixed_x", True)))
     warnings: list[str] = []

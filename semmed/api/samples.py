@@ -36,7 +36,7 @@ def refuse_unsupported(method: str, options: Any, way_out: str, **more: Any) -> 
         )
 
 
-def check_levels(model: Model, options: dict[str, Any], source: Any, n: int | None) -> None:
+def check_levels(model: Model, options: dict[str, Any], n: int | None) -> None:
     if not isinstance(model, TwoLevels):
         return
     if 1 < len(as_list(options.get("cluster"))) < 5:

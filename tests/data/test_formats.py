@@ -21,6 +21,7 @@ d$s <- scale(c(1, 3, 5, NA)); d$t <- as.character(c(1L, NA, 2L, 3L))
 d$l <- structure(c(1, 2, 9, 1), label = "Liking", labels = c(no = 1, yes = 2), na_values = 9)
 saveRDS(d, "a.rds"); saveRDS(d, "b.rds", compress = "xz"); saveRDS(d, "c.rds", ascii = TRUE)
 model <- lm(mpg ~ wt, mtcars); save(model, d, file = "d.RData"); save(d, mtcars, file = "two.rda")
+model <- glm(mpg ~ wt, data = mtcars); save(model, d, file = "glm.RData")
 saveRDS(data.frame(n = 1:1e9), "huge.rds")
 """
 
@@ -40,6 +41,8 @@ def test_r_files(tmp_path):
     with refused("`sheet`"):
         semmed.read_data(tmp_path / "two.rda")
     assert semmed.fit("mpg ~ wt", tmp_path / "two.rda").n == 32
+    with refused("fitted models.*saveRDS"):
+        semmed.read_data(tmp_path / "glm.RData")
     with refused("limit"):
         semmed.read_data(tmp_path / "huge.rds")
     (tmp_path / "cut.rds").write_bytes((tmp_path / "a.rds").read_bytes()[:150])

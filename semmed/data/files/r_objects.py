@@ -136,10 +136,12 @@ def _parsed(path: FilePath, encoding: str | None) -> _Object:
     try:
         with warnings.catch_warnings(action="ignore"):
             parsed = parser.parse_data(raw, altrep_constructor_dict=expanders)
-    except (NotImplementedError, RecursionError, KeyError):
+    except DataError:
+        raise
+    except (NotImplementedError, RecursionError, KeyError, ValueError):
         raise DataError(
-            f"'{path}' is damaged or holds R objects that semmed cannot read. In R, save the data frame "
-            "alone with saveRDS."
+            f"'{path}' is damaged or holds R objects that semmed cannot read, such as fitted models or "
+            "mice's own object. In R, save the data frame alone with saveRDS."
         ) from None
     for candidate in [encoding] if encoding else [parsed.extra.encoding, "utf-8"]:
         try:
