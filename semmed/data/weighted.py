@@ -5,6 +5,8 @@ import numpy as np
 
 def mean(values: np.ndarray, weights: np.ndarray | None) -> float:
     """Of the values that are present."""
+    if weights is None and not np.isnan(plain := values.mean()):
+        return float(plain)
     present = ~np.isnan(values)
     return float(np.average(values[present], weights=None if weights is None else weights[present]))
 

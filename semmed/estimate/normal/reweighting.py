@@ -41,7 +41,7 @@ class Reweighting:
         self.pattern, self.n_patterns, self.unit = pattern, len(moments), design.unit
         self.k = len(rows)
         self.width = self.k * (self.k + 1) // 2
-        self.total = moments * design.n
+        self.total = moments[:, *np.triu_indices(self.k)] * design.n
         self.most = min(BLOCK_UNITS, max(64, _KEPT_CELLS // 4 // self.width))
         self.edges = np.cumsum([0, *(size for sizes in unit_blocks(design, self.most) for size in sizes)])
         order = np.argsort(self.unit, kind="stable")
@@ -55,8 +55,7 @@ class Reweighting:
         else:
             sums = self._weighted(batch)
         with np.errstate(invalid="ignore"):  # a resample of clusters can miss a whole group
-            sums /= sums[:, 0, 0].sum(axis=0)
-        return sums
+            return unpacked(np.divide(sums, sums[:, 0].sum(axis=0), order="C"), self.k)
 
     def _sums(self, cases: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The groups that occur, which must ascend, and their summed cross products."""
@@ -94,7 +93,7 @@ class Reweighting:
         for _, pieces, samples, counts in self._counted(batch):
             for pattern, own, products in pieces:
                 sums[pattern, samples] += counts[:, own] @ products
-        return unpacked(np.swapaxes(sums, 1, 2), self.k)
+        return np.swapaxes(sums, 1, 2)
 
     @cached_property
     def _merged(self) -> list[np.ndarray]:
@@ -125,8 +124,7 @@ class Reweighting:
         for part in np.array_split(order, len(order) * self.k // 1_000_000 + 1):
             found, products = self._sums(cases[part], cells[part])
             sums[:, found] += products
-        left_out = unpacked(np.swapaxes(sums.reshape(self.width, self.n_patterns, size), 0, 1), self.k)
-        return self.total[..., None] - left_out
+        return self.total[..., None] - np.swapaxes(sums.reshape(self.width, self.n_patterns, size), 0, 1)
 
 
 def shared_bootstrap(rng: np.random.Generator, rows: np.ndarray, size: int) -> np.ndarray:
