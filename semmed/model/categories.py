@@ -66,6 +66,15 @@ class Category:
             return None
         return self.levels[0 if self.coding == "indicator" else place], self.levels[place + 1]
 
+    def compared(self, column: str) -> str:
+        """What a column's slope compares, in words."""
+        if ends := self.ends(column):
+            return f"{ends[1]} vs. {ends[0]}"
+        place = self.indicators.index(column)
+        if self.coding == "effect":
+            return f"{self.levels[place + 1]} vs. the mean of all"
+        return f"the later levels vs. {self.levels[place]}"
+
     def places(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
         """Each row's place among the levels, from its columns. A gap gives NaN."""
         found = np.full(len(columns[self.indicators[0]]), np.nan)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -100,9 +101,14 @@ def statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
             found.add(p.rhs, p.lhs, "regression", label(p))
         elif p.op == "=~":
             found.add(p.lhs, p.rhs, "loading", label(p))
-    for p in drawn(analysis.partable.reported if analysis else model.parameters) if look.covariances else ():
-        if p.op == "~~" and p.lhs != p.rhs:
+    every = drawn(analysis.partable.reported if analysis else model.parameters)
+    covariances = [p for p in every if p.op == "~~" and p.lhs != p.rhs]
+    explained = {(name,) for name in chain(model.equations, *model.indicators.values())}
+    if look.covariances:
+        for p in covariances:
             found.add(p.lhs, p.rhs, "covariance", label(p))
+    elif any({p.lhs, p.rhs} <= explained for p in covariances):
+        found.caption = f"{found.caption}\nResidual covariances are not drawn.".lstrip()
     return found
 
 

@@ -42,8 +42,8 @@ def _said(analysis: Analysis, naming: Naming, aspect: Aspect, value: Any) -> str
         shown = re.sub(r"^-(?=[\d.]+$)", "−", plain(analysis.probes.shown(name, value)))
         return f"{naming(name)} = {shown}"
     category = analysis.sample.categories.get(name)
-    if category and category.coding == "indicator" and value in category.indicators:
-        return plain(f"{category.levels[1 + category.indicators.index(value)]} vs. {category.levels[0]}")
+    if category and value in category.indicators:
+        return plain(category.compared(value))
     return naming(value)
 
 

@@ -148,8 +148,8 @@ def method_paragraph(summary: Summary, parts: Sequence[Summary]) -> str:
     if indices.get("df", 0) > 0:
         sentences.append(f"The model's fit was {prose.fit_in_words(indices)}.")
     if indices.get("products_df", 0) > 0:
-        sentences.append(with_minus(prose.products_in_words(indices)))
+        sentences.append(prose.products_in_words(indices))
     if kind := summary.request.standardize:
         scale = "standardized" if kind == "xy" else "in standard deviations of the outcome"
         sentences.append(f"Effects are {scale}.")
-    return " ".join(map(with_symbols, sentences))
+    return " ".join(with_symbols(with_minus(sentence)) for sentence in sentences)

@@ -28,7 +28,7 @@ def with_symbols(text: str) -> str:
 
 
 def with_minus(text: str) -> str:
-    return re.sub(r"(?<=[ (])-(?=\d)", "−", text)
+    return re.sub(r"(?<=[ (])-(?=\.?\d)", "−", text)
 
 
 def runs(text: str) -> list[tuple[str, bool]]:
@@ -54,9 +54,8 @@ def figures(row: Row, level: float, symbol: str, with_test: bool = False, is_rat
 def variable(analysis: Analysis, column: str) -> str:
     """A level's indicator says what it compares."""
     for category in analysis.sample.categories.values():
-        if category.coding == "indicator" and column in category.indicators:
-            level = category.levels[1 + category.indicators.index(column)]
-            return safe(f"{category.name} ({level} vs. {category.levels[0]})")
+        if column in category.indicators:
+            return safe(f"{category.name} ({category.compared(column)})")
     return safe(column)
 
 
