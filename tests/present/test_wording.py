@@ -27,7 +27,7 @@ def test_a_contrast_is_told_in_words(coding, first, second):
 
 
 def test_a_negative_fit_index_has_a_minus_sign():
-    assert "TLI = −." in results(semmed.fit("m ~ 0*x; c ~ m + x", simulated()))
+    assert "TLI = −." in results(semmed.fit("m ~ 0*x; y ~ m + x", simulated()))
 
 
 @pytest.mark.parametrize(("syntax", "is_said"), [(DEMOCRACY, True), ("y1 ~ x1 + x2; y5 ~ y1", False)])
