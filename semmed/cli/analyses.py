@@ -81,9 +81,9 @@ class Fitting:
     boot: Annotated[int | None, _fitting("Resamples: 5000 by default.")] = None
     seed: Annotated[int | None, _fitting("0 by default.")] = None
     engine: Annotated[str | None, _fitting("auto, or semopy to refit resamples one by one.")] = None
-    missing: Annotated[str | None, _fitting("listwise, impute, fiml, or fiml.x for gaps in causes too.")] = (
-        None
-    )
+    missing: Annotated[
+        str | None, _fitting("listwise, impute, fiml, fiml.x for gaps in causes too, or pairwise for WLSMV.")
+    ] = None
     imputations: Annotated[int | None, _fitting("With --missing impute: 50 by default.")] = None
     auxiliary: Annotated[list[str] | None, _fitting("A column that helps to impute.", metavar="NAME")] = None
     imputed_by: Annotated[

@@ -78,7 +78,7 @@ def test_agrees_with_lavaan(name):
     close(ours["se"][table["se"] > 0], table["se"][table["se"] > 0], 1e-4)
     if name != "mixed":  # beside a product, semmed's are those of z-scores
         close(fit.coefficients(standardize="xy")["estimate"], table["std.all"], 1e-4)
-    keys = ["chisq", "df", "npar", "chisq_scaled", "cfi_scaled", "tli_scaled", "rmsea_scaled"]
+    keys = ["chisq", "df", "npar", "chisq_scaled", "cfi_scaled", "tli_scaled", "rmsea_scaled", "srmr"]
     theirs = [*(key.replace("_", ".") for key in keys), "pvalue.scaled", "rmsea.ci.upper.scaled"]
     close(fit.fit_indices()[[*keys, "p_scaled", "rmsea_scaled_upper"]], indices["x"][theirs], 1e-4)
 
@@ -113,6 +113,19 @@ def test_pairwise_gaps_agree_with_lavaan_through_the_export(name):
     close(fit.fit_indices()["chisq_scaled"], indices["chisq.scaled"], 1e-4)
     assert "pair by pair" in " ".join(str(fit.summary()).split())
     close(fit.reliability(), fitted(name).reliability(), 0.03)
+
+
+def test_a_chain_of_ordered_responses_keeps_their_variances_at_one_and_says_so():
+    x, first, second, third = np.random.default_rng(1).normal(size=(4, 8000))
+    a = 0.6 * x + 0.8 * first
+    b = 0.6 * a + 0.8 * second
+    c = 0.3 * a + 0.5 * b + np.sqrt(0.48) * third
+    data = pd.DataFrame({name: cut(own, [0.3, 0.7]) for name, own in {"a": a, "b": b, "c": c}.items()})
+    fit = semmed.fit("Z =~ z; a ~ Z; b ~ a; c ~ a + b", data.assign(z=x), ordered=list("abc"))
+    names = ["b ~ a", "c ~ a", "c ~ b"]
+    close(fit.coefficients().loc[names, "estimate"], [0.6, 0.3, 0.5], 0.035)
+    assert "follow from a and b keep their variance" in " ".join(str(fit.summary(method="delta1")).split())
+    assert "lavaan" not in str(fitted("paths").summary(method="delta1"))
 
 
 def test_compare_gives_lavaans_scaled_difference():

@@ -1,12 +1,13 @@
 """The Estimator of models with ordered variables: diagonally weighted least squares, with robust errors."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
 from semmed import limits
 from semmed.data.sample import Sample
-from semmed.errors import ModelError, OptionError
+from semmed.errors import ModelError, OptionError, listing
 from semmed.estimate.blocks import joined_estimates, naming_group, parts_and_ties, scattered, weights_by_part
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits, Settings
@@ -115,11 +116,30 @@ class OrdinalEstimator(Estimator):
         srmr = sum(part.share * group.srmr(m) for part, group, m in own)
         return self.misfit.indices(srmr, self.sample.n, len(self.parts))
 
+    def _chained(self) -> list[str]:
+        """The ordered variables that lead to another within a chain of three modelled variables."""
+        graph, ordered = self.model.graph.subgraph(self.groups[0].structure.nodes), set(self.model.ordered)
+        return [
+            name
+            for name in self.model.ordered
+            if any(
+                graph.in_degree(name) or graph.in_degree(later) > 1 or not graph.has_edge(name, later)
+                for later in nx.descendants(graph, name) & ordered
+            )
+        ]
+
     def note(self) -> str:
-        return (
+        text = (
             "Fitted by semmed's own WLSMV: diagonally weighted least squares on thresholds and polychoric "
             "correlations, in the delta parameterization, with a scaled and shifted test."
         )
+        if chained := self._chained():
+            text += (
+                f"The ordered responses that follow from {listing(chained)} keep their variance of 1. "
+                "lavaan 0.6.14 can miss that in such a chain, so its errors, residual variances and slopes "
+                "may differ. To check the test of fit there, write parameterization = 'theta'."
+            )
+        return text
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """An ordered variable stands for its latent response."""

@@ -75,7 +75,9 @@ class Group:
         is_ordered = np.isin(self.statistics.names, self.model.ordered)
         sds = np.where(is_ordered, np.sqrt(self._implied(m).diagonal()), self.statistics.sds)
         gaps = self.statistics.correlations - self._implied(m) / np.outer(sds, sds)
-        return float(np.sqrt(np.mean(gaps[np.triu_indices(len(sds))] ** 2)))
+        squares = gaps[np.triu_indices(len(sds))] ** 2
+        # As in lavaan, each observed cause counts as one more variance that is fitted exactly.
+        return float(np.sqrt(squares.sum() / (len(squares) + len(self.statistics.causes))))
 
     def is_inadmissible(self, m: Matrices) -> np.ndarray:
         sds = np.sqrt(np.abs(np.einsum("sii->si", m.covariance))) + 1e-100
