@@ -107,7 +107,8 @@ class _Explanation:
                 f"{listing((f'V{i} is {n}' for i, n in enumerate(self.aliases, 1)), most=999)}."
             )
         if self.analysis.sample.centres:
-            yield Paragraph(f"In the formulas, {listing(self.analysis.sample.centres)} are centred.")
+            verb = "are" if len(self.analysis.sample.centres) > 1 else "is"
+            yield Paragraph(f"In the formulas, {listing(self.analysis.sample.centres)} {verb} centred.")
         for target in self.model.equations:
             own = [p for p in self.parameters if p.lhs == (target,)]
             family = self.analysis.model.family(target)
