@@ -156,6 +156,11 @@ class Pooled(Estimator):
             ) | {"p": p}
         if "chisq_scaled" in table:
             found["chisq_scaled"], found["p_scaled"] = pooled_chi_square(table["chisq_scaled"], found["df"])
+        for end in ("", "_scaled"):
+            own = table.get(f"products_chisq{end}")
+            if own is not None and own.notna().all() and (df := table["products_df"].iloc[0]):
+                chisq, p = pooled_chi_square(own, df)
+                found |= {f"products_chisq{end}": chisq, "products_df": df, f"products_p{end}": p}
         if "baseline_chisq_scaled" in table:
             baseline = pooled_chi_square(table["baseline_chisq_scaled"], found["baseline_df"])[0]
             scaled = indices.scaled(found["chisq_scaled"], df, baseline, found["baseline_df"], size - 1)
@@ -178,7 +183,8 @@ class Pooled(Estimator):
         return LikelihoodRatio(chisq, own[0].df, p)
 
     def note(self) -> str:
-        tests = " Tests of fit are pooled by the rule D2." * bool(self.fit_indices().get("df", 0) > 0)
+        has_tests = (self.fit_indices().reindex(["df", "products_df"]) > 0).any()
+        tests = " Tests of fit are pooled by the rule D2." * bool(has_tests)
         return f"{self.own[0].note()} Estimates and their covariance are pooled by Rubin's rules.{tests}"
 
     def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:

@@ -138,6 +138,38 @@ def test_robust_errors_agree_with_the_bootstrap_and_follow_clusters():
     twice = data.loc[data.index.repeat(2)].reset_index(names="case")
     clustered = semmed.fit(f"{MEASURED} + X:W", twice, estimator="lms", cluster="case")
     close(clustered.coefficients().loc[names, "se"] / errors, np.sqrt(300 / 299), 1e-3)
+    # Each case counted twice doubles the likelihood ratio, and the scaling undoes that.
+    once, doubled = fit.fit_indices(), clustered.fit_indices()
+    close(doubled["products_chisq_scaled"] / once["products_chisq_scaled"], 299 / 300, 1e-3)
+    plain = semmed.fit(f"{MEASURED} + X:W", data, estimator="lms").coefficients().loc["y ~ X:W", "se"]
+    close(once["products_chisq"] / once["products_chisq_scaled"], (errors["y ~ X:W"] / plain) ** 2, 1e-6)
+    assert np.isnan(doubled["products_p"])
+    text = " ".join(str(clustered.summary(method="delta1")).split())
+    assert f"scaled χ²(1) = {doubled['products_chisq_scaled']:.2f}" in text
+
+
+def test_imputations_pool_the_test_of_the_products():
+    one, pooled = (
+        semmed.fit(f"{MEASURED} + X:W", data, estimator="lms") for data in (moderated(), [moderated()] * 2)
+    )
+    keys = ["products_chisq", "products_df", "products_p"]
+    close(pooled.fit_indices()[keys], one.fit_indices()[keys], 1e-5)
+    assert "log likelihood" not in " ".join(str(pooled.summary(method="delta1")).split())
+
+
+@pytest.mark.parametrize("se", ["ml", "hc0"])
+def test_binary_causes_that_covary_with_a_factor_fit_as_if_they_were_fixed(se):
+    rng = np.random.default_rng(4)
+    x, w = np.arange(400) % 2, 1.0 * (rng.random(400) < 0.3)
+    m = 0.5 * x + 0.4 * w + rng.normal(size=400)
+    y = (0.2 + 0.4 * w) * m + rng.normal(size=400)
+    data, items = with_indicators(pd.DataFrame({"x": x, "w": w, "m": m, "y": y}), ["m"])
+    options = {"estimator": "lms", "se": se}
+    fit = semmed.mediate(data, x="x", m="M", y="y", w="w", model=3, latent=items, **options)
+    # An arrow from w in place of its covariance with the residual leaves the outcome's equation as it is.
+    fixed = semmed.fit("M =~ m_1 + m_2 + m_3; M ~ x + w; y ~ x + M + w + M:w", data, **options)
+    names = ["y ~ x", "y ~ M", "y ~ M:w"]
+    close(*(own.coefficients().loc[names, ["estimate", "se"]] for own in (fit, fixed)), 1e-5)
 
 
 def test_too_few_nodes_warn(monkeypatch):

@@ -176,9 +176,7 @@ class LMSEstimator(Estimator):
             *map(residual_key, model.equations),
             *(covariance_key(*pair) for pair in pairs),
         ]
-        root, design = self.inverse_root, self.sample.design
-        if self.settings.se == "hc0" or design.needs_sandwich:
-            root = root @ square_root(meat(design, lambda rows: self._whitened_scores[:, rows], len(root)))
+        root = self.inverse_root @ square_root(self._meat) if self._is_robust else self.inverse_root
         is_fixed = np.r_[self.equations.free < 0, np.zeros(len(keys) - len(reported), bool)]
         values = self._columns(self.theta[None], self.weights[None])[:, 0]
         index = {key: column for column, key in enumerate(keys)}
@@ -187,6 +185,14 @@ class LMSEstimator(Estimator):
     @cached_property
     def _whitened_scores(self) -> np.ndarray:
         return self.inverse_root.T @ self.quadrature.by_row(self.theta)[1]
+
+    @property
+    def _is_robust(self) -> bool:
+        return self.settings.se == "hc0" or self.sample.design.needs_sandwich
+
+    @cached_property
+    def _meat(self) -> np.ndarray:
+        return meat(self.sample.design, lambda rows: self._whitened_scores[:, rows], len(self.theta))
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         return self._jacobian @ self.inverse_root @ self._whitened_scores[:, rows]
@@ -213,8 +219,13 @@ class LMSEstimator(Estimator):
             "products_df": df,
             "products_p": special.chdtrc(df, chisq) if df else np.nan,
         }
+        if self._is_robust and df:
+            # Satorra's (2000) factor: the mean ratio of the products' robust variances to their plain ones.
+            own = self.inverse_root[self._is_product]
+            scaled = chisq * df / np.trace(np.linalg.solve(own @ own.T, own @ self._meat @ own.T))
+            test |= {"products_chisq_scaled": scaled, "products_p_scaled": special.chdtrc(df, scaled)}
         if self.sample.design.needs_sandwich:  # the cases are not independent
-            test = dict.fromkeys(test, np.nan)
+            test |= {"products_chisq": np.nan, "products_p": np.nan}
         return pd.Series(
             indices.from_likelihood(self.loglik, len(self.theta), self.sample.n) | test, dtype=float
         )

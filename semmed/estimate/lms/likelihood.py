@@ -75,7 +75,22 @@ class Quadrature:
     def whitening(self, theta: np.ndarray, weights: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Directions among the `free` parameters, from the outer products of the scores."""
         scores = self.by_row(theta)[1][free]
-        return np.eye(len(theta))[:, free] @ inverse_root((scores * weights) @ scores.T / weights.sum())
+        products = (scores * weights) @ scores.T / weights.sum() + np.diag(self._floor(theta)[free])
+        return np.eye(len(theta))[:, free] @ inverse_root(products)
+
+    def _floor(self, theta: np.ndarray) -> np.ndarray:
+        """Half the normal information on the covariances of observed causes, mediators and outcomes.
+
+        A binary column is its own square, so its variance has no score apart from that of its mean.
+        """
+        equations, model = self.equations, self.equations.model
+        plain = {(name,) for name in model.arrows if name not in model.indicators}
+        variances = equations.matrices(theta)[1].diagonal()
+        found = np.zeros(len(equations.entries))
+        for e, (p, i, j) in enumerate(zip(equations.entries, equations.row, equations.column, strict=True)):
+            if p.op == "~~" and {p.lhs, p.rhs} <= plain:
+                found[e] = (0.25 if i == j else 0.5) / (variances[i] * variances[j])
+        return equations.to_parameters @ found
 
     def information(self, theta: np.ndarray, weights: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The observed one along the directions, by central differences of the exact gradient."""

@@ -146,10 +146,12 @@ def fit_in_words(indices: "dict[str, float]") -> str:
 
 
 def products_in_words(indices: "dict[str, float]") -> str:
+    kind, end = ("scaled ", "_scaled") if "products_chisq_scaled" in indices else ("", "")
+    loglik = f"; the log likelihood is {fixed(indices['loglik'], 2)}" * math.isfinite(indices["loglik"])
     return (
-        f"LMS has no χ² of fit; the log likelihood is {fixed(indices['loglik'], 2)}. Against the same model "
-        f"without its latent products, χ²({indices['products_df']:.0f}) = "
-        f"{fixed(indices['products_chisq'], 2)}, {p_clause(indices['products_p'])}."
+        f"LMS has no χ² of fit{loglik}. Against the same model without its latent products, "
+        f"{kind}χ²({indices['products_df']:.0f}) = {fixed(indices[f'products_chisq{end}'], 2)}, "
+        f"{p_clause(indices[f'products_p{end}'])}."
     )
 
 
