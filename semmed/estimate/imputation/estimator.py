@@ -22,10 +22,11 @@ class Imputed(Pooled):
         sample = with_imputations(sample, self.imputer.imputations())
         super().__init__(sample, fitted_to_each(model, sample, settings, fitted), "imputed")
         rows = DRAWS_PER_RESAMPLE * sum(map(len, self.imputer.incomplete)) + sample.n
-        # With a family, each resample's fit passes over the rows of its whole batch.
-        self.chunk = int(
-            np.clip(_CHUNK_CELLS // (rows * len(sample.columns)), 1, 8 if model.families else 50)
-        )
+        # With a family, each resample's fit passes over the rows of its whole batch. So does WLSMV's, unless
+        # all variables are ordered and the rows collapse into tables.
+        is_mixed = bool(model.ordered) and set(model.observed) != set(model.ordered)
+        most = 8 if model.families else 12 if is_mixed else 50
+        self.chunk = int(np.clip(_CHUNK_CELLS // (rows * len(sample.columns)), 1, most))
 
     def seconds(self, weights: Weights) -> float:
         return self.imputer.seconds(weights.size)
