@@ -127,5 +127,6 @@ def _check_imputing(model: Model, options: dict[str, Any], missing: str, is_read
     elif products := [term_name(term) for term in model.products if model.is_latent(term)]:
         raise ModelError(
             f"The imputer does not model the latent product {quoted(products)}, and would shrink it. Use "
-            "missing='listwise', or scale scores in place of the latent variables."
+            "estimator='lms' with missing='fiml', or missing='listwise', or scale scores in place of the "
+            "latent variables."
         )

@@ -24,11 +24,14 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> d
     for term in model.products:
         for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
             if name in gaps and gaps[name].any():
+                way_out = "missing='impute', which allows for the product"
+                if any(map(model.is_latent, model.products)):  # the imputer refuses those
+                    way_out = "estimator='lms', whose FIML takes gaps in the items"
                 raise DataError(
                     f"'{name}' has {gaps[name].sum()} missing values and enters the product "
                     f"'{term_name(term)}'. "
-                    "FIML assumes normal variables, and a product is not. Use missing='impute', which "
-                    "allows for the product, or missing='listwise'."
+                    f"FIML assumes normal variables, and a product is not. Use {way_out}, or "
+                    "missing='listwise'."
                 )
     if missing == "fiml.x" or not model.fixed_x:
         return {}

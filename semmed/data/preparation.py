@@ -231,9 +231,8 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -
             and kind_of_numbers(values) is Kind.TWO_VALUED
         ):
             logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
-            errors = (
-                "Prefer" if model.multilevel else f"{'Prefer' if model.indicators else logistic} se='hc3' and"
-            )
+            robust = "Prefer se='hc0' and" if model.indicators else f"{logistic} se='hc3' and"
+            errors = "Prefer" if model.multilevel else robust
             warn(
                 f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
                 f"proportion. {errors} bootstrap intervals."
