@@ -3,9 +3,7 @@
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -21,8 +19,8 @@ from semmed.errors import OptionError
 
 Result = TypeVar("Result")
 
-# Below about so many seconds of work, a second thread costs more than it saves; and so does joblib.
-_WORTH_A_THREAD, _WORTH_JOBLIB = 0.004, 0.08
+# Below about this many seconds of work, starting threads costs more than it saves.
+_WORTH_SHARING = 0.08
 
 
 class Stream(IntEnum):
@@ -86,13 +84,6 @@ def _alone(function: Callable[..., Result], *arguments: Any) -> Result:
         return function(*arguments)
 
 
-def _on_two_threads(function: Callable[..., Result], tasks: Sequence[tuple]) -> Generator[Result, None, None]:
-    with ThreadPoolExecutor(1) as pool:
-        others = [pool.submit(copy_context().run, function, *task) for task in tasks[1::2]]
-        for place, task in enumerate(tasks):
-            yield others[place // 2].result() if place % 2 else function(*task)
-
-
 @dataclass(frozen=True)
 class Workers:
     n_jobs: int | None = None
@@ -110,11 +101,10 @@ class Workers:
         local = getattr(backend, "uses_threads", False)
         n_jobs = self.n_jobs or (chosen if chosen not in (None, 1) else -1)
         with single_threaded():
-            is_short = self.n_jobs is None and seconds < _WORTH_JOBLIB
-            if local and (n_jobs == 1 or len(tasks) < 2 or (is_short and seconds < _WORTH_A_THREAD)):
+            if local and (
+                n_jobs == 1 or len(tasks) < 2 or (self.n_jobs is None and seconds < _WORTH_SHARING)
+            ):
                 results = (function(*task) for task in tasks)
-            elif local and is_short:
-                results = _on_two_threads(function, tasks)
             else:
                 jobs = (
                     joblib.delayed(function)(*task) if local else joblib.delayed(_alone)(function, *task)

@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 SINGULAR = 1e-11
 """A column counts as a copy of the others when they leave less than this share of it unexplained."""
 
-_VECTORIZED_UP_TO = 20
+VECTORIZED_UP_TO = 20
 
 
 def regress(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -14,7 +14,7 @@ def regress(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
 
     `moments` is overwritten.
     """
-    if k > _VECTORIZED_UP_TO:
+    if k > VECTORIZED_UP_TO:
         return _regress_each(moments, k)
     floor = SINGULAR * np.maximum(np.einsum("ii...->i...", moments)[:k], SINGULAR)
     for i in range(k):
@@ -24,10 +24,18 @@ def regress(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
             moments[j, j:] -= moments[i, j] * ratios[j - i - 1 :]
         moments[k:, k:] -= moments[i, k:, None] * ratios[None, k - i - 1 :]
         moments[i, i + 1 :] = ratios
-    slopes = moments[:k, k:]
-    for i in range(k - 1, 0, -1):
-        slopes[:i] -= moments[:i, i, None] * slopes[i]
-    return slopes, moments[k:, k:]
+    return _substituted(moments, moments[:k, k:]), moments[k:, k:]
+
+
+def regress_earlier(swept: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """Column k on those before it, from what `regress` has left of a stack with more regressors."""
+    return _substituted(swept, swept[:k, k : k + 1].copy()), swept[k : k + 1, k : k + 1]
+
+
+def _substituted(swept: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    for i in range(len(slopes) - 1, 0, -1):
+        slopes[:i] -= swept[:i, i, None] * slopes[i]
+    return slopes
 
 
 def _regress_each(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:

@@ -49,7 +49,7 @@ def frame(rows: Sequence[Row], index: Iterable[str] | None = None) -> pd.DataFra
     table |= {
         name: np.array(cells) for name, cells in table.items() if all(isinstance(c, float) for c in cells)
     }
-    return pd.DataFrame(table, index=None if index is None else list(index))
+    return pd.DataFrame(table, index=None if index is None else list(index), copy=False)
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,9 @@ class FromDraws:
         if self.draws.ndim > 1:
             return False
         draws = self._sorted[: self._count]
-        return np.sum(np.diff(draws) > 1e-11 * np.abs(draws[1:])) + 1 < FEWEST_DRAWS
+        # Some of them nearly always settle it.
+        tried = (draws[:: len(draws) // (2 * FEWEST_DRAWS) + 1], draws)
+        return all(np.sum(np.diff(own) > 1e-11 * np.abs(own[1:])) + 1 < FEWEST_DRAWS for own in tried)
 
     def _ranked(self, rank: Any) -> Any:
         rank = np.fmax(np.minimum(rank, self._count - 1), 0).astype(int)
@@ -313,13 +315,16 @@ def _holds_square(effect: Effect, estimates: Estimates | None) -> bool:
     factors = [factor for factor in effect.factors or () if factor.weights]
     if estimates is None:
         return len({tuple(factor.weights) for factor in factors}) < len(factors)
-    units = []
-    for factor in factors:
-        root = sum(weight * estimates.root[column] for column, weight in factor.weights.items())
-        if (se := np.linalg.norm(root)) > 0:
-            units.append(np.r_[factor(estimates.values), root] / se)
+    roots = [sum(weight * estimates.root[column] for column, weight in f.weights.items()) for f in factors]
+    units = [
+        (factor, root / se, se)
+        for factor, root in zip(factors, roots, strict=True)
+        if (se := np.sqrt(root @ root)) > 0
+    ]
     return any(
-        np.abs(one - sign * other).max() < 1e-6 for one, other in combinations(units, 2) for sign in (1, -1)
+        abs(sign := one @ other) > 1 - 1e-12
+        and abs(f(estimates.values) / f_se - sign * g(estimates.values) / g_se) < 1e-6
+        for (f, one, f_se), (g, other, g_se) in combinations(units, 2)
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from semmed.errors import DataError
-from semmed.estimate.linalg import cholesky, inverse_root, regress
+from semmed.estimate.linalg import VECTORIZED_UP_TO, cholesky, inverse_root, regress, regress_earlier
 from semmed.estimate.normal.structure import Regression
 
 _LEVERAGE_POWER = {"hc2": 0.5, "hc3": 1.0}
@@ -14,10 +14,21 @@ _LEVERAGE_POWER = {"hc2": 0.5, "hc3": 1.0}
 def least_squares(regressions: Sequence[Regression], size: int, moments: np.ndarray) -> np.ndarray:
     """Parameters by samples, from moments with the samples along the last axis."""
     theta = np.zeros((size, moments.shape[-1]))
-    for regression in regressions:
-        columns = regression.columns
-        slopes, residuals = regress(moments[columns[:, None], columns], len(regression.regressors))
-        theta[regression.slopes], theta[regression.covariances] = slopes, residuals
+    waiting = sorted(regressions, key=lambda regression: len(regression.regressors))
+    while waiting:
+        regression = waiting.pop()
+        given, k = regression.regressors.tolist(), len(regression.regressors)
+        # A mediator's regression is the first part of its outcome's, if its columns are swept first.
+        nested = [
+            r for r in waiting if len(r.targets) == 1 and k <= VECTORIZED_UP_TO and {*r.columns} <= {*given}
+        ]
+        order = list(dict.fromkeys([*(given.index(c) for r in nested[:1] for c in r.columns), *range(k)]))
+        columns = np.concatenate([regression.regressors[order], regression.targets])
+        swept = moments[columns[:, None], columns]
+        theta[regression.slopes[order]], theta[regression.covariances] = regress(swept, k)
+        for own in nested[:1]:
+            theta[own.slopes], theta[own.covariances] = regress_earlier(swept, len(own.regressors))
+            waiting = [other for other in waiting if other is not own]
     return theta
 
 

@@ -11,6 +11,7 @@ from semmed.estimate.resampling.weights import BLOCK_UNITS, Bootstrap, Jackknife
 from semmed.workers import chunk_sizes
 
 _KEPT_CELLS = 8_000_000
+_SMALL_PRODUCT = 1_000_000
 
 Piece = tuple[int, np.ndarray | slice, np.ndarray]
 """A pattern, the units of a block that have it, and their cross products."""
@@ -31,6 +32,14 @@ def _square(k: int) -> np.ndarray:
 def unpacked(triangles: np.ndarray, k: int) -> np.ndarray:
     """From triangles by samples to full matrices, along the last but one axis."""
     return np.take(triangles, _square(k), axis=-2)
+
+
+def _add_product(sums: np.ndarray, counts: np.ndarray, products: np.ndarray) -> None:
+    """In slabs, where those are small enough for BLAS to multiply them without copying them first."""
+    most = _SMALL_PRODUCT // max(products.size, 1)
+    step = len(counts) if most < 30 else -(-len(counts) // -(-len(counts) // most))
+    for first in range(0, len(counts), step):
+        sums[first : first + step] += counts[first : first + step] @ products
 
 
 class Reweighting:
@@ -92,7 +101,7 @@ class Reweighting:
         sums = np.zeros((self.n_patterns, batch.size, self.width))
         for _, pieces, samples, counts in self._counted(batch):
             for pattern, own, products in pieces:
-                sums[pattern, samples] += counts[:, own] @ products
+                _add_product(sums[pattern, samples], counts[:, own], products)
         return np.swapaxes(sums, 1, 2)
 
     @cached_property
