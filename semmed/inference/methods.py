@@ -319,7 +319,7 @@ def _holds_square(effect: Effect, estimates: Estimates | None) -> bool:
     units = [
         (factor, root / se, se)
         for factor, root in zip(factors, roots, strict=True)
-        if (se := np.sqrt(root @ root)) > 0
+        if (se := np.linalg.norm(root)) > 0
     ]
     return any(
         abs(sign := one @ other) > 1 - 1e-12
