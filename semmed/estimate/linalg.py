@@ -82,6 +82,18 @@ def inverse(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return transposed(root) @ root, -2 * np.log(np.einsum("...ii->...i", root)).sum(axis=-1)
 
 
+def tiny_inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With the log determinant, for matrices along the first two axes: Gauss and Jordan on all at once."""
+    found, determinant = matrix.copy(), np.ones(matrix.shape[2:])
+    for i in range(len(found)):
+        pivot, column = found[i, i].copy(), found[:, i].copy()
+        determinant *= pivot
+        column[i], found[:, i], found[i, i] = 0.0, 0.0, 1.0
+        found[i] /= pivot
+        found -= column[:, None] * found[i]
+    return found, np.log(determinant)
+
+
 def transposed(stack: np.ndarray) -> np.ndarray:
     # A copy, because numpy multiplies contiguous stacks several times faster.
     return np.ascontiguousarray(np.swapaxes(stack, -1, -2))

@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 
 from semmed.data.sample import Sample
+from semmed.estimate.linalg import tiny_inverse
 from semmed.estimate.lms.equations import Equations, observed_values
 
 
@@ -23,18 +24,6 @@ def grid(nodes: int, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
         dimensions, nodes**dimensions
     )
     return points[places], (np.log(weights) + points**2 / 2)[places].sum(axis=0)
-
-
-def _inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the log determinant, by Gauss and Jordan: for tiny matrices that beats a call for each."""
-    found, determinant = matrix.copy(), np.ones(matrix.shape[2:])
-    for i in range(len(found)):
-        pivot, column = found[i, i].copy(), found[:, i].copy()
-        determinant *= pivot
-        column[i], found[:, i], found[i, i] = 0.0, 0.0, 1.0
-        found[i] /= pivot
-        found -= column[:, None] * found[i]
-    return found, np.log(determinant)
 
 
 @dataclass(frozen=True)
@@ -139,7 +128,7 @@ class Rows:
         slope = pull + np.tensordot(curvature, terms, 1)
         squares = (residuals**2).sum(axis=0) + (terms * (pull + slope)).sum(axis=0)
         gradient = gathered(slope)
-        covariance, log_determinant = _inverse(
+        covariance, log_determinant = tiny_inverse(
             gathered(np.swapaxes(gathered(curvature[..., None, None]), 0, 1))
         )
         best = -(covariance * gradient).sum(axis=1)

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from semmed.estimate.linalg import inverse
+from semmed.estimate.linalg import inverse, tiny_inverse
+
+_TINY = 3
 
 
 class Gaps:
@@ -55,14 +57,17 @@ class GappyMoments:
         weighted, squares = np.zeros(pulls.shape), []
         for (cases, _), slots, cells in zip(gaps.classes, gaps.slots, gaps.cells, strict=True):
             share, block = self.shares[:, cases].T, by_cell[cells]
-            if slots.shape[1] == 1:
-                doubt, logs = 1 / block, np.log(block[:, 0, 0])
+            if slots.shape[1] <= _TINY:
+                doubt, logs = tiny_inverse(block.transpose(1, 2, 0, 3))
+                doubt = doubt.transpose(2, 0, 1, 3)
             else:
-                doubt, logs = inverse(np.moveaxis(block, -1, 1))
-                doubt = np.moveaxis(doubt, 1, -1)
-            fill = -(doubt * pulls[slots][:, None]).sum(axis=2)
+                with np.errstate(invalid="ignore"):  # NaN, where the implied moments are none
+                    block = block.transpose(0, 3, 1, 2)
+                    doubt, logs = np.linalg.inv(block).transpose(0, 2, 3, 1), np.linalg.slogdet(block)[1]
+            pull = pulls[slots]
+            fill = -np.einsum("rijs,rjs->ris", doubt, pull)
             weighted[slots] = share[:, None] * fill
-            loss = loss + (share * (logs + (fill * pulls[slots]).sum(axis=1))).sum(axis=0)
+            loss = loss + (share * (logs + (fill * pull).sum(axis=1))).sum(axis=0)
             squares.append(
                 (share[:, None, None] * (doubt + fill[:, None] * fill[:, :, None])).reshape(-1, size)
             )
