@@ -199,6 +199,7 @@ if __name__ == "__main__":
         for title, above, below, goal in sections[name]():
             ratio = above / below
             print(
-                f"| {title} | {above:.3g} / {below:.3g} | {ratio:,.{0 if ratio > 30 else 1}f} | {goal} |",
+                f"| {title} | {above:.3g} / {below:.3g} | "
+                f"{ratio:,.{0 if ratio > 30 else 1 if ratio > 1.3 else 2}f} | {goal} |",
                 flush=True,
             )
