@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import threading
 import time
 
@@ -58,6 +59,15 @@ def test_every_estimator_gives_the_same_on_any_workers(client, name, capsys):
     assert sum(finished(client).values()) > before
 
 
+@pytest.fixture
+def keyboard():
+    """A process that a shell starts in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("keyboard")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_batches_and_leaves_the_fit_usable(n_jobs, monkeypatch):
     """Every estimator's resamples pass through the same loop."""
