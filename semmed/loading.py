@@ -2,17 +2,25 @@
 
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
 
-def load(name: str) -> ModuleType:
-    """Importing makes many objects and no garbage, so the collector rests meanwhile."""
+@contextmanager
+def importing(name: str) -> Iterator[None]:
+    """A first import makes many objects and no garbage, so the collector rests meanwhile."""
     pauses = name not in sys.modules and gc.isenabled()
     if pauses:
         gc.disable()
     try:
-        return import_module(name)
+        yield
     finally:
         if pauses:
             gc.enable()
+
+
+def load(name: str) -> ModuleType:
+    with importing(name):
+        return import_module(name)

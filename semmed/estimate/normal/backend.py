@@ -10,7 +10,7 @@ import numpy as np
 
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.structure import Regression, Structure
-from semmed.loading import load
+from semmed.loading import importing
 
 _MOST_CELLS = 30_000_000
 _MOST_WORK = 5e9
@@ -34,8 +34,9 @@ def quiet() -> Iterator[None]:
 
 
 def imported() -> Any:
-    with quiet():
-        return load("semopy")
+    with quiet(), importing("semopy"):
+        import semopy
+    return semopy
 
 
 def _stages(problem: Problem) -> list[Regression]:
