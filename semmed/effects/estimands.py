@@ -264,7 +264,8 @@ class PathTracer:
             return estimand.intervention.degree(moderator)
         graph = nx.DiGraph()
         for source, target in estimand.arrows:
-            terms = [p.rhs for p in self.model.equations[target] if source in p.rhs]
+            slopes = (*self.model.equations[target], *self.slopes.partable.equation(target))
+            terms = [p.rhs for p in slopes if source in p.rhs]
             graph.add_edge(
                 source, target, weight=max(t.count(moderator) - (source == moderator) for t in terms)
             )

@@ -116,7 +116,7 @@ class Slopes:
 
     def terms(self, target: str, by: Term) -> list[tuple[Parameter, int, Term]]:
         """The derivative of an equation by some columns: each parameter, its multiple and its factors."""
-        found = [(p, 1, p.rhs) for p in self.partable.model.equations[target]]
+        found = [(p, 1, p.rhs) for p in self.partable.equation(target)]
         for name in by:
             found = [
                 (p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest
@@ -142,7 +142,7 @@ class Slopes:
             self.column(p.key)
             * (prod(after[n] for n in p.rhs if n in moving) - prod(before[n] for n in p.rhs if n in moving))
             * prod(after[n] for n in p.rhs if n not in moving)
-            for p in self.partable.model.equations[target]
+            for p in self.partable.equation(target)
             if moving.intersection(p.rhs)
         )
 

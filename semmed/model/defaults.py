@@ -14,6 +14,14 @@ Pair = tuple[Term, Term]
 
 
 @dataclass(frozen=True)
+class DerivedTerm:
+    """A term that effects need, and whose coefficient is a weighted sum of reported ones, given by key."""
+
+    parameter: Parameter
+    weights: tuple[tuple[tuple[Term, str, Term], float], ...]
+
+
+@dataclass(frozen=True)
 class ParameterTable:
     """A model with every parameter written out. Its nodes are terms.
 
@@ -29,6 +37,12 @@ class ParameterTable:
     fixed: tuple[Term, ...]
     product_indicators: tuple[Term, ...]
     has_means: bool
+    derived: tuple[DerivedTerm, ...] = ()
+
+    def equation(self, target: str) -> list[Parameter]:
+        """The slopes of an equation, with its derived terms."""
+        derived = (term.parameter for term in self.derived if term.parameter.lhs == (target,))
+        return [*self.model.equations[target], *derived]
 
 
 def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) -> ParameterTable:

@@ -79,7 +79,8 @@ def on_differences(roles: PairedRoles, serial: bool = False) -> Model:
     parameters += arrow(roles.x, roles.y, "cp", "cp3")
     for m, mean, suffix in zip(mediators, roles.covariates, suffixes, strict=True):
         parameters += arrow(m, roles.y, f"b1{suffix}", f"b2{suffix}")
-        parameters += arrow(mean, roles.y, f"e1{suffix}", f"e2{suffix}")
+        # In a serial model e2_1 is the first mean's slope on the second mediator.
+        parameters += arrow(mean, roles.y, f"e1{suffix}", f"e1{suffix}w" if serial else f"e2{suffix}")
     parameters += [Parameter((a,), "~~", (b,)) for a, b in combinations(() if serial else mediators, 2)]
     return checked(Model(tuple(parameters), roles=roles))
 

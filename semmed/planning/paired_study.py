@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from semmed.effects.effect import Effect
 from semmed.errors import OptionError
 from semmed.estimate.choice import PairedBatches, PairedResamples
 from semmed.inference.classic import causal_steps, joint_p
 from semmed.inference.methods import delta, sampling
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model.paired import PairedRoles, on_differences
-from semmed.model.parameters import Model
+from semmed.model.parameters import Model, Parameter
 from semmed.planning.population import Population, stated
 from semmed.planning.study import Simulation, Study, Target
 from semmed.workers import Stream, generator
@@ -46,6 +47,22 @@ class PairedStudy(Study):
         # Without a moderator, the first of the causal steps is the paired t test.
         plain = Model(self.model.equations[roles.y][:1], roles=roles)
         self.paired_t = None if roles.w else (plain, PairedBatches(plain, roles, self.reference))
+
+    def true_value(self, effect: Effect) -> float:
+        values, levels = self.population.values, self.batches.levels
+        columns = np.array([values.get(key, 0.0) for key in self.batches.index])
+        if levels:
+            derived = levels.values(columns, self.batches.index, self._true_regressions(levels))
+            columns = np.append(columns, derived)
+        return float(effect(columns))
+
+    def _true_regressions(self, levels: Any) -> dict[str, np.ndarray]:
+        """Of the mediators' mean levels on the moderator."""
+        population = self.population
+        if population.pilot_rows.keys() >= set(levels.level_names):
+            return levels.regressions(population.pilot_rows, np.mean)
+        covariance = population.values.get(Parameter(("m mean",), "~~", ("w",)).key, 0.0)
+        return {"m mean": np.array([0.0, covariance / population.values.get((("w",), "~~", ("w",)), 1.0)])}
 
     def _chunk(
         self, n: int, tests: Sequence[str], uses_rows: bool, place: tuple[int, ...], size: int

@@ -1,5 +1,6 @@
 """`repeated`, against the regressions of Montoya and Hayes (2017) in statsmodels."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from support import close, lavaan, ols, refused
 
 import semmed
 from semmed.cli.main import main
+from semmed.effects.estimands import PathTracer
 from semmed.estimate.paired.batches import PairedBatches
 from semmed.estimate.resampling.weights import Bootstrap
 
@@ -19,6 +21,10 @@ MODELS = {
     "parallel": ({"m": [M, K]}, ["m ~ 1", "k ~ 1", "y ~ m + mm + k + km"]),
     "serial": ({"m": [M, K], "serial": True}, ["m ~ 1", "k ~ m + mm", "y ~ m + mm + k + km"]),
     "moderated": ({"m": M, "w": "w"}, ["m ~ w", "y ~ w + m + m:w + mm + mm:w"]),
+    "serial and moderated": (
+        {"m": [M, K], "serial": True, "w": "w"},
+        ["m ~ w", "k ~ w + m + m:w + mm + mm:w", "y ~ w + m + m:w + mm + mm:w + k + k:w + km + km:w"],
+    ),
 }
 
 
@@ -65,8 +71,8 @@ def test_each_resample_centres_the_means_anew(name):
     # Simulated studies have their own least squares.
     batches = PairedBatches(estimator.model, estimator.roles, estimator.sample)
     columns = {column: values[None] for column, values in estimator.sample.columns.items()}
-    close(batches.refitted(columns, counts)[:, 0].T, expected, 1e-7)
-    root, known = batches.reference.root[:, 0], estimator.estimates.root[places]
+    close(batches.refitted(columns, counts)[: len(places), 0].T, expected, 1e-7)
+    root, known = batches.reference.root[: len(places), 0], estimator.estimates.root[places]
     close(root @ root.T, known @ known.T, 1e-6)
 
 
@@ -77,8 +83,86 @@ def test_the_total_is_the_mean_difference(name):
     close(fit.causal_steps().loc[["total"], "p"] / test.pvalue, 1, 1e-6)
 
 
-def test_lavaan_repeats_the_export():
-    fit = semmed.repeated(people(), m=[M, K], y=Y, w="w", se="ml", center=True)
+def patients(levels, n=240):
+    """Simulated. The moderator goes with the level of both mediators."""
+    data, place = people(n), np.arange(n) % len(levels)
+    data = data.assign(m1=data["m1"] + 2 * place, m2=data["m2"] + 2 * place, w=np.array(levels)[place])
+    data = data.assign(pre_k=data["pre_k"] + 0.8 * place, post_k=data["post_k"] + 2 * place)
+    return data.assign(y1=data["y1"] + 0.4 * place, y2=data["y2"] + 2.4 * place, weight=1 + data.index % 5)
+
+
+def mean_differences(data, pair, weights=None):
+    weights = data[weights] if weights else pd.Series(1.0, data.index)
+    weighted = (data[pair[1]] - data[pair[0]]) * weights
+    return weighted.groupby(data["w"]).sum() / weights.groupby(data["w"]).sum()
+
+
+@pytest.mark.parametrize("levels", [[0, 1], [2001, 2002], ["a", "b", "c"]])
+@pytest.mark.parametrize(
+    "options",
+    [{"m": M}, {"m": [M, K], "weights": "weight"}, {"m": [M, K], "serial": True, "center": True}],
+    ids=["one", "weighted", "serial"],
+)
+def test_the_total_at_a_level_is_the_mean_difference_there(levels, options):
+    data = patients(levels)
+    fit = semmed.repeated(data, y=Y, w="w", boot=0, **options)
+    total = fit.total(method="delta1")["estimate"]
+    close(total, mean_differences(data, Y, options.get("weights")), 1e-5)
+    close(fit.direct()["estimate"] + fit.total_indirect(method="delta1")["estimate"], total)
+    if not options.get("serial"):
+        close(fit.decomposition(0, 1, method="delta1").loc["total", "estimate"], total)
+    if options.get("serial"):
+        close(fit.total(y="k difference", method="delta1")["estimate"], mean_differences(data, K), 1e-5)
+
+
+def test_each_resample_and_simulated_study_finds_the_levels_anew():
+    data = patients(["a", "b", "c"])
+    analysis = semmed.repeated(data, m=[M, K], y=Y, w="w", coding={"w": "helmert"})._analysis
+    estimator, total = analysis.estimator, analysis.tracer.total()[0].at({"w": "c"})
+    weights = Bootstrap(estimator.sample.design, 0, 0, 2)
+    counts = weights.of_units()
+    expected = [mean_differences(data.assign(count=own), Y, "count")["c"] for own in counts]
+    close(total(estimator.refit(weights).columns), expected, 1e-7)
+
+    batches = PairedBatches(estimator.model, estimator.roles, estimator.sample)
+    slopes = replace(analysis.slopes, partable=batches.partable, estimates=batches.reference)
+    planned = PathTracer(slopes).total()[0].at({"w": "c"})
+    columns = {column: values[None] for column, values in estimator.sample.columns.items()}
+    close(planned(batches.refitted(columns, counts))[0], expected, 1e-7)
+
+
+def test_a_continuous_moderator_holds_the_level_of_its_own_cases():
+    data = patients(np.arange(6) / 2)
+    fit = semmed.repeated(data, m=M, y=Y, w="w")
+    own = data.eval("m = m2 - m1\ny = y2 - y1\nlevel = (m1 + m2)/2")
+    outcome, level = ols("y ~ w*m + w*level", own), ols("level ~ w", own)
+    there = pd.DataFrame({"w": [0.0, 2.5], "m": 0.0})
+    expected = outcome.get_prediction(there.assign(level=level.predict(there))).summary_frame()
+    found = fit.direct(at={"w": [0, 2.5]})
+    close(found[["estimate", "se", "lower"]], expected[["mean", "mean_se", "mean_ci_lower"]], 1e-6)
+    boundaries = fit.johnson_neyman("w", effect="direct").boundaries
+    close(fit.direct(at={"w": boundaries})["p"], 0.05, 1e-6)
+    planned = semmed.power(fit, n=50, effect="direct", at={"w": 2.5}, test="delta1", reps=2)
+    close(planned.attrs["value"], expected["mean"][1], 1e-6)
+
+
+def test_a_stated_population_may_tie_the_level_to_the_moderator():
+    values = {"cp": 0.2, "e1": 0.5, "m mean ~~ w": 0.4}
+    found = semmed.power(
+        values, repeated=True, model=5, n=50, effect="direct", at={"w": 1}, test="delta1", reps=2
+    )
+    close(found.attrs["value"], 0.2 + 0.5 * 0.4)
+
+
+def test_explain_arrives_at_the_effect_with_the_levels():
+    fit = semmed.repeated(patients([0, 1]), m=[M, K], y=Y, w="w", serial=True)
+    effect = fit.indirect(through="k difference", at={"w": 1}, method="delta1")["estimate"].item()
+    assert f"= {effect:.5g}" in str(fit.explain(through="k difference", at={"w": 1}))
+
+
+@pytest.mark.parametrize("serial", [False, True])
+def test_lavaan_repeats_the_export(serial):
+    fit = semmed.repeated(people(), m=[M, K], y=Y, w="w", se="ml", center=True, serial=serial)
     text = fit.to_lavaan()
     steps = "\n".join(line[6:] for line in text.split("\n") if line.startswith("# [R] "))
     table = lavaan(text, people(), steps)[0].query("op == ':='")

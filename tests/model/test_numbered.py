@@ -4,6 +4,7 @@ from populations import PROCESS_EQUATIONS, moderators_in
 from support import close, numbered, ols, refused, simulated
 
 import semmed
+from semmed.model.numbered import PROCESS, placeholder, process
 
 
 @pytest.mark.parametrize("number", [0, 23, 27, 30, 57, 77])
@@ -90,3 +91,12 @@ def test_models_80_to_92_fit_their_equations(number, equations):
 def test_model_82_needs_its_four_mediators():
     with refused("four mediators"):
         semmed.process(simulated(), model=82, x="x", m=["m", "m2"], y="y")
+
+
+@pytest.mark.parametrize("number", PROCESS)
+def test_no_label_holds_two_slopes_equal_by_accident(number):
+    roles = placeholder(number, is_process=True).variables
+    cast = {role: [role] for role in "xywz" if role in roles}
+    cast["m"] = ["m1", "m2", "m3", "m4"] if number > 3 else []
+    labels = [p.label for p in process(number, cast).parameters if p.label]
+    assert len(set(labels)) == len(labels)

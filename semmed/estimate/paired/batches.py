@@ -1,7 +1,8 @@
 """Least squares on differences for many simulated samples at once."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from math import prod
 
 import numpy as np
@@ -11,6 +12,7 @@ from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import parameter_table
 from semmed.estimate.linalg import inverse_root, regress
 from semmed.estimate.paired.centring import centre_anew
+from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import jackknife_groups
 from semmed.model.paired import PairedRoles
 from semmed.model.parameters import Model
@@ -20,7 +22,7 @@ _CELLS = 2_000_000
 
 
 class PairedBatches:
-    """The columns of its Estimates are the slopes."""
+    """The columns of its Estimates are the slopes, and then any terms of the mean levels."""
 
     is_regression = False  # the total effect needs no second set of batches
 
@@ -31,6 +33,10 @@ class PairedBatches:
         self.index = {key: place for place, key in enumerate(keys)}
         self.n_columns = max(map(len, self.equations.values())) + 1
         self.cells = len(keys) ** 2
+        self.levels = LevelTerms(self.partable.model, roles, reference) if roles.w else None
+        if self.levels:
+            regressions = self.levels.regressions(reference.columns, np.mean)
+            self.partable = replace(self.partable, derived=self.levels.derived(regressions))
         self.reference = self.fitted({name: values[None] for name, values in reference.columns.items()})
 
     def _centred(self, columns: Columns) -> Columns:
@@ -63,7 +69,21 @@ class PairedBatches:
             sd = np.linalg.norm(residual, axis=1)
             root[own[:, None], :, own] = np.moveaxis(unit * sd[:, None, None], 0, -1)
             fits.append(([p.rhs for p in slopes], own, residual / sd[:, None]))
-        return Estimates(self.index, values, root, df, np.zeros(size, bool))
+        slopes_alone = Estimates(self.index, values, root, df, np.zeros(size, bool))
+        return self._with_level_terms(slopes_alone, self.levels, columns) if self.levels else slopes_alone
+
+    def _with_level_terms(self, estimates: Estimates, levels: LevelTerms, columns: Columns) -> Estimates:
+        regressions = levels.regressions(columns, partial(np.mean, axis=1))
+        for_root = {name: coefficients[..., None] for name, coefficients in regressions.items()}
+        keys = [*self.index, *(p.key for p in levels.parameters)]
+        df = [estimates.df[self.index[self.equations[p.lhs[0]][0].key]] for p in levels.parameters]
+        return Estimates(
+            {key: place for place, key in enumerate(keys)},
+            np.concatenate([estimates.values, levels.values(estimates.values, self.index, regressions)]),
+            np.concatenate([estimates.root, levels.values(estimates.root, self.index, for_root)]),
+            np.append(estimates.df, df),
+            np.zeros(len(keys), bool),
+        )
 
     def refitted(self, columns: Columns, weights: np.ndarray) -> np.ndarray:
         """Slopes by samples by weight vectors."""
@@ -76,7 +96,10 @@ class PairedBatches:
             found.append(regress(moments, len(slopes))[0].reshape(len(slopes), -1, len(weights)))
         means = {name: columns[name] @ weights.T / weights.sum(axis=1) for name in self.roles.covariates}
         centre_anew(slopes_found := np.vstack(found), self.index, self.partable.model, self.roles, means)
-        return slopes_found
+        if not self.levels:
+            return slopes_found
+        regressions = self.levels.regressions(columns, lambda v: v @ weights.T / weights.sum(axis=1))
+        return np.concatenate([slopes_found, self.levels.values(slopes_found, self.index, regressions)])
 
 
 class PairedResamples:

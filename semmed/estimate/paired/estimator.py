@@ -1,15 +1,18 @@
 """The Estimator of two conditions: plain regressions whose intercepts are the condition's slopes."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semmed.data.sample import Sample
-from semmed.estimate.estimates import covariance_key, unexplained_key
+from semmed.estimate.estimates import Key, covariance_key, unexplained_key
 from semmed.estimate.estimator import Estimator, Refits, Settings, parameter_table
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.paired.centring import centre_anew
+from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import Given, Weights, of_rows
 from semmed.model.paired import PairedRoles, as_regression
 from semmed.model.parameters import CONSTANT, Model, Parameter
@@ -42,6 +45,33 @@ class PairedEstimator(Estimator):
         self._further: list[int] = []
         if len(roles.covariates) == 1 and not roles.w and roles.pairs[0][0] in model.variables:
             self._add_unexplained(roles.pairs[0][0], roles.covariates[0])
+        self.levels = LevelTerms(table.model, roles, sample) if roles.w else None
+        if self.levels:
+            self._add_level_terms(self.levels)
+
+    def _add_level_terms(self, levels: LevelTerms) -> None:
+        estimates, weights = self.estimates, self.sample.design.weights
+        self._regressions = levels.regressions(self.sample.columns, partial(np.average, weights=weights))
+        self.partable = replace(self.partable, derived=levels.derived(self._regressions))
+        # Each has the degrees of freedom of its equation.
+        slopes = [self.partable.model.equations[p.lhs[0]][0] for p in levels.parameters]
+        self._append(
+            [p.key for p in levels.parameters],
+            levels.values(estimates.values, estimates.index, self._regressions),
+            levels.values(estimates.root, estimates.index, self._regressions),
+            estimates.df[[estimates.index[p.key] for p in slopes]],
+        )
+
+    def _append(self, keys: list[Key], values: np.ndarray, root: np.ndarray, df: Any) -> None:
+        estimates = self.estimates
+        self.estimates = replace(
+            estimates,
+            index=estimates.index | {key: place for place, key in enumerate(keys, len(estimates.values))},
+            values=np.append(estimates.values, values),
+            root=np.vstack([estimates.root, root]),
+            df=np.append(estimates.df, df),
+            is_fixed=np.append(estimates.is_fixed, np.zeros(len(keys), bool)),
+        )
 
     def _add_unexplained(self, m: str, mean: str) -> None:
         """The sensitivity analysis needs the variance of the mediator's difference, given its mean."""
@@ -49,14 +79,9 @@ class PairedEstimator(Estimator):
         self._further = [own.index[covariance_key(*pair)] for pair in ((m, m), (m, mean), (mean, mean))]
         slope = own.values[self._further[1]] / own.values[self._further[2]]
         self._gradient = np.array([1, -2 * slope, slope**2])
-        self.estimates = replace(
-            own,
-            index=own.index | {unexplained_key(m, self.roles.y): len(own.values)},
-            values=self._extended(own.values[:, None])[:, 0],
-            root=np.vstack([own.root, self._gradient @ own.root[self._further]]),
-            df=np.append(own.df, np.inf),
-            is_fixed=np.append(own.is_fixed, False),
-        )
+        value = self._extended(own.values[:, None])[-1]
+        root = self._gradient @ own.root[self._further]
+        self._append([unexplained_key(m, self.roles.y)], value, root, np.inf)
 
     def _extended(self, columns: np.ndarray) -> np.ndarray:
         if not self._further:
@@ -76,10 +101,15 @@ class PairedEstimator(Estimator):
         rows = of_rows(drawn)[fitted]
         means = {name: rows @ self.sample.columns[name] / rows.sum(axis=1) for name in self.roles.covariates}
         centre_anew(columns, self.estimates.index, self.partable.model, self.roles, means)
+        if self.levels:
+            regressions = self.levels.regressions(self.sample.columns, lambda v: rows @ v / rows.sum(axis=1))
+            columns = np.vstack([columns, self.levels.values(columns, self.estimates.index, regressions)])
         return Refits(self._extended(columns), fitted, inadmissible)
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         found = self.inner.influence(rows)
+        if self.levels:
+            return np.vstack([found, self.levels.values(found, self.estimates.index, self._regressions)])
         return np.vstack([found, self._gradient @ found[self._further]]) if self._further else found
 
     def fit_indices(self) -> pd.Series:
@@ -100,7 +130,13 @@ class PairedEstimator(Estimator):
         return reduced
 
     def note(self) -> str:
-        return (
+        note = (
             f"{self.inner.note()} The means are centred anew in each resample; normal-theory errors take "
             "their centres as known, as Montoya and Hayes (2017) do."
         )
+        if self.levels:
+            note += (
+                f" An effect of {self.roles.x} at a value of {self.roles.w} holds each mean at its average "
+                "there, so it can differ from what the coefficients alone give."
+            )
+        return note

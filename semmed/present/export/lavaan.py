@@ -189,10 +189,16 @@ class _Writer:
                             else 0
                         )
                 if weight:
-                    slope = self.labels[p.key] if p.value is None else f"({write_number(p.value)})"
-                    parts.append(slope + f"*({write_number(weight)})" * bool(weight != 1) + shifts)
+                    parts.append(self._slope(p) + f"*({write_number(weight)})" * bool(weight != 1) + shifts)
             slopes.append(f"({' + '.join(parts)})" if len(parts) > 1 else parts[0] if parts else "0")
         return "*".join(slopes)
+
+    def _slope(self, p: Parameter) -> str:
+        for term in self.partable.derived:
+            if term.parameter == p:
+                parts = (f"{self.labels[key]}*({write_number(weight)})" for key, weight in term.weights)
+                return f"({' + '.join(parts)})"
+        return self.labels[p.key] if p.value is None else f"({write_number(p.value)})"
 
     def definitions(self) -> Iterator[str]:
         written = dict(self.model.definitions)

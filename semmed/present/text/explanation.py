@@ -77,7 +77,7 @@ class _Explanation:
         fresh = (f"p{i}" for i in count(1) if f"p{i}" not in taken)
         given = {p.label: p.label for p in self.parameters if p.label and _PLAIN.fullmatch(p.label)}
         self.symbols = {}
-        for p in self.parameters:
+        for p in (*self.parameters, *(term.parameter for term in analysis.partable.derived)):
             name = p.label or p.name
             self.symbols[p.key] = given[name] if name in given else given.setdefault(name, next(fresh))
         odd = [name for name in self.model.arrows if not _PLAIN.fullmatch(name)]
@@ -121,6 +121,13 @@ class _Explanation:
             if family:
                 yield Paragraph(self._link(target, family))
             yield _equation(Formula(f"η({name.text})", f"\\eta({name.latex})") if family else name, *sides)
+        if derived := [term.parameter for term in self.analysis.partable.derived]:
+            yield Paragraph(
+                "A mediator's mean over both conditions goes with the moderator. Its regression on the "
+                "moderator, times its slope, gives further terms of the condition, with these coefficients."
+            )
+            for p in derived:
+                yield _equation(self.symbol(p), _number(self.value(p), False))
 
     def _link(self, target: str, family: Family) -> str:
         if family.kind == "count":
