@@ -5,6 +5,7 @@ import runpy
 import shutil
 import subprocess
 import tempfile
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -106,6 +107,14 @@ def numbers(table):
 
 def warns(match):
     return pytest.warns(semmed.SemmedWarning, match=match)
+
+
+def said(function, *arguments, **options):
+    """What a call returns, and semmed's warnings during it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", semmed.SemmedWarning)
+        result = function(*arguments, **options)
+    return result, [str(own.message) for own in caught if own.category is semmed.SemmedWarning]
 
 
 def refused(match):

@@ -109,7 +109,8 @@ class Slopes:
         found: dict[str, Any] = {}
         for name, value in point.items():
             if name in self.categories:
-                found |= self.categories[name].coded(value)
+                codes = self.categories[name].coded(value)
+                found |= {column: code - self.centres.get(column, 0.0) for column, code in codes.items()}
             else:
                 found[name] = value - self.centres[name] if name in self.centres else value
         return found

@@ -102,6 +102,18 @@ class Block:
     partable: ParameterTable
     sample: Sample
     index: dict[Key, int]
+    occasions: "Occasions | None" = None
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """Moderators that take the same values in every cluster, such as time, as the scope between sees them.
+
+    The terms that hold them have their slopes from the scope `within`, and count from their `means`.
+    """
+
+    means: dict[str, float]  # by column, as analysed
+    within: Block
 
 
 class Refits(NamedTuple):
@@ -130,6 +142,7 @@ class Estimator(ABC):
     estimates: Estimates
     methods: tuple[str, ...]  # its columns in the table of `support`
     blocks: tuple[Block, ...] = ()
+    occasions: Occasions | None = None
     engine = "semmed"
     chunk = 250
     """Resamples per batch. The data alone may set it, so that workers never change a result."""

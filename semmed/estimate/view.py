@@ -22,7 +22,7 @@ class BlockView(Estimator):
             whole.engine,
             whole.prefers_bootstrap,
         )
-        self.resamples = whole.resamples
+        self.resamples, self.occasions = whole.resamples, block.occasions
 
     def refit(self, weights: Weights) -> Refits:
         return self.whole.refit(weights)

@@ -1,7 +1,7 @@
 """An Analysis joins a fitted model to its effects and probe points, and gives the tables of results."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import tracer_for
+from semmed.effects.occasions import OccasionTracer
 from semmed.effects.probes import Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
@@ -25,6 +26,7 @@ from semmed.inference.smooth_band import SmoothBand
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 from semmed.model.families import pseudo_r_squared_key
+from semmed.model.parameters import Parameter
 
 Row = dict[str, Any]
 
@@ -62,6 +64,14 @@ class EffectCurve:
     band: Band
 
 
+def _centres(estimator: Estimator) -> dict[str, float]:
+    """The value of each column, in the data's own units, at which the other slopes hold."""
+    centres = dict(estimator.sample.centres)
+    for name, mean in estimator.occasions.means.items() if estimator.occasions else ():
+        centres[name] = centres.get(name, 0.0) + mean
+    return centres
+
+
 class Analysis:
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.model, self.sample = estimator, estimator.model, estimator.sample
@@ -71,7 +81,7 @@ class Analysis:
             self.partable,
             self.estimates,
             self.sample.categories,
-            self.sample.centres,
+            _centres(estimator),
             two_valued(self.sample),
         )
         self.probes, self.change = Probes(self.slopes, self.sample), Change()
@@ -86,6 +96,13 @@ class Analysis:
 
     def _tracer(self, change: Change) -> PathTracer:
         found = tracer_for(self.probes, self.estimator.require, change)
+        if occasions := self.estimator.occasions:
+            block = occasions.within
+            estimates = replace(self.estimates, index=block.index)
+            within = replace(
+                self.slopes, partable=block.partable, estimates=estimates, centres=self.sample.centres
+            )
+            return OccasionTracer(self.slopes, within, occasions, self.estimator.require)
         return AveragedTracer(self.slopes, self.estimator.require) if self.estimates.random else found
 
     def __reduce__(self) -> tuple:
@@ -154,8 +171,14 @@ class Analysis:
         return frame([heading(q, point) | self.infer(q.at(point), method, level) for q, point in cases])
 
     def coefficients(
-        self, method: str | None = None, level: float = 0.95, standardize: str | None = None
+        self,
+        method: str | None = None,
+        level: float = 0.95,
+        standardize: str | None = None,
+        parameters: Sequence[Parameter] = (),
     ) -> pd.DataFrame:
+        """Of some parameters, or else of all that are reported."""
+        parameters = parameters or self.partable.reported
         kind = standardize if standardize is None else choice("standardize", standardize, ("y", "xy"))
         self.estimator.require(*["standardize"] * bool(kind))
         rows = [
@@ -165,12 +188,12 @@ class Analysis:
                 method or "delta1",
                 level,
             )
-            for p in self.partable.reported
+            for p in parameters
         ]
         if self.estimates.between is not None:
-            for row, p in zip(rows, self.partable.reported, strict=True):
+            for row, p in zip(rows, parameters, strict=True):
                 row["fmi"] = self.estimates.missing_information(self.estimates.index[p.key])
-        return frame(rows, (p.name for p in self.partable.reported))
+        return frame(rows, (p.name for p in parameters))
 
     def defined(self, method: str | None, level: float) -> pd.DataFrame:
         self.estimator.require("defined")

@@ -11,7 +11,7 @@ from semmed import limits
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import PathTracer
 from semmed.effects.slopes import Point
-from semmed.errors import DataError, EstimationError, OptionError, holding_warnings, with_context
+from semmed.errors import Absent, DataError, EstimationError, OptionError, holding_warnings, with_context
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
@@ -69,7 +69,7 @@ class Trial:
         """Samples by tests. A sample that cannot be fitted has an infinite p."""
         found = np.full((size, len(tests)), np.inf)
         for rep, row in enumerate(found):
-            with holding_warnings(), suppress(DataError, EstimationError):
+            with holding_warnings(), suppress(Absent, DataError, EstimationError):
                 row[:] = self.p_values(generator(seed, Stream.SIMULATION, *place, rep), n, tests, point)
         return found
 

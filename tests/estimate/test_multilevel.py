@@ -205,7 +205,7 @@ def test_a_scope_answers_only_for_causes_that_vary_in_it():
     assert "same mean of time" in " ".join(str(fit.summary(method="delta1")).split())
     fit = fitted(balanced, model=2, w="time")
     assert fit.indirect(at={"time": 1}, method="delta1")["scope"].tolist() == ["within", "between"]
-    assert fit.moderation_index(method="delta1")["scope"].tolist() == ["within"]
+    assert fit.moderation_index(method="delta1")["scope"].tolist() == ["within", "between"]
 
 
 def test_a_variance_on_the_boundary_warns_and_keeps_an_error():

@@ -37,7 +37,7 @@ class MixedEstimator(Estimator):
         )
         if on_boundary:
             warn_of_boundary(system)
-        p, blocks = len(system.fixed), tuple(map(self.scopes.block, self.scopes.indices))
+        p, blocks = len(system.fixed), self.scopes.blocks
         values = self.scopes.completed(
             system.coefficients(system.state), system.variances(system.theta[None])
         )
@@ -92,6 +92,9 @@ class MixedEstimator(Estimator):
         layout, found = self.layout, {}
         for name in (layout.x, *layout.mediators, layout.y):
             if name in layout.constant or name in self.sample.categories:
+                continue
+            if name in layout.centred:
+                found[name] = (0.0, layout.clusters.mean_squares(self.sample.columns[name])[1])
                 continue
             mean = Parameter((name,), "~", CONSTANT)
             intercept = Predictor(mean, mean, BOTH, np.ones(self.sample.n), is_random=True)

@@ -4,39 +4,24 @@ Under `split` a term becomes its cluster mean and the deviation from it. A produ
 that its slopes are those of a moderator in its own units, at either level.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from math import prod
 
 import numpy as np
 
 from semmed import limits
+from semmed.data.clusters import Clusters
 from semmed.data.sample import Sample
-from semmed.errors import DataError, ModelError, quoted
+from semmed.errors import DataError, ModelError, quoted, warn
+from semmed.model import paths
 from semmed.model.categories import expanded
 from semmed.model.parameters import CONSTANT, Model, Parameter, term_name
 from semmed.model.random_slopes import slopes_named
 
 WITHIN, BETWEEN, BOTH = "within", "between", ""
-_ROUNDING = 1e-7  # of a column's SD; files often keep cluster means in single precision
-
-
-class Clusters:
-    def __init__(self, unit: np.ndarray) -> None:
-        self.unit, self.sizes = unit, np.bincount(unit)
-
-    def __len__(self) -> int:
-        return len(self.sizes)
-
-    def means(self, values: np.ndarray) -> np.ndarray:
-        """Each row's cluster mean."""
-        return (np.bincount(self.unit, values) / self.sizes)[self.unit]
-
-    def is_constant(self, values: np.ndarray) -> bool:
-        centred = values - values.mean()
-        return bool(np.std(centred - self.means(centred)) <= _ROUNDING * centred.std())
-
-    def is_balanced(self, values: np.ndarray) -> bool:
-        return bool(np.std(self.means(values - values.mean())) <= _ROUNDING * values.std())
+_FEW_VARYING = 0.05  # of the clusters
 
 
 @dataclass(frozen=True)
@@ -46,6 +31,7 @@ class Predictor:
     scope: str
     values: np.ndarray
     is_random: bool = False
+    is_deviation: bool = False  # from the cluster's mean
 
     @property
     def name(self) -> str:
@@ -54,12 +40,22 @@ class Predictor:
 
 @dataclass(frozen=True)
 class Equation:
-    """The intercept comes first. An equation `of_clusters` has one case for each cluster."""
+    """The intercept comes first. An equation `of_clusters` has one case for each cluster.
+
+    A response that `is_centred` within clusters has no intercept, and one case fewer in each cluster.
+    """
 
     target: str
     response: np.ndarray
     predictors: tuple[Predictor, ...]
     of_clusters: bool = False
+    is_centred: bool = False
+
+    def cases(self, clusters: Clusters) -> np.ndarray:
+        """How many each cluster has."""
+        if self.of_clusters:
+            return np.ones(len(clusters))
+        return clusters.sizes - float(self.is_centred)
 
 
 class Layout:
@@ -72,19 +68,44 @@ class Layout:
                 f"Each cluster of '{self.cluster}' has one case, so nothing varies within clusters. Name the "
                 "column that the rows of a cluster share, or use `mediate`."
             )
-        own = {
-            name: [sample.columns[c] for c in getattr(sample.categories.get(name), "indicators", (name,))]
-            for name in model.variables
-        }
-        self.constant = tuple(name for name in own if all(map(self.clusters.is_constant, own[name])))
-        self.balanced = tuple(name for name in own if all(map(self.clusters.is_balanced, own[name])))
         self.x, self.y = model.roles.x, model.roles.y
         self.mediators = [name for name in model.equations if name != self.y]
+        self.constant = tuple(
+            name for name in model.variables if all(map(self.clusters.is_constant, self.columns(name)))
+        )
+        self.balanced = tuple(filter(self._is_balanced, model.variables))
+        self.centred = tuple(name for name in self.balanced if name in model.equations)
         self._check_levels()
         self.random = slopes_named(model, model.multilevel.random)
         self._check_random()
-        self.equations = [self._equation(target) for target in (*self.mediators, self.y)]
+        # The likelihood of mediators with fewer cases is that given the others, so they come last.
+        targets = [*sorted(self.mediators, key=self.centred.__contains__), self.y]
+        self.equations = list(map(self._equation, targets))
         self._check_size()
+        self._warn_of_levels()
+
+    def columns(self, name: str) -> list[np.ndarray]:
+        """A variable's own, or its indicators."""
+        category = self.sample.categories.get(name)
+        return [self.sample.columns[column] for column in (category.indicators if category else (name,))]
+
+    def _terms(self, stated: Parameter) -> Iterator[tuple[Parameter, np.ndarray]]:
+        """A slope for each indicator, with its column."""
+        for p in expanded(Model((stated,)), self.sample.categories).parameters:
+            yield p, np.asarray(prod(self.sample.columns[name] for name in p.rhs))
+
+    def _is_balanced(self, name: str) -> bool:
+        if name in self.constant or not all(map(self.clusters.is_balanced, self.columns(name))):
+            return False
+        if name not in self.model.equations:
+            return True
+        # A strong effect of a balanced cause also makes the means look alike. It leaves them their residuals.
+        deviations = self.clusters.deviations
+        response = self.sample.columns[name]
+        terms = [deviations(values) for p in self.model.equations[name] for _, values in self._terms(p)]
+        predictors = np.column_stack([term / (np.linalg.norm(term) or 1.0) for term in terms])
+        residual = deviations(response) - predictors @ np.linalg.lstsq(predictors, response, rcond=1e-9)[0]
+        return self.clusters.is_balanced(response, residual @ residual / self.clusters.df_within)
 
     @property
     def design(self) -> str:
@@ -109,6 +130,35 @@ class Layout:
                 f"Only the cluster mean of '{self.x}' can affect it, so give that as `x`."
             )
 
+        if self.centred and self.x in self.constant:
+            raise DataError(
+                f"The cause '{self.x}' is {where}, but {quoted(self.centred)} has the same mean in all of "
+                "them, as if centred within them. That removes the effect. Give the column as measured."
+            )
+
+    def _warn_of_levels(self) -> None:
+        if self.centred and self.x not in self.balanced:
+            warn(
+                f"{quoted(self.centred)} has the same mean in all clusters of '{self.cluster}', as if "
+                "centred within them, so it takes part in no effect between clusters, and no slope there is "
+                "adjusted for it. Effects within clusters hold. For both, give the column as measured."
+            )
+        moderators = [name for name in paths.all_moderators(self.model) if name in self.balanced]
+        for target in (name for name in self.mediators if name in self.constant):
+            if idle := [name for name in moderators if self.model.arrows.has_edge(name, target)]:
+                warn(
+                    f"'{target}' is constant within clusters, and {quoted(idle)} has the same mean in all, "
+                    f"so it cannot moderate an effect on '{target}'. It was left out of that equation."
+                )
+        for name in (name for name in self.model.variables if name not in self.constant):
+            varying = np.any(list(map(self.clusters.varying, self.columns(name))), axis=0).sum()
+            if varying <= max(_FEW_VARYING * np.sum(self.clusters.sizes > 1), 1):
+                warn(
+                    f"'{name}' varies within only {varying} of the {len(self.clusters)} clusters of "
+                    f"'{self.cluster}', on which alone its slopes within clusters rest. If it belongs to the "
+                    "clusters, correct those rows."
+                )
+
     def _check_random(self) -> None:
         for p in self.random:
             if p.lhs[0] in self.constant or set(p.rhs) <= set(self.constant):
@@ -120,30 +170,45 @@ class Layout:
                 )
 
     def _equation(self, target: str) -> Equation:
-        sample, of_clusters = self.sample, target in self.constant
-        stated = [p for p in self.model.parameters if p.op == "~" and p.lhs == (target,)]
-        first = next(p for p in stated if p.rhs == CONSTANT)
+        response = self.sample.columns[target]
+        if target in self.centred:
+            predictors = [p for stated in self.model.equations[target] for p in self._deviations(stated)]
+            return Equation(target, self.clusters.deviations(response), tuple(predictors), is_centred=True)
+        of_clusters = target in self.constant
+        intercept = next(p for p in self.model.parameters if p.key == ((target,), "~", CONSTANT))
         upper = BETWEEN if self.split else BOTH
-        found = [Predictor(first, first, upper, np.ones(sample.n), not of_clusters)]
-        for whole in (p for p in stated if p.is_slope):
-            varies, is_random = not set(whole.rhs) <= set(self.constant), whole in self.random
-            for p in expanded(Model((whole,)), sample.categories).parameters:
-                values = np.asarray(prod(sample.columns[name] for name in p.rhs))
-                if not (self.split or of_clusters):
-                    found.append(Predictor(p, whole, BOTH, values, is_random))
-                    continue
-                means = self.clusters.means(values)
-                if varies and not of_clusters:
-                    found.append(Predictor(p, whole, WITHIN, values - means, is_random))
-                if set(whole.rhs).isdisjoint(self.balanced):
-                    found.append(Predictor(p, whole, upper, means))
-                elif not self.split:
-                    raise DataError(
-                        f"'{whole.name}' cannot be estimated: '{target}' is constant within clusters, and "
-                        f"{quoted(set(whole.rhs) & set(self.balanced))} has the same mean in all. "
-                        "Use split=True."
-                    )
-        return Equation(target, sample.columns[target], tuple(found), of_clusters)
+        predictors = [Predictor(intercept, intercept, upper, np.ones(self.sample.n), not of_clusters)]
+        for stated in self.model.equations[target]:
+            if self.split or of_clusters:
+                # Each indicator's two parts stand together.
+                within = [] if of_clusters else self._deviations(stated)
+                pairs = zip_longest(within, self._means(stated))
+                predictors += [p for pair in pairs for p in pair if p is not None]
+            else:
+                is_random = stated in self.random
+                predictors += [Predictor(p, stated, BOTH, raw, is_random) for p, raw in self._terms(stated)]
+        return Equation(target, response, tuple(predictors), of_clusters)
+
+    def _deviations(self, stated: Parameter) -> list[Predictor]:
+        if set(stated.rhs) <= set(self.constant):
+            return []
+        scope, is_random = WITHIN if self.split else BOTH, stated in self.random
+        return [
+            Predictor(p, stated, scope, self.clusters.deviations(values), is_random, is_deviation=True)
+            for p, values in self._terms(stated)
+        ]
+
+    def _means(self, stated: Parameter) -> list[Predictor]:
+        balanced = [name for name in stated.rhs if name in self.balanced]
+        if balanced and not self.split:
+            raise DataError(
+                f"'{stated.name}' cannot be estimated: '{stated.lhs[0]}' is constant within clusters, and "
+                f"{quoted(balanced)} has the same mean in all. Use split=True."
+            )
+        if balanced:
+            return []
+        scope = BETWEEN if self.split else BOTH
+        return [Predictor(p, stated, scope, self.clusters.means(values)) for p, values in self._terms(stated)]
 
     def _check_size(self) -> None:
         random = sum(p.is_random for e in self.equations for p in e.predictors)

@@ -7,6 +7,7 @@ of weights on the clusters. They run along the first axis of each array, and clu
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,12 @@ def _times(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def _summed(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The sum over clusters of one times the other's transpose."""
-    return one.reshape(*one.shape[:2], -1) @ other.reshape(*other.shape[:2], -1).swapaxes(1, 2)
+    return _flattened(one) @ _flattened(other).swapaxes(1, 2)
+
+
+def _flattened(array: np.ndarray) -> np.ndarray:
+    """With all axes after the second as one. There may be no random effect, so an axis may be empty."""
+    return array.reshape(*array.shape[:2], prod(array.shape[2:]))
 
 
 class State:
@@ -57,8 +63,9 @@ class State:
         self.residual = np.concatenate([-self.beta, np.ones((len(weights), len(data.counts)))], axis=1)
         self.cases = weights @ data.counts.T
         self.residual_covariance = inverse(precision)[0]
-        # P is block diagonal, and the equations of a block have the same cases.
-        pivots = np.einsum("sii->si", cholesky(precision))
+        # P is block diagonal. Within a block, a later equation has no more cases than an earlier one.
+        self.precision_root = cholesky(precision)
+        pivots = np.einsum("sii->si", self.precision_root)
         self.loss = (
             (weights * log_determinants).sum(axis=1)
             - 2 * (self.cases * np.log(pivots)).sum(axis=1)
@@ -69,7 +76,7 @@ class State:
     def _posterior(self, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """L (I + L'Z'PZ L)⁻¹ L', which needs no inverse of G, and the log determinant of the bracket."""
         shape, upper = self.zpz.shape, transposed(root)
-        inner = upper[:, None] @ (upper @ self.zpz.reshape(*shape[:2], -1)).reshape(shape)
+        inner = upper[:, None] @ (upper @ _flattened(self.zpz)).reshape(shape)
         half = np.repeat(upper[..., None], shape[-1], axis=-1)
         logs = np.zeros((shape[0], shape[-1]))
         for i in range(shape[1]):
@@ -89,7 +96,7 @@ class State:
         """The loss's expected second derivative by the cells (a, b) and (c, d) of G."""
         zvz = self.zpz - _times(self._pulled, self.zpz)
         samples, q = zvz.shape[:2]
-        flat = zvz.reshape(samples, q * q, -1)
+        flat = zvz.reshape(samples, q * q, zvz.shape[-1])
         return _summed(flat * self.weights[:, None], flat).reshape(samples, q, q, q, q).swapaxes(2, 3)
 
     def gradients(self, of_determinant: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +117,9 @@ class State:
         z, f = (np.eye(len(data.counts))[own] for own in (data.of_z, data.of_f))
         across = z.T @ np.einsum("safj,afj->saf", mixed, data.zf) @ f
         by_p = z.T @ np.einsum("sabj,abj->sab", second, data.zz) @ z + f.T @ (outer * self.ff) @ f
-        return by_g, by_p - across - transposed(across) - self.cases[:, None] * self.residual_covariance
+        inverse_root = self.residual_covariance @ self.precision_root
+        implied = (inverse_root * self.cases[:, None]) @ transposed(inverse_root)
+        return by_g, by_p - across - transposed(across) - implied
 
     def predicted(self) -> np.ndarray:
         """Each cluster's random effects, given its data."""
@@ -157,11 +166,11 @@ class MixedLikelihood:
         root, state, (rows, columns) = self.roots(theta)[0], self.state(theta, weights), self.g
         moves = np.zeros((len(theta), self.of_g, self.q, self.q))
         moves[:, range(self.of_g), rows] = transposed(root)[:, columns]
-        moves = (moves + transposed(moves)).reshape(len(theta), self.of_g, -1)
-        block = moves @ state.information().reshape(len(theta), self.q**2, -1) @ transposed(moves)
+        moves = (moves + transposed(moves)).reshape(len(theta), self.of_g, self.q**2)
+        block = moves @ state.information().reshape(len(theta), self.q**2, self.q**2) @ transposed(moves)
         block += 2 * state.gradients()[0][:, rows[:, None], rows] * (columns[:, None] == columns)
         values, vectors = np.linalg.eigh(np.nan_to_num(block / self.clusters, posinf=0, neginf=0))
-        values = np.maximum(np.abs(values), _FLATTEST * np.abs(values).max(axis=1, keepdims=True))
+        values = np.maximum(np.abs(values), _FLATTEST * np.abs(values).max(axis=1, keepdims=True, initial=0))
         found = np.zeros((*theta.shape, theta.shape[1]))
         found[:, : self.of_g, : self.of_g] = vectors * values[:, None] @ transposed(vectors)
         spread = np.where(self.is_log, 4, 2 * state.residual_covariance[:, self.r[0], self.r[0]])

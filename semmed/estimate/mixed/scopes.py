@@ -10,7 +10,8 @@ from math import prod
 import numpy as np
 
 from semmed.estimate.estimates import Key, covariance_key, mean_key, residual_key
-from semmed.estimate.estimator import Block
+from semmed.estimate.estimator import Block, Occasions
+from semmed.estimate.mixed import balance
 from semmed.estimate.mixed.layout import BETWEEN, BOTH, WITHIN, Equation, Layout
 from semmed.estimate.mixed.system import System
 from semmed.model.defaults import ParameterTable
@@ -35,7 +36,11 @@ class Scopes:
         self.indices: dict[str, dict[Key, int]] = {lower: {}, upper: {}}
         for place, (scope, p) in enumerate(self.reported):
             self.indices[scope][p.key] = place
-        self.intercepts = self._intercepts_within()
+        self.adjustment = balance.adjustment(layout, system)
+        self.borrowed = balance.borrowed(layout, system)
+        for predictor in self.borrowed:
+            self.indices[BETWEEN][predictor.parameter.key] = self.indices[WITHIN][predictor.parameter.key]
+        self.intercepts, self.centred_means = self._intercepts_within(lower)
         self.constants: list[float] = []
         for scope in self.indices:
             for name, values in self.sample.columns.items():
@@ -43,15 +48,19 @@ class Scopes:
             for place, equation in enumerate(layout.equations):
                 self._add_variances(scope, place, equation)
 
-    def _intercepts_within(self) -> np.ndarray:
-        """As weights on the fixed effects: the within slopes then pass through the mean prediction."""
-        fixed, rows = self.system.fixed, list[list[float]]()
+    def _intercepts_within(self, scope: str) -> tuple[np.ndarray, np.ndarray]:
+        """With these, slopes of deviations pass through the mean prediction.
+
+        Each is a row of weights on the fixed effects, plus the mean of a centred response.
+        """
+        fixed, rows, offsets = self.system.fixed, list[list[float]](), list[float]()
         means = [np.mean(prod(self.sample.columns[name] for name in p.parameter.rhs)) for p in fixed]
-        signed = [-mean if p.scope == WITHIN else mean for p, mean in zip(fixed, means, strict=True)]
-        for target in dict.fromkeys(p.parameter.lhs for p in fixed if p.scope == WITHIN):
-            self.indices[WITHIN][target, "~", CONSTANT] = len(self.reported) + len(rows)
+        signed = [-mean if p.is_deviation else mean for p, mean in zip(fixed, means, strict=True)]
+        for target in dict.fromkeys(p.parameter.lhs for p in fixed if p.is_deviation):
+            self.indices[scope][target, "~", CONSTANT] = len(self.reported) + len(rows)
             rows.append([mean * (p.parameter.lhs == target) for p, mean in zip(fixed, signed, strict=True)])
-        return np.reshape(rows, (len(rows), len(fixed)))
+            offsets.append(self.sample.columns[target[0]].mean() if target[0] in self.layout.centred else 0.0)
+        return np.reshape(rows, (len(rows), len(fixed))), np.array(offsets)
 
     def _add(self, scope: str, key: Key, value: float) -> None:
         self.indices[scope][key] = len(self.reported) + len(self.intercepts) + len(self.constants)
@@ -65,7 +74,7 @@ class Scopes:
         if not own.any():
             return
         columns = np.array([p.values for p, wanted in zip(system.fixed, own, strict=True) if wanted])
-        z = np.array([system.fixed[i].values * own[i] for i in system.random])
+        z = np.reshape([system.fixed[i].values * own[i] for i in system.random], (len(g), self.sample.n))
         left = np.sum(g * (z @ z.T)) / self.sample.n + r[place, place] * (
             scope != BETWEEN or equation.of_clusters
         )
@@ -76,10 +85,20 @@ class Scopes:
     def completed(self, fixed: np.ndarray, variances: np.ndarray, constant: float = 1.0) -> np.ndarray:
         """All columns by samples, from samples by fixed effects and by variances."""
         constants = np.outer(self.constants, np.full(len(fixed), constant))
-        return np.vstack([fixed.T, variances.T, self.intercepts @ fixed.T, constants])
+        intercepts = self.intercepts @ fixed.T + constant * self.centred_means[:, None]
+        return np.vstack([self.adjustment @ fixed.T, variances.T, intercepts, constants])
 
-    def block(self, scope: str) -> Block:
-        layout, own = self.layout, [p for p in self.system.fixed if p.scope == scope]
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """One for each scope. With every response centred, there is nothing between clusters."""
+        used = {p.scope for p in self.system.fixed}
+        return tuple(self._block(scope) for scope in self.indices if scope in used)
+
+    def _block(self, scope: str) -> Block:
+        layout = self.layout
+        borrowed = self.borrowed if scope == BETWEEN else []
+        own = [p for p in self.system.fixed if p.scope == scope or any(p is other for other in borrowed)]
+        own.sort(key=lambda p: list(layout.model.equations).index(p.stated.lhs[0]))
         idle = {WITHIN: layout.constant, BETWEEN: layout.balanced, BOTH: ()}[scope]
         model = replace(
             layout.model, parameters=tuple(dict.fromkeys(p.stated for p in own)), constants=frozenset(idle)
@@ -88,4 +107,9 @@ class Scopes:
         reported = tuple(p for where, p in self.reported if where == scope)
         causes = tuple((name,) for name in coded.variables if name not in layout.model.equations)
         partable = ParameterTable(coded, reported, (), (), causes, (), True)
-        return Block("scope", scope, scope, model, partable, self.sample, self.indices[scope])
+        block = Block("scope", scope, scope, model, partable, self.sample, self.indices[scope])
+        if not borrowed:
+            return block
+        columns = [p.parameter.rhs[0] for p in borrowed if len(p.parameter.rhs) == 1]
+        means = {name: float(self.sample.columns[name].mean()) for name in columns}
+        return replace(block, occasions=Occasions(means, self._block(WITHIN)))

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from semmed.data.clusters import Clusters
 from semmed.errors import DataError, EstimationError, quoted
 from semmed.estimate.linalg import transposed
-from semmed.estimate.mixed.layout import Clusters, Equation
+from semmed.estimate.mixed.layout import Equation
 from semmed.estimate.mixed.likelihood import CrossProducts, MixedLikelihood, State
 from semmed.estimate.optimizer import minimize
 
@@ -46,7 +47,7 @@ def _orthonormal(columns: np.ndarray, names: Sequence[str], target: str) -> tupl
         :1
     ].tolist():
         shares = np.abs(solve_triangular(triangle[:k, :k], triangle[:k, k])) * lengths[:k]
-        others = [names[i] for i in range(1, k) if shares[i] > 1e-6 * lengths[k]]
+        others = [names[i] for i in range(k) if names[i] != "1" and shares[i] > 1e-6 * lengths[k]]
         raise DataError(
             f"In the equation of '{target}', '{names[k]}' "
             + (f"is collinear with {quoted(others)}" if others else "is constant")
@@ -121,15 +122,16 @@ class System:
         of_z, q = of_x[self.random], len(order)
         z = np.hstack([part.z for part in parts])[:, order]
         every = _cross_products(np.column_stack([z, *(p.x for p in parts), *(p.y for p in parts)]), clusters)
-        counts = np.array([np.ones(len(clusters)) if e.of_clusters else clusters.sizes for e in equations])
+        counts = np.array([equation.cases(clusters) for equation in equations])
         blocks = (every[:q, :q].copy(), every[:q, q:].copy(), every[q:, q:].copy())
-        data = CrossProducts(*blocks, counts.astype(float), of_z, np.r_[of_x, range(len(parts))])
+        data = CrossProducts(*blocks, counts, of_z, np.r_[of_x, range(len(parts))])
         free_g, free_r = np.tri(q, dtype=bool), np.tri(len(parts), dtype=bool)
-        intercepts = sum(not equation.of_clusters for equation in equations)
-        free_g[intercepts - 1, : intercepts - 1] = intercepts_covary
+        intercepts = sum(not self.fixed[i].parameter.is_slope for i in self.random)
+        if not equations[last].is_centred:
+            free_g[intercepts - 1, : intercepts - 1] = intercepts_covary
         free_r[last, :last] = False
         self.likelihood = MixedLikelihood(data, free_g, free_r, reml)
-        self.batch = int(np.clip(_CELLS // data.zf.size, 1, 250))
+        self.batch = int(np.clip(_CELLS // max(data.zf.size, data.ff.size // len(clusters)), 1, 250))
         sds = np.full(q, _FIRST_SD)
         sds[:intercepts] = [max(parts[e].intercept_sd, _FIRST_SD) for e in of_z[:intercepts]]
         self.theta = self._solved(np.r_[np.diag(sds)[free_g], np.zeros(free_r.sum())])

@@ -13,7 +13,7 @@ _UNIDENTIFIED = 1e-7
 
 
 def is_on_boundary(system: System) -> bool:
-    return bool(np.linalg.eigvalsh(system.likelihood.covariances(system.theta[None])[0][0])[0] < _ZERO)
+    return bool((np.linalg.eigvalsh(system.likelihood.covariances(system.theta[None])[0][0]) < _ZERO).any())
 
 
 def warn_of_boundary(system: System) -> None:
@@ -59,14 +59,14 @@ def _from_expected(system: System) -> np.ndarray:
     g, r = np.zeros((k, likelihood.q, likelihood.q)), np.zeros((k, *state.precision.shape[1:]))
     for moves, places, cells in ((g, range(split), likelihood.g), (r, range(split, k), likelihood.r)):
         moves[places, cells[0], cells[1]] = moves[places, cells[1], cells[0]] = 1
-    root, flat = likelihood.roots(system.theta[None])[0], g.reshape(k, -1)
+    root, flat = likelihood.roots(system.theta[None])[0], g.reshape(k, likelihood.q**2)
 
     def gradient(move: np.ndarray) -> np.ndarray:
         precision = inverse(state.residual_covariance + move)[0]
         by_g, by_p = State(state.data, root, precision, state.weights, False).gradients(of_determinant=True)
         return flat @ by_g.ravel() - r.reshape(k, -1) @ (precision @ by_p @ precision).ravel()
 
-    information = flat @ state.information().reshape(flat.shape[1], -1) @ flat.T
+    information = flat @ state.information().reshape(flat.shape[1], flat.shape[1]) @ flat.T
     step = _STEP * np.linalg.eigvalsh(state.residual_covariance)[0, 0]
     for i in range(split, k):
         information[i] = information[:, i] = (gradient(-step * r[i]) - gradient(step * r[i])) / (2 * step)

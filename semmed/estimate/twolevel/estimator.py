@@ -19,7 +19,7 @@ from semmed.estimate.twolevel.boundary import fitted
 from semmed.estimate.twolevel.clusters import Clusters
 from semmed.estimate.twolevel.likelihood import Likelihood
 from semmed.estimate.twolevel.search import Search, maximum
-from semmed.estimate.twolevel.tables import independence, level_tables
+from semmed.estimate.twolevel.tables import independence, level_tables, warn_of_blended_causes
 from semmed.model.checks import warn_of_unrelated_causes
 from semmed.model.levels import SCOPES, TwoLevels, in_scopes
 
@@ -38,6 +38,7 @@ class TwoLevelEstimator(Estimator):
         limits.TWO_LEVEL_PARAMETERS.check(sum(len(own.reported) for own in tables))
         self.partable = tables[0]
         self.clusters = clusters = Clusters(sample, [own.model.observed for own in tables])
+        warn_of_blended_causes(levels, sample)
         self.saturated = clusters.saturated(clusters.whole, clusters.rough(), 1e-9, 1500)
         likelihood = Likelihood(tables, clusters)
         self.data = likelihood.data(self.saturated, clusters.whole)

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from itertools import combinations
 
+from semmed.data.clusters import Clusters
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, quoted, warn
 from semmed.estimate.estimator import parameter_table
 from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.parameters import CONSTANT, Model, Parameter
+from semmed.model.writer import write_term
 
 
 def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
@@ -27,6 +29,28 @@ def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
             f"does, the errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
         )
     return _with_one_mean_each(found)
+
+
+def warn_of_blended_causes(levels: list[Model], sample: Sample) -> None:
+    """A cause at level 1 alone is not split, so what its cluster mean does passes for an effect within."""
+    within, between = levels
+    clusters = Clusters(sample.design.unit)
+    for name in within.observed:
+        if within.is_endogenous((name,)) or name in between.observed or name not in within.arrows:
+            continue
+        category = sample.categories.get(name)
+        columns = [sample.columns[column] for column in (category.indicators if category else (name,))]
+        if not any(map(clusters.plainly_differ, columns)):
+            continue
+        icc = max(map(clusters.intraclass_correlation, columns))
+        targets = [target for target in within.arrows.successors(name) if target in between.variables]
+        lines = "; ".join(f"{write_term((target,))} ~ {write_term((name,))}" for target in targets)
+        warn(
+            f"'{name}' is named at level 1 alone, but its clusters differ (ICC = {icc:.2f}). As in lavaan, "
+            "it is then not split, so its slopes blend the effects within and between clusters, and can be "
+            "far from either. For the effects within, name it at level 2 as well"
+            + (f": {lines}" if lines else ".")
+        )
 
 
 def _with_one_mean_each(tables: list[ParameterTable]) -> list[ParameterTable]:

@@ -78,11 +78,12 @@ def blank(model: Model, analysis: Analysis | None, look: Look, numbers: str = ""
 def statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
     allowed = ("estimates", "labels", "both", "none") if analysis else ("labels", "none")
     shown = choice("labels", look.labels or allowed[0], allowed)
-    table = (
-        analysis.coefficients(None, look.level, look.standardize)
-        if analysis and shown in ("estimates", "both")
-        else None
-    )
+    table = None
+    if analysis and shown in ("estimates", "both"):
+        # A scope between clusters can have slopes that only the scope within reports.
+        slopes = (p for p in analysis.partable.model.parameters if p.is_slope)
+        parameters = {p.key: p for p in (*slopes, *analysis.partable.reported)}
+        table = analysis.coefficients(None, look.level, look.standardize, list(parameters.values()))
 
     def label(p: Parameter) -> str:
         name = plain(p.label or (f"{p.value:g}" if p.value is not None and table is None else ""))

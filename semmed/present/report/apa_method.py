@@ -13,6 +13,7 @@ from semmed.present.report.wording import with_minus, with_symbols
 from semmed.present.text import families, prose
 from semmed.present.text.design import design_in_words
 from semmed.present.text.gaps import imputation_in_words
+from semmed.present.text.levels import occasions_in_words
 from semmed.present.text.summary import Summary
 from semmed.version import __version__
 
@@ -105,14 +106,18 @@ def _variables(summary: Summary, parts: Sequence[Summary]) -> Iterator[str]:
     if clustering := analysis.estimator.clustering():
         varying = [p for p in clustering.random if p.is_slope]
         slopes = [f"{' × '.join(p.rhs)} → {p.lhs[0]}" for p in varying]
-        random = f" and the slope{'s' * (len(slopes) > 1)} of {listing(slopes)}" * bool(slopes)
-        yield f"In this {clustering.design} design, the intercepts{random} were random."
+        random = ["the intercepts"] if len(varying) < len(clustering.random) else []
+        if slopes:
+            random.append(f"the {'slopes' if len(slopes) > 1 else 'slope'} of {listing(slopes)}")
+        verb = "were" if len(clustering.random) > 1 or len(varying) < len(clustering.random) else "was"
+        yield f"In this {clustering.design} design, {' and '.join(random) or 'no coefficient'} {verb} random."
         if any(p.lhs[0] in other.rhs for p in varying for other in varying):
             yield "An indirect effect is the average over clusters, with the covariance of its random slopes."
         if not analysis.estimator.blocks:
             yield "Each slope blends the effects within and between clusters."
         else:
             yield "Predictors were split into their cluster means and the deviations from them."
+            yield from occasions_in_words(analysis)
     if model.families:
         yield families.equations_in_words(analysis)
         yield summary.effects_in_words

@@ -82,10 +82,10 @@ class LevelSummary(BlockSummary):
     def _random(self) -> None:
         variances, covariances = levels.random_effects(self.analysis, self.clustering)
         self.data |= {"random_variances": variances, "random_covariances": covariances}
-        self.blocks += [
-            Heading("Random effects"),
-            tabulated("Variances between clusters", variances, {"estimate": "Variance", "sd": "SD"}),
-        ]
+        self.blocks.append(Heading("Random effects"))
+        if len(variances):
+            headers = {"estimate": "Variance", "sd": "SD"}
+            self.blocks.append(tabulated("Variances between clusters", variances, headers))
         if len(covariances):
             self.blocks.append(tabulated("Covariances", covariances, {"estimate": "Covariance"}))
         targets, table = set(self.model.equations), self.data["coefficients"].set_index("parameter")

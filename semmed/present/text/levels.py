@@ -1,5 +1,7 @@
 """A multilevel fit's clusters and random effects, in words and tables."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -28,11 +30,21 @@ def levels_in_words(analysis: Analysis, clustering: Clustering) -> str:
         "are those of the means."
     )
     if clustering.balanced:
+        but = ", but for missing rows" if np.ptp(sizes) else ""
         sentences.append(
-            f"All clusters have the same mean of {listing(clustering.balanced)}, so there is no such effect "
-            "between them."
+            f"All clusters have the same mean of {listing(clustering.balanced)}{but}, so there is no such "
+            "effect between them."
         )
-    return " ".join(sentences)
+    return " ".join([*sentences, *occasions_in_words(analysis)])
+
+
+def occasions_in_words(analysis: Analysis) -> Iterator[str]:
+    for occasions in (block.occasions for block in analysis.estimator.blocks if block.occasions):
+        names = listing(dict.fromkeys(map(analysis.slopes.variable, occasions.means)))
+        yield (
+            f"Coefficients between clusters hold at the mean of {names}. An effect between clusters at "
+            "another value adds what the slopes within clusters give for the distance from that mean."
+        )
 
 
 def intraclass(clustering: Clustering) -> pd.DataFrame:

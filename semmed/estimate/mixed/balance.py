@@ -1,0 +1,66 @@
+"""Terms with a balanced factor, such as time or arm × time, which have a slope within clusters alone.
+
+Their cluster means still differ a little: rows were lost, or the other factor is a mediator. Between
+clusters these differences carry the slope within them, and the other slopes are adjusted for that.
+"""
+
+from math import prod
+
+import numpy as np
+
+from semmed.estimate.mixed.layout import BETWEEN, WITHIN, Layout, Predictor
+from semmed.estimate.mixed.system import System
+
+
+def _balanced_places(layout: Layout, p: Predictor) -> list[int]:
+    """Of the factors that the design balances, if the term's equation has a part between clusters."""
+    if p.scope != WITHIN or not set(layout.centred).isdisjoint(p.stated.lhs + p.stated.rhs):
+        return []
+    return [place for place, name in enumerate(p.stated.rhs) if name in layout.balanced]
+
+
+def _leftover(layout: Layout, p: Predictor) -> np.ndarray | None:
+    """The term's cluster means, less what they would be with its balanced factors at their mean."""
+    places = _balanced_places(layout, p)
+    others = [name for place, name in enumerate(p.stated.rhs) if place not in places]
+    # A balanced cause moves a mediator within clusters alone, so their product confounds nothing between.
+    if not places or (layout.x in p.stated.rhs and not set(others).isdisjoint(layout.mediators)):
+        return None
+    columns = [layout.sample.columns[name] for name in p.parameter.rhs]
+    balanced = np.asarray(prod(columns[place] for place in places))
+    rest = prod(column for place, column in enumerate(columns) if place not in places)
+    return layout.clusters.means(rest * (balanced - balanced.mean()))
+
+
+def adjustment(layout: Layout, system: System) -> np.ndarray:
+    """The matrix that takes the fitted fixed effects to the adjusted ones.
+
+    A column that was left out adds its slope, times its regression on the others, to theirs. That regression
+    has the weights that generalized least squares gives the clusters.
+    """
+    fixed, matrix = system.fixed, np.eye(len(system.fixed))
+    g, r = (own[0] for own in system.in_units(*system.likelihood.covariances(system.theta[None])))
+    sizes = layout.clusters.sizes[layout.clusters.unit]
+    targets = [equation.target for equation in layout.equations]
+    for place, p in enumerate(fixed):
+        leftover = _leftover(layout, p)
+        if leftover is None:
+            continue
+        between = [i for i, q in enumerate(fixed) if q.scope == BETWEEN and q.stated.lhs == p.stated.lhs]
+        intercept, equation = system.random.index(between[0]), targets.index(p.stated.lhs[0])
+        weights = (sizes * g[intercept, intercept] + r[equation, equation]) ** -0.5
+        basis, triangle = np.linalg.qr(np.column_stack([fixed[i].values * weights for i in between]))
+        matrix[between, place] -= np.linalg.solve(triangle, basis.T @ (leftover * weights))
+    return matrix
+
+
+def borrowed(layout: Layout, system: System) -> list[Predictor]:
+    """The terms by which a balanced moderator changes effects between clusters, and its own terms."""
+    candidates = [
+        p
+        for p in system.fixed
+        if _balanced_places(layout, p) and not (layout.x in p.stated.rhs and layout.x in layout.balanced)
+    ]
+    products = [p for p in candidates if len(_balanced_places(layout, p)) < len(p.stated.rhs)]
+    moderators = {name for p in products for name in p.stated.rhs if name in layout.balanced}
+    return [p for p in candidates if not moderators.isdisjoint(p.stated.rhs)]
