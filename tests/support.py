@@ -72,9 +72,15 @@ def numbered(model, data=None, **options):
 
 
 @cache
+def every_design():
+    """The names that examples/every_design.py defines."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "every_design.py"))
+
+
+@cache
 def designs(n=600):
     """One fit of each kind, waiting for its options."""
-    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "every_design.py"))["designs"](n)
+    return every_design()["designs"](n)
 
 
 def ols(formula, data, **options):
@@ -165,3 +171,9 @@ def lavaan(model, data, steps="fit <- lavaan::sem(model, data = d)"):
         for row in table.itertuples()
     ]
     return table, pd.read_csv(io.StringIO(second), index_col=0)["x"]
+
+
+def exported_to_lavaan(fit, data):
+    """What lavaan makes of `to_lavaan`, with the R code in its comments."""
+    text = fit.to_lavaan()
+    return lavaan(text, data, "\n".join(line[6:] for line in text.split("\n") if line.startswith("# [R] ")))

@@ -35,7 +35,7 @@ def parts_and_ties(model: Model, sample: Sample) -> tuple[list[Part], list[Tie]]
     if not sample.groups:
         return [Part(model, parameter_table(model, sample), sample)], []
     samples, design = sample.in_groups, sample.design
-    models = [groups.in_group(model, g) for g in range(len(samples))]
+    models = [groups.in_group(model, g, sample.scores) for g in range(len(samples))]
     models = groups.sharing_values(models, list(map(parameter_table, models, samples)))
     partables = list(map(parameter_table, models, samples))
     ties = groups.ties(model, partables)

@@ -1,11 +1,12 @@
 """One model in several groups: each group's own parameters, and those that the groups share."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.model.defaults import ParameterTable
+from semmed.model.families import threshold_key
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term
 
 EQUALITIES = (
@@ -85,18 +86,46 @@ def _for_all(p: Parameter) -> Parameter:
     return replace(p, label=p.labels[0].removesuffix("_g1"), by_group=()) if p.by_group else p
 
 
-def in_group(model: Model, place: int) -> Model:
-    """As in lavaan, later groups free the latent means and variances that equal measurement identifies."""
+def in_group(model: Model, place: int, scores: Mapping[str, Sequence[float]]) -> Model:
+    """As in lavaan, later groups free the latent means and variances that equal measurement identifies.
+
+    `scores` has the categories of each ordered variable.
+    """
     parameters = [p.by_group[place] if p.by_group else p for p in model.parameters]
     equal = model.group_equal if place else ()
     if "loadings" in equal and "lv.variances" not in equal:
         scaled = {((name,), "~~", (name,)) for name in model.unit_variances}
         parameters = [replace(p, value=None) if p.key in scaled else p for p in parameters]
-    if ("intercepts" in equal or (model.ordered and "thresholds" in equal)) and "means" not in equal:
+    if "means" not in equal:
         stated = {p.key for p in parameters}
-        means = [Parameter((name,), "~", CONSTANT) for name in model.indicators]
+        means = [
+            Parameter((name,), "~", CONSTANT)
+            for name in model.indicators
+            if "intercepts" in equal or ("thresholds" in equal and _has_ordered_items(model, name))
+        ]
         parameters += [p for p in means if p.key not in stated]
-    return replace(model, parameters=tuple(parameters))
+    own = replace(model, parameters=tuple(parameters))
+    return _with_linked_responses(own, scores) if "thresholds" in equal else own
+
+
+def _with_linked_responses(model: Model, scores: Mapping[str, Sequence[float]]) -> Model:
+    """Equal thresholds tie a later group's responses to the first group's (Wu and Estabrook, 2016).
+
+    An indicator takes its level from its factor, so its thresholds serve its scale. Any other response needs
+    one of them for its level, and has a scale of its own only if there is a second.
+    """
+    stated = {p.key for p in model.parameters}
+    intercepts, scales = [], []
+    for name in model.ordered:
+        thresholds = (Parameter(*threshold_key(name, k)) for k in range(1, len(scores[name])))
+        count = sum(is_held_equal(model, p) for p in thresholds)
+        if name in model.measures or count > 1:
+            scales.append(name)
+        intercept = Parameter((name,), "~", CONSTANT)
+        is_settled = intercept.key in stated or is_held_equal(model, intercept)
+        if name not in model.measures and count and not is_settled:
+            intercepts.append(intercept)
+    return replace(model, parameters=(*model.parameters, *intercepts), free_scales=tuple(scales))
 
 
 def side_by_side(groups: Sequence[Sequence[Parameter]]) -> list[Parameter]:
@@ -155,16 +184,47 @@ def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> 
         {(p.lhs, p.label or p.key) for p in own if p.label or is_held_equal(model, p)} for own in loadings
     ]
     shared, free = {lhs for lhs, _ in set.intersection(*marks)}, {p.lhs for own in loadings for p in own}
-    if names := [name for name in model.indicators if name in model.arrows and (name,) in free - shared]:
+    factors = [name for name in model.indicators if name in model.arrows]
+    unequal = [name for name in factors if (name,) in free - shared]
+    of_ordered = [name for name in factors if _has_ordered_items(model, name)]
+    needed = ["loadings", "thresholds"] if of_ordered else ["loadings"]
+    way_out = f"Add group_equal={needed}, and test it with `{'compare' if model.ordered else 'invariance'}`."
+    if unequal:
         warn(
-            f"The loadings of {quoted(names)} differ between the groups, so their paths cannot be compared. "
-            "Add group_equal=['loadings'], and test it with "
-            f"`{'compare' if model.ordered else 'invariance'}`."
+            f"The loadings of {quoted(unequal)} differ between the groups, so their paths cannot be "
+            f"compared. {way_out}"
         )
+    elif of_ordered and "thresholds" not in model.group_equal:
+        warn(
+            f"The groups have no common unit for {quoted(of_ordered)}, so their paths cannot be compared: "
+            f"without equal thresholds, each group measures the ordered items in its own SDs. {way_out}"
+        )
+    _warn_of_unlinked_responses(partables[-1])
     moderators = dict.fromkeys(name for p in model.parameters if p.is_slope for name in p.rhs[1:])
     if names := [name for name in moderators if name in model.indicators]:
         warn(
             f"The latent moderator {quoted(names)} is centred within each group, so a probe point is a "
             "distance from each group's own mean. Effects there can differ just because the means do. To "
             "compare groups at one value, use scale scores."
+        )
+
+
+def _has_ordered_items(model: Model, factor: str) -> bool:
+    return any(
+        item in model.ordered or _has_ordered_items(model, item) for item in model.indicators.get(factor, ())
+    )
+
+
+def _warn_of_unlinked_responses(later: ParameterTable) -> None:
+    model = later.model
+    for name in model.ordered:
+        if name not in model.arrows or name in model.free_scales:
+            continue
+        way_out = "Add 'thresholds' to `group_equal`, or compare probabilities with `family`."
+        if sum(p.op == "|" and p.lhs == (name,) for p in later.reported) < 2:
+            way_out = "Two categories cannot link the units; compare probabilities with `family`."
+        through = " An effect through it does not depend on that." if model.arrows.out_degree(name) else ""
+        warn(
+            f"The groups have no common unit for '{name}': each has its response in its own SDs, so its "
+            f"paths can be compared only if those are equal.{through} {way_out}"
         )

@@ -127,6 +127,7 @@ class Model:
     families: tuple[tuple[str, Family], ...] = ()  # the equations that are not linear
     integrates: bool = False  # whether latent products are fitted by their likelihood, not by indicators
     ordered: tuple[str, ...] = ()  # the variables that stand for a latent response
+    free_scales: tuple[str, ...] = ()  # in a later group, those of them whose variance is a parameter
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
     multilevel: Multilevel | None = None

@@ -102,7 +102,7 @@ def test_dropout_in_one_arm_does_not_pass_for_its_effect():
 
 
 def test_resamples_and_every_view_know_the_occasions(tmp_path):
-    fit = fitted(trial(60).drop([3, 50]), w="t", model=5, random=["b1"], boot=300)
+    fit = fitted(trial(60).drop([3, 50]), w="t", model=5, boot=300)
     normal, resampled = (fit.indirect(at=VISITS, method=name) for name in ("delta1", "percentile"))
     close(resampled["se"] / normal["se"], 1, 0.2)
     fit.report(tmp_path / "r.html")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from support import close, lavaan, refused, run_r, simulated, warns, with_indicators
+from support import close, exported_to_lavaan, lavaan, refused, run_r, simulated, warns, with_indicators
 
 import semmed
 from semmed.estimate.ordinal.bivariate import dependence, unlikely
@@ -39,11 +39,6 @@ def items():
 def fitted(name, data=None, **options):
     syntax, ordered = MODELS[name]
     return semmed.fit(syntax, items() if data is None else data, ordered=ordered, **options)
-
-
-def exported(fit, data):
-    steps = [line[6:] for line in fit.to_lavaan().splitlines() if line.startswith("# [R] ")]
-    return lavaan(fit.to_lavaan(), data, "\n".join(steps))
 
 
 def estimates(fit):
@@ -107,7 +102,7 @@ def test_pairwise_gaps_agree_with_lavaan_through_the_export(name):
     own = items()[[*X, *M, *Y, "m2"]]
     data = items().assign(**own.mask(np.random.default_rng(0).random(own.shape) < 0.15))
     fit = fitted(name, data, missing="pairwise")
-    table, indices = exported(fit, data)
+    table, indices = exported_to_lavaan(fit, data)
     ours = estimates(fit).loc[lambda own: own.index.str.contains(r"=~| ~ |\|")]
     close(ours, table.loc[ours.index, ["est", "se"]], 1e-4)
     close(fit.fit_indices()["chisq_scaled"], indices["chisq.scaled"], 1e-4)
@@ -141,7 +136,7 @@ def test_text_items_give_the_same_fit_here_and_in_the_export():
     fit = semmed.mediate(data, x="x", m="mo", y="yo", covariates="w", ordered=["yo"])
     plain = semmed.fit("mo ~ x + w; yo ~ x + mo + w", items(), ordered=True)
     close(estimates(fit).loc[estimates(plain).index], estimates(plain), 1e-6)
-    table, _ = exported(fit, data)
+    table, _ = exported_to_lavaan(fit, data)
     close(
         fit.indirect(method="delta1")[["estimate", "se"]].iloc[0], table.loc["indirect1", ["est", "se"]], 1e-4
     )

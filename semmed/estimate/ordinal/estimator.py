@@ -40,7 +40,7 @@ class OrdinalEstimator(Estimator):
         self.partable, self.groups = self.parts[0].partable, list[Group]()
         for part in self.parts:
             with naming_group(part):
-                self.groups.append(Group(part, not self.groups))
+                self.groups.append(Group(part))
             limits.ORDINAL_STATISTICS.check(len(self.groups[0].statistics.values) * len(self.parts))
         self.system, own = System(self.groups, ties), [group.statistics for group in self.groups]
         values, weights = np.hstack([[statistics.values, statistics.weights] for statistics in own])

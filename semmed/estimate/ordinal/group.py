@@ -15,14 +15,11 @@ Moments = tuple[np.ndarray, np.ndarray]
 
 
 class Group:
-    """As in lavaan, equal thresholds free the scales of the responses in all groups but the first."""
-
-    def __init__(self, part: Part, is_first: bool) -> None:
+    def __init__(self, part: Part) -> None:
         self.partable, self.model = part.partable, part.partable.model
         model = self.model
         self.statistics = statistics = Statistics(part.partable, part.sample)
-        has_free_scales = not is_first and "thresholds" in model.group_equal
-        self.structure = structure = Structure(part.partable, statistics, has_free_scales)
+        self.structure = structure = Structure(part.partable, statistics)
         self.moments = statistics.moments_of_causes(statistics.own_weights)
         causes = enumerate(statistics.causes, len(structure.nodes))
         self.place = structure.place | {term[0]: i for i, term in causes if len(term) == 1}

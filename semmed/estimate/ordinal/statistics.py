@@ -114,7 +114,8 @@ class Statistics:
     def _check_margins(self) -> None:
         for margin, fit in zip(self.margins, self.margin_fits, strict=True):
             if not margin.levels and len(margin.values) == 2:
-                raise DataError(f"'{margin.name}' has only two values. List it in `ordered`.")
+                owners = (c.name for c in self.sample.categories.values() if margin.name in c.indicators)
+                raise DataError(f"'{next(owners, margin.name)}' has only two values. List it in `ordered`.")
             if not np.isfinite(fit.influence).all():
                 raise DataError(
                     f"The causes {quoted(map(term_name, self.causes))} predict '{margin.name}', or one of "

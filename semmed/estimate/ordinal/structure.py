@@ -35,13 +35,13 @@ class Structure:
     origin: np.ndarray
     spread: np.ndarray
 
-    def __init__(self, partable: ParameterTable, statistics: Statistics, has_free_scales: bool) -> None:
+    def __init__(self, partable: ParameterTable, statistics: Statistics) -> None:
         self.model = model = partable.model
         self.nodes = [*statistics.names, *model.indicators]
         self.place = place = {name: i for i, name in enumerate(self.nodes)}
-        of_variance_1 = () if has_free_scales else model.ordered
+        of_variance_1 = [name for name in model.ordered if name not in model.free_scales]
         self.ordered = np.array([place[name] for name in of_variance_1], int)
-        self.scaled = np.array([place[name] for name in model.ordered if has_free_scales], int)
+        self.scaled = np.array([place[name] for name in model.free_scales], int)
         self.depth = nx.dag_longest_path_length(model.graph)
         left_over = {((name,), "~~", (name,)) for name in of_variance_1}
         self.entries = [p for p in partable.reported if p.key not in left_over]

@@ -260,7 +260,26 @@ def to_lavaan(analysis: Analysis) -> str:
     writer = writers[0]
     steps = [*writer.preparation(), writer.call()]
     parameters = writer.lines(side_by_side([own.parameters() for own in writers]))
+    parameters += _linked_responses(writers)
     return assembled(writers, parameters, steps, list(writer.cautions()))
+
+
+def _linked_responses(writers: list[_Writer]) -> list[str]:
+    """What stays free beside equal thresholds. lavaan 0.6 ties every intercept that has no label."""
+    first, later = writers[0], writers[-1]
+    if "thresholds" not in first.model.group_equal or not first.model.ordered:
+        return []
+    stated, rest, lines = {p.key for p in first.model.parameters}, len(writers) - 1, []
+    for p in later.partable.reported:
+        is_intercept = p.op == "~" and p.rhs == CONSTANT and not later.model.is_latent(p.lhs)
+        if is_intercept and p.key not in stated and not is_held_equal(later.model, p):
+            labels = ", ".join(first.name.fresh(f"intercept_{p.lhs[0]}{own.suffix}") for own in writers)
+            zero = f"c(0{', NA' * rest})*1 + " if p.lhs[0] in later.model.ordered else ""
+            lines.append(f"{first.term(p.lhs)} ~ {zero}c({labels})*1")
+    for name in (name for name in first.model.ordered if name not in first.model.measures):
+        scale = ", NA" if name in later.model.free_scales else ", 1"
+        lines.append(f"{first.name(name)} ~*~ c(1{scale * rest})*{first.name(name)}")
+    return lines
 
 
 def assembled(writers: list[_Writer], parameters: list[str], steps: list[str], cautions: list[str]) -> str:

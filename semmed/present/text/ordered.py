@@ -13,5 +13,8 @@ def ordered_in_words(model: Model) -> str:
             "variance 1 given the observed causes. For effects on the categories themselves, use `family`."
         )
     if "thresholds" in model.group_equal:
-        words += " The responses' scales are fixed in the first group, and free in the others."
+        words += (
+            " Equal thresholds give the responses the first group's unit in all groups, except a "
+            "two-valued response that is no indicator, which has variance 1 in each."
+        )
     return words
