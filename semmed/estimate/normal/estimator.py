@@ -14,6 +14,7 @@ from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settin
 from semmed.estimate.linalg import inverse_root
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
+from semmed.estimate.normal.far_origin import naming_far_predictors
 from semmed.estimate.normal.modification import modification_indices
 from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
@@ -36,9 +37,10 @@ class NormalEstimator(Estimator):
         self.require(*settings.features)
         if settings.engine == "semopy" and not backend.can_hold(problem):
             raise OptionError("The model is too large for engine='semopy'. Use engine='auto'.")
-        self.solution = solve(
-            problem, wants_information=settings.se == "ml" and not sample.design.needs_sandwich
-        )
+        with naming_far_predictors(problem.far):
+            self.solution = solve(
+                problem, wants_information=settings.se == "ml" and not sample.design.needs_sandwich
+            )
         self.engine = self.solution.engine
         self.errors = StandardErrors(problem, self.solution, settings.se, settings.estimator == "mlr")
         self.estimates = self.errors.estimates()
@@ -61,7 +63,7 @@ class NormalEstimator(Estimator):
         if problem.regressions is not None or self.uses_semopy or self.solution.has_rivals:
             return None
         start = theta[: problem.refit_likelihood.structure.size]
-        if not is_large(self.sample.design.n_units, len(start)):
+        if problem.far or not is_large(self.sample.design.n_units, len(start)):
             return None
         return Nearby(
             problem.refit_likelihood, start, inverse_root(problem.refit_hessian(theta)), self._shared.cells

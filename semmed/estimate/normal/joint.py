@@ -15,6 +15,7 @@ from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settin
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.normal import discrepancy, solution
 from semmed.estimate.normal.constraints import constrained_labels
+from semmed.estimate.normal.far_origin import naming_far_predictors
 from semmed.estimate.normal.modification import modification_indices
 from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
@@ -52,7 +53,8 @@ class JointEstimator(Estimator):
         self.problems = [self._problem(g) for g in range(len(parts))]
         self.partable, self.system = self.problems[0].partable, System(model, self.problems, ties)
         self.shares = np.array([part.share for part in parts])
-        self.theta = self._solved()
+        with naming_far_predictors(self.problems[0].far):
+            self.theta = self._solved()
         self.thetas = self.system.split(self.theta)
         self.directions = self.system.free_directions(self.theta)
         self.estimates, self.blocks = joined_estimates(
@@ -191,7 +193,11 @@ class JointEstimator(Estimator):
     @cached_property
     def _nearby(self) -> Nearby | None:
         resampled, system = self._shared
-        if system.constraints or not is_large(self.sample.design.n_units, system.size):
+        if (
+            system.constraints
+            or system.profiled.any()
+            or not is_large(self.sample.design.n_units, system.size)
+        ):
             return None
         parts = zip(self.problems, self.thetas, system.maps, self.shares, strict=True)
         hessian = np.sum(

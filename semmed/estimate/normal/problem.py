@@ -9,11 +9,11 @@ from semmed.errors import ModelError
 from semmed.estimate.estimator import parameter_table
 from semmed.estimate.linalg import cholesky
 from semmed.estimate.normal import scaling, structure
+from semmed.estimate.normal.far_origin import FarLikelihood, far_predictors, minimize_profiled
 from semmed.estimate.normal.likelihood import Likelihood
 from semmed.estimate.normal.moments import sample_statistics
 from semmed.estimate.normal.regression import least_squares
 from semmed.estimate.normal.user_scale import UserScale
-from semmed.estimate.optimizer import minimize
 from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import CONSTANT, Model
 
@@ -45,7 +45,20 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
+        if self.far:
+            return FarLikelihood(self.structure, self.statistics.present, self.statistics.saturated[0])
         return Likelihood(self.structure, self.statistics.present)
+
+    @cached_property
+    def far(self) -> list[str]:
+        """The predictors that could not be centred, and lie far from zero."""
+        return far_predictors(self.structure, self.statistics.saturated[0])
+
+    @cached_property
+    def profiled(self) -> np.ndarray:
+        """Marks the parameters that a search solves for at each of its points."""
+        structure = self.structure
+        return np.isin(np.arange(structure.size), structure.free[structure.is_intercept]) & bool(self.far)
 
     def scores(self, theta: np.ndarray, cases: np.ndarray) -> np.ndarray:
         statistics = self.statistics
@@ -84,7 +97,9 @@ class Problem:
         step = max(16, 2 * _STACK_CELLS // max(size**2, stack[0].size))
         for first in range(0, len(stack), step):
             part = slice(first, first + step)
-            theta[part, :size] = minimize(likelihood, start[:size], stack[part], tolerance)
+            theta[part, :size] = minimize_profiled(
+                likelihood, start[:size], stack[part], tolerance, self.profiled[:size]
+            )
         return theta.T
 
     def recentred(self, moments: np.ndarray) -> np.ndarray:

@@ -92,8 +92,8 @@ def _inflated(
         if leverage.max(initial=0) > 1 - 1e-9:
             raise DataError(
                 f"se='{se}' is undefined here: one case or cluster decides a coefficient alone, "
-                "as in a group "
-                "of one. Merge that group with another, or use se='hc1'."
+                "as in a group of one. Merge that group with another. Other robust standard errors would be "
+                "far too small for that coefficient."
             )
         return (1 - leverage) ** -_LEVERAGE_POWER[se]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from semmed.errors import EstimationError, quoted, warn
 from semmed.estimate.normal import backend
+from semmed.estimate.normal.far_origin import minimize_profiled
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.regression import least_squares
 from semmed.estimate.normal.start import REASONED, starting_values
 from semmed.estimate.normal.structure import Structure
-from semmed.estimate.optimizer import minimize
 from semmed.model.parameters import term_name
 
 TOLERANCE = 1e-15
@@ -93,7 +93,7 @@ def refitted_by_semopy(problem: Problem, moments: np.ndarray, start: np.ndarray)
 
 def _polished(problem: Problem, starts: np.ndarray) -> np.ndarray:
     moments = np.broadcast_to(problem.statistics.moments, (len(starts), *problem.statistics.moments.shape))
-    return minimize(problem.likelihood, starts, moments, TOLERANCE)
+    return minimize_profiled(problem.likelihood, starts, moments, TOLERANCE, problem.profiled)
 
 
 def _highest(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from semmed.estimate.normal.constraints import Constraints
+from semmed.estimate.normal.far_origin import minimize_profiled
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.optimizer import minimize
 from semmed.model.groups import Tie
@@ -43,6 +44,10 @@ class System:
         self.likelihoods = [p.refit_likelihood if centred else p.likelihood for p in problems]
         self.maps, places = self._maps(ties)
         self.size = self.maps[0].shape[1]
+        # A constraint may bend the loss in the intercepts.
+        self.profiled = np.zeros(self.size, bool)
+        for problem, to_own in zip(problems, self.maps, strict=True) if not model.constraints else ():
+            self.profiled |= to_own[problem.profiled[: len(to_own)]].any(axis=0)
         free, fixed = {}, {}
         for g, problem in enumerate(problems):
             for p in (p for p in problem.partable.reported if p.label):
@@ -152,6 +157,8 @@ class System:
         )
 
     def _solved(self, start: np.ndarray, stack: Stack, tolerance: float, typical: Stack | None) -> np.ndarray:
+        if self.profiled.any():
+            return minimize_profiled(self, start, stack, tolerance, self.profiled)
         theta = minimize(self, start, stack, tolerance, typical)
         if not self.constraints:
             return theta
