@@ -1,8 +1,10 @@
 """The errors and warnings that semmed gives its users."""
 
 import difflib
+import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -94,6 +96,24 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("semmed", "functools"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SemmedWarning, stacklevel=level)
+
+
+_NAME_OR_NUMBER = re.compile(r"('[^']*')|(?<!\w)-?\d[\d.,]*(e[+-]?\d+)?")
+
+
+def by_kind(raised: Iterable[Iterable[str]]) -> list[tuple[str, int]]:
+    """From the warnings of several runs, the first of each kind, and in how many runs that kind arose.
+
+    Warnings are of one kind if they differ in their numbers alone.
+    """
+    first: dict[str, str] = {}
+    runs = Counter[str]()
+    for messages in raised:
+        kinds = {_NAME_OR_NUMBER.sub(lambda match: match[1] or "#", message): message for message in messages}
+        for kind, message in kinds.items():
+            first.setdefault(kind, message)
+            runs[kind] += 1
+    return [(message, runs[kind]) for kind, message in first.items()]
 
 
 def listing(items: Iterable[object], last: str = "and", most: int = 12) -> str:

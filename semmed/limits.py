@@ -57,13 +57,20 @@ WORKBOOK_CELLS = Limit("The number of cells", 50_000_000, "Save the sheet as CSV
 R_BYTES = Limit("The unpacked size in bytes", 1_000_000_000, "Save only the columns you need.", DataError)
 TABLE_CELLS = Limit("The number of cells", 200_000_000, "Save only the columns you need.", DataError)
 REPLICATIONS = Limit("The number of replications", 10_000_000, "Lower `reps`.", OptionError)
-SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n`.", OptionError)
+SIMULATED_ROWS = Limit("The simulated sample size", 1_000_000, "Lower `n` or `max_n`.", OptionError)
+CLUSTER_SIZE = Limit("The simulated size of a cluster", 3_333, "Lower `cluster_size`.", OptionError)
 FACTORS = Limit("The number of factors", 10, "Use method='montecarlo' on a fitted model.", OptionError)
 NODES = Limit(
     "The number of nodes for each row", 30_000, "Treat some mediators as linear, or fit them one at a time."
 )
+CURVATURE = Limit(
+    "With a family, the number of estimates behind a second-order standard error",
+    450,
+    "Use method='delta1' or 'montecarlo'; in a summary, also test_method='delta1'.",
+    OptionError,
+)
 DRAWN_ARROWS = Limit(
-    "The number of arrows to draw", 120, "Use kind='conceptual', or format='dot'.", OptionError
+    "The number of arrows to draw", 120, "Use format='dot', which lays out any number.", OptionError
 )
 PANELS = Limit("The number of panels", 12, "Pick some with `x`, `y`, `through` and `at`.", OptionError)
 EXPLAINED_PATHS = Limit("The number of paths to explain", 30, "Pick some with `through`.", OptionError)

@@ -95,6 +95,9 @@ BEYOND = {
     "REPLICATIONS": "semmed.power({}, n=50, reps=10**12)",
     "SIMULATED_ROWS": "semmed.power({}, n=10**10)",
     "FACTORS": "semmed.product_interval([1] * 10**5, [1] * 10**5)",
+    "CURVATURE": "semmed.mediate(wide(42).assign(v1=lambda d: d.v1 > 0), x='v0', y='v1', m=names(2, 42), "
+    "family={'v1': 'logit'}).indirect(through='v2', method='delta2')",
+    "CLUSTER_SIZE": "semmed.power({}, n=50, cluster_size=10**5, icc=0.1)",
     "NODES": "chain_of_counts(6).total(method='delta1')",
     "COVARYING": "semmed.mediate(wide(64).assign(v1=lambda d: d.v1 > 0), x='v0', y='v1', m=names(2, 64), "
     "family={'v1': 'logit'})",

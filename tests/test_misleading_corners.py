@@ -77,7 +77,8 @@ def test_the_product_is_named_and_not_its_factor(n):
 
 
 def test_written_products_and_groups_of_many_clusters_raise_no_alarm():
-    data = study().assign(arm=lambda d: d["site"] % 2, kind=lambda d: np.take(list("abc"), d.index % 3))
+    data = study().assign(site=lambda d: d.index % 40)
+    data = data.assign(arm=data["site"] % 2, kind=np.take(list("abc"), data.index % 3))
     syntax = "m ~ x + g + arm + kind + x:g + x:arm + g:arm + x:g:arm + x:kind + z; y ~ m + w + w:w"
     with warnings.catch_warnings(action="error"):
         assert semmed.fit(syntax, data, cluster="site").n == len(data)

@@ -52,7 +52,7 @@ def whole(message):
             PARALLEL,
             "sensitivity",
             {},
-            "The sensitivity analysis is...'m' and 'm2' each have a residual that...them.",
+            "The sensitivity analysis is...'m' and 'm2' each have a residual that...keep the others...`x`.",
         ),
         (SERIAL, "sensitivity", {}, "The sensitivity analysis is not defined when one mediator affects..."),
         (

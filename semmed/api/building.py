@@ -15,13 +15,14 @@ from semmed.errors import ModelError, OptionError, logging_warnings
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
-from semmed.model.checks import warn_of_missing_lower_terms, warn_of_unrelated_causes
+from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.defaults import with_unit_variances
 from semmed.model.families import with_families
 from semmed.model.groups import with_equalities
 from semmed.model.integration import for_integration
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
+from semmed.model.unrelated_causes import warn_of_unrelated_causes
 from semmed.present.origin import Origin, as_code
 from semmed.results.fit import Fit
 from semmed.workers import Workers, fixed_seed
@@ -105,7 +106,10 @@ def fitted(
     warnings: list[str] = []
     with logging_warnings(warnings):
         model, estimator_kind = ordered_and_estimator(model, options, source, call.get("n"))
-        model = for_integration(model) if estimator_kind == "lms" else model
+        if estimator_kind == "lms":
+            model = for_integration(model)
+            # Without a latent product there is nothing to integrate, and plain maximum likelihood runs.
+            estimator_kind = "lms" if model.integrates else "ml"
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
     model = _with_equalities(model, options)
     needs_ml = (
@@ -125,7 +129,7 @@ def fitted(
         sample = read(model, source, call.get("n"), options, missing)
         estimator = estimator_for(model, sample, settings)
         if read is sample_of:  # other readers make columns that no syntax could name
-            warn_of_unrelated_causes(estimator.partable)
+            warn_of_unrelated_causes(estimator.partable, sample.categories)
     return Fit(
         Analysis(estimator), Origin(_code(function, call | options, sample), tuple(warnings), **origin)
     )

@@ -98,6 +98,6 @@ def _refuse_unsupported(options: dict[str, Any]) -> None:
     if has("family"):
         raise OptionError(
             "`family` is not available with `multilevel`, whose equations are linear. For errors that allow "
-            "for clusters, use `mediate` with `family` and `cluster`."
+            f"for clusters, use `mediate` with `family` and `cluster`. {support.BLENDS}"
         )
     known_options("multilevel", options, Options.__annotations__)

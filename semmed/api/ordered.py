@@ -25,7 +25,9 @@ def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n:
                 "`estimator` out, or leave `ordered` out to take the items as continuous."
             )
         if options.get("missing") == "pairwise":
-            raise OptionError("missing='pairwise' goes with `ordered`. Use missing='fiml' or 'impute'.")
+            raise OptionError(
+                "missing='pairwise' goes with `ordered`. Leave `missing` out, or choose another."
+            )
         return model, name
     if isinstance(model, TwoLevels) or model.multilevel or paired_roles(model):
         raise OptionError(

@@ -9,14 +9,14 @@ import pandas as pd
 from semmed import limits
 from semmed.api.building import Names, model_from
 from semmed.arguments import as_list, known_options, names, one_name, proportion, switch, whole
-from semmed.errors import OptionError, quoted
+from semmed.errors import OptionError, quoted, with_context
 from semmed.model import numbered, paths
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.families import with_families
 from semmed.model.levels import TwoLevels
 from semmed.model.paired import paired_roles
 from semmed.planning.cluster_study import ClusterStudy, nesting
-from semmed.planning.family_population import FamilyPopulation, with_base_rates
+from semmed.planning.family_population import FamilyPopulation, of_pilot, with_base_rates
 from semmed.planning.family_study import FamilyStudy
 from semmed.planning.paired_study import PairedStudy, paired_population
 from semmed.planning.population import Population, from_pilot, stated
@@ -200,7 +200,9 @@ def sample_size(
     if reps is not None:
         limits.REPLICATIONS.check(reps := whole("reps", reps, 100))
     study = _study("sample_size", coefficients, model, at, boot, alpha, seed, design)
-    searches = [Search(study, name, power, reps, study.checked_n(max_n)) for name in tests]
+    with with_context("`max_n`: "):
+        most = study.checked_n(min(whole("max_n", max_n, 1), study.most_n))
+    searches = [Search(study, name, power, reps, most) for name in tests]
     table = pd.DataFrame([search.result() for search in searches])
     kinds = {name: "Int64" if table[name].isna().any() else int for name in ("n", "n_lower", "n_upper")}
     return _described(table.astype(kinds), study)
@@ -239,7 +241,10 @@ def _in_clusters(
             "`cluster_size` goes with stated coefficients of Models 0 to 5, not syntax or a pilot."
         )
     for name in (name for name in ("family", "reliability") if design.get(name) is not None):
-        raise OptionError(f"`{name}` is not simulated in clusters. Leave it out.")
+        raise OptionError(
+            f"`{name}` is not simulated in clusters, and without it the power is too high. To see by how "
+            "much, run `power` without clusters, with and without it."
+        )
     size, between = whole("cluster_size", design["cluster_size"], 2), names(design.get("between"))
     nest = nesting(population.model, size, design.get("icc"), between, design.get("random"))
     return ClusterStudy(population, nest, design.get("scope"), target, simulation)
@@ -260,8 +265,9 @@ def _population(coefficients: Any, model: Any, target: Target, design: Design) -
             raise OptionError("With `repeated`, the pilot must be fitted by `semmed.repeated`.")
         if fitted.multilevel or isinstance(fitted, TwoLevels):
             raise OptionError(
-                "A multilevel fit cannot serve as a pilot. State its slopes as `coefficients`, with "
-                "`cluster_size`, `icc` and `random` from its summary."
+                "A multilevel fit cannot serve as a pilot. State its slopes and each variance, within plus "
+                "between, as `coefficients`, as in {'a1': 0.4, 'x ~~ x': 2, 'm ~~ m': 1.3}: those left out "
+                "are 1. Take `cluster_size`, `icc` and `random` from its summary."
             )
         if model != 0 or two_groups:
             raise OptionError(
@@ -269,8 +275,7 @@ def _population(coefficients: Any, model: Any, target: Target, design: Design) -
             )
         if of_families:
             raise OptionError(f"A pilot study brings its own families. Leave out `{of_families[0]}`.")
-        pilot, scores = from_pilot(coefficients._analysis), coefficients._analysis.sample.scores
-        return FamilyPopulation(**vars(pilot), scores=scores) if pilot.model.families else pilot
+        return (of_pilot if fitted.families else from_pilot)(coefficients._analysis)
     if isinstance(coefficients, pd.Series):
         coefficients = coefficients.to_dict()
     if not isinstance(coefficients, Mapping):

@@ -2,12 +2,26 @@
 
 import numpy as np
 
+from semmed.data.sampling import DesignColumns
 from semmed.errors import DataError, listing, warn
 from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model, term_name
 
 
-def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> dict[str, np.ndarray]:
+def _way_to_keep(model: Model, sampled: DesignColumns) -> str:
+    """A sentence on how this model and design can use incomplete rows, if they can."""
+    if any(map(model.is_latent, model.products)):  # imputers shrink a latent product
+        if sampled.group is not None or model.ordered:
+            return ""
+        return " To keep those that lack items, use estimator='lms' with missing='fiml'."
+    if sampled.cluster is None and not sampled.is_survey and not paired_roles(model):
+        return " To keep them, use missing='impute'."
+    return " To keep them, give ready-made imputations that allow for this model and design as `data`."
+
+
+def _always_needed(
+    model: Model, gaps: dict[str, np.ndarray], missing: str, sampled: DesignColumns
+) -> dict[str, np.ndarray]:
     """The columns that a row cannot lack. Under FIML, they are those on which the model conditions."""
     if missing == "imputed" and (left := [f"{name}: {gap.sum()}" for name, gap in gaps.items() if gap.any()]):
         raise DataError(
@@ -24,14 +38,13 @@ def _always_needed(model: Model, gaps: dict[str, np.ndarray], missing: str) -> d
     for term in model.products:
         for name in (item for factor in term for item in model.indicators.get(factor, (factor,))):
             if name in gaps and gaps[name].any():
-                way_out = "missing='impute', which allows for the product"
-                if any(map(model.is_latent, model.products)):  # the imputer refuses those
-                    way_out = "estimator='lms', whose FIML takes gaps in the items"
+                reason = "FIML assumes normal variables, and a product is not"
+                if missing == "pairwise":
+                    reason = "A product needs both its factors in each row"
                 raise DataError(
                     f"'{name}' has {gaps[name].sum()} missing values and enters the product "
-                    f"'{term_name(term)}'. "
-                    f"FIML assumes normal variables, and a product is not. Use {way_out}, or "
-                    "missing='listwise'."
+                    f"'{term_name(term)}'. {reason}. Drop those rows with missing='listwise'."
+                    f"{_way_to_keep(model, sampled)}"
                 )
     if missing == "fiml.x" or not model.fixed_x:
         return {}
@@ -46,10 +59,9 @@ def rows_to_keep(
     gaps: dict[str, np.ndarray],
     design_gaps: dict[str, np.ndarray],
     missing: str,
-    is_simple: bool,
+    sampled: DesignColumns,
 ) -> np.ndarray:
-    """`is_simple` says that the sample has no clusters, weights or strata."""
-    needed = _always_needed(model, gaps, missing) | design_gaps
+    needed = _always_needed(model, gaps, missing, sampled) | design_gaps
     drop = np.all(list(gaps.values()), axis=0)
     for gap in needed.values():
         drop = drop | gap
@@ -70,8 +82,6 @@ def rows_to_keep(
             " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one." if fiml else ""
         )
         if missing == "listwise" and any(gap.any() for gap in gaps.values()):
-            advice = " To keep them, use missing='impute'."
-            if not is_simple or paired_roles(model) or any(map(model.is_latent, model.products)):
-                advice = " To keep them, give ready-made imputations as `data`."
+            advice = _way_to_keep(model, sampled)
         warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
     return ~drop

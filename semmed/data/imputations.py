@@ -15,7 +15,16 @@ from semmed.data.columns import as_frame, read_column
 from semmed.data.files.reader import read_table
 from semmed.data.names import locate
 from semmed.data.sample import Sample
-from semmed.errors import DataError, OptionError, holding_warnings, listing, quoted, warn, with_context
+from semmed.errors import (
+    DataError,
+    OptionError,
+    by_kind,
+    holding_warnings,
+    listing,
+    quoted,
+    warn,
+    with_context,
+)
 
 _ORIGINAL = ("0", "Original data")  # the second is SPSS's label, which its text files can hold instead
 _TELLING_CLUSTERS = 5  # with two observed values or more; fewer could be constant by chance
@@ -112,16 +121,16 @@ def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample], ha
         raise OptionError(
             f"Pooling needs two or more imputations, and the data hold {len(sources)}. Give them all."
         )
-    samples, raised = {}, dict[str, None]()
+    samples, raised = {}, list[list[str]]()
     for name, source in sources.items():
         with holding_warnings() as messages, with_context(opening := f"In imputation {name}: "):
             samples[name] = prepared(source)
-        raised |= dict.fromkeys(message.removeprefix(opening) for message in messages)
+        raised.append([message.removeprefix(opening) for message in messages])
     (first_name, first), *others = samples.items()
     for name, other in others:
         if fault := _difference(first, other):
             raise DataError(f"Imputations {first_name} and {name} {fault}")
-    for message in list(raised)[:5]:
+    for message, _ in by_kind(raised):
         warn(message)
     filled = [
         {

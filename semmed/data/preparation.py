@@ -19,13 +19,23 @@ from semmed.data.imputations import warn_if_stacked
 from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
-from semmed.data.responses import Response, latent_response, response
+from semmed.data.responses import Response, latent_response, response, two_levels
 from semmed.data.sample import Sample
-from semmed.data.sampling import FEW_CLUSTERS, DesignColumns, Sampling, check_roles, warn_of_uneven_weights
+from semmed.data.sampling import (
+    TOO_FEW,
+    DesignColumns,
+    Sampling,
+    check_roles,
+    lack_of_clusters,
+    warn_of_uneven_weights,
+)
 from semmed.errors import DataError, OptionError, quoted, suggestion, warn, with_context
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
+from semmed.model.levels import TwoLevels
 from semmed.model.parameters import Model
+
+_FAR = 5  # SDs
 
 
 def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
@@ -89,8 +99,7 @@ def from_rows(
     sampling = Sampling(sampled, design_column, frame.index)
     places = design_places | places
     gaps = {name: np.isnan(read[name].values) for name in model.observed}
-    is_simple = sampled.cluster is None and not sampled.is_survey
-    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing, is_simple))
+    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing, sampled))
     groups = sampling.groups(keep)
 
     columns: dict[str, np.ndarray] = {}
@@ -123,16 +132,19 @@ def from_rows(
             )
         indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
         if name not in auxiliary and model.is_endogenous((name,)):
-            columns[name], labels[name] = indicators[0], _two_levels(category)
+            _check_two_levels(model, category)
+            responses[name] = two_levels(indicators[0], category.values, category.levels)
+            columns[name], labels[name] = responses[name].values, responses[name].labels
         else:
             categories[name] = category
             columns |= dict(zip(category.indicators, indicators, strict=True))
-    _warn_of_two_valued_outcomes(model, columns)
+    _warn_of_two_valued_outcomes(model, columns, missing)
+    _warn_of_lone_cases(model, columns)
     warn_of_handmade_products(model, columns, categories, missing == "impute")
     design = sampling.design(keep, groups)
-    centres = {
-        name: weighted.mean(columns[name], design.weights) for name in _to_centre(model, center, columns)
-    }
+    centred = _to_centre(model, center, columns)
+    centred += _far_causes(model, {name: own for name, own in columns.items() if name not in centred})
+    centres = {name: weighted.mean(columns[name], design.weights) for name in centred}
     columns |= {name: columns[name] - centre for name, centre in centres.items()}
     if design.is_clustered:
         _warn_of_groups_in_one_cluster(model, columns, categories, design.unit)
@@ -141,6 +153,7 @@ def from_rows(
         columns,
         categories=categories,
         centres=centres,
+        recodings={name: own.recoding for name, own in responses.items() if own.recoding},
         labels=labels,
         variable_labels={
             name: text
@@ -184,13 +197,9 @@ def _check_group(sample: Sample) -> None:
     if sample.design.n_units < 2:
         raise DataError("All rows are in one cluster, so nothing shows their error. Merge groups.")
     warn_of_uneven_weights(sample.design)
-    if (
-        sample.design.is_clustered
-        and sample.design.n_units < FEW_CLUSTERS <= (sample.whole or sample).design.n_units
-    ):
-        warn(
-            f"There are only {sample.design.n_units} clusters, so errors and intervals tend to be too small."
-        )
+    lack = lack_of_clusters(sample.design)
+    if lack and not lack_of_clusters((sample.whole or sample).design):
+        warn(f"There are {lack}. {TOO_FEW}")
 
 
 def _check_varies(name: str, values: np.ndarray) -> None:
@@ -210,32 +219,50 @@ def _check_varies(name: str, values: np.ndarray) -> None:
         )
 
 
-def _two_levels(category: Category) -> dict[Any, str]:
+def _check_two_levels(model: Model, category: Category) -> None:
+    """Of a mediator, outcome or indicator that holds categories."""
+    name = category.name
     if len(category.levels) > 2:
+        if model.multilevel or isinstance(model, TwoLevels):
+            in_order = "give it scores in that order"
+        elif model.indicators:
+            in_order = "list it in `ordered`"
+        else:
+            in_order = f"give it family={{'{name}': 'ordered_logit'}}, or list it in `ordered`"
         raise DataError(
-            f"'{category.name}' is a mediator, outcome or indicator, so it must hold numbers, but "
-            "it holds the "
-            f"categories {quoted(category.levels)}. Recode it as numbers. If they have an order, give it "
-            f"family={{'{category.name}': 'ordered_logit'}}, or list it in `ordered`."
+            f"'{name}' is a mediator, outcome or indicator, but it holds the categories "
+            f"{quoted(category.levels)}. If they have an order, {in_order}. If they have none, semmed has no "
+            "equation for it, and numbers in their place would give effects that depend on the codes: "
+            "merge them into two, such as one category against the rest."
         )
-    warn(f"'{category.name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
-    return dict(enumerate(category.levels))
+    warn(f"'{name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
 
 
-def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray]) -> None:
+def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray], missing: str) -> None:
+    has_levels = model.multilevel or isinstance(model, TwoLevels)
     for name, values in columns.items():
-        if (
-            name in model.graph
-            and model.is_endogenous((name,))
-            and not (model.family(name) or model.ordered)
-            and kind_of_numbers(values) is Kind.TWO_VALUED
-        ):
-            logistic = f"For a logistic model, write family={{'{name}': 'logit'}}. Otherwise prefer"
-            robust = "Prefer se='hc0' and" if model.indicators else f"{logistic} se='hc3' and"
-            errors = "Prefer" if model.multilevel else robust
+        if name not in model.graph or not model.is_endogenous((name,)) or model.family(name) or model.ordered:
+            continue
+        if kind_of_numbers(values) is not Kind.TWO_VALUED:
+            continue
+        way_out = ""
+        if not (has_levels or model.indicators or "fiml" in missing):
+            way_out = f" For a logistic model, write family={{'{name}': 'logit'}}."
+        warn(
+            f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
+            f"proportion, and need robust standard errors or the bootstrap.{way_out}"
+        )
+
+
+def _warn_of_lone_cases(model: Model, columns: dict[str, np.ndarray]) -> None:
+    """Such a case is fitted exactly, so neither a sandwich nor a resample sees its error."""
+    for name in (name for name in model.arrows if name in columns and model.arrows.out_degree(name)):
+        values = columns[name]
+        highest, lowest = np.sum(values == np.nanmax(values)), np.sum(values == np.nanmin(values))
+        if min(highest, lowest) == 1 and highest + lowest == np.sum(~np.isnan(values)):
             warn(
-                f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
-                f"proportion. {errors} bootstrap intervals."
+                f"In column '{name}', one of the two values occurs only once. Robust standard errors and "
+                "bootstrap intervals of its slopes are then far too small."
             )
 
 
@@ -255,6 +282,21 @@ def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> lis
                 f"`center` lists '{name}', no number column of the model. {suggestion(name, numeric)}"
             )
     return [numeric[locate(name, numeric)] for name in as_names(center)]
+
+
+def _far_causes(model: Model, columns: dict[str, np.ndarray]) -> list[str]:
+    """WLSMV weighs thresholds where the causes are zero. Far from the data, equal ones then mean little."""
+    if not (model.ordered and "thresholds" in model.group_equal):
+        return []
+    causes = [name for name in model.arrows if name in columns and not model.is_endogenous((name,))]
+    far = [name for name in causes if abs(np.nanmean(columns[name])) > _FAR * np.nanstd(columns[name])]
+    far = [name for name in far if name not in model.ordered]
+    if far:
+        warn(
+            f"{quoted(far)} lies far from zero, where the groups' thresholds would be compared, so it was "
+            "centred. The thresholds and intercepts are those at its mean."
+        )
+    return far
 
 
 def _warn_of_groups_in_one_cluster(

@@ -7,6 +7,7 @@ import numpy as np
 
 from semmed.errors import DataError, quoted, warn
 from semmed.model.categories import Category
+from semmed.model.levels import TwoLevels
 from semmed.model.parameters import Model, Term
 from semmed.model.writer import write_term
 
@@ -49,18 +50,33 @@ def warn_of_handmade_products(
         if not _is_product(rows[product], rows[one], rows[other]):
             continue
         settled.append(involved)
-        written = write_term(tuple(variable[name] for name in term))
-        if imputing and any(np.isnan(columns[name]).any() for name in involved):
-            raise DataError(
-                f"Column '{names[product]}' is the product of {quoted(term)}, and there are gaps in them. "
-                "The imputer would fill it as a cause of its own, at odds with its factors, which biases "
-                f"the slopes. Write {written} in its place, or use a numbered model with it."
-            )
-        warn(
-            f"Column '{names[product]}' is the product of {quoted(term)}, but the model takes it for a "
-            "cause of its own. Effects then hold only where the other factor is zero, and their errors can "
-            f"be far too small. Write {written} in its place, or use a numbered model with it."
+        has_gaps = imputing and any(np.isnan(columns[name]).any() for name in involved)
+        _report(model, names[product], term, tuple(variable[name] for name in term), has_gaps)
+
+
+def _report(model: Model, column: str, factors: Term, variables: Term, is_imputed: bool) -> None:
+    """`factors` are columns, and `variables` what they stand for in the model."""
+    has_mediator = model.is_endogenous(variables)
+    if model.roles and not has_mediator and model.roles.x not in variables:
+        return  # a curve in the covariates changes no effect of the cause
+    written = write_term(variables)
+    way_out = f"Write {written} in its place, or use a numbered model with it."
+    if isinstance(model, TwoLevels) or (model.ordered and has_mediator):
+        way_out = "This fit takes no such product, so define the effects at other values with :=."
+    elif model.roles:
+        way_out = f"Leave it out, and choose a `model` with that product, or write {written} in syntax."
+    opening = f"Column '{column}' is the product of {quoted(factors)}"
+    if is_imputed:
+        raise DataError(
+            f"{opening}, and there are gaps in them. The imputer would fill it as a cause of its own, at "
+            f"odds with its factors, which biases the slopes. {way_out}"
         )
+    if len(set(variables)) == 1 and not has_mediator:
+        harm = f"Effects of '{variables[0]}' then leave that curve out; those of other causes hold."
+    else:
+        harm = "Effects then hold only where the other factor is zero"
+        harm += ", and their errors can be far too small." if has_mediator else "."
+    warn(f"{opening}, but the model takes it for a cause of its own. {harm} {way_out}")
 
 
 def _screened(rows: np.ndarray) -> np.ndarray:

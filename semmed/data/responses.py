@@ -1,5 +1,6 @@
 """Mediators and outcomes that have a family: their checks and their codes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from semmed import limits
 from semmed.data.columns import Column, level_names
 from semmed.data.kinds import Kind
+from semmed.data.recoding import Recoding
 from semmed.errors import DataError, listing, quoted, warn
 from semmed.model.families import FAMILIES, Family
 
@@ -24,6 +26,14 @@ class Response:
     kind: Kind
     labels: dict[Any, str]
     scores: tuple[float, ...] = ()
+    recoding: Recoding | None = None
+
+
+def two_levels(codes: np.ndarray, raw: Sequence[Any], names: Sequence[str]) -> Response:
+    """The data's own two values `raw`, analysed as the `codes` 0 and 1."""
+    recoding = Recoding.of(raw)
+    labels = dict(zip(raw if recoding else (0, 1), names, strict=True))
+    return Response(codes.astype(float), Kind.TWO_VALUED, labels, recoding=recoding)
 
 
 def response(name: str, family: Family, column: Column, values: np.ndarray, dtype: Any) -> Response:
@@ -37,7 +47,7 @@ def response(name: str, family: Family, column: Column, values: np.ndarray, dtyp
         names = level_names(name, raw, column.labels)
         if raw != [0, 1]:
             warn(f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event.")
-        return Response(codes.astype(float), Kind.TWO_VALUED, dict(enumerate(names)))
+        return two_levels(codes, raw, names)
     limits.LEVELS.check(len(raw), f"'{name}' has the family '{family.name}'. ")
     names, is_declared = level_names(name, raw, column.labels), isinstance(dtype, pd.CategoricalDtype)
     if is_declared:

@@ -9,13 +9,16 @@ import pandas as pd
 
 from semmed.data.design import Design
 from semmed.data.kinds import Kind, kind_of_numbers
+from semmed.data.recoding import Recoding
 from semmed.data.sampling import DesignColumns, Group
 from semmed.model.categories import Category
+
+_LEAST_OBSERVED = 10  # fewer, as where ready-made imputations differ in nearly every row, describe nothing
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Columns as they are analysed: categories as indicators, and `centres` subtracted.
+    """Columns as they are analysed: categories as indicators, `recodings` made and `centres` subtracted.
 
     A sample given as a covariance matrix has `covariance` in place of `columns`.
     """
@@ -25,7 +28,8 @@ class Sample:
     covariance: pd.DataFrame | None = None
     categories: dict[str, Category] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
-    labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    recodings: dict[str, Recoding] = field(default_factory=dict)
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict)  # of values in the data's own units
     variable_labels: dict[str, str] = field(default_factory=dict)  # as SPSS and Stata files have them
     stated_design: Design | None = None  # by default, a simple random sample
     design_columns: DesignColumns = field(default_factory=DesignColumns)
@@ -61,7 +65,7 @@ class Sample:
             return self.whole.kinds
         if self.covariance is not None:
             return dict.fromkeys(self.covariance.columns, Kind.CONTINUOUS)
-        numbers = {name: kind_of_numbers(self._filled(name).columns[name]) for name in self.columns}
+        numbers = {name: kind_of_numbers(self.observed(name)) for name in self.columns}
         return numbers | dict.fromkeys(self.categories, Kind.NOMINAL) | self.stated_kinds
 
     @property
@@ -121,7 +125,19 @@ class Sample:
         own = self._filled(name)
         return None if own.design.weights is None else own.design.weights[~np.isnan(own.columns[name])]
 
+    def in_own_units(self, name: str, analysed: Any) -> Any:
+        """Values of a column as it is analysed, in the data's own units."""
+        values = analysed + self.centres.get(name, 0.0)
+        return self.recodings[name].to_data(values) if name in self.recodings else values
+
     def original(self, name: str) -> np.ndarray:
-        """The values that are present or imputed, in the data's own units."""
+        """The values that are present or imputed, in the data's own units. They estimate the distribution."""
         values = self._filled(name).columns[name]
-        return values[~np.isnan(values)] + self.centres.get(name, 0.0)
+        return self.in_own_units(name, values[~np.isnan(values)])
+
+    def observed(self, name: str) -> np.ndarray:
+        """The values that the data hold, in their own units. Whatever describes the data takes these."""
+        values = self.columns[name][~np.isnan(self.columns[name])]
+        if self.imputations and len(values) < min(_LEAST_OBSERVED, self.n / 2):
+            return self.original(name)
+        return self.in_own_units(name, values)

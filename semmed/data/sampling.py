@@ -9,10 +9,11 @@ import pandas as pd
 
 from semmed import limits
 from semmed.data.columns import Column, level_names
-from semmed.data.design import Design
+from semmed.data.design import FEW_UNITS, Design
 from semmed.errors import DataError, OptionError, quoted, warn
 
-FEW_CLUSTERS = 20
+FEW_CLUSTERS = 30  # for tests by z; those of a survey, by t, need fewer
+TOO_FEW = "With so few, standard errors and intervals tend to be too small, and tests reject too often."
 _FEW_EFFECTIVE = 20
 _ONE_CLUSTER = "`cluster` needs several clusters, but '{}' has one. Leave the option out."
 
@@ -123,11 +124,8 @@ class Sampling:
                 f"All rows that count are in one cluster of '{self.names.cluster}', so nothing shows their "
                 "error. Analyse a wider subpopulation."
             )
-        if held < FEW_CLUSTERS:
-            warn(
-                f"'{self.names.cluster}' has only {held} clusters{' with rows' * (held < design.n_units)}. "
-                "With so few, errors and intervals tend to be too small."
-            )
+        if lack := lack_of_clusters(design):
+            warn(f"'{self.names.cluster}' has {lack}. {TOO_FEW}")
         if not groups:
             warn_of_uneven_weights(design)
         return design
@@ -170,6 +168,20 @@ class Sampling:
             f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has "
             "only one sampling unit, so its variance is unknown. Merge it with a similar stratum."
         )
+
+
+def lack_of_clusters(design: Design) -> str | None:
+    """Such as "only 12 clusters", if they are too few to show how much clusters vary."""
+    if not design.is_clustered:
+        return None
+    sizes = np.bincount(design.unit)
+    held = np.count_nonzero(sizes)
+    if held < (FEW_UNITS if design.is_survey else FEW_CLUSTERS):
+        return f"only {held} clusters" + (" with rows" if held < design.n_units else "")
+    effective = round(sizes.sum() ** 2 / np.sum(sizes**2.0))
+    if effective < min(_FEW_EFFECTIVE, 0.75 * held):
+        return f"{held} clusters, whose sizes are so uneven that they count as only {effective}"
+    return None
 
 
 def warn_of_uneven_weights(design: Design) -> None:

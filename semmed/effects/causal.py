@@ -84,8 +84,8 @@ class Sensitivity:
         if len(mediators) > 1:
             raise ModelError(
                 f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each "
-                "have a residual "
-                "that may correlate with the outcome's. Fit a model with one of them."
+                "have a residual that may correlate with the outcome's. In syntax, give one of them its "
+                "equation, keep the others in the outcome's alone, and name the cause with `x`."
             )
         (self.m,) = mediators
         reported = self.slopes.partable.reported

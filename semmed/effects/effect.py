@@ -156,7 +156,7 @@ class Effect:
         )
         return bool(own < 1e-6 * free)
 
-    def expand(self, estimates: Estimates) -> Jet:
+    def expand(self, estimates: Estimates, wants_hessian: bool = True) -> Jet:
         """Value, gradient and Hessian, by those normals: the covariance is then the identity."""
         if not self.support:
             return Jet(self(estimates.values), np.zeros((1, *estimates.values.shape[1:])))
@@ -165,7 +165,7 @@ class Effect:
         def linear(step: Effect) -> Any:
             value = step._combined(estimates.values)
             gradient: Any = sum(weight * root[column] for column, weight in step.weights.items())
-            return Jet(value, gradient) if step.weights else value
+            return Jet(value, gradient, wants_hessian=wants_hessian) if step.weights else value
 
         return self._run(linear)
 

@@ -17,6 +17,7 @@ class Jet:
     value: Any
     gradient: np.ndarray
     hessian: Any = 0.0
+    wants_hessian: bool = True  # a function that takes it by differences may otherwise leave it at zero
 
     __array_ufunc__ = None
 

@@ -32,7 +32,7 @@ _LATENT_REACH = 3
 def two_valued(sample: Sample) -> dict[str, tuple[float, float]]:
     """The lower and the upper value of each two-valued variable."""
     names = [name for name in sample.columns if sample.kind(name) is Kind.TWO_VALUED]
-    return {name: (float(sample.original(name).min()), float(sample.original(name).max())) for name in names}
+    return {name: (float(sample.observed(name).min()), float(sample.observed(name).max())) for name in names}
 
 
 def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
@@ -90,13 +90,14 @@ class Probes:
         return self.slopes.column(key) if key in self.slopes.estimates.index else Effect()
 
     def expected(self, target: str, point: Point) -> Effect:
-        """In the data's own units, with the other predictors at their means."""
+        """In the data's own units or, with a family, the link's. The other predictors are at their means."""
         slopes = self.slopes
         others = {name for p in slopes.partable.model.equations[target] for name in p.rhs} - set(
             slopes.coded(point)
         )
         means = {name: self.mean(name) for name in sorted(others)}
-        return slopes.prediction(target, {**means, **point}) + slopes.centres.get(target, 0.0)
+        prediction = slopes.prediction(target, {**means, **point})
+        return prediction if slopes.model.family(target) else self.sample.in_own_units(target, prediction)
 
     def _span(self, name: str) -> tuple[float, float]:
         if is_condition(self.slopes.model, name):
@@ -104,8 +105,12 @@ class Probes:
         if not self.is_observed(name):
             reach = _LATENT_REACH * self.centre_and_sd(name)[1]
             return -reach, reach
-        values = self.sample.original(name)
+        values = self.sample.observed(name)
         return float(values.min()), float(values.max())
+
+    def within_span(self, name: str) -> np.ndarray:
+        """An observed variable's values. One that was imputed beyond an end counts as at that end."""
+        return np.clip(self.sample.original(name), *self.span(name))
 
     def share(self, name: str, lower: float, upper: float) -> float:
         """Of the cases between two values; for a latent variable, of a normal population."""
@@ -115,7 +120,7 @@ class Probes:
                 values = self.slopes.estimates.values
                 centre, sd = float(self.mean(name)(values)), float(self.slopes.sd(name)(values))
             return float(np.diff(special.ndtr((np.array([lower, upper]) - centre) / sd))[0])
-        values = self.sample.original(name)
+        values = self.within_span(name)
         return weighted.mean(1.0 * ((values >= lower) & (values <= upper)), self.sample.weights_of(name))
 
     def typical(self, name: str) -> Any:
@@ -184,9 +189,15 @@ class Probes:
             return sorted({category.level(value) for value in given}, key=category.levels.index)
         given = [bool(value) if isinstance(value, np.bool_) else value for value in given]
         by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
-        return sorted(
-            {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}
-        )
+        values = {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}
+        if name in self.sample.recodings:
+            low, high = self.span(name)
+            for value in (value for value in values if not low <= value <= high):
+                raise OptionError(
+                    f"'{name}' holds {low:g} and {high:g}, so it cannot be {value:g}. Give values as the "
+                    "data hold them, not as their codes 0 and 1."
+                )
+        return sorted(values)
 
     def check(self, at: Any) -> None:
         if at is not None and not isinstance(at, Mapping | str):
@@ -209,6 +220,7 @@ class Probes:
         """A value as readers know it: its label, or a short number."""
         if isinstance(value, str):
             return value
+        value = float(f"{value:.14g}")  # centring leaves rounding in the last digits
         if (label := self.sample.labels.get(name, {}).get(value)) is not None:
             return str(label)
         return f"{value:.0f}" if value % 1 == 0 else self.number(name, value)

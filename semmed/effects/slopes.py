@@ -6,6 +6,7 @@ from functools import cached_property
 from math import factorial, prod
 from typing import Any
 
+from semmed.data.recoding import Recoding
 from semmed.effects import jet
 from semmed.effects.effect import Effect, applied, product, total
 from semmed.errors import OptionError
@@ -34,6 +35,7 @@ class Slopes:
     categories: Mapping[str, Category] = field(default_factory=dict)
     centres: Mapping[str, float] = field(default_factory=dict)
     two_valued: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    recodings: Mapping[str, Recoding] = field(default_factory=dict)
 
     def column(self, key: Key) -> Effect:
         return self._column(self.estimates.index[key])
@@ -112,7 +114,8 @@ class Slopes:
                 codes = self.categories[name].coded(value)
                 found |= {column: code - self.centres.get(column, 0.0) for column, code in codes.items()}
             else:
-                found[name] = value - self.centres[name] if name in self.centres else value
+                code = self.recodings[name].to_code(value) if name in self.recodings else value
+                found[name] = code - self.centres[name] if name in self.centres else code
         return found
 
     def terms(self, target: str, by: Term) -> list[tuple[Parameter, int, Term]]:

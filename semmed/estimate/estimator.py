@@ -147,10 +147,16 @@ class Estimator(ABC):
     chunk = 250
     """Resamples per batch. The data alone may set it, so that workers never change a result."""
     prefers_bootstrap = True  # or else Monte Carlo intervals are the default
+    models_clusters = False  # whether the clusters are in its likelihood, and not only in its standard errors
     why_refits_fail = "they did not converge"
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
         self.model, self.sample, self.settings = model, sample, settings
+
+    @property
+    def ignores_design(self) -> bool:
+        """Whether its likelihood takes clustered or weighted cases for a simple random sample."""
+        return self.sample.design.needs_sandwich and not self.models_clusters
 
     def supports(self, feature: str) -> bool:
         return support.refusal(self.methods, feature) is None

@@ -1,6 +1,5 @@
 """Any Estimator, fitted to each imputation and pooled by Rubin's rules."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from semmed.data.sample import Sample
-from semmed.errors import DataError, EstimationError, holding_warnings, quoted, warn, with_context
+from semmed.errors import DataError, EstimationError, by_kind, holding_warnings, quoted, warn, with_context
 from semmed.estimate import indices
 from semmed.estimate.clustering import Clustering, averaged
 from semmed.estimate.estimates import Estimates
@@ -24,13 +23,13 @@ _AVERAGED = ("srmr", "srmr_within", "srmr_between", "baseline_df", "npar", "n", 
 
 
 def fitted_to_each(model: Model, sample: Sample, settings: Settings, fitted: Fitter) -> list[Estimator]:
-    found, raised, count = [], Counter[str](), len(sample.imputations)
+    found, raised, count = [], list[list[str]](), len(sample.imputations)
     for number, own in enumerate(settings.workers.watched(sample.imputations, count, "Fitting"), 1):
         # What the first imputation refuses, they all do.
         with holding_warnings() as messages, with_context(f"In imputation {number}: " * (number > 1)):
             found.append(fitted(model, own, settings))
-        raised.update({message.removeprefix(f"In imputation {number}: ") for message in messages})
-    for message, times in sorted(raised.items(), key=lambda item: (-item[1], item[0]))[:5]:
+        raised.append([message.removeprefix(f"In imputation {number}: ") for message in messages])
+    for message, times in by_kind(raised):
         warn(f"In {times} of {count} imputations: " * (times < count) + message)
     return found
 
@@ -65,7 +64,7 @@ class Pooled(Estimator):
     def __init__(self, sample: Sample, own: Sequence[Estimator], method: str = "pooled") -> None:
         first = own[0]
         super().__init__(first.model, sample, first.settings)
-        self.own, self.partable = own, first.partable
+        self.own, self.partable, self.models_clusters = own, first.partable, first.models_clusters
         self.methods = (method, *dict.fromkeys(name for one in own for name in one.methods))
         self.engine = "semopy" if all(one.engine == "semopy" for one in own) else "semmed"
         self.blocks = tuple(

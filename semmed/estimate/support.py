@@ -64,6 +64,11 @@ def _all(features: str, way_out: str) -> dict[str, str]:
 
 
 _NO_SCALED_TEST = "It has no scaled test of fit. For the robust errors alone, write se='hc0'."
+_NO_ENGINE = "It refits resamples, and there are none. Leave `engine` out."
+BLENDS = (
+    "That blends the effects within and between clusters; for the effect within, adjust for the cluster "
+    "means of the cause and the mediator."
+)
 _ONE_TABLE = "That program fits one table. Export a fit with missing='listwise', or of one imputation."
 
 METHODS = {
@@ -74,8 +79,9 @@ METHODS = {
         _all(
             "se=ols se=hc1 se=hc2 se=hc3",
             "It needs plain regressions on complete data: no latent variables, missing values, equal or "
-            "fixed parameters, or correlated residuals in equations with different predictors (final "
-            "outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or se='hc0' for robust errors.",
+            "fixed parameters, product beside fixed_x=False, or correlated residuals in equations with "
+            "different predictors (final outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or "
+            "se='hc0' for robust errors.",
         ),
     ),
     "constrained": Method(
@@ -108,7 +114,11 @@ METHODS = {
         "semmed",
         _all("latent reliability", "Use scale scores, or leave `family` out.")
         | _all("mlr", _NO_SCALED_TEST)
-        | _all("fiml", "FIML assumes normal variables. Use missing='impute' or 'listwise'.")
+        | _all(
+            "fiml",
+            "FIML assumes normal variables. Use missing='impute' or, with clusters or weights, imputations "
+            "made for that design.",
+        )
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
         | _all("engine=semopy to_semopy", "semopy has linear equations only. Leave one of the two out.")
@@ -120,7 +130,7 @@ METHODS = {
             "its own scale, or as a ratio with scale='ratio'.",
         )
         | _all("mediation_tests", "These tests compare linear slopes. Use `indirect` and `coefficients`.")
-        | _all("sensitivity", "It needs linear equations. See `e_values`.")
+        | _all("sensitivity", "It needs linear equations. If the outcome has a family, see `e_values`.")
         | _all(
             "modification_indices residuals",
             "The model implies no covariance matrix. Fit it with the further path, and use `compare`.",
@@ -134,13 +144,13 @@ METHODS = {
         "semmed",
         _all("latent reliability", "Use scale scores.")
         | _all("group", "Give the groups as a categorical moderator, or fit each by itself.")
-        | _all("weights strata", "For errors based on the design, use `mediate` with `cluster`.")
+        | _all("weights strata", f"For design-based standard errors, use `mediate` with `cluster`. {BLENDS}")
         | _all("fiml", "Leave `missing` out: a cluster keeps its complete rows, however few.")
         | _all("fixed_x", "Its equations always condition on their causes. Leave it out.")
         | _all("constraints defined", "It takes no syntax. See `contrasts` and `differences`.")
         | _all(
             "mlr se=ols se=hc0 se=hc1 se=hc2 se=hc3",
-            "Leave `se` out. For intervals that do not rest on normal residuals, use method='percentile'.",
+            "Leave it out. For intervals that do not rest on normal residuals, use method='percentile'.",
         )
         | _all("engine=semopy to_semopy to_lavaan", "That program has no such model. In R, use nlme.")
         | _all(
@@ -153,16 +163,18 @@ METHODS = {
         )
         | _all(
             "compare modification_indices residuals",
-            "It has no χ² of fit. Fit with reml=False, and see the log likelihood and AIC in `fit_indices`.",
+            "It has no χ² of fit. Fit one table with reml=False, and see the log likelihood and AIC in "
+            "`fit_indices`.",
         ),
     ),
     "pooled": Method(
         "ready-made imputations",
         "semopy",
         _all(
-            "bootstrap bca engine=semopy",
+            "bootstrap bca",
             "A valid bootstrap resamples first and imputes after. Use method='montecarlo'.",
         )
+        | _all("engine=semopy", _NO_ENGINE)
         | _all("fiml", "They have no gaps left. Leave `missing` out.")
         | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
@@ -174,20 +186,22 @@ METHODS = {
             "The imputer takes the cases as a simple random sample. Impute with a method for your design, "
             "and give the imputations as `data`.",
         )
-        | _all(
-            "bca engine=semopy",
-            "Its resamples are imputed anew, in batches. Use method='percentile' or 'bc'.",
-        )
+        | _all("bca", "Its resamples are imputed anew, in batches. Use method='percentile' or 'bc'.")
+        | _all("engine=semopy", "Its resamples are imputed anew, in batches. Leave `engine` out.")
         | _all("to_lavaan to_semopy", _ONE_TABLE),
     ),
     "twolevel": Method(
         "two levels in syntax",
         "semmed",
-        _all("products", "A product has no latent parts. Use `multilevel`, or multiply the columns first.")
+        _all(
+            "products",
+            "A product has no latent parts. Use `multilevel`; or multiply the columns, and define the "
+            "effects at the moderator's values with :=.",
+        )
         | _all("center", "Without products it would change the intercepts alone. Leave it out.")
         | _all("mlr", _NO_SCALED_TEST)
         | _all("group", "Fit each group's rows by themselves.")
-        | _all("weights strata", "For errors based on the design, leave out the 'level:' lines.")
+        | _all("weights strata", f"For design-based standard errors, fit one level with `cluster`. {BLENDS}")
         | _all("fiml", "Leave `missing` out: a cluster keeps its complete rows, however few.")
         | _all("constraints", "Give equal parameters one label, or fix a value, as in 0.5*x.")
         | _all("se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
@@ -220,12 +234,16 @@ METHODS = {
         | _all("se=ols se=hc0 se=hc1 se=hc2 se=hc3", "It has robust errors of its own. Leave `se` out.")
         | _all("engine=semopy to_semopy", "semopy has no such model. See `to_lavaan`.")
         | _all("modification_indices", "See `residuals`, or fit the further path and use `compare`.")
-        | _all("sensitivity", "Fix the residuals' covariance in the syntax instead, as in m ~~ 0.2*y."),
+        | _all(
+            "sensitivity",
+            "Fix the residuals' covariance in the syntax instead, as in m ~~ 0.2*y, and read their "
+            "correlation in coefficients(standardize='xy').",
+        ),
     ),
     "lms": Method(
         "LMS",
         "semmed",
-        _all("group constraints", "Use product indicators: leave `estimator` out.")
+        _all("group constraints", "Use product indicators on complete rows: leave `estimator` out.")
         | _all("mlr se=ols se=hc1 se=hc2 se=hc3", "Use se='ml', or se='hc0' for robust errors.")
         | _all(
             "engine=semopy to_semopy to_lavaan", "That program has no LMS. Use product indicators to export."
@@ -238,13 +256,15 @@ METHODS = {
     "matrix": Method(
         "a covariance matrix",
         "semopy",
-        _all("products", "It needs rows of data. If the matrix holds the product, use that variable's name.")
+        _all(
+            "products",
+            "It needs rows of data. If the matrix holds the product, use that variable's name. `indirect` "
+            "then holds where the moderator is 0: define the others, as in ind := (a1 + a3*4)*b.",
+        )
         | _all("categorical center cluster group weights strata fiml", "It needs rows of data. Leave it out.")
-        | _all("mlr se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Use se='ml' or se='ols'.")
-        | _all(
-            "bootstrap bca engine=semopy",
-            "There are no resamples without rows of data. Use method='montecarlo'.",
-        ),
+        | _all("mlr se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Leave it out.")
+        | _all("bootstrap bca", "There are no resamples without rows of data. Use method='montecarlo'.")
+        | _all("engine=semopy", _NO_ENGINE),
     ),
 }
 

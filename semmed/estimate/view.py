@@ -22,6 +22,7 @@ class BlockView(Estimator):
             whole.engine,
             whole.prefers_bootstrap,
         )
+        self.models_clusters = whole.models_clusters
         self.resamples, self.occasions = whole.resamples, block.occasions
 
     def refit(self, weights: Weights) -> Refits:

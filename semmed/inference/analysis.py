@@ -20,6 +20,7 @@ from semmed.effects.probes import Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
+from semmed.inference import fit_tests
 from semmed.inference.methods import COLUMNS, infer, method_name
 from semmed.inference.regions import Band
 from semmed.inference.smooth_band import SmoothBand
@@ -83,6 +84,7 @@ class Analysis:
             self.sample.categories,
             _centres(estimator),
             two_valued(self.sample),
+            self.sample.recodings,
         )
         self.probes, self.change = Probes(self.slopes, self.sample), Change()
         self.tracer = self._tracer(self.change)
@@ -214,14 +216,13 @@ class Analysis:
         }
         return pd.Series(shares, name="r_squared", dtype=float)
 
+    @cached_property
+    def _fit_indices(self) -> pd.Series:
+        return fit_tests.with_scaled_test(self.estimator)
+
     def fit_indices(self) -> pd.Series:
-        found = self.estimator.fit_indices()
-        if self.sample.design.is_survey and found.get("df", 0) > 0 and "chisq_scaled" not in found:
-            warn(
-                "The chi-square and the fit indices take the weighted cases for a simple random sample, so "
-                "they overstate the misfit. Use estimator='mlr', whose scaled test follows the design."
-            )
-        return found
+        fit_tests.warn_if_unscaled(self.estimator, self._fit_indices)
+        return self._fit_indices.copy()
 
     def reliability(self) -> pd.Series:
         """McDonald's omega: the share of the variance of the indicators' sum that their factor explains."""
@@ -300,7 +301,7 @@ class Analysis:
             "simultaneous": simultaneous,
         }
         band = (
-            SmoothBand(effect, self.uncertainty, self.sample.original(moderator), **options)
+            SmoothBand(effect, self.uncertainty, self.probes.within_span(moderator), **options)
             if (degree := self.tracer.degree(estimand, moderator)) is None
             else Band(effect, self.uncertainty, degree=degree, **options)
         )

@@ -99,7 +99,7 @@ def wald(
     stacked = applied(
         lambda *jets: Jet(np.array([j.value for j in jets]), np.array([j.gradient for j in jets])), *effects
     )
-    together = stacked.expand(uncertainty.estimates)
+    together = stacked.expand(uncertainty.estimates, wants_hessian=False)
     sizes = np.linalg.norm(together.gradient, axis=1)
     sizes = np.where(sizes > 0, sizes, np.finfo(float).tiny ** 0.25)
     loadings, z = together.gradient / sizes[:, None], together.value / sizes

@@ -9,7 +9,6 @@ import pandas as pd
 from semmed.data.sample import Sample
 from semmed.errors import DataError, ModelError, quoted, warn
 from semmed.estimate.estimator import Estimator
-from semmed.model.levels import TwoLevels
 
 
 def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFrame:
@@ -18,6 +17,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
         _check_same_rows(estimators[0], estimator)
     if len(kinds := {estimator.settings.estimator.replace("lms", "ml") for estimator in estimators}) > 1:
         raise ModelError(f"The fits have the estimators {quoted(sorted(kinds))}. Give them all the same one.")
+    families = [{name for name, _ in estimator.model.families} for estimator in estimators]
+    if odd_families := set.union(*families) - set.intersection(*families):
+        raise ModelError(
+            f"{quoted(sorted(odd_families))} has a family in some of the fits only, so their likelihoods "
+            "cannot be compared. Give it a family in all of them, or in none."
+        )
     scopes = [estimator.likelihood_scope() for estimator in estimators]
     if odd := frozenset.union(*(scope.variables ^ scopes[0].variables for scope in scopes)):
         raise ModelError(
@@ -27,8 +32,9 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     order = np.argsort([-scope.parameters for scope in scopes], kind="stable")
     indices = pd.DataFrame([estimators[i].fit_indices() for i in order], index=[names[i] for i in order])
     table = indices.reindex(columns=["chisq", "df", "aic", "bic"])
-    if any(estimator.model.integrates for estimator in estimators):  # LMS always counts the means
-        counts = np.array([scopes[i].parameters for i in order])
+    counts = np.array([scopes[i].parameters for i in order])
+    # As in lavaan, a fit's own count holds the means only where they matter, as they do in groups.
+    if "loglik" in indices and np.ptp(counts - indices["npar"]):
         table["aic"], table["bic"] = (
             own * counts - 2 * indices["loglik"] for own in (2, np.log(indices["n"]))
         )
@@ -42,12 +48,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
     untestable = (table["df_diff"] == 0) | (table["chisq_diff"] < 0) | np.array(apart)
     if untestable.any():
         warn(
-            f"{quoted(table.index[untestable])} is not nested in the fit above it, so there is no test. "
-            "Compare them by AIC or BIC."
+            f"{quoted(table.index[untestable])} is not nested in the fit above it, so there is no test."
+            + (" Compare them by AIC or BIC." if table["aic"].notna().all() else "")
         )
     if "chisq_scaled" in indices:
         table.insert(1, "chisq_scaled", indices["chisq_scaled"])
-    elif all(isinstance(e.model, TwoLevels) for e in estimators):  # their likelihood holds the clusters
+    elif all(e.models_clusters for e in estimators):
         if any(e.settings.se.startswith("hc") for e in estimators):
             warn(
                 "The likelihood-ratio test takes both levels as normal, whatever `se` says. Test the "
@@ -85,6 +91,11 @@ def _check_same_rows(first: Estimator, other: Estimator) -> None:
                 "ready-made ones, or test the difference as a := parameter."
             )
     elif not _same_rows(one, two, first):
+        if one.n == two.n:
+            raise DataError(
+                "The fits are not on the same rows: their values or their order differ, so they cannot be "
+                "compared. Fit both to one table."
+            )
         raise DataError(
             f"The fits are not on the same rows (N = {one.n} and N = {two.n}), so they cannot be compared. "
             "Fit both to one table, from which rows with a gap in either model's variables were dropped."

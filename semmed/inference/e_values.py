@@ -33,7 +33,7 @@ def e_values(
     if linear := [outcome for _, outcome in pairs if not model.family(outcome)]:
         raise ModelError(
             f"An E-value is about a ratio of risks or rates, and the outcome '{linear[0]}' is linear. Give "
-            "it a `family` or, if every equation is linear, use `sensitivity`."
+            "it a `family` as well, or fit every equation as linear and use `sensitivity`."
         )
     analysis = analysis.on(*ends, "ratio")
     indirect = analysis.tracer.total(x, y, direct=False)
@@ -42,7 +42,7 @@ def e_values(
         for cause, outcome in pairs
         if model.arrows.has_edge(cause, outcome)
         for q in analysis.tracer.direct(
-            [n for n in x if analysis.slopes.variable(n) == cause] or [cause], [outcome]
+            [name for name in x if (cause, outcome) in analysis.tracer.pairs([name], y)] or [cause], [outcome]
         )
     ]
     rows, index = [], []

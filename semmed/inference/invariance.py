@@ -8,6 +8,8 @@ from semmed.errors import ModelError, holding_warnings, quoted, warn, with_conte
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Estimator
 from semmed.inference.comparison import compare
+from semmed.model.groups import is_held_equal
+from semmed.model.parameters import CONSTANT, Parameter
 
 _STEPS = {
     "configural": (),
@@ -31,8 +33,13 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
             "with and without group_equal=['loadings', 'thresholds'], and use `compare`."
         )
     others = tuple(kind for kind in model.group_equal if kind not in (*_STEPS["strict"], "means"))
+    strict = replace(model, group_equal=_STEPS["strict"])
     if outcomes := [
-        name for name in model.equations if name in model.observed and name not in model.measures
+        name
+        for name in model.equations
+        if name in model.observed and name not in model.measures
+        if is_held_equal(strict, Parameter((name,), "~", CONSTANT))
+        or is_held_equal(strict, Parameter((name,), "~~", (name,)))
     ]:
         warn(
             "As in lavaan, the scalar and strict models also hold the intercepts and residuals of "

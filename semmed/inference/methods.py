@@ -204,7 +204,7 @@ def degrees_of_freedom(effect: Effect, estimates: Estimates) -> float:
 
 
 def delta(effect: Effect, uncertainty: Uncertainty, curvature: int) -> NormalTheory:
-    expansion = effect.expand(uncertainty.estimates)
+    expansion = effect.expand(uncertainty.estimates, wants_hessian=bool(curvature))
     first, second = _variances(expansion)
     variance = first + curvature * second if curvature else first
     return NormalTheory(expansion.value, variance, degrees_of_freedom(effect, uncertainty.estimates))

@@ -27,16 +27,33 @@ def is_a(node: Node, kind: str) -> bool:
     return (node.data if isinstance(node, Tree) else node.type) == kind
 
 
+def _way_out(function: str) -> str:
+    """For a function of R's formulas. Only some of them are a column that the user can compute."""
+    if function == "offset":
+        return "An offset is a slope fixed at 1: put its values in a column, and write 1*column."
+    if function in ("Surv", "Hist"):
+        return "It has no survival models, and a censored time cannot be analysed as a plain column."
+    if function == "cbind":
+        return "For events out of trials, give each trial a row, with `family` and `cluster`."
+    if function in ("factor", "as.factor", "C", "relevel"):
+        return "Write the bare name, and list it in `categorical`; `reference` picks the first level."
+    if function in ("ordered", "as.ordered"):
+        return "Write the bare name, and list it in `ordered`, or give it a `family`."
+    if function in ("cluster", "strata"):
+        return f"Leave the term out, and give the column as the option `{function}`."
+    if function in ("I", "poly", "bs", "ns", "s"):
+        return "Write a square as x + x:x and a product as x:w; compute anything else as a column."
+    return "Compute it as a column of the data. For a mediator, use that column in its own equation too."
+
+
 def name_of(node: Node) -> str:
     if is_a(node, "NAME"):
         return str(node)
     if is_a(node, "QUOTED_NAME"):
         return str(node)[1:-1].replace("``", "`")
     if is_a(node, "call"):
-        raise Misplaced(
-            f"semmed does not support {children_of(node)[0]}() here. Compute it as a column of the data.",
-            node,
-        )
+        function = str(children_of(node)[0])
+        raise Misplaced(f"semmed does not support {function}() here. {_way_out(function)}", node)
     raise Misplaced("a name must stand here.", node)
 
 

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Collection
-from itertools import combinations
 
 import networkx as nx
 
 from semmed import limits
-from semmed.errors import ModelError, listing, quoted, warn
-from semmed.model.defaults import ParameterTable
+from semmed.errors import ModelError, quoted, warn
 from semmed.model.parameters import Model, canonical, term_name, without
 
 _USUAL_LABEL = re.compile(r"([a-d]|cp|c_?prime)[\d_]*")
@@ -76,29 +74,3 @@ def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
                 f"'{p.label}*{term}' labels the slope of '{term}' as '{p.label}', which is also a column. "
                 f"For an interaction write {p.label} + {term} + {p.label}:{term}."
             )
-
-
-def warn_of_unrelated_causes(partable: ParameterTable) -> None:
-    """lavaan's defaults, which we follow, hold some covariances of causes at zero without a word."""
-    model = partable.model
-    causes = [(name,) for name in model.arrows if not model.graph.in_degree(name)]
-    related = {frozenset((p.lhs, p.rhs)) for p in partable.reported if p.op == "~~"}
-    related |= set(map(frozenset, partable.links))
-    apart = [
-        (one[0], other[0])
-        for one, other in combinations(causes, 2)
-        if {one, other} not in related and not {one, other} <= set(partable.fixed)
-    ]
-    if mixed := [sorted(pair, key=model.observed.__contains__) for pair in apart if model.is_latent(pair)]:
-        lines = "; ".join(f"{one} ~~ {other}" for one, other in mixed[:6])
-        warn(
-            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which biases the "
-            f"slopes if they are not. To let them covary, add: {lines}"
-        )
-    if observed := [f"{one} ~~ {other}" for one, other in apart if not model.is_latent((one, other))]:
-        warn(
-            "As in lavaan, a cause whose variance, covariance or mean is written out no longer covaries with "
-            f"the other causes, so {listing(observed)} {'is' if len(observed) == 1 else 'are'} held at zero. "
-            "That can bias the slopes and the fit. Write these covariances too; or leave such lines out and "
-            "set fixed_x=False, which models all observed causes together."
-        )

@@ -99,7 +99,7 @@ def with_families(model: "Model", given: Any) -> "Model":
         if name in model.variables and name not in model.equations:
             raise ModelError(
                 f"`family` names '{name}', which has no equation. Only mediators and outcomes need a family: "
-                "leave it out, and list a cause that holds groups in `categorical`."
+                "leave it out. A cause may have two values, or hold groups, without one."
             )
         if name not in model.equations:
             raise ModelError(

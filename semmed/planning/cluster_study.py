@@ -14,6 +14,7 @@ from semmed.data.design import Design
 from semmed.data.sample import Sample
 from semmed.data.sampling import FEW_CLUSTERS, DesignColumns
 from semmed.effects.effect import Effect
+from semmed.effects.slopes import Point
 from semmed.errors import Absent, OptionError, holding_warnings, quoted, suggestion, warn
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Settings
@@ -126,6 +127,9 @@ class _NestedTrial(Trial):
     def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
         return Blocks(self.whole(rng, n)).only(self.scope).whole
 
+    def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
+        return self.effect(analysis, point).factors
+
 
 class ClusterStudy(FamilyStudy):
     def __init__(
@@ -133,7 +137,7 @@ class ClusterStudy(FamilyStudy):
     ) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
         self.target, self.nest = target, nest
-        limits.SIMULATED_ROWS.check(_REFERENCE_CLUSTERS * nest.size)
+        limits.CLUSTER_SIZE.check(nest.size)
         trial = _NestedTrial(population, target, simulation.boot, nest=nest)
         with holding_warnings():
             blocks = Blocks(trial.whole(generator(0, Stream.SIMULATION), _REFERENCE_CLUSTERS))
@@ -178,6 +182,10 @@ class ClusterStudy(FamilyStudy):
     @property
     def least_n(self) -> int:
         return max(*map(len, self.model.equations.values()), len(self.nest.slopes)) + 3
+
+    @property
+    def most_n(self) -> float:
+        return limits.SIMULATED_ROWS.most // self.nest.size
 
     def checked_n(self, given: Any) -> int:
         if number("n", given) < self.least_n:

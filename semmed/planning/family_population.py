@@ -12,11 +12,13 @@ from scipy import optimize
 from semmed.arguments import number, proportion
 from semmed.data.responses import KINDS
 from semmed.data.sample import Sample
-from semmed.errors import OptionError
+from semmed.errors import OptionError, warn
+from semmed.estimate.dispersion import Dispersion
+from semmed.inference.analysis import Analysis
 from semmed.model.categories import expanded
 from semmed.model.families import Family, dispersion_key, threshold_key
 from semmed.model.parameters import CONSTANT, Model, Parameter
-from semmed.planning.population import Columns, Population
+from semmed.planning.population import Columns, Population, from_pilot
 from semmed.workers import Stream, generator
 
 _ROWS = 400_000  # which give a base rate to about one part in a thousand
@@ -28,6 +30,8 @@ class FamilyPopulation(Population):
     """A variable with a family is drawn given its linear predictor, and has no normal part."""
 
     scores: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    events: frozenset[str] = frozenset()  # counts that are only ever 0 or 1, as in a model of risk ratios
+    se: str = "ml"  # of the planned analysis
 
     @property
     def is_linear(self) -> bool:
@@ -55,6 +59,8 @@ class FamilyPopulation(Population):
         if family.kind == "count":
             if eta.max() > np.log(_LARGEST_MEAN):
                 raise OptionError(f"These slopes give '{name}' counts beyond {_LARGEST_MEAN:g}. Lower them.")
+            if name in self.events:
+                return 1.0 * (rng.random(eta.shape) < family.mean(eta))
             alpha = self.values.get(dispersion_key(name), 0.0)
             frailty = rng.gamma(1 / alpha, alpha, eta.shape) if alpha > 1e-10 else 1.0
             return rng.poisson(family.mean(eta) * frailty).astype(float)
@@ -72,6 +78,7 @@ class FamilyPopulation(Population):
             {name: values[0] for name, values in self.rows(rng, 1, n)[0].items()},
             categories=self.categories,
             centres=self.centres,
+            recodings=self.recodings,
             labels={name: {score: f"{score:g}" for score in own} for name, own in self.scores.items()},
             scores=self.scores,
             stated_kinds={name: KINDS[family.kind] for name, family in self.model.families},
@@ -81,6 +88,31 @@ class FamilyPopulation(Population):
         for name in filter(self.model.family, reliability if isinstance(reliability, Mapping) else ()):
             raise OptionError(f"`reliability` adds normal error, which '{name}' cannot have. Leave it out.")
         return super().measured_with(reliability)
+
+
+def of_pilot(pilot: Analysis) -> FamilyPopulation:
+    """Counts vary as much as the pilot's do, also where its Poisson equation states only their mean."""
+    population = FamilyPopulation(**vars(from_pilot(pilot)), scores=pilot.sample.scores)
+    sample = pilot.sample.stacked
+    weights = np.ones(sample.n) if sample.design.weights is None else sample.design.weights
+    for name in (name for name, family in pilot.model.families if family.name == "poisson"):
+        counts, equation = sample.columns[name], pilot.partable.model.equations[name]
+        means = np.exp(population.predictor(pilot.partable.model, name, sample.columns))
+        # Imputations repeat the cases, and must not count as more of them.
+        dispersion = Dispersion.of(counts, means, weights, len(equation) + 1)
+        dispersion = replace(dispersion, z=dispersion.z * np.sqrt(pilot.sample.n / sample.n))
+        if counts.max() == 1:
+            population = replace(population, events=population.events | {name}, se="hc0")
+        elif dispersion.is_over:
+            values = population.values | {dispersion_key(name): dispersion.excess}
+            population = replace(population, values=values, se="hc0")
+            warn(
+                f"In the pilot, '{name}' varies {dispersion.ratio:.1f} times as much as a Poisson count. It "
+                "is simulated with that overdispersion, and each study gets robust standard errors."
+            )
+        elif dispersion.is_under:
+            warn(f"In the pilot, '{name}' varies less than the Poisson counts that are simulated for it.")
+    return population
 
 
 def with_base_rates(population: Population, base_rate: Any, dispersion: Any) -> FamilyPopulation:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from semmed import limits
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import PathTracer
+from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import Absent, DataError, EstimationError, OptionError, holding_warnings, with_context
 from semmed.estimate.choice import estimator_for
@@ -18,6 +19,7 @@ from semmed.inference.analysis import Analysis
 from semmed.inference.classic import joint_p
 from semmed.inference.methods import delta, sampling
 from semmed.inference.uncertainty import Uncertainty
+from semmed.model import paths
 from semmed.planning.family_population import FamilyPopulation
 from semmed.planning.study import Simulation, Study, Target, candidates, family
 from semmed.workers import Stream, Workers, chunk_sizes, generator
@@ -34,17 +36,34 @@ class Trial:
     target: Target
     boot: int
     name: str = ""
-    move: tuple[float | None, float | None] = (None, None)
+    move: tuple[Any, Any] = (None, None)
 
     def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
-        settings = Settings(boot=self.boot, seed=int(rng.integers(2**53)), workers=Workers(1, False))
+        seed = int(rng.integers(2**53))
+        settings = Settings(self.population.se, self.boot, seed, workers=Workers(1, False))
         return Analysis(estimator_for(self.population.model, self.population.sample(rng, n), settings))
 
-    def effect(self, analysis: Analysis, point: Point, of_slopes: bool = False) -> Effect:
-        """The counterfactual effect, or the product of slopes whose factors the joint test takes."""
-        tracer = PathTracer(analysis.slopes) if of_slopes else analysis.on(*self.move).tracer
-        estimand = next(q for q in candidates(tracer, self.target) if q.name == self.name)
+    def _estimand(self, tracer: PathTracer) -> Estimand:
+        return next(q for q in candidates(tracer, self.target) if q.name == self.name)
+
+    def effect(self, analysis: Analysis, point: Point) -> Effect:
+        estimand = self._estimand(analysis.on(*self.move).tracer)
         return estimand.at({name: point[name] for name in estimand.moderators})
+
+    def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
+        """The slopes that the joint test takes, if the effect is one path's.
+
+        The first is the move of the cause. The others stand where it ends, as the indirect effect has them.
+        """
+        slopes, estimand = analysis.slopes, self._estimand(analysis.on(*self.move).tracer)
+        (x, first), *later = estimand.arrows
+        x0, x1 = (analysis.probes.values(x, {x: estimand.columns[end]})[0] for end in ("x0", "x1"))
+        if self.target.effect == "index":
+            if x in slopes.categories and slopes.categories[x].coding != "indicator":
+                return None
+            return self._estimand(PathTracer(slopes)).at({**point, x: x1}).factors
+        rest = [slopes.derivative(target, (source,), {**point, x: x1}) for source, target in later]
+        return [slopes.change(first, x, x0, x1, point), *rest]
 
     def p_values(self, rng: np.random.Generator, n: int, tests: Sequence[str], point: Point) -> list[float]:
         analysis = self.analysis(rng, n)
@@ -54,7 +73,7 @@ class Trial:
 
         def p(test: str) -> float:
             if test == "joint":
-                factors = self.effect(analysis, point, of_slopes=True).factors or ()
+                factors = self.factors(analysis, point) or ()
                 return float(joint_p({str(i): delta(f, uncertainty, 0) for i, f in enumerate(factors)}))
             try:
                 return float(sampling(effect, uncertainty, test).p)
@@ -91,7 +110,11 @@ class FamilyStudy(Study):
         self.point, cause = self._point(self.estimand.moderators, announce=True), self.estimand.cause
         has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
         start = population.mean(cause) if has_range else None
-        move = (start, None if start is None else start + 1)
+        move: tuple[Any, Any] = (start, None if start is None else start + 1)
+        x = self.estimand.arrows[0][0]
+        if x in (target.at or {}):  # as in a linear model, that is where the later slopes stand
+            self.point = {**self.point, **self._point([x])}
+            move = (self.point[x] - 1 if has_range else None, self.point[x])
         self.trial = replace(trial, name=self.estimand.name, move=move)
         self.effect = self.trial.effect(self.analysis, self.point)
 
@@ -113,10 +136,10 @@ class FamilyStudy(Study):
 
     @cached_property
     def _joint_point(self) -> Point:
-        """A slope can also depend on the cause itself."""
-        slopes = candidates(PathTracer(self.analysis.slopes), self.target)
-        moderators = next(q.moderators for q in slopes if q.name == self.estimand.name)
-        return {**self._point([name for name in moderators if name not in self.point]), **self.point}
+        """A slope can also depend on another mediator."""
+        settled = {self.estimand.arrows[0][0], *self.point}
+        others = [name for name in paths.moderators(self.model, self.estimand.arrows) if name not in settled]
+        return {**self._point(others), **self.point}
 
     def check(self, tests: Sequence[str], n: int) -> None:
         for test in tests:
@@ -127,7 +150,7 @@ class FamilyStudy(Study):
                 )
             if test == "joint" and (
                 self.target.effect in ("total", "total_indirect")
-                or self.trial.effect(self.analysis, self._joint_point, of_slopes=True).factors is None
+                or self.trial.factors(self.analysis, self._joint_point) is None
             ):
                 raise OptionError("test='joint' needs a single path. Use 'montecarlo' or 'percentile'.")
             self._check_boot(test)

@@ -11,6 +11,7 @@ import numpy as np
 
 from semmed.arguments import number
 from semmed.data.kinds import kind_of_numbers
+from semmed.data.recoding import Recoding
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.estimate.estimates import Key
@@ -39,6 +40,7 @@ class Population:
     error_sds: dict[str, float] = field(default_factory=dict)
     categories: dict[str, Category] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
+    recodings: dict[str, Recoding] = field(default_factory=dict)
 
     @property
     def is_linear(self) -> bool:
@@ -117,7 +119,8 @@ class Population:
                 if name in self.model.equations
                 else self.values.get(((name,), "~", CONSTANT), 0.0)
             )
-        return own + self.centres.get(name, 0.0)
+        own += self.centres.get(name, 0.0)
+        return self.recodings[name].to_data(own) if name in self.recodings else own
 
     def measured_with(self, reliability: Any) -> "Population":
         if not isinstance(reliability, Mapping):
@@ -215,9 +218,16 @@ def stated(model: Model, coefficients: Mapping[Any, Any], grouped: str | None) -
 def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
-    _refuse_latent(model)
+    if model.indicators:
+        raise ModelError(
+            f"Power is simulated for observed variables, but {quoted(model.indicators)} is latent. Fit the "
+            "pilot to scale scores, and leave `reliability` out: its slopes then hold the measurement error."
+        )
     if model.ordered:
-        raise ModelError("A fit with `ordered` cannot serve as a pilot. Fit the pilot with `family`.")
+        raise ModelError(
+            "A fit with `ordered` cannot serve as a pilot. Fit its variables as linear or, if "
+            "they are binary, with `family`."
+        )
     if sample.groups:
         raise ModelError("Power is simulated for one group. Fit the pilot to one group's rows, or to all.")
     if sample.design.is_survey:
@@ -225,6 +235,11 @@ def from_pilot(pilot: Analysis) -> Population:
     if sample.clusters is not None:
         warn(
             "The pilot has clusters, but the simulation draws independent cases, so it overstates the power."
+        )
+    elif pilot.estimator.settings.se.startswith("hc") and not model.families:
+        warn(
+            "The pilot has robust standard errors, but the simulation draws normal residuals of equal "
+            "variance. If the pilot's are not, the power can be too high."
         )
     values = {
         p.key: float(pilot.estimates.values[pilot.estimates.index[p.key]]) for p in pilot.partable.reported
@@ -242,5 +257,12 @@ def from_pilot(pilot: Analysis) -> Population:
     whole = ~np.isnan([sample.columns[name] for name in causes]).any(axis=0)
     rows = {name: sample.columns[name][whole] for name in causes}
     return Population(
-        pilot.model, values, normal, _root(values, normal), None, rows, {}, sample.categories, sample.centres
+        pilot.model,
+        values,
+        normal,
+        _root(values, normal),
+        pilot_rows=rows,
+        categories=sample.categories,
+        centres=sample.centres,
+        recodings=sample.recodings,
     )

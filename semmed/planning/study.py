@@ -66,7 +66,7 @@ class _PlannedSlopes(Slopes):
     population_mean: Callable[[str], float] = float
 
     def mean(self, name: str) -> Effect:
-        return Effect(offset=self.population_mean(name) - self.centres.get(name, 0.0))
+        return Effect(offset=self.coded({name: self.population_mean(name)})[name])
 
 
 def candidates(tracer: PathTracer, target: Target) -> list[Estimand]:
@@ -132,6 +132,7 @@ class Study:
                 population.categories,
                 population.centres,
                 population.two_valued,
+                population.recodings,
                 population.mean,
             )
         )
@@ -191,10 +192,15 @@ class Study:
     def least_n(self) -> int:
         return self.batches.n_columns + 2
 
+    @property
+    def most_n(self) -> float:
+        """Where a search must give up, whatever `max_n` is."""
+        return np.inf
+
     def checked_n(self, given: Any) -> int:
         if (n := whole("n", given, 1)) < self.least_n:
             raise OptionError(
-                f"n={n} is too small: this model needs at least {self.least_n} cases. Raise `n`."
+                f"n={n} is too small: this model needs at least {self.least_n} cases. Raise it."
             )
         if not self.population.is_linear:
             limits.SIMULATED_ROWS.check(n)

@@ -4,6 +4,7 @@ import networkx as nx
 import pandas as pd
 
 from semmed.inference.blocks import stacked
+from semmed.inference.fit_tests import warn_of_plain_indices
 from semmed.model.writer import write
 from semmed.present.text.escaping import printable
 from semmed.results.base import of_the_whole
@@ -123,8 +124,8 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
     def fit_indices(self) -> pd.Series:
         """`chisq`, `df`, `p`, `cfi`, `tli`, `rmsea` with its 90% limits, `srmr`, `aic`, `bic` and more.
 
-        They are lavaan's plain maximum-likelihood ones, whatever `se` is. ``estimator="mlr"`` adds
-        `chisq_scaled`, `p_scaled`, `cfi_robust`, `tli_robust` and `rmsea_robust`.
+        They are lavaan's plain maximum-likelihood ones, whatever `se` is. ``estimator="mlr"``, clusters and
+        survey designs add `chisq_scaled`, `p_scaled`, `cfi_robust`, `tli_robust` and `rmsea_robust`.
 
         Examples
         --------
@@ -134,7 +135,9 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         {'chisq': 24.36, 'df': 8.0}
         """
         self._analysis.estimator.require("fit_indices")
-        return self._analysis.fit_indices()
+        indices = self._analysis.fit_indices()
+        warn_of_plain_indices(self._analysis.estimator, indices)
+        return indices
 
     def reliability(self) -> pd.Series:
         """McDonald's omega of each latent variable's summed indicators.

@@ -32,7 +32,7 @@ def test_frames_as_they_come(convert):
         (lambda d: d.assign(m=3.0), "'m' is constant"),
         (lambda d: d.assign(m=2 * d["x"] + 1), "'m' is collinear with 'x'"),
         (lambda d: d.assign(m=d["m"].mask(d.index == 7, np.inf)), "row 7: the value is infinite"),
-        (lambda d: d.assign(m=d["group"]), "must hold numbers"),
+        (lambda d: d.assign(m=d["group"]), "semmed has no equation for it"),
         (lambda d: d.assign(m=pd.Timestamp("2020-01-01")), "plain numbers"),
         (lambda d: d.head(3), "Too few rows"),
         (lambda d: d.to_numpy(), "must be a DataFrame"),

@@ -54,12 +54,12 @@ def test_fiml_equals_the_factored_likelihood_when_only_the_outcome_has_gaps():
 
 
 def test_fiml_refuses_gaps_in_a_product():
-    with refused("enters the product.*Use missing='impute'"):
+    with refused("enters the product.*use missing='impute'"):
         numbered(3, simulated().assign(m=lambda d: d["m"].mask(d.index < 5)), missing="fiml")
     data, items = with_indicators(simulated(), ["m"])
     data["m_1"] = data["m_1"].mask(data.index < 5)
     for missing in ("fiml", "impute"):  # neither may send the user to the other
-        with refused("Use estimator='lms'"):
+        with refused("use estimator='lms'"):
             semmed.mediate(data, x="x", m="M", y="y", w="w", model=3, latent=items, missing=missing)
 
 

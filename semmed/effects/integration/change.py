@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -64,6 +63,12 @@ class Change:
         if category := probes.slopes.categories.get(x):
             x0 = category.levels[0] if x0 is None else x0
             named = {f"{x}[{level}]": level for level in category.levels if level != x0}
+            own = [name for name in asked if name in category.indicators or name == f"{x}[{x0}]"]
+            for name in (name for name in own if name not in named):
+                raise OptionError(
+                    f"With a family, '{x}' moves from '{x0}' to each other level, and '{name}' is no such "
+                    f"move. Choose from {quoted(named, 'or')}, or give `x0` and `x1`."
+                )
             wanted = [level for name, level in named.items() if name in asked] or list(named.values())
             levels = wanted if x1 is None else [x1]
             if x1 == x0 and self._end(probes, x, "x0") is None:
@@ -88,10 +93,7 @@ def value_of(probes: Probes, name: str, argument: str, given: Any) -> Any:
         raise OptionError(f"`{argument}` takes one value of '{name}', not {given!r}.")
     if name not in probes.slopes.categories:
         by_label = {label: value for value, label in probes.sample.labels.get(name, {}).items()}
-        # A binary variable was recoded to 0 and 1, and keeps the data's own numbers as its labels.
-        is_recoded = probes.slopes.model.family(name) and isinstance(given, Real)
-        label = f"{given:g}" if is_recoded else given if isinstance(given, str) else None
-        given = number(argument, by_label.get(label, given) if label else given)
+        given = number(argument, by_label.get(given, given) if isinstance(given, str) else given)
     return probes.values(name, {name: [given]})[0]
 
 

@@ -15,6 +15,8 @@ from semmed.effects.jet import Jet
 
 RATIOS: dict[str, Callable[[Any], Any]] = {"ratio": np.log, "odds_ratio": special.logit}
 _EXACT_CELLS = 250_000
+_NEARBY_POINTS = 4
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ class Contrast(Effect):
     def means(self) -> list[Mean]:
         return [mean for _, mean in self._sum.terms]
 
+    def combined(self, averages: Sequence[Any]) -> Any:
+        """The effect, if its `means` had these values."""
+        return self._sum._combined(averages)
+
     @property
     def _sum(self) -> _Sum:
         assert isinstance(self.function, _Sum)
@@ -79,11 +85,31 @@ class Contrast(Effect):
     __rmul__ = __mul__
 
 
+def _cancel(terms: Sequence[tuple[float, Mean]], scale: str) -> bool:
+    """Whether the sum is zero at any estimates, so that all that it would show is rounding."""
+
+    def cancel_at(values: Callable[[Mean], np.ndarray], share: float) -> bool:
+        with np.errstate(all="ignore"):
+            scaled = RATIOS.get(scale, np.asarray)
+            parts = np.array([weight * scaled(values(mean)) for weight, mean in terms])
+        # A logarithm near zero is no more exact than its argument near 1.
+        size = np.abs(parts).sum(axis=0).max() + (scale in RATIOS) * sum(abs(weight) for weight, _ in terms)
+        return bool(np.abs(parts.sum(axis=0)).max() <= share * size)
+
+    if not terms or not cancel_at(lambda mean: mean.value, 1e-10):
+        return False
+    estimates = terms[0][1].estimates
+    steps = np.random.default_rng(0).uniform(-1, 1, (estimates.root.shape[1], _NEARBY_POINTS))
+    nearby = estimates.values[:, None] + estimates.root @ steps
+    return cancel_at(lambda mean: mean({column: nearby[column] for column in mean.world.columns}), _ROUNDING)
+
+
 def contrast(terms: Sequence[tuple[float, Mean]], scale: str) -> Contrast:
     weights: dict[Mean, float] = {}
     for weight, mean in terms:
         weights[mean] = weights.get(mean, 0.0) + weight
     kept = tuple((weight, mean) for mean, weight in weights.items() if weight)
+    kept = () if _cancel(kept, scale) else kept
     sources = {column: mean.estimates for _, mean in kept for column in sorted(mean.world.columns)}
     arguments = tuple(
         Effect(offset=float(own.values[c].flat[0])) if own.is_fixed[c] else Effect({c: 1.0})

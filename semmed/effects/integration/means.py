@@ -98,6 +98,14 @@ class _Integral:
                 found = found + weight * self._from(0, {}, normals, weight)
         return found
 
+    def given(self, residuals: Mapping[str, np.ndarray]) -> Any:
+        """The mean for known residuals of the linear mediators, one for each row."""
+        normals: dict[Source, Any] = {}
+        for name, loadings in self.root.items():
+            earlier = sum(loading * normals[other] for other, loading in loadings.items() if other != name)
+            normals[name] = (residuals[name][:, None] - earlier) / loadings[name]
+        return self._from(0, {}, normals, 1.0)
+
     def _predictor(self, version: Version, values: Mapping[Version, Form]) -> Form:
         number, loadings = 0.0, dict[Source, Any]()
         for factors, slope in self.slopes[version].items():
@@ -209,11 +217,22 @@ class Mean:
     def _at_estimates(self) -> Columns:
         return {column: self.estimates.values[column].reshape(-1)[:1] for column in self.world.columns}
 
+    @cached_property
+    def value(self) -> np.ndarray:
+        """At the estimates."""
+        return self(self._at_estimates)
+
+    def given(self, rows: Rows, residuals: Mapping[str, np.ndarray]) -> float:
+        """At the estimates, with each of these rows' own residuals in place of normal ones."""
+        with np.errstate(all="ignore"):
+            means = _Integral(self.world, rows, self._at_estimates, self.category).given(residuals)
+        return float(rows.weights @ np.broadcast_to(means, (len(rows), 1))[:, 0])
+
     def settled(self) -> "Mean":
         """With the widest grid that a wider one confirms."""
         y, names = self.world.versions[-1], [n for n in self.world.residuals if n in self.world.visited]
         spread = [v.name for v in self.world.versions[:-1] if v.family and v.family.kind == "count"]
-        if spread and not names and not np.isfinite(self(self._at_estimates)).all():
+        if spread and not names and not np.isfinite(self.value).all():
             raise ModelError(
                 f"The mean of '{y.name}' is infinite, or too large to sum, under the fitted equations: the "
                 f"count '{spread[0]}' has too long a tail. Use log(1 + {spread[0]}) as a linear mediator."

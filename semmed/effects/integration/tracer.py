@@ -12,14 +12,14 @@ import networkx as nx
 from semmed import limits
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.integration.assumptions import warn_of_dependence, warn_of_nonnormality
 from semmed.effects.integration.change import Change
-from semmed.effects.integration.contrast import RATIOS, contrast
-from semmed.effects.integration.dependence import warn_of_dependence
+from semmed.effects.integration.contrast import RATIOS, Contrast, contrast
 from semmed.effects.integration.means import Mean, Rows
 from semmed.effects.integration.worlds import Worlds
 from semmed.effects.probes import Probes
 from semmed.effects.slopes import Point
-from semmed.errors import OptionError, quoted
+from semmed.errors import OptionError, holding_warnings, listing, quoted, warn
 from semmed.model import paths
 from semmed.model.paths import Arrow, Path, path_name
 
@@ -48,6 +48,7 @@ class Counterfactuals(PathTracer):
         self.scale = change.chosen_scale
         self.rows = lru_cache(8)(partial(Rows.of, self.sample))
         self.worlds = lru_cache(None)(partial(Worlds, self.slopes, self.sample, on_link=self.scale == "link"))
+        self._cautions = lru_cache(None)(self._checked_assumptions)
 
     def cases(self, pair: Arrow, asked: Sequence[str] = ()) -> list[Case]:
         self._check_scale(pair)
@@ -63,7 +64,34 @@ class Counterfactuals(PathTracer):
     def _check_pairs(self, pairs: Sequence[Arrow]) -> None:
         self.change.check_causes([x for x, _ in pairs], self.model)
         for pair in dict.fromkeys(pairs):
+            for message in self._cautions(pair):
+                warn(message)
+
+    def _checked_assumptions(self, pair: Arrow) -> list[str]:
+        with holding_warnings() as messages:
             warn_of_dependence(self.worlds(pair))
+            warn_of_nonnormality(self.worlds(pair), partial(self._natural_effects, pair))
+        return messages
+
+    def _natural_effects(self, pair: Arrow) -> Iterator[tuple[str, Contrast]]:
+        """The total indirect and the direct effect of each move, in words, at typical moderators."""
+        point = {name: self.probes.typical(name) for name in self.moderators(pair)}
+        where = listing(f"{name} = {self.probes.shown(name, value)}" for name, value in point.items())
+        with holding_warnings():  # of values outside the data, which the question itself gives
+            cases = self.cases(pair)
+        for case in cases:
+            about = f"effect of {case.cause}" + (f" at {where}" if where else "")
+            if case.category is not None:
+                about += f" on category {self.cells(case)['category']}"
+            settings: list[Setting] = [(case.x1, (), None), (case.x0, pair, case.x1), (case.x0, (), None)]
+            means = [self.mean(case, point, setting) for setting in settings]
+            for kind, (after, before) in zip(("total indirect", "direct"), pairwise(means), strict=True):
+                yield f"the {kind} {about}", contrast([(1.0, after), (-1.0, before)], self.scale)
+
+    def pairs(self, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
+        """Whatever its coding, a categorical cause's moves are named after their levels."""
+        causes = {f"{c.name}[{level}]": c.name for c in self.slopes.categories.values() for level in c.levels}
+        return super().pairs([causes.get(name, name) for name in x], y)
 
     def _check_scale(self, pair: Arrow) -> None:
         y, family = pair[1], self.model.family(pair[1])
@@ -252,8 +280,8 @@ def tracer_for(probes: Probes, require: Callable[[str], None], change: Change) -
         if change.has_ends or change.chosen_scale in RATIOS:
             raise OptionError(
                 "`x0`, `x1` and `scale` go with a fit that has a `family`. This one is linear, so its "
-                "effects are differences per unit of the cause. For a chosen move, use "
-                "decomposition(x0, x1)."
+                "effects are differences per unit of the cause. Multiply one by the size of the move or, if "
+                "the cause is in a product, use decomposition(x0, x1)."
             )
         return PathTracer(probes.slopes, require)
     change.check_names(probes.slopes.model)
@@ -270,7 +298,6 @@ def of_category(estimands: Sequence[Estimand], category: Any) -> list[Estimand]:
         raise OptionError("`category` goes with the probabilities of an ordered outcome. Leave it out.")
     if not (found := [own for own in known if str(own) == str(category) or own == category]):
         raise OptionError(
-            f"An ordered outcome has an effect for each category. Give `category` as {quoted(known, 'or')}, "
-            "or use scale='link'."
+            f"An ordered outcome has an effect for each category. Give `category` as {quoted(known, 'or')}."
         )
     return [q for q in estimands if q.columns.get("category") == found[0]]

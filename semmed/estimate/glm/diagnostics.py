@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from semmed.errors import DataError, quoted, warn
+from semmed.estimate.dispersion import Dispersion
 from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.equations import design_matrix
 from semmed.model.parameters import term_name
@@ -11,7 +12,6 @@ from semmed.model.parameters import term_name
 _ROWS_PER_ROUND = 300
 _SLACK = 1e-6
 _EVENTS_PER_SLOPE = 5  # with fewer, intervals often fail (Vittinghoff and McCulloch, 2007)
-_ONE_PERCENT = 2.326  # of the normal distribution lies above
 
 
 def check_separation(equation: DiscreteEquation) -> None:
@@ -80,27 +80,31 @@ def warn_of_few_events(equation: DiscreteEquation) -> None:
         )
 
 
-def warn_of_dispersion(equation: DiscreteEquation, inner: np.ndarray, is_robust: bool) -> None:
+def warn_of_dispersion(
+    equation: DiscreteEquation, inner: np.ndarray, is_robust: bool, is_mediator: bool
+) -> None:
     name, family, y = equation.targets[0], equation.family, equation.y
     if family.has_dispersion and abs(inner[-1]) < 1e-6:
         warn(
             f"'{name}' varies no more than a Poisson count, so its dispersion is at the bound of 0 and has "
             f"no test. The other estimates are those of family={{'{name}': 'poisson'}}."
         )
-    if family.name != "poisson":
+    if family.kind != "count":
         return
-    means, weights = np.maximum(equation.means(inner), 1e-300), equation.weights / equation.weights.mean()
-    ratio = weights @ ((y - means) ** 2 / means) / max(len(y) - len(inner), 1)
-    z = (
-        weights @ ((y - means) ** 2 - y) / np.sqrt(2 * np.sum((weights * means) ** 2))
-    )  # Dean and Lawless, 1989
-    if z > _ONE_PERCENT and ratio > 1.1:
+    dispersion = Dispersion.of(y, equation.means(inner), equation.weights, len(inner))
+    varies = f"it varies {dispersion.ratio:.1f} times as much as a Poisson count would"
+    if dispersion.is_over and not family.has_dispersion:
         harm = (
             "The robust errors allow for that, but the likelihood and the counts' distribution are wrong"
             if is_robust
             else "The standard errors are too small"
         )
+        warn(f"'{name}' is overdispersed: {varies}. {harm}. Use family={{'{name}': 'negbin'}}.")
+    elif dispersion.is_under and is_mediator:
+        better = "logit" if y.max() == 1 else "ordered_logit"
         warn(
-            f"'{name}' is overdispersed: it varies {ratio:.1f} times as much as a Poisson count would. "
-            f"{harm}. Use family={{'{name}': 'negbin'}}."
+            f"'{name}' is underdispersed: {varies}. Effects through it sum over Poisson counts, so they may "
+            f"be biased. Use family={{'{name}': '{better}'}}, or leave its family out."
         )
+    elif dispersion.is_under and not is_robust:
+        warn(f"'{name}' is underdispersed: {varies}. The standard errors are too large. Use se='hc0'.")

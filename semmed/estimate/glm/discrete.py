@@ -167,15 +167,26 @@ class DiscreteEquation(Equations):
         return np.exp(self.designs[0] @ inner)
 
     def mcfadden(self, inner: np.ndarray) -> float:
-        def loglik(point: np.ndarray) -> float:
-            return float(self.loglik(point[None], self.weights[None])[0])
+        """1 less the ratio of the log likelihood to that without the free slopes. Fixed ones stay in both."""
+        start, places = self._null_model()
 
-        null = loglik(self.start)
-        if self.family.has_dispersion:
-            null = -optimize.minimize_scalar(
-                lambda root: -loglik(np.append(self.start[:-1], root)), bracket=(0.5, 1.0)
-            ).fun
-        return 1 - loglik(inner) / null
+        def loss(free: np.ndarray) -> tuple[float, np.ndarray]:
+            point, data = (start + places @ free)[None], self.weights[None]
+            return -self.loglik(point, data)[0], -self.derivatives(point, data, True)[0][0] @ places
+
+        null = loss(np.zeros(places.shape[1]))[0]
+        if self.family.has_dispersion or any(p.is_slope and p.value for p in self.parameters):
+            null = optimize.minimize(loss, np.zeros(places.shape[1]), jac=True, method="BFGS").fun
+        return float(1 + self.loglik(inner[None], self.weights[None])[0] / null)
+
+    def _null_model(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its first coordinates, and the directions in which its intercept, thresholds or dispersion move."""
+        slopes = np.array([(p.value or 0.0) * p.is_slope for p in self.parameters])
+        places = self.to_inner[:, [not p.is_slope for p in self.parameters]]
+        places = places / np.linalg.norm(places, axis=0)
+        # The fixed slopes count from their terms' means, which keeps the start near the maximum.
+        moved = self.to_inner @ slopes
+        return self.start + moved - places @ np.linalg.lstsq(places, moved, rcond=None)[0], places
 
 
 def _weighted_sums(weights: np.ndarray, factors: np.ndarray, columns: np.ndarray) -> np.ndarray:

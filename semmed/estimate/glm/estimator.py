@@ -82,7 +82,8 @@ class FamilyEstimator(Estimator):
             if isinstance(own, DiscreteEquation):
                 with naming_group(self.parts[own.group]):
                     diagnostics.warn_of_few_events(own)
-                    diagnostics.warn_of_dispersion(own, inner, self._is_robust)
+                    is_mediator = bool(self.model.arrows.out_degree(own.targets[0]))
+                    diagnostics.warn_of_dispersion(own, inner, self._is_robust, is_mediator)
         return theta[0], root, loglik
 
     @property

@@ -41,7 +41,8 @@ def inflated(
         if leverage.max() > 1 - 1e-9:
             raise DataError(
                 "se='hc2' and se='hc3' are undefined here: one case or cluster decides a coefficient alone, "
-                "as in a group of one. Merge that group with another, or use se='hc1'."
+                "as in a group of one. Merge that group with another. Other robust standard errors would be "
+                "far too small for that coefficient."
             )
         turned = np.einsum("uik,tiu->tku", root @ vectors, totals[..., own]) * (1 - leverage.T) ** -power
         found[..., starts[own]] = np.einsum("uik,tku->tiu", whole @ root @ vectors, turned)

@@ -12,6 +12,7 @@ from scipy import special
 from semmed.model.families import Family
 
 _PRIOR_PRECISION = 1 / 25  # on standardized columns; it keeps a separated outcome's slopes finite
+_STEPS_TO_FIT = 12
 _FAR = 35.0
 _TINY = 1e-300
 
@@ -161,6 +162,13 @@ class Count(Regression):
         information[:, -1, -1] = (weights * (size * by_size) ** 2).sum(axis=1)
         gradient = _summed(x, weights * (y - mean) * share), -(weights * size * by_size).sum(axis=1)
         return np.column_stack(gradient), information
+
+    def fitted_means(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """For one chain's predictors, and its counts."""
+        theta = self.start(x.shape[1], y)[None]
+        for _ in range(_STEPS_TO_FIT):
+            theta, _ = self.improved(theta, x, y[None], np.ones((1, len(y))))
+        return self._mean_and_size(theta, x)[0][0]
 
     def drawn(self, theta: np.ndarray, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         mean, size = self._mean_and_size(theta, x)

@@ -5,7 +5,7 @@ model's equations is nested in a regression here, and no path or covariance is h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 
@@ -16,9 +16,12 @@ from semmed import limits
 from semmed.data.kinds import Kind
 from semmed.data.sample import Sample
 from semmed.errors import DataError, quoted
+from semmed.estimate.dispersion import Dispersion
 from semmed.estimate.imputation.discrete import Count, Cumulative, Multinomial, Regression
 from semmed.model.families import FAMILIES
 from semmed.model.parameters import Model
+
+_SPARE_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,41 @@ def _variable(name: str, model: Model, sample: Sample) -> Variable:
             Multinomial(len(category.levels)),
         )
     elif sample.kind(name) in (Kind.TWO_VALUED, Kind.ORDERED):
-        levels = np.unique(values[~np.isnan(values)])[:, None]
-        values = np.where(np.isnan(values), np.nan, np.searchsorted(levels[:, 0], values))
+        values, levels = _as_places(values)
         regression = Cumulative(family or FAMILIES["logit"], len(levels))
     columns = np.array([sample.columns[own] for own in names])
     centre, scale = np.nanmean(columns, axis=1, keepdims=True), np.nanstd(columns, axis=1, keepdims=True)
     return Variable(name, names, values, levels, regression, centre, scale)
+
+
+def _as_places(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's place among the distinct ones, and those as a column."""
+    levels = np.unique(values[~np.isnan(values)])
+    return np.where(np.isnan(values), np.nan, np.searchsorted(levels, values)), levels[:, None]
+
+
+def _as_it_varies(variable: Variable, regression: Count, design: np.ndarray, counts: np.ndarray) -> Variable:
+    """A count with a regression that suits its spread, judged on the complete rows.
+
+    With robust errors, a Poisson equation states only the mean. Draws that took its variance too would
+    tie the missing values more loosely or more tightly to the count than the data do, and bias the slopes.
+    """
+    distinct = np.unique(variable.values[~np.isnan(variable.values)])
+    is_under = len(distinct) == 2
+    if not is_under and len(counts) > design.shape[1] + _SPARE_ROWS and counts.any():
+        means = Count(FAMILIES["poisson"]).fitted_means(design, counts)
+        dispersion = Dispersion.of(counts, means, np.ones(len(counts)), design.shape[1])
+        if dispersion.is_over and not regression.has_dispersion:
+            return replace(variable, regression=Count(FAMILIES["negbin"]))
+        is_under = dispersion.is_under
+    if not is_under:
+        return variable
+    if len(distinct) > limits.LEVELS.most:
+        return replace(variable, regression=None)
+    values, levels = _as_places(variable.values)
+    return replace(
+        variable, values=values, levels=levels, regression=Cumulative(FAMILIES["logit"], len(levels))
+    )
 
 
 def _in_order(model: Model, sample: Sample, auxiliary: Sequence[str]) -> list[Variable]:
@@ -97,9 +129,13 @@ class Factors:
         # Places among the incomplete rows.
         self.gaps = {v: np.flatnonzero(own[self.incomplete]) for v, own in enumerate(gaps) if own.any()}
         self.modelled = range(min(self.gaps, default=len(variables)), len(variables))
+        self.complete_design = self.design([variable.values[None, self.complete] for variable in variables])
+        for v in self.modelled:
+            if isinstance(regression := variables[v].regression, Count):
+                design, counts = self.complete_design[:, : self.before[v]], variables[v].values[self.complete]
+                variables[v] = _as_it_varies(variables[v], regression, design, counts)
         self.linear = [v for v in self.modelled if variables[v].regression is None]
         self.discrete = {v: own for v in self.modelled if (own := variables[v].regression) is not None}
-        self.complete_design = self.design([variable.values[None, self.complete] for variable in variables])
 
     def _check_enough(self, gaps: np.ndarray) -> None:
         together = ~gaps @ ~gaps.T

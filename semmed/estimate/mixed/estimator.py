@@ -21,6 +21,7 @@ from semmed.model.parameters import CONSTANT, Model, Parameter
 class MixedEstimator(Estimator):
     methods = ("multilevel",)
     prefers_bootstrap = False
+    models_clusters = True
     why_refits_fail = "they did not converge, or a predictor was constant in them"
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:

@@ -220,7 +220,10 @@ class Layout:
             for e in self.equations
         )
         if len(self.clusters) < (least := max(upper + 2, random + 1)):
+            way_out = "Use `mediate` with the clusters as a categorical covariate."
+            if self.x in self.constant:
+                way_out = "The effect of a cause that is constant within clusters needs more of them."
             raise DataError(
                 f"Too few clusters: '{self.cluster}' has {len(self.clusters)}, and this model needs at least "
-                f"{least}. Use `mediate` with the clusters as a categorical covariate."
+                f"{least}. {way_out}"
             )

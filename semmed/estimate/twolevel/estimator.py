@@ -20,8 +20,8 @@ from semmed.estimate.twolevel.clusters import Clusters
 from semmed.estimate.twolevel.likelihood import Likelihood
 from semmed.estimate.twolevel.search import Search, maximum
 from semmed.estimate.twolevel.tables import independence, level_tables, warn_of_blended_causes
-from semmed.model.checks import warn_of_unrelated_causes
 from semmed.model.levels import SCOPES, TwoLevels, in_scopes
+from semmed.model.unrelated_causes import warn_of_unrelated_causes
 
 _CHUNK_CELLS = 1_000_000
 
@@ -29,6 +29,7 @@ _CHUNK_CELLS = 1_000_000
 class TwoLevelEstimator(Estimator):
     methods = ("twolevel",)
     prefers_bootstrap = False
+    models_clusters = True
 
     def __init__(self, model: TwoLevels, sample: Sample, settings: Settings) -> None:
         super().__init__(model, sample, settings)
@@ -53,7 +54,7 @@ class TwoLevelEstimator(Estimator):
         self._set_estimates(levels)
         self._warn_of_boundary()
         with with_context("At level 2: "):  # the caller does this for `partable`, which is level 1's
-            warn_of_unrelated_causes(tables[1])
+            warn_of_unrelated_causes(tables[1], sample.categories)
         cells = self.data.size * 4 + likelihood.size**2 * 2 + len(clusters.size)
         self.chunk = int(np.clip(_CHUNK_CELLS // cells, 1, 250))
 
@@ -149,7 +150,8 @@ class TwoLevelEstimator(Estimator):
                 warn(
                     f"The (residual) variance of {listing(negative)} {block.name} clusters is negative, "
                     "beyond the boundary of 0. As in lavaan, the estimate is kept. If it is small beside its "
-                    f"error, fix it at level {scope + 1}: {negative[0]} ~~ 0*{negative[0]}."
+                    f"error, fix it at level {scope + 1}: {negative[0]} ~~ 0*{negative[0]}. It can then "
+                    "predict nothing at that level."
                 )
             elif self._is_inadmissible(self.theta[None], scope)[0]:
                 warn(

@@ -124,6 +124,8 @@ def _code(mark: Any) -> float:
 def _two_levels(sample: Sample, name: str) -> list[str]:
     """The words that 0 and 1 stand for, if a column holds nothing else."""
     labels = sample.labels.get(name, {})
+    if name in sample.recodings:
+        return list(labels.values())
     is_coded = {0, 1} <= labels.keys() and set(sample.original(name).round(9)) == {0, 1}
     return [labels[0], labels[1]] if is_coded else []
 

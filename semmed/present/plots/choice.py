@@ -95,7 +95,7 @@ def _courses(analysis: Analysis, estimands: list[Estimand], asked: Asked) -> lis
     if not (moderator := asked.moderator or next(iter(ranged), None)):
         raise Absent(
             "A band follows an effect along a moderator with a range of values, and this effect has none. "
-            "Choose another `effect`, or plot 'slopes' or 'distribution'."
+            "Choose another `effect`, or plot its 'distribution'."
         )
     cases = [
         (estimand, point)

@@ -62,7 +62,7 @@ def _distribution_beneath(ax: Axes, analysis: Analysis, name: str) -> None:
     low, high = analysis.probes.span(name)
     edges = np.linspace(low, high, 31)
     if analysis.probes.is_observed(name):
-        values = analysis.sample.original(name)
+        values = analysis.sample.observed(name)
         if len(levels := np.unique(values)) <= 30:
             edges = np.r_[low, (levels[1:] + levels[:-1]) / 2, high]
         heights = np.histogram(values, edges)[0].astype(float)

@@ -28,9 +28,9 @@ def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
         return
     category = sample.categories.get(source)
     x = category.places(sample.columns) if category else sample.columns[source]
-    points = np.column_stack(
-        [x + sample.centres.get(source, 0), sample.columns[target] + sample.centres.get(target, 0)]
-    )
+    y = sample.columns[target]
+    y = y if analysis.model.family(target) else sample.in_own_units(target, y)
+    points = np.column_stack([sample.in_own_units(source, x), y])
     places, counts = np.unique(points[~np.isnan(points).any(axis=1)], axis=0, return_counts=True)
     if len(places) > _MOST_DOTS:
         chosen = np.random.default_rng(0).choice(len(places), _MOST_DOTS, replace=False)
@@ -76,7 +76,7 @@ def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any) -> list[Li
     if is_level(analysis):
         raise ModelError(
             "A plot of simple slopes over the cases would blend the slopes within and between clusters. "
-            "Plot a 'band' with effect='direct', or draw the Tate diagram."
+            "Plot the 'band' of a moderated effect, or its 'distribution'."
         )
     probes, found = analysis.probes, []
     for arrow in arrows:

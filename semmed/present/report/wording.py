@@ -38,8 +38,10 @@ def runs(text: str) -> list[tuple[str, bool]]:
 
 def figures(row: Row, level: float, symbol: str, with_test: bool = False, is_ratio: bool = False) -> str:
     decimals = decimals_for(max(abs(row["estimate"]), row["se"]), 2)
-    # A limit that is rounded to zero would hide on which side it lies.
-    while decimals < 6 and any(0 < abs(row[end]) < 0.5 / 10**decimals for end in ("lower", "upper")):
+    # A limit that is rounded to the null value would hide on which side it lies.
+    distances = [abs(row[name] - is_ratio) for name in ("lower", "upper", *["estimate"] * is_ratio)]
+    most = decimals_for(row["se"], 2) + 4
+    while decimals < most and any(0 < distance < 0.5 / 10**decimals for distance in distances):
         decimals += 1
     estimate, se, lower, upper = (
         fixed(row[name], decimals).replace("-", "−") for name in ("estimate", "se", "lower", "upper")
@@ -60,7 +62,10 @@ def variable(analysis: Analysis, column: str) -> str:
 
 
 def ends(analysis: Analysis, estimand: Estimand) -> str:
-    return f"of {variable(analysis, estimand.cause)} on {safe(estimand.outcome)}"
+    cause, x = variable(analysis, estimand.cause), estimand.arrows[0][0]
+    if "x0" in estimand.columns and x in analysis.sample.categories:
+        cause = safe(f"{x} ({estimand.columns['x1']} vs. {estimand.columns['x0']})")
+    return f"of {cause} on {safe(estimand.outcome)}"
 
 
 def through(estimand: Estimand) -> str:

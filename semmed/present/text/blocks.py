@@ -25,7 +25,7 @@ _HEADERS = {
     "aic": "AIC",
     "bic": "BIC",
 }
-_ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper")
+_ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper", "ratio")
 _FOOTNOTED = ("note", "evidence")
 
 

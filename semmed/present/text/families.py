@@ -18,15 +18,23 @@ def null_value(analysis: Analysis) -> float:
 
 
 def event(analysis: Analysis, name: str) -> str:
-    return f"{name} = {analysis.probes.shown(name, 1)}"
+    return f"{name} = {analysis.probes.shown(name, analysis.sample.in_own_units(name, 1))}"
+
+
+def _kind(analysis: Analysis, y: str) -> str | None:
+    """A count that is only ever 0 or 1 is an event, whose mean is a probability."""
+    family = analysis.model.family(y)
+    if family and family.kind == "count" and analysis.probes.span(y) == (0, 1):
+        return "binary"
+    return family.kind if family else None
 
 
 def quantity(analysis: Analysis, y: str, category: Any = None) -> str:
     """What is averaged, such as "probability of vote = 1"."""
-    family = analysis.model.family(y)
-    if not family or family.kind == "count":
-        return f"{'expected count' if family else 'mean'} of {y}"
-    if family.kind == "binary":
+    kind = _kind(analysis, y)
+    if kind in (None, "count"):
+        return f"{'expected count' if kind else 'mean'} of {y}"
+    if kind == "binary":
         return f"probability of {event(analysis, y)}"
     return f"probability of each category of {y}" if category is None else f"probability of {y} = {category}"
 
@@ -41,7 +49,7 @@ def scale_name(analysis: Analysis, y: str) -> str:
     ratio, difference = {
         None: ("ratio of means", "difference in means"),
         "count": ("rate ratio", "difference in counts"),
-    }.get(family.kind if family else None, ("risk ratio", "difference in probability"))
+    }.get(_kind(analysis, y), ("risk ratio", "difference in probability"))
     return ratio if scale == "ratio" else difference
 
 

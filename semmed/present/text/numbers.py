@@ -15,9 +15,9 @@ def fixed(value: Any, decimals: int | None = None) -> str:
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     decimals = decimals_for(abs(value)) if decimals is None else decimals
-    if value and (decimals > 8 or abs(value) >= 1e9):
+    if value and ((decimals > 8 and abs(value) < 0.1) or abs(value) >= 1e9):
         return f"{value:.3e}"
-    return f"{value + 0.0:.{min(decimals, 8)}f}"
+    return f"{value + 0.0:.{min(decimals, 14 if value else 8)}f}"
 
 
 def bounded(value: float, decimals: int = 3) -> str:

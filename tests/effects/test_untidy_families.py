@@ -1,0 +1,270 @@
+"""Families beside other features, and on data that are not quite what their equations assume."""
+
+import html
+import re
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+from scipy.special import expit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from support import close, ols, refused, said, warns
+
+import semmed
+
+
+def events(rng, eta):
+    return 1 * (rng.random(len(eta)) < expit(eta))
+
+
+def paragraph(fit, folder, **options):
+    fit.report(folder / "r.html", method="delta1", **options)
+    return html.unescape(re.sub("<[^>]+>", "", (folder / "r.html").read_text("utf-8")))
+
+
+@cache
+def switched():
+    """Simulated. A binary mediator switches on the effect of w."""
+    rng = np.random.default_rng(0)
+    x, w = rng.integers(2, size=800), rng.normal(size=800)
+    m = events(rng, x - 0.5)
+    return pd.DataFrame(
+        {"x": x, "w": w, "m": m, "y": m + (0.1 + 0.8 * m) * w + 0.5 * m * x + rng.normal(size=800)}
+    )
+
+
+@pytest.mark.parametrize("codes", [(0, 1), (1, 2), (-1, 1), (10, 20)])
+@pytest.mark.parametrize(
+    "how", [{"family": {"m": "logit"}}, {"categorical": ["m"]}], ids=["family", "linear"]
+)
+def test_a_binary_mediator_is_set_and_shown_in_the_datas_own_units(codes, how):
+    data = switched().assign(m=np.take(codes, switched()["m"]))
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="w", model=3, **how)
+    slopes = ols("y ~ x + m*w", switched()).params
+    for at in (None, {"m": codes}):
+        table = fit.direct("w", "y", at=at)
+        close(table["at_m"], codes)
+        close(table["estimate"], [slopes["w"], slopes["w"] + slopes["m:w"]], 1e-6)
+
+    fit, slopes = semmed.mediate(data, x="x", m="m", y="y", model=1, **how), ols("y ~ x*m", switched()).params
+    held = [fit.decomposition(0, 1, m=code, method="delta1")["estimate"] for code in codes]
+    close([own["controlled_direct"] for own in held], [slopes["x"], slopes["x"] + slopes["x:m"]], 1e-6)
+    close(held[0]["total"], ols("y ~ x", switched()).params["x"], 1e-6)
+    assert ("with m = " + str(codes[1]) in " ".join(str(fit.summary(method="delta1")).split())) == (
+        "family" in how
+    )
+
+
+def test_the_code_of_a_value_is_refused_in_its_place():
+    fit = semmed.mediate(switched().eval("m = m + 1"), x="x", m="m", y="y", model=1, family={"m": "logit"})
+    with refused("'m' holds 1 and 2, so it cannot be 0"):
+        fit.decomposition(0, 1, m=0)
+
+
+def skewed(n, draw):
+    rng = np.random.default_rng(1)
+    x, residual = rng.integers(2, size=n), draw(rng, n)
+    return pd.DataFrame({"x": x, "m": x + residual, "y": events(rng, -3.5 + 0.3 * x + 0.8 * (x + residual))})
+
+
+@pytest.mark.parametrize("scale", ["difference", "ratio"])
+def test_a_skewed_mediator_gets_a_warning_with_the_effect_over_its_own_residuals(scale):
+    data = skewed(20_000, lambda rng, n: rng.exponential(2, n))
+    fit = semmed.mediate(data, x="x", m="m", y="y", family={"y": "logit"})
+    table, (message,) = said(fit.indirect, method="delta1", scale=scale)
+
+    first = ols("m ~ x", data)
+    intercept, direct, b = sm.Logit(data["y"], sm.add_constant(data[["x", "m"]])).fit(disp=0).params
+    level = first.params["Intercept"] + first.resid
+    treated, untreated, both = (
+        expit(intercept + direct * x + b * (level + first.params["x"] * seen)).mean()
+        for x, seen in ((1, 0), (0, 0), (1, 1))
+    )
+    # The warning names the effect that is furthest off.
+    kind, actual = ("direct", treated / untreated) if scale == "ratio" else ("total indirect", both - treated)
+    table = fit.direct(scale=scale) if scale == "ratio" else table
+    shape = f"skewness {stats.skew(first.resid):.1f}, excess kurtosis {stats.kurtosis(first.resid):.1f}"
+    assert f"The residuals of 'm' are not normal ({shape})" in message
+    assert f"the {kind} effect of x is {actual:.4g} and not {table['estimate'].item():.4g}" in message
+
+
+@pytest.mark.parametrize(
+    ("n", "draw"),
+    [(20_000, lambda rng, n: rng.normal(2, 2, n)), (2000, lambda rng, n: 3 + rng.exponential(0.3, n))],
+    ids=["normal", "skewed, but too narrow to matter"],
+)
+def test_other_mediators_get_none(n, draw):
+    fit = semmed.mediate(skewed(n, draw), x="x", m="m", y="y", family={"y": "logit"})
+    assert not said(fit.indirect, method="delta1")[1]
+
+
+def test_the_link_scale_needs_no_normal_mediator():
+    fit = semmed.mediate(
+        skewed(20_000, lambda rng, n: rng.exponential(2, n)), x="x", m="m", y="y", family={"y": "logit"}
+    )
+    assert not said(fit.indirect, method="delta1", scale="link", x0=0, x1=1)[1]
+
+
+@pytest.mark.parametrize("family", ["poisson", "negbin", "logit", "ordered_logit"])
+def test_mcfaddens_r_squared_does_not_credit_a_fixed_slope(family):
+    rng = np.random.default_rng(2)
+    x, m, offset = rng.normal(size=(3, 600))
+    eta = 0.2 * m + offset + 5
+    y = {
+        "poisson": rng.poisson(np.exp(eta - 5)),
+        "negbin": rng.poisson(np.exp(eta - 5) * rng.gamma(2, 0.5, 600)),
+        "logit": events(rng, eta - 5),
+        "ordered_logit": np.digitize(eta + rng.logistic(size=600), [4, 6]),
+    }[family]
+    data = pd.DataFrame({"x": x, "m": m, "y": y, "o": offset + 5})
+    fit = semmed.fit("m ~ x; y ~ x + m + 1*o", data, family={"y": family})
+
+    def loglik(columns):
+        if family == "ordered_logit":
+            # statsmodels' ordered model needs a predictor: this one carries nothing.
+            model = OrderedModel(y, data[columns] if columns else 1e-9 * data[["x"]], data["o"], "logit")
+            return model.fit(method="bfgs", disp=0, gtol=1e-8, skip_hessian=True).llf
+        model = {"poisson": sm.Poisson, "negbin": sm.NegativeBinomial, "logit": sm.Logit}[family]
+        own = model(y, data[columns].assign(one=1.0), offset=offset)
+        return own.fit(
+            method="bfgs", disp=0, gtol=1e-8, maxiter=500, skip_hessian=True, warn_convergence=False
+        ).llf
+
+    close(fit.r_squared["y"], 1 - loglik(["x", "m"]) / loglik([]), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "scale", "unit"), [({"m": "logit"}, None, 0), ({"m": "logit", "y": "poisson"}, "ratio", 1)]
+)
+def test_an_effect_that_the_model_fixes_at_none_is_not_tested(family, scale, unit):
+    data = switched().assign(c=np.sin(np.arange(800)), y=np.floor(np.exp(switched()["y"] / 3)))
+    covariates = [] if scale else ["c"]
+    fit = semmed.process(
+        data, model=5, x="x", m="m", y="y", w="w", covariates=covariates, family=family, boot=50
+    )
+    for method in ("percentile", "delta2", "montecarlo"):
+        table, messages = said(fit.moderation_index, method=method, scale=scale)
+        assert table["estimate"].eq(unit).all() and table["se"].eq(0).all() and table["p"].isna().all()
+        assert not messages
+
+
+def test_a_tiny_effect_is_still_tested():
+    rng = np.random.default_rng(3)
+    cents, w = rng.normal(5e6, 1e6, 900), rng.normal(size=900)
+    m = cents / 1e6 * (1 + 0.5 * w) + rng.normal(size=900)
+    data = pd.DataFrame({"x": cents, "w": w, "m": m, "y": events(rng, m - 5)})
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="w", model=2, family={"y": "logit"})
+    assert (fit.moderation_index(method="delta1")["se"] > 0).all()
+
+
+def test_forty_mediators_get_first_order_errors():
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=600)
+    mediators = {f"m{i}": 0.3 * x + rng.normal(size=600) for i in range(40)}
+    data = pd.DataFrame({"x": x, "y": events(rng, 0.3 * x + 0.6 * mediators["m0"]), **mediators})
+    fit = semmed.mediate(data, x="x", m=list(mediators), y="y", family={"y": "logit"})
+    found, link = (fit.indirect(through="m0", method="delta1", scale=own) for own in (None, "link"))
+    close(found["statistic"] / link["statistic"], 1, 0.1)
+    with refused("limit of 450. Use method='delta1'"):
+        fit.indirect(through="m0", method="delta2")
+
+
+@cache
+def arms():
+    rng = np.random.default_rng(5)
+    arm = rng.choice(["a", "b", "c"], 400)
+    m = 0.5 * (arm == "b") + 1.2 * (arm == "c") + rng.normal(size=400)
+    return pd.DataFrame({"arm": arm, "m": m, "y": events(rng, 0.8 * m - 1)})
+
+
+def by_arm(**options):
+    return semmed.mediate(arms(), x="arm", m="m", y="y", family={"y": "logit"}, **options)
+
+
+@pytest.mark.parametrize("coding", ["indicator", "sequential", "helmert"])
+def test_the_words_name_the_levels_that_are_compared(coding, tmp_path):
+    fit = by_arm(coding={"arm": coding})
+    assert "indirect effect of arm (b vs. c) on y through m was negative" in paragraph(
+        fit, tmp_path, x0="c", x1="b"
+    )
+    assert "indirect effect of arm (c vs. a) on y through m was positive" in paragraph(fit, tmp_path)
+
+
+@pytest.mark.parametrize("coding", ["sequential", "effect"])
+def test_a_row_can_be_picked_under_any_coding(coding):
+    coded, plain = by_arm(coding={"arm": coding}), by_arm()
+    for question in ("indirect", "e_values"):
+        close(
+            *(getattr(own, question)("arm[c]", method="delta1")["estimate"] for own in (coded, plain)), 1e-6
+        )
+    tests = {"n": 60, "x": "arm[b]", "test": ["joint", "delta1"], "reps": 20}
+    close(semmed.power(coded, **tests)["power"], semmed.power(plain, **tests)["power"])
+    with refused("no such move. Choose from 'arm\\[b\\]' or 'arm\\[c\\]'"):
+        coded.indirect(coded.coefficients().index[1].removeprefix("m ~ "))
+
+
+@pytest.mark.parametrize("unit", [1e4, 1e9])
+def test_a_ratio_near_one_keeps_the_digits_that_show_its_side(unit, tmp_path):
+    data = arms().assign(x=unit * (arms()["m"] + np.sin(np.arange(400))))
+    fit = semmed.mediate(data, x="x", m="m", y="y", family={"y": "logit"})
+    text = paragraph(fit, tmp_path, scale="odds_ratio")
+    estimate, lower = map(float, re.search(r"was above 1, OR = ([\d.]+), 95% CI \[([\d.]+)", text).groups())
+    assert 1 < lower <= estimate < 1 + 1 / unit
+
+
+def test_an_idle_lms_is_not_reported(tmp_path):
+    assert "LMS" not in paragraph(by_arm(estimator="lms"), tmp_path)
+
+
+def risks(n=4000):
+    rng = np.random.default_rng(6)
+    x = rng.integers(2, size=n)
+    m = 0.5 * x + rng.uniform(-1.5, 1.5, n)
+    return pd.DataFrame({"x": x, "m": m, "y": 1 * (rng.random(n) < np.exp(-0.7 + 0.05 * x + 0.3 * m))})
+
+
+def test_a_poisson_equation_of_events_speaks_of_risks_and_needs_robust_errors(tmp_path):
+    with warns("'y' is underdispersed.*too large. Use se='hc0'"):
+        semmed.mediate(risks(), x="x", m="m", y="y", family={"y": "poisson"})
+    fit, messages = said(semmed.mediate, risks(), x="x", m="m", y="y", family={"y": "poisson"}, se="hc0")
+    assert not messages
+    assert "ratios of the probability of y = 1" in paragraph(fit, tmp_path, scale="ratio")
+    with warns("'y' is underdispersed.*Effects through it.*'logit'"):
+        semmed.mediate(risks(), x="x", m="y", y="m", family={"y": "poisson"}, se="hc0")
+
+
+def test_the_joint_test_takes_the_slope_where_the_cause_ends():
+    values = {"a1": 0.4, "b1": 0.4, "b2": -0.4}
+    design = {"model": 1, "two_groups": True, "family": {"y": "logit"}, "base_rate": {"y": 0.4}}
+    at_end, at_start = (
+        semmed.power(values, n=300, test=["joint", "delta1"], reps=40, at=at, **design)
+        for at in (None, {"x": -1})
+    )
+    # The second slope is 0 at x = 1, and 0.8 at x = -1.
+    assert (at_end["power"] < 0.2).all()
+    assert (at_start["power"] > 0.8).all()
+    assert at_start["at_x"].eq(-1).all()
+
+
+@pytest.mark.parametrize("kind", ["overdispersed", "events"])
+def test_power_from_a_poisson_pilot_is_that_of_its_own_population(kind):
+    rng = np.random.default_rng(7)
+
+    def drawn(n):
+        x = rng.integers(2, size=n)
+        m = x + rng.uniform(-1.5, 1.5, n)
+        if kind == "events":
+            return pd.DataFrame({"x": x, "m": m, "y": 1 * (rng.random(n) < np.exp(-0.7 + 0.17 * m))})
+        return pd.DataFrame({"x": x, "m": m, "y": rng.poisson(np.exp(1.5 + 0.17 * m) * rng.gamma(1, 1, n))})
+
+    def finds_b(data):
+        own = sm.GLM(data["y"], sm.add_constant(data[["x", "m"]]), sm.families.Poisson())
+        return own.fit(cov_type="HC0").pvalues["m"] < 0.05
+
+    pilot = semmed.mediate(drawn(40_000), x="x", m="m", y="y", family={"y": "poisson"}, se="hc0")
+    found, messages = said(semmed.power, pilot, n=200, test="joint", reps=200)
+    assert abs(found["power"].item() - np.mean([finds_b(drawn(200)) for _ in range(300)])) < 0.12
+    assert ["simulated with that overdispersion" in own for own in messages] == [True] * (kind != "events")

@@ -1,0 +1,143 @@
+"""The way out that a message gives is followed once, and must lead to the right number."""
+
+import re
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from support import close, ols, refused, said, simulated, with_indicators
+
+import semmed
+
+DATA = simulated(300).assign(site=lambda own: own.index % 40)
+ROLES = {"x": "x", "m": "m", "y": "y"}
+
+
+def refusal(function, *arguments, **options):
+    with pytest.raises(semmed.SemmedError) as caught:
+        function(*arguments, **options)
+    return str(caught.value)
+
+
+def test_an_offset_is_a_fixed_slope():
+    data = DATA.assign(y=np.floor(np.exp(DATA["y"] / 3 + DATA["c"])))
+    assert "write 1*column" in refusal(semmed.fit, "y ~ x + offset(c)", data, family={"y": "poisson"})
+    found = semmed.fit("y ~ x + 1*c", data, family={"y": "poisson"}).coefficients().loc["y ~ x", "estimate"]
+    model = sm.GLM(data["y"], sm.add_constant(data["x"]), sm.families.Poisson(), offset=data["c"])
+    close(found, model.fit().params["x"], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("syntax", "way_out"),
+    [
+        ("Surv(y, c) ~ x", "no survival models"),
+        ("cbind(y, c) ~ x", "give each trial a row"),
+        ("y ~ factor(site)", "list it in `categorical`"),
+        ("ordered(y) ~ x", "list it in `ordered`"),
+        ("y ~ x + cluster(site)", "the option `cluster`"),
+        ("y ~ poly(x, 2)", "x \\+ x:x"),
+        ("y ~ log(m)", "as a column of the data. For a mediator, use that column in its own equation"),
+    ],
+)
+def test_only_a_plain_function_is_to_be_computed_as_a_column(syntax, way_out):
+    with refused(way_out):
+        semmed.fit(syntax, DATA)
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "in_order"),
+    [
+        (semmed.mediate, {}, "give it family={'group': 'ordered_logit'}, or list it in `ordered`."),
+        (semmed.mediate, {"y": "Y", "latent": {"Y": ["y", "m2", "m3"]}}, "list it in `ordered`."),
+        (semmed.multilevel, {"cluster": "site"}, "give it scores in that order."),
+    ],
+)
+def test_categories_without_an_order_are_not_to_be_numbered(function, options, in_order):
+    message = refusal(function, DATA, **ROLES | {"m": "group"} | options)
+    assert f"If they have an order, {in_order} If they have none" in message
+
+
+def test_a_curve_in_a_covariate_raises_no_alarm():
+    data = DATA.eval("square = w * w\ncross = x * w")
+    assert not said(semmed.mediate, data, **ROLES, covariates=["w", "square"])[1]
+    gappy = data.assign(**data[["w", "square"]].mask(data["site"] == 0))
+    assert (
+        semmed.mediate(gappy, **ROLES, covariates=["w", "square"], missing="impute", imputations=5).n == 300
+    )
+    (message,) = said(semmed.fit, "m ~ x + w + square; y ~ m", data)[1]
+    assert "Effects of 'w' then leave that curve out; those of other causes hold. Write w:w" in message
+    (message,) = said(semmed.mediate, data, **ROLES, covariates=["w", "cross"])[1]
+    assert "factor is zero. Leave it out, and choose a `model` with that product" in message
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_the_lines_that_relate_the_causes_can_be_pasted(ordered):
+    data, _ = with_indicators(DATA, ["x"])
+    data["y"] = np.digitize(data["y"], [4, 5, 6])
+    syntax, options = "X =~ x_1 + x_2 + x_3; m ~ X + w + group; y ~ m + X", {"ordered": ["y"] * ordered}
+    (message,) = said(semmed.fit, syntax, data, **options)[1]
+    assert not said(semmed.fit, f"{syntax}; {message.partition('add: ')[2]}", data, **options)[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "way_out"),
+    [
+        ({}, "use missing='impute'."),
+        ({"cluster": "site"}, "that allow for this model and design as `data`."),
+        ({"w": "W", "latent": {"W": ["w_1", "w_2", "w_3"]}}, "estimator='lms' with missing='fiml'."),
+        ({"w": "W", "latent": {"W": ["w_1", "w_2", "w_3"]}, "group": "half"}, "(m: 30)."),
+    ],
+)
+def test_the_way_to_keep_incomplete_rows_suits_the_design(options, way_out):
+    data = with_indicators(DATA, ["w"])[0].assign(m=DATA["m"].mask(DATA.index < 30), half=DATA.index % 2)
+    messages = said(semmed.mediate, data, **ROLES | {"w": "w", "model": 3} | options)[1]
+    assert messages[0].endswith(way_out)
+
+
+def test_a_lone_case_is_not_sent_to_other_robust_errors():
+    data = DATA.assign(x=1 * (DATA.index == 0))
+    assert "occurs only once" in said(semmed.mediate, data, **ROLES, se="hc1")[1][0]
+    assert "hc1" not in refusal(semmed.mediate, data, **ROLES, se="hc3")
+    assert not said(semmed.mediate, DATA.assign(x=1 * (DATA.index < 2)), **ROLES)[1]
+
+
+def test_the_other_mediators_stay_in_a_sensitivity_analysis():
+    fit = semmed.mediate(DATA, **ROLES | {"m": ["m", "m2"]})
+    assert "keep the others in the outcome's alone" in refusal(fit.sensitivity)
+    advised = semmed.fit("m ~ x; y ~ x + m + m2", DATA).sensitivity([0], x="x", method="delta1")
+    close(advised["estimate"], fit.indirect(through="m", method="delta1")["estimate"])
+
+
+def test_cluster_means_turn_a_blended_effect_into_one_within():
+    message = refusal(semmed.multilevel, DATA, **ROLES, cluster="site", weights="w")
+    assert "adjust for the cluster means of the cause and the mediator" in message
+    data = DATA.join(DATA.groupby("site")[["x", "m"]].transform("mean").add_suffix("_mean"))
+    found = semmed.mediate(data, **ROLES, covariates=["x_mean", "m_mean"], cluster="site")
+    a, b = ols("m ~ x + C(site)", data).params["x"], ols("y ~ x + m + C(site)", data).params["m"]
+    close(found.indirect(method="delta1")["estimate"], a * b)
+
+
+def test_the_sample_size_for_large_clusters_needs_no_max_n():
+    found = semmed.sample_size({"a1": 0.6, "b1": 0.6}, test="joint", cluster_size=11, icc=0.1, reps=100)
+    assert found["n"].item() < 10
+    with refused(re.escape("`max_n`: n=2 is too small")):
+        semmed.sample_size({"a1": 0.6, "b1": 0.6}, test="joint", max_n=2)
+
+
+def test_compare_names_the_true_obstacle():
+    data = DATA.assign(y=1 * (DATA["y"] > 5))
+    linear = semmed.mediate(data, **ROLES)
+    assert "a family in some of the fits only" in refusal(
+        semmed.compare, linear, semmed.mediate(data, **ROLES, family={"y": "logit"})
+    )
+    assert "their order differ" in refusal(semmed.compare, linear, semmed.mediate(data.iloc[::-1], **ROLES))
+
+
+def test_a_pilot_says_what_its_simulation_leaves_out():
+    pilot = semmed.mediate(DATA, **ROLES, se="hc3")
+    assert (
+        "normal residuals of equal variance" in said(semmed.power, pilot, n=50, test="joint", reps=10)[1][0]
+    )
+    data, latent = with_indicators(DATA, ["m"])
+    with refused("leave `reliability` out"):
+        semmed.power(semmed.mediate(data, **ROLES | {"m": "M"}, latent=latent), n=50)
