@@ -23,6 +23,7 @@ def study(n: int, seed: int = 0) -> pd.DataFrame:
     items = {f"m{i}": m + 0.6 * noise[i] for i in (1, 2, 3)}
     items |= {f"w{i}": w + 0.6 * rng.normal(size=n) for i in (1, 2, 3)}
     design = {"site": row // 10, "arm": row % 2, "region": row // 10 % 4, "weight": 1 + row % 3}
+    design |= {"treated": row // 10 % 2, "visit": row % 10}
     conditions = {
         "m0": before,
         "y0": noise[0],
@@ -34,24 +35,52 @@ def study(n: int, seed: int = 0) -> pd.DataFrame:
 
 def designs(n: int = 600) -> dict[str, Callable[..., semmed.Fit]]:
     """Each takes the options of a fit."""
-    data, items = study(n), ["m1", "m2", "m3"]
+    return designs_of(study(n))
+
+
+def raised(data: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
+    """With more of the mediator, and so more of the outcome."""
+    return data.assign(m=data["m"] + by, y=data["y"] + 0.4 * by)
+
+
+def designs_of(data: pd.DataFrame) -> dict[str, Callable[..., semmed.Fit]]:
+    """The tests of harmless changes and of pairs take every entry."""
+    items, conditions = ["m1", "m2", "m3"], {"m": ("m0", "m_after"), "y": ("y0", "y_after")}
+    events = data.assign(m=1 * (data["m"] > 0), y=np.digitize(data["y"], [-1, 0, 1]))
+    counts = data.assign(y=np.floor(np.exp(0.6 * data["y"].clip(upper=5) + 1)))
+    trial = raised(data, data["treated"] * (0.5 + 0.15 * data["visit"]))
     gappy = data.assign(m=data["m"].mask(data.index % 4 == 0), m2=data["m2"].mask(data.index % 4 == 0))
     likert = data.assign(**{item: np.digitize(data[item], [-1, 0, 1]) for item in items})
     product = LATENT | {"w": "W", "model": 3, "latent": LATENT["latent"] | {"W": ["w1", "w2", "w3"]}}
     mediate = semmed.mediate
     return {
+        "moderated regression": partial(semmed.process, data, **ROLES, w="arm", model=59),
         "binary outcome": partial(
             mediate, data.assign(y=1 * (data["y"] > 0)), **ROLES, family={"y": "logit"}
         ),
+        "binary mediator, ordered outcome": partial(
+            mediate, events, **ROLES, family={"m": "probit", "y": "ordered_logit"}
+        ),
+        "counts": partial(mediate, counts, **ROLES, family={"y": "negbin"}),
         "groups": partial(mediate, data, **ROLES, group="arm"),
         "equal loadings": partial(mediate, data, **LATENT, group="arm", group_equal="loadings"),
         "survey": partial(mediate, data, **ROLES, weights="weight", strata="region", cluster="site"),
-        "two conditions": partial(semmed.repeated, data, m=("m0", "m_after"), y=("y0", "y_after")),
+        "two conditions": partial(semmed.repeated, data, **conditions),
+        "moderated conditions": partial(semmed.repeated, data, **conditions, w="arm"),
+        "balanced condition": partial(
+            semmed.multilevel, raised(data, 0.8 * data["arm"]), **ROLES | {"x": "arm"}, cluster="site"
+        ),
+        "arm by time": partial(
+            semmed.multilevel, trial, **ROLES | {"x": "treated"}, w="visit", model=2, cluster="site"
+        ),
         "random slopes": partial(semmed.multilevel, data, **ROLES, cluster="site", random=["a1", "b1"]),
         "two levels": partial(semmed.fit, TWO_LEVELS, data, cluster="site"),
         "imputation": partial(mediate, gappy, **ROLES, missing="impute", imputations=30),
         "MLR with FIML": partial(mediate, gappy, **LATENT, estimator="mlr", missing="fiml"),
         "WLSMV": partial(mediate, likert, **LATENT, ordered=items),
+        "WLSMV in groups": partial(
+            mediate, likert, **LATENT, ordered=items, group="arm", group_equal=["loadings", "thresholds"]
+        ),
         "LMS": partial(mediate, data, **product, estimator="lms"),
     }
 
@@ -59,4 +88,4 @@ def designs(n: int = 600) -> dict[str, Callable[..., semmed.Fit]]:
 if __name__ == "__main__":
     for name, fitted in designs().items():
         row = fitted(boot=1000).summary().to_dict()["indirect"][0]
-        print(f"{name:16} {row['estimate']:.3f} [{row['lower']:.3f}, {row['upper']:.3f}]")
+        print(f"{name:32} {row['estimate']:.3f} [{row['lower']:.3f}, {row['upper']:.3f}]")
