@@ -59,7 +59,7 @@ def test_fiml_refuses_gaps_in_a_product():
     data, items = with_indicators(simulated(), ["m"])
     data["m_1"] = data["m_1"].mask(data.index < 5)
     for missing in ("fiml", "impute"):  # neither may send the user to the other
-        with refused("use estimator='lms'"):
+        with refused("[Uu]se estimator='lms'"):
             semmed.mediate(data, x="x", m="M", y="y", w="w", model=3, latent=items, missing=missing)
 
 
