@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 _ROUNDING = 1e-7  # of a column's SD; files often keep cluster means in single precision
-_BY_CHANCE = 1e-4
+_BY_CHANCE = 5e-5
 _MOST_BALANCED_F = 0.5  # losing a share of a balanced design's rows gives about that share as F
 _LEAST_FULL_CLUSTERS = 5
 _LEAST_ICC = 0.05
@@ -53,30 +53,40 @@ class Clusters:
         is_apart = np.abs(self.deviations(centred)) > _ROUNDING * centred.std()
         return np.bincount(self.unit, is_apart) > 0
 
-    def is_balanced(self, values: np.ndarray, variance_within: float | None = None) -> bool:
-        """Whether the design gives all clusters one mean, even if some have lost rows.
+    def is_balanced(self, values: np.ndarray) -> bool:
+        """Whether the design gives all clusters one mean, even if some have lost rows."""
+        return self.means_agree(values) or self.means_are_too_alike(values, self.mean_squares(values)[1])
 
-        That is so if the full clusters agree, or if the means differ far less than those of independent
-        draws would. Such draws have `variance_within`, which is by default the column's own.
+    def means_agree(self, values: np.ndarray) -> bool:
+        """To the last digits, in all clusters or in those that have all their rows."""
+        means = self.means(values - values.mean())
+        if np.std(means) <= _ROUNDING * values.std():
+            return True
+        counts = np.bincount(self.sizes)
+        is_telling = (counts > len(self) / 2) | (counts >= max(_LEAST_FULL_CLUSTERS, len(self) / 10))
+        if not is_telling.any():
+            return False
+        is_full = self.sizes == np.flatnonzero(is_telling)[-1]
+        if not self.varying(values)[is_full].all():
+            return False
+        return bool(np.std(means[is_full[self.unit]]) <= _ROUNDING * values.std())
+
+    def means_are_too_alike(self, values: np.ndarray, variance_within: float) -> bool:
+        """Whether they differ far less than the means of independent draws with this variance would.
+
+        Clusters are compared with those of their own size, since dropping out also lowers the mean of time.
         """
-        between, within = self.mean_squares(values)
-        if between * (len(self) - 1) <= len(values) * (_ROUNDING * values.std()) ** 2:
-            return True
-        if self._full_clusters_agree(values):
-            return True
-        within = within if variance_within is None else variance_within
-        if between >= _MOST_BALANCED_F * within:
-            return False
-        return bool(special.fdtr(len(self) - 1, self.df_within, between / within) < _BY_CHANCE)
-
-    def _full_clusters_agree(self, values: np.ndarray) -> bool:
-        is_full = self.sizes == self.sizes.max()
-        count = is_full.sum()
-        is_telling = count > len(self) / 2 or count >= max(_LEAST_FULL_CLUSTERS, len(self) / 10)
-        if not is_telling or not self.varying(values)[is_full].all():
-            return False
-        means = self.means(values - values.mean())[is_full[self.unit]]
-        return bool(np.std(means) <= _ROUNDING * values.std())
+        sizes, by_size = np.unique(self.sizes[self.unit], return_inverse=True)
+        centred = values - values.mean()
+        apart = self.means(centred) - Clusters(by_size).means(centred)
+        for squares, df in (
+            (np.sum(self.means(centred) ** 2), len(self) - 1),
+            (np.sum(apart**2), len(self) - len(sizes)),
+        ):
+            ratio = squares / (df * variance_within) if df and variance_within else np.inf
+            if ratio < _MOST_BALANCED_F and special.fdtr(df, self.df_within, ratio) < _BY_CHANCE:
+                return True
+        return False
 
     def intraclass_correlation(self, values: np.ndarray) -> float:
         """By the method of moments, for clusters of any sizes."""

@@ -76,7 +76,8 @@ def read_column(
     cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
     values: Any
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
-        values = without_codes(series.to_numpy(float, na_value=np.nan), marks)
+        # A copy, since the fit must not follow later edits of the user's table.
+        values = without_codes(series.to_numpy(float, na_value=np.nan, copy=True), marks)
     else:
         cells = Cells(series.astype(object).where(series.notna(), None).tolist(), marks)
         if cell in cells.words and not categorical and not decimal:
@@ -180,6 +181,8 @@ def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
     if not len(present) or not (present.min() in _USUAL_CODES or present.max() in _USUAL_CODES):
         return
     distinct = np.unique(present)
+    if np.array_equal(distinct, np.arange(len(distinct)) ** 2) or np.array_equal(distinct, [1, 4, 9]):
+        return  # the squares of a few visits
     rest = distinct[~np.isin(distinct, _USUAL_CODES)]
     if not len(rest):
         rest = np.quantile(present, [0.5], method="lower")

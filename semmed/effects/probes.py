@@ -80,14 +80,18 @@ class Probes:
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def mean(self, name: str) -> Effect:
-        if self.is_observed(name):
-            return Effect(offset=weighted.mean(self.sample.original(name), self.sample.weights_of(name)))
-        if self.slopes.model.products or self.slopes.model.ordered:
-            return self.slopes.mean(name)
-        if name in self.slopes.model.equations:
+        """In the data's own units. Under FIML, that of the values which are present would be biased."""
+        slopes, sample = self.slopes, self.sample
+        if self.is_observed(name) and name not in sample.incomplete:
+            return Effect(offset=weighted.mean(sample.original(name), sample.weights_of(name)))
+        if slopes.model.ordered:
+            return slopes.mean(name)  # of a latent response, which has no units of the data
+        if slopes.model.products:
+            return sample.in_own_units(name, slopes.mean(name))
+        if name in slopes.model.equations:
             return self.expected(name, {})
-        key = ((name,), "~", CONSTANT)  # free in later groups, if the intercepts are equal
-        return self.slopes.column(key) if key in self.slopes.estimates.index else Effect()
+        key = ((name,), "~", CONSTANT)  # of a factor, free in later groups if the intercepts are equal
+        return sample.in_own_units(name, slopes.column(key) if key in slopes.estimates.index else Effect())
 
     def expected(self, target: str, point: Point) -> Effect:
         """In the data's own units or, with a family, the link's. The other predictors are at their means."""

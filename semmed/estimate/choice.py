@@ -26,7 +26,7 @@ __all__ = ["BatchResamples", "Batches", "PairedBatches", "PairedResamples", "est
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
     support.require(["survey"] * sample.design.is_survey, settings.features)
     with single_threaded():
-        estimator = _pooled(for_groups(model, len(sample.groups) or 1), sample, settings)
+        estimator = _pooled(for_groups(model, len(sample.groups) or 1, sample.categories), sample, settings)
     estimator.follow_design()
     return estimator
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
+from semmed.model.categories import Category, expanded
 from semmed.model.defaults import ParameterTable
 from semmed.model.families import threshold_key
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term
@@ -54,11 +55,27 @@ def _spellings(p: Parameter) -> set[str]:
 
 
 def is_held_equal(model: Model, p: Parameter) -> bool:
-    exempt = {"".join(name.split()) for name in model.group_partial}
+    exempt = {"".join(name.split()) for name in (*model.group_partial, *model.also_partial)}
     return equality_of(model, p) in model.group_equal and exempt.isdisjoint(_spellings(p))
 
 
-def for_groups(model: Model, count: int) -> Model:
+def _with_exempt_levels(model: Model, categories: Mapping[str, Category]) -> Model:
+    """An exception may name a categorical variable, for all its levels, or the levels themselves."""
+    listed, further = {"".join(name.split()) for name in model.group_partial}, list[str]()
+    for p in (p for p in model.parameters if p.is_slope and not categories.keys().isdisjoint(p.rhs)):
+        levels = expanded(Model((p,)), categories).parameters
+        named = [level for level in levels if listed & _spellings(level)]
+        if listed & _spellings(p) or len(named) == len(levels):
+            further += [own.name for own in (p, *levels)]
+        elif named and model.roles:
+            raise OptionError(
+                f"`group_partial` names '{named[0].name}', but a numbered model frees all levels of a "
+                f"variable or none. Name '{p.name}', or write the model as syntax."
+            )
+    return replace(model, also_partial=tuple(further))
+
+
+def for_groups(model: Model, count: int, categories: Mapping[str, Category]) -> Model:
     """The model, checked against the number of groups. A numbered model's labels become each group's own."""
     for p in (p for p in model.parameters if len(p.by_group) not in (0, count)):
         raise ModelError(
@@ -69,6 +86,7 @@ def for_groups(model: Model, count: int) -> Model:
                 else "there is 1 group. Name a column as `group`."
             )
         )
+    model = _with_exempt_levels(model, categories) if model.group_partial else model
     if count == 1 or not model.roles:
         return model
     model = replace(model, parameters=tuple(map(_for_all, model.parameters)))
@@ -154,7 +172,7 @@ def sharing_values(models: Sequence[Model], partables: Sequence[ParameterTable])
 
 def ties(model: Model, partables: Sequence[ParameterTable]) -> list[Tie]:
     """By equal labels and by `group_equal`. As in lavaan, a parameter with a label goes by that alone."""
-    known = {name for p in partables[0].reported for name in _spellings(p)}
+    known = {name for p in (*model.parameters, *partables[0].reported) for name in _spellings(p)}
     for name in (name for name in model.group_partial if "".join(name.split()) not in known):
         hint = suggestion(name, [p.name for p in partables[0].reported])
         raise OptionError(f"`group_partial` names '{name}', which is no parameter of the model. {hint}")

@@ -130,6 +130,7 @@ class Model:
     free_scales: tuple[str, ...] = ()  # in a later group, those of them whose variance is a parameter
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
+    also_partial: tuple[str, ...] = ()  # the same exceptions, by their variables and by their levels
     multilevel: Multilevel | None = None
     constants: frozenset[str] | None = None  # in one scope of a fit, the variables that do not vary in it
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from nested import has_r, in_r
-from support import close, ols, refused, said, warns
+from support import close, exported_to_lavaan, ols, refused, said, warns
 
 import semmed
 from semmed.data.clusters import Clusters
@@ -221,3 +221,64 @@ def test_a_cause_at_level_one_alone_whose_clusters_differ_is_warned_of():
     assert not messages
     close(within(advised.direct("x", "m"))["estimate"], fixed_effects("m ~ x", data).params["x"], 1e-4)
     assert not said(semmed.fit, syntax, centred(data, "x"), cluster="id")[1]
+
+
+def with_dropout(persons=600, visits=8):
+    """Simulated. In the treated arm, those with a high level leave early."""
+    rng = np.random.default_rng(0)
+    person, t = np.divmod(np.arange(persons * visits), visits)
+    arm, level = person % 2, rng.normal(size=persons)[person]
+    m = 0.3 * arm * t + level + rng.normal(size=len(t))
+    data = pd.DataFrame({"id": person, "t": t, "x": arm, "m": m, "y": 0.5 * m + rng.normal(size=len(t))})
+    leaves = np.where(arm, level > 0.2, rng.random(persons)[person] < 0.4)
+    return data[~leaves | (t < rng.integers(2, 6, persons)[person])]
+
+
+@pytest.mark.parametrize("untidy", ["a row twice", "uneven times", "no two lengths alike"])
+def test_time_stays_balanced_under_heavy_dropout_and_untidy_visits(untidy):
+    data = with_dropout(visits=30 if untidy.startswith("no") else 8)
+    data = {
+        "a row twice": pd.concat([data, data[data["t"] == 7].iloc[:1]]),
+        "uneven times": data.assign(t=data["t"] + 0.05 * np.sin(np.arange(len(data)))),
+        "no two lengths alike": data[data["t"] < 3 + data["id"] % 27],
+    }[untidy]
+    index = fitted(data, w="t", model=2).moderation_index(method="delta1")
+    assert abs(index["estimate"].item() - 0.15) < 3 * index["se"].item() < 0.04
+
+
+def test_dropout_that_goes_with_the_level_is_warned_of():
+    (message,) = [own for own in said(fitted, with_dropout(), w="t", model=2)[1] if "boundary" not in own]
+    assert "goes with its level of 'm' (r = -0." in message and "slopes of 't' within" in message
+    at_random = trial()[lambda own: (own["id"] % 3 > 0) | (own["t"] < 2)]
+    assert not said(fitted, at_random, w="t", model=2)[1]
+    assert not said(fitted, trial().eval("square = t * t"), covariates=["t", "square"])[1]
+
+
+def test_a_moderator_within_clusters_that_nothing_balances_is_explained():
+    data = trial().assign(t=np.random.default_rng(1).normal(size=800))
+    with warns("'t' varies mostly within clusters.*stands for its cluster mean"):
+        fitted(data, w="t", model=2)
+    assert not said(fitted, data, w="t", model=2, split=False)[1]
+
+
+def test_partners_who_offset_each_other_are_not_taken_for_centred():
+    rng, couple = np.random.default_rng(0), np.arange(600) // 2
+    m = 0.4 * (couple % 2) + rng.normal(size=600) + np.resize([1, -1], 600) * rng.normal(size=300)[couple]
+    data = pd.DataFrame({"id": couple, "x": couple % 2, "m": m, "y": 0.5 * m + rng.normal(size=600)})
+    close(fitted(data).direct("x", "m")["estimate"], ols("m ~ x", data).params["x"], 1e-6)
+
+
+def test_a_long_diary_stays_centred_when_every_person_has_lost_rows():
+    data = centred(diary(20), "m").sample(frac=0.8, random_state=0)
+    found = within(fitted(data).direct("x", "m"))
+    close(found["se"] / fixed_effects("m ~ x", data).bse["x"], 1, 1e-3)
+
+
+@pytest.mark.parametrize("between", ["y ~ m", "y ~ m + z"])
+def test_lavaan_repeats_a_mediator_that_is_only_a_cause_between_clusters(between):
+    data = diary(5).assign(x=np.arange(600) % 7 // 4, z=np.sin(np.arange(600) // 5))
+    fit = semmed.fit(
+        f"level: 1\n m ~ x\n y ~ m + x\nlevel: 2\n {between}", data.eval("m = m + x + 2"), cluster="id"
+    )
+    table = exported_to_lavaan(fit, data.eval("m = m + x + 2"))[0]
+    close(fit.indirect(method="delta1")["estimate"], table.query("op == ':='")["est"], 1e-3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, lavaan, numbers, refused, said, warns
+from support import close, lavaan, numbers, ols, refused, said, warns
 
 import semmed
 
@@ -120,3 +120,55 @@ def test_wlsmv_compares_thresholds_near_the_data():
         found = semmed.fit(syntax, data, **options)
     by_hand = semmed.fit(syntax, data.assign(ageyr=data["ageyr"] - data["ageyr"].mean()), **options)
     close(found.coefficients()["estimate"], by_hand.coefficients()["estimate"], 1e-6)
+
+
+def arms(levels):
+    """Simulated. The first slope differs between the groups, and the others do not."""
+    rng, row = np.random.default_rng(1), np.arange(900)
+    arm, group = row % len(levels), row // 450
+    m = (0.1 + 0.8 * group) * arm + rng.normal(size=900)
+    return pd.DataFrame(
+        {"arm": np.take(levels, arm), "g": group, "m": m, "y": 0.5 * m + rng.normal(size=900)}
+    )
+
+
+@pytest.mark.parametrize(
+    ("levels", "partial"),
+    [("ab", ["m ~ arm[b]"]), ("ab", ["m~arm"]), ("abc", ["m ~ arm"]), ("abc", ["m ~ arm[b]", "m ~ arm[c]"])],
+)
+def test_an_exception_may_name_a_categorical_cause_or_its_levels(levels, partial):
+    data, options = arms(list(levels)), {"group": "g", "group_equal": "regressions", "group_partial": partial}
+    expected = np.concatenate([ols("m ~ arm", own).params[1:] for _, own in data.groupby("g")])
+    close(
+        semmed.mediate(data, x="arm", m="m", y="y", **options).direct("arm", "m")["estimate"], expected, 1e-6
+    )
+    close(semmed.fit("m ~ arm; y ~ m + arm", data, **options).direct("arm", "m")["estimate"], expected, 1e-6)
+
+
+def test_a_numbered_model_frees_all_levels_or_none():
+    options = {"group": "g", "group_equal": "regressions", "group_partial": "m ~ arm[c]"}
+    with refused("all levels of a variable or none. Name 'm ~ arm'"):
+        semmed.mediate(arms(list("abc")), x="arm", m="m", y="y", **options)
+
+
+@pytest.mark.parametrize("center", [False, ["c"]])
+def test_under_fiml_a_decomposition_takes_the_estimated_mean_of_a_covariate(center):
+    rng = np.random.default_rng(2)
+    x, (c, e, u) = rng.integers(2, size=4000), rng.normal(size=(3, 4000))
+    m = 0.5 * x + c + e
+    data = pd.DataFrame({"x": x, "c": c + 3, "m": m, "y": 0.2 * x + (0.4 + 0.5 * x) * m + 0.3 * c + u})
+    gappy = data.assign(c=data["c"].mask((m > 0) & (rng.random(4000) < 0.7)))
+    options = {"x": "x", "m": "m", "y": "y", "model": 1, "covariates": ["c"], "center": center}
+    fit = semmed.mediate(gappy, **options, missing="fiml.x")
+    found, whole = (
+        own.decomposition(0, 1, method="delta1") for own in (fit, semmed.mediate(data, **options))
+    )
+    close(found["estimate"], whole["estimate"], 0.02)
+    close(found.loc["total", "estimate"], fit.total(method="delta1")["estimate"])
+
+
+def test_a_fit_does_not_follow_later_edits_of_the_table():
+    data = schools().assign(w=lambda own: own["weight"] + 4.0)
+    fit, untouched = (semmed.mediate(own, x="x", m="m", y="y", w="w", model=2) for own in (data, data.copy()))
+    data.loc[:, "w"] = data["w"] - 6
+    close(numbers(fit.indirect(method="delta1")), numbers(untouched.indirect(method="delta1")))

@@ -115,6 +115,31 @@ def test_the_total_at_a_level_is_the_mean_difference_there(levels, options):
         close(fit.total(y="k difference", method="delta1")["estimate"], mean_differences(data, K), 1e-5)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"se": "hc0"}, {"weights": "weight"}, {"cluster": "pair"}, {"serial": True}], ids=str
+)
+def test_the_error_of_a_total_is_that_of_the_mean_difference(options):
+    data = patients([2001, 2002], 2000).assign(pair=np.arange(2000) // 4)
+    total = semmed.repeated(data, m=[M, K], y=Y, w="w", boot=0, **options).total(method="delta1")
+    expected = []
+    for _, own in data.groupby("w"):
+        weights = own[options["weights"]] if "weights" in options else 0 * own["w"] + 1
+        difference = own["y2"] - own["y1"]
+        scores = weights * (difference - np.average(difference, weights=weights)) / weights.sum()
+        expected.append(np.linalg.norm(scores.groupby(own["pair"]).sum() if "cluster" in options else scores))
+    close(total["se"] / expected, 1, 0.004 if options.keys() - {"serial"} else 0.03)
+
+
+def test_a_simulated_study_keeps_the_level_of_its_test():
+    options = {"effect": "direct", "at": {"w": 1}, "test": "delta1", "reps": 3000}
+    assert 0.035 < semmed.power({"e1": 1}, repeated=True, model=5, n=200, **options)["power"].item() < 0.07
+
+
+def test_the_products_have_their_own_tests():
+    own = people().eval("m = m2 - m1")
+    close(fitted("moderated").interaction_tests()["p"].iloc[0], ols("m ~ w", own).pvalues["w"], 1e-6)
+
+
 def test_each_resample_and_simulated_study_finds_the_levels_anew():
     data = patients(["a", "b", "c"])
     analysis = semmed.repeated(data, m=[M, K], y=Y, w="w", coding={"w": "helmert"})._analysis
@@ -139,7 +164,9 @@ def test_a_continuous_moderator_holds_the_level_of_its_own_cases():
     there = pd.DataFrame({"w": [0.0, 2.5], "m": 0.0})
     expected = outcome.get_prediction(there.assign(level=level.predict(there))).summary_frame()
     found = fit.direct(at={"w": [0, 2.5]})
-    close(found[["estimate", "se", "lower"]], expected[["mean", "mean_se", "mean_ci_lower"]], 1e-6)
+    close(found["estimate"], expected["mean"], 1e-6)
+    slope = outcome.params["level"] + outcome.params["w:level"] * there["w"]
+    close(found["se"] / np.hypot(expected["mean_se"], slope * level.get_prediction(there).se_mean), 1, 0.03)
     boundaries = fit.johnson_neyman("w", effect="direct").boundaries
     close(fit.direct(at={"w": boundaries})["p"], 0.05, 1e-6)
     planned = semmed.power(fit, n=50, effect="direct", at={"w": 2.5}, test="delta1", reps=2)
@@ -166,7 +193,11 @@ def test_lavaan_repeats_the_export(serial):
     text = fit.to_lavaan()
     steps = "\n".join(line[6:] for line in text.split("\n") if line.startswith("# [R] "))
     table = lavaan(text, people(), steps)[0].query("op == ':='")
-    close(fit.indirect(method="delta1")[["estimate", "se"]], table[["est", "se"]], 1e-3)
+    close(fit.indirect(method="delta1")["estimate"], table["est"], 1e-3)
+    if serial:
+        assert "so its errors differ" in text
+    else:
+        close(fit.indirect(method="delta1")["se"], table["se"], 1e-3)
 
 
 def test_the_command_names_the_differences(tmp_path, capsys):

@@ -7,7 +7,9 @@ clusters these differences carry the slope within them, and the other slopes are
 from math import prod
 
 import numpy as np
+from scipy import stats
 
+from semmed.errors import quoted, warn
 from semmed.estimate.mixed.layout import BETWEEN, WITHIN, Layout, Predictor
 from semmed.estimate.mixed.system import System
 
@@ -52,6 +54,30 @@ def adjustment(layout: Layout, system: System) -> np.ndarray:
         basis, triangle = np.linalg.qr(np.column_stack([fixed[i].values * weights for i in between]))
         matrix[between, place] -= np.linalg.solve(triangle, basis.T @ (leftover * weights))
     return matrix
+
+
+def warn_of_informative_dropout(layout: Layout, system: System) -> None:
+    """Slopes of deviations allow for dropout by a cluster's level, but not by its earlier residuals."""
+    sizes = layout.clusters.sizes
+    balanced = [name for name in layout.balanced if name not in layout.centred]
+    if not (layout.split and balanced and np.ptp(sizes)):
+        return
+    slopes = adjustment(layout, system) @ system.coefficients(system.state)[0]
+    for equation in (e for e in layout.equations if not (e.of_clusters or e.is_centred)):
+        residual = equation.response.copy()
+        for p, slope in zip(system.fixed, slopes, strict=True):
+            if p.stated.lhs == (equation.target,):
+                leftover = _leftover(layout, p)
+                residual -= slope * (p.values if leftover is None else p.values + leftover)
+        test = stats.pearsonr(sizes, np.bincount(layout.clusters.unit, residual) / sizes)
+        if test.pvalue < 1e-3 and abs(test.statistic) > 0.1:
+            warn(
+                f"How many rows a cluster has goes with its level of '{equation.target}' (r = "
+                f"{test.statistic:.2f}). If rows were lost because of earlier values, the slopes of "
+                f"{quoted(balanced)} within clusters are biased. Compare with split=False, which allows for "
+                "such dropout."
+            )
+            return
 
 
 def borrowed(layout: Layout, system: System) -> list[Predictor]:

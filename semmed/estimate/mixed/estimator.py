@@ -10,6 +10,7 @@ from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, Refits, Settings
 from semmed.estimate.linalg import cholesky
+from semmed.estimate.mixed.balance import warn_of_informative_dropout
 from semmed.estimate.mixed.layout import BOTH, Equation, Layout, Predictor
 from semmed.estimate.mixed.scopes import Scopes
 from semmed.estimate.mixed.system import System
@@ -31,6 +32,7 @@ class MixedEstimator(Estimator):
         self.reml, self.layout = model.multilevel.reml, (layout := Layout(model, sample))
         self.system = system = System(layout.equations, layout.clusters, self.reml, not layout.split)
         self.scopes, self.chunk = Scopes(layout, system), system.batch
+        warn_of_informative_dropout(layout, system)
         on_boundary = is_on_boundary(system)
         # As in lme4 and nlme, the fixed effects have the covariance of generalized least squares.
         root = block_diag(

@@ -22,6 +22,7 @@ from semmed.model.random_slopes import slopes_named
 
 WITHIN, BETWEEN, BOTH = "within", "between", ""
 _FEW_VARYING = 0.05  # of the clusters
+_LEAST_CENTRED_SIZE = 5  # in smaller clusters, such as couples, one member can truly offset another
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,17 @@ class Layout:
     def _is_balanced(self, name: str) -> bool:
         if name in self.constant or not all(map(self.clusters.is_balanced, self.columns(name))):
             return False
-        if name not in self.model.equations:
+        if name not in self.model.equations or self.clusters.means_agree(self.sample.columns[name]):
             return True
+        if self.clusters.sizes.mean() < _LEAST_CENTRED_SIZE:
+            return False
         # A strong effect of a balanced cause also makes the means look alike. It leaves them their residuals.
         deviations = self.clusters.deviations
         response = self.sample.columns[name]
         terms = [deviations(values) for p in self.model.equations[name] for _, values in self._terms(p)]
         predictors = np.column_stack([term / (np.linalg.norm(term) or 1.0) for term in terms])
         residual = deviations(response) - predictors @ np.linalg.lstsq(predictors, response, rcond=1e-9)[0]
-        return self.clusters.is_balanced(response, residual @ residual / self.clusters.df_within)
+        return self.clusters.means_are_too_alike(response, residual @ residual / self.clusters.df_within)
 
     @property
     def design(self) -> str:
@@ -150,6 +153,12 @@ class Layout:
                     f"'{target}' is constant within clusters, and {quoted(idle)} has the same mean in all, "
                     f"so it cannot moderate an effect on '{target}'. It was left out of that equation."
                 )
+        for name in self._moderators_within() if self.split and self.x in self.constant else ():
+            warn(
+                f"'{name}' varies mostly within clusters, but no design balances it. In the effects of "
+                f"'{self.x}', which lie between clusters, it stands for its cluster mean, so they say little "
+                f"about single values of '{name}'. For those, use split=False."
+            )
         for name in (name for name in self.model.variables if name not in self.constant):
             varying = np.any(list(map(self.clusters.varying, self.columns(name))), axis=0).sum()
             if varying <= max(_FEW_VARYING * np.sum(self.clusters.sizes > 1), 1):
@@ -158,6 +167,15 @@ class Layout:
                     f"'{self.cluster}', on which alone its slopes within clusters rest. If it belongs to the "
                     "clusters, correct those rows."
                 )
+
+    def _moderators_within(self) -> list[str]:
+        """Those that are not balanced, and whose cluster means have less than half of their variance."""
+        return [
+            name
+            for name in paths.all_moderators(self.model)
+            if name not in (*self.balanced, *self.model.equations)
+            if any(self.clusters.means(column).var() < column.var() / 2 for column in self.columns(name))
+        ]
 
     def _check_random(self) -> None:
         for p in self.random:

@@ -10,7 +10,7 @@ import numpy as np
 from semmed.data.sample import Sample
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import parameter_table
-from semmed.estimate.linalg import inverse_root, regress
+from semmed.estimate.linalg import inverse_root, regress, square_root
 from semmed.estimate.paired.centring import centre_anew
 from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import jackknife_groups
@@ -74,13 +74,19 @@ class PairedBatches:
 
     def _with_level_terms(self, estimates: Estimates, levels: LevelTerms, columns: Columns) -> Estimates:
         regressions = levels.regressions(columns, partial(np.mean, axis=1))
-        for_root = {name: coefficients[..., None] for name, coefficients in regressions.items()}
+        # The levels are taken as independent of the differences, as they are under equal variances.
+        influence = levels.influence(columns, regressions, None)
+        flat = np.moveaxis(influence.reshape(-1, *influence.shape[2:]), 1, 0)
+        further = np.moveaxis(square_root(flat @ flat.swapaxes(1, 2)), 0, 1)
+        of_regressions = np.pad(further, ((0, 0), (0, 0), (len(self.index), 0)))
+        estimates = replace(estimates, root=np.pad(estimates.root, ((0, 0), (0, 0), (0, len(further)))))
+        root = levels.root(estimates, regressions, of_regressions.reshape(*influence.shape[:3], -1))
         keys = [*self.index, *(p.key for p in levels.parameters)]
         df = [estimates.df[self.index[self.equations[p.lhs[0]][0].key]] for p in levels.parameters]
         return Estimates(
             {key: place for place, key in enumerate(keys)},
             np.concatenate([estimates.values, levels.values(estimates.values, self.index, regressions)]),
-            np.concatenate([estimates.root, levels.values(estimates.root, self.index, for_root)]),
+            np.concatenate([estimates.root, root]),
             np.append(estimates.df, df),
             np.zeros(len(keys), bool),
         )

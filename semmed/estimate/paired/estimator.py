@@ -10,10 +10,12 @@ import pandas as pd
 from semmed.data.sample import Sample
 from semmed.estimate.estimates import Key, covariance_key, unexplained_key
 from semmed.estimate.estimator import Estimator, Refits, Settings, parameter_table
+from semmed.estimate.linalg import square_root
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.paired.centring import centre_anew
 from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import Given, Weights, of_rows
+from semmed.estimate.sandwich import meat
 from semmed.model.paired import PairedRoles, as_regression
 from semmed.model.parameters import CONSTANT, Model, Parameter
 
@@ -23,7 +25,7 @@ _CHUNK_CELLS = 4_000_000
 class PairedEstimator(Estimator):
     methods = ("paired",)
 
-    def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
+    def __init__(self, model: Model, sample: Sample, settings: Settings, is_reduced: bool = False) -> None:
         super().__init__(model, sample, settings)
         assert isinstance(model.roles, PairedRoles)
         self.roles = roles = model.roles
@@ -45,22 +47,48 @@ class PairedEstimator(Estimator):
         self._further: list[int] = []
         if len(roles.covariates) == 1 and not roles.w and roles.pairs[0][0] in model.variables:
             self._add_unexplained(roles.pairs[0][0], roles.covariates[0])
-        self.levels = LevelTerms(table.model, roles, sample) if roles.w else None
+        self.levels = LevelTerms(table.model, roles, sample) if roles.w and not is_reduced else None
         if self.levels:
             self._add_level_terms(self.levels)
 
     def _add_level_terms(self, levels: LevelTerms) -> None:
-        estimates, weights = self.estimates, self.sample.design.weights
-        self._regressions = levels.regressions(self.sample.columns, partial(np.average, weights=weights))
+        columns, weights = self.sample.columns, self.sample.design.weights
+        self._regressions = levels.regressions(columns, partial(np.average, weights=weights))
         self.partable = replace(self.partable, derived=levels.derived(self._regressions))
+        self._level_influence = levels.influence(columns, self._regressions, weights)
+        of_regressions = self._joined(self._level_influence.reshape(-1, self.sample.n))
+        estimates = self.estimates
         # Each has the degrees of freedom of its equation.
         slopes = [self.partable.model.equations[p.lhs[0]][0] for p in levels.parameters]
         self._append(
             [p.key for p in levels.parameters],
             levels.values(estimates.values, estimates.index, self._regressions),
-            levels.values(estimates.root, estimates.index, self._regressions),
+            levels.root(
+                estimates, self._regressions, of_regressions.reshape(*self._level_influence.shape[:2], -1)
+            ),
             estimates.df[[estimates.index[p.key] for p in slopes]],
         )
+
+    def _joined(self, influence: np.ndarray) -> np.ndarray:
+        """A root for further estimates, from each case's influence on them. The Estimates' root grows by it.
+
+        It is their regression on the slopes with which they covary, and new columns for what that leaves.
+        Under normal theory, the outcome's slopes are not among those, since its equation holds the levels.
+        """
+        design, estimates = self.sample.design, self.estimates
+        is_robust = design.needs_sandwich or self.settings.se.startswith("hc")
+        slopes = [p for p in self.partable.reported if p.is_slope and (is_robust or p.lhs != (self.roles.y,))]
+        places, count = [estimates.index[p.key] for p in slopes], len(slopes)
+        sds = np.linalg.norm(estimates.root[places], axis=1, keepdims=True)
+
+        def scores(rows: np.ndarray) -> np.ndarray:
+            return np.vstack([self.inner.influence(rows)[places] / sds, influence[:, rows]])
+
+        covariance = meat(design, scores, count + len(influence))
+        weights = np.linalg.lstsq(covariance[:count, :count], covariance[:count, count:], rcond=1e-12)[0].T
+        left = square_root(covariance[count:, count:] - weights @ covariance[:count, count:])
+        self.estimates = replace(estimates, root=np.pad(estimates.root, ((0, 0), (0, len(left)))))
+        return np.hstack([weights @ (estimates.root[places] / sds), left])
 
     def _append(self, keys: list[Key], values: np.ndarray, root: np.ndarray, df: Any) -> None:
         estimates = self.estimates
@@ -109,7 +137,10 @@ class PairedEstimator(Estimator):
     def influence(self, rows: np.ndarray) -> np.ndarray:
         found = self.inner.influence(rows)
         if self.levels:
-            return np.vstack([found, self.levels.values(found, self.estimates.index, self._regressions)])
+            by_case = replace(self.estimates, root=found)
+            return np.vstack(
+                [found, self.levels.root(by_case, self._regressions, self._level_influence[..., rows])]
+            )
         return np.vstack([found, self._gradient @ found[self._further]]) if self._further else found
 
     def fit_indices(self) -> pd.Series:
@@ -125,7 +156,9 @@ class PairedEstimator(Estimator):
         if not any(name in p.rhs for name, _ in self.roles.pairs for p in slopes):
             slopes = [p for p in slopes if set(self.roles.covariates).isdisjoint(p.rhs)]
         settings = replace(self.settings, boot=0)
-        reduced = PairedEstimator(Model(tuple(slopes), roles=self.roles), self.sample, settings)
+        reduced = PairedEstimator(
+            Model(tuple(slopes), roles=self.roles), self.sample, settings, is_reduced=True
+        )
         reduced.follow_design()
         return reduced
 
@@ -137,6 +170,7 @@ class PairedEstimator(Estimator):
         if self.levels:
             note += (
                 f" An effect of {self.roles.x} at a value of {self.roles.w} holds each mean at its average "
-                "there, so it can differ from what the coefficients alone give."
+                "there, so it can differ from what the coefficients alone give. Its standard error allows "
+                "for that average's."
             )
         return note

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from semmed.data.sample import Sample
-from semmed.estimate.estimates import Key
+from semmed.estimate.estimates import Estimates, Key
 from semmed.estimate.linalg import regress
 from semmed.model.defaults import DerivedTerm
 from semmed.model.paired import PairedRoles
@@ -75,6 +75,26 @@ class LevelTerms:
         slopes = slopes.reshape(count, *means.shape)
         slopes[0] -= means + np.tensordot(origins, slopes[1:], 1)
         return {name: slopes[:, place] for place, name in enumerate(self.level_names)}
+
+    def influence(self, columns: Columns, regressions: Columns, weights: np.ndarray | None) -> np.ndarray:
+        """Levels by linear terms by samples by cases: what each case adds to the `regressions`, by weight."""
+        ones = np.ones_like(columns[self.level_names[0]])
+        design = np.stack([ones, *(columns[name] for (name,) in self.linear[1:])], axis=-1)
+        root = np.sqrt(ones if weights is None else weights)[..., None]
+        solved = np.moveaxis(np.linalg.pinv(design * root) / root[..., None, :, 0], -2, 0)
+        count, terms = design.shape[-2:]
+        found = []
+        for name in self.level_names:
+            residual = columns[name] - np.einsum("...ni,i...->...n", design, regressions[name])
+            found.append(solved * residual * np.sqrt(count / (count - terms)))
+        return np.array(found)
+
+    def root(self, estimates: Estimates, regressions: Columns, of_regressions: np.ndarray) -> np.ndarray:
+        """That of the `parameters`, by the product rule. `of_regressions` is their part of the same root."""
+        fixed = {name: coefficients[..., None] for name, coefficients in regressions.items()}
+        moving = dict(zip(self.level_names, of_regressions, strict=True))
+        through_slopes = self.values(estimates.root, estimates.index, fixed)
+        return through_slopes + self.values(estimates.values[..., None], estimates.index, moving)
 
     def _slope_keys(self, target: str, level: str) -> list[Key]:
         return [Parameter((target,), "~", (level, *term)).key for term in self.linear]
