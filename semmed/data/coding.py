@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from semmed.arguments import choice
 from semmed.data.names import folded, locate
 from semmed.data.sample import Sample
@@ -51,4 +53,18 @@ def recoded(sample: Sample, coding: Mapping[str, Any], reference: Mapping[str, A
         columns = {own: values for own, values in sample.columns.items() if own not in old.indicators}
         columns |= dict(zip(new.indicators, codes.T.copy(), strict=True))
         sample = replace(sample, columns=columns, categories=sample.categories | {name: new})
+    return sample
+
+
+def without_absent_levels(sample: Sample, names: Sequence[str]) -> Sample:
+    """The sample as it would have been read: these variables have only the levels that occur in it."""
+    for old in (sample.categories[name] for name in names if name in sample.categories):
+        present, places = np.unique(old.places(sample.columns).astype(int), return_inverse=True)
+        if len(present) in (1, len(old.levels)):
+            continue
+        levels, values = (tuple(own[place] for place in present) for own in (old.levels, old.values))
+        new = replace(old, levels=levels, values=values)
+        columns = {own: column for own, column in sample.columns.items() if own not in old.indicators}
+        columns |= dict(zip(new.indicators, new.codes[places].T.copy(), strict=True))
+        sample = replace(sample, columns=columns, categories=sample.categories | {old.name: new})
     return sample

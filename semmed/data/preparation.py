@@ -173,6 +173,7 @@ def from_rows(
         missing=missing,
         auxiliary=tuple(auxiliary),
         scores={name: own.scores for name, own in responses.items() if own.scores},
+        rescored={name: own.rescored for name, own in responses.items() if own.rescored},
         stated_kinds={name: own.kind for name, own in responses.items()},
     )
     for group, part in zip(groups, sample.in_groups, strict=True):

@@ -1,7 +1,7 @@
 """Mediators and outcomes that have a family: their checks and their codes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -27,6 +27,7 @@ class Response:
     labels: dict[Any, str]
     scores: tuple[float, ...] = ()
     recoding: Recoding | None = None
+    rescored: dict[Any, float] = field(default_factory=dict)  # the scores of numbers that are out of order
 
 
 def two_levels(codes: np.ndarray, raw: Sequence[Any], names: Sequence[str]) -> Response:
@@ -57,14 +58,21 @@ def response(name: str, family: Family, column: Column, values: np.ndarray, dtyp
         _warn_of_skipped_scores(name, scores)
     else:
         scores = np.arange(1.0, len(raw) + 1)
-        if not (is_declared and dtype.ordered):
+        if is_declared and dtype.ordered and all(isinstance(level, Real) for level in raw):
+            warn(
+                f"'{name}' has its numbers in the order {' < '.join(names)}, so they were scored 1 to "
+                f"{len(names)}. Give values as the data hold them; slopes and `at_` columns are in scores."
+            )
+        elif not (is_declared and dtype.ordered):
             warn(
                 f"'{name}' states no order, so its categories were taken as {' < '.join(names)} and scored 1 "
                 f"to {len(names)}. If that is wrong, so are the results: recode it as numbers, or as an "
                 "ordered pandas Categorical."
             )
     labels = dict(zip(map(_plain, scores), names, strict=True))
-    return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()))
+    by_number = {level: score for level, score in zip(raw, scores, strict=True) if isinstance(level, Real)}
+    rescored = by_number if raw != scores.tolist() else {}
+    return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()), rescored=rescored)
 
 
 def latent_response(name: str, column: Column, values: np.ndarray, dtype: Any) -> Response:
@@ -95,6 +103,11 @@ def _counts(name: str, family: Family, column: Column, values: np.ndarray) -> np
         if wrong.any():
             examples = listing((f"{value:.12g}" for value in np.unique(values[wrong])), most=4)
             raise DataError(f"{opening} {what} in {wrong.sum()} of its rows: {examples}. {way_out}")
+    if len(distinct := np.unique(values)) == 2 and distinct.tolist() != [0, 1]:
+        warn(
+            f"'{name}' holds only {distinct[0]:g} and {distinct[1]:g}, which its family takes as "
+            "counts. If they stand for no and yes, the ratios are no risk ratios: code them 0 and 1."
+        )
     return values
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import product
 from math import prod
+from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -100,8 +101,21 @@ class Probes:
             slopes.coded(point)
         )
         means = {name: self.mean(name) for name in sorted(others)}
-        prediction = slopes.prediction(target, {**means, **point})
+        prediction = slopes.prediction(target, {**means, **point}) + self._of_covariances(target, point)
         return prediction if slopes.model.family(target) else self.sample.in_own_units(target, prediction)
+
+    def _of_covariances(self, target: str, point: Point) -> Effect:
+        """What the mean of a product of the other predictors adds to the product of their means."""
+        slopes, sample = self.slopes, self.sample.stacked
+        values, weights, found = slopes.coded(point), sample.design.weights, Effect()
+        for p in slopes.partable.model.equations[target]:
+            others = [name for name in p.rhs if name not in values]
+            if len(others) > 1 and all(map(self.is_observed, others)):
+                columns = [sample.columns[name] for name in others]
+                excess = weighted.mean(np.prod(columns, axis=0), weights)
+                excess -= prod(weighted.mean(column, weights) for column in columns)
+                found += slopes.column(p.key) * excess * prod(values[n] for n in p.rhs if n in values)
+        return found
 
     def _span(self, name: str) -> tuple[float, float]:
         if is_condition(self.slopes.model, name):
@@ -171,19 +185,22 @@ class Probes:
             found = self.by_rule(name, rule)
         else:
             found = self._given(name, as_list(at[name]))
+        self.warn_if_outside(name, found, is_given=not rule)
+        return found
+
+    def warn_if_outside(self, name: str, found: Sequence[Any], is_given: bool = True) -> None:
         if self.is_observed(name):
             low, high = self.span(name)
             slack = 1e-9 * (high - low)
             if outside := [value for value in found if not low - slack <= value <= high + slack]:
                 centred = " `at` is in the data's own units, not centred ones." * (
-                    name in self.sample.centres and not rule
+                    name in self.sample.centres and is_given
                 )
                 warn(
                     f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to "
                     f"{high:.6g}), "
                     f"so the effect there is an extrapolation.{centred}"
                 )
-        return found
 
     def _given(self, name: str, given: list[Any]) -> list[Any]:
         limits.PROBE_POINTS.check(len(given))
@@ -193,6 +210,8 @@ class Probes:
             return sorted({category.level(value) for value in given}, key=category.levels.index)
         given = [bool(value) if isinstance(value, np.bool_) else value for value in given]
         by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
+        scores = self.sample.rescored.get(name, {})
+        given = [scores.get(value, value) if isinstance(value, Real) else value for value in given]
         values = {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}
         if name in self.sample.recodings:
             low, high = self.span(name)

@@ -38,7 +38,7 @@ def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
             for factor in others
             if not nx.has_path(arrows, factor, first)
         }
-        x = [name for name in sources if name not in moderators] or sources
+        x = [name for name in sources if name not in moderators and not _is_offset(model, name)] or sources
     y = y or [name for name in arrows if not arrows.out_degree(name)]
     if model.constants is not None:
         known = model.multilevel.variables if model.multilevel else (*model.variables, *model.constants)
@@ -48,6 +48,11 @@ def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
     return [
         (require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y
     ]
+
+
+def _is_offset(model: Model, name: str) -> bool:
+    slopes = [p for p in model.parameters if p.is_slope and name in p.rhs]
+    return all(p.value == 1 and model.family(p.lhs[0]) for p in slopes)
 
 
 def between(model: Model, x: str, y: str) -> nx.DiGraph:

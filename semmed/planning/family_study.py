@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 
 from semmed import limits
+from semmed.data.coding import without_absent_levels
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.slopes import Point
-from semmed.errors import Absent, DataError, EstimationError, OptionError, holding_warnings, with_context
+from semmed.errors import (
+    Absent,
+    DataError,
+    EstimationError,
+    OptionError,
+    holding_warnings,
+    warn,
+    with_context,
+)
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Settings
 from semmed.inference.analysis import Analysis
@@ -41,7 +50,8 @@ class Trial:
     def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
         seed = int(rng.integers(2**53))
         settings = Settings(self.population.se, self.boot, seed, workers=Workers(1, False))
-        return Analysis(estimator_for(self.population.model, self.population.sample(rng, n), settings))
+        sample = without_absent_levels(self.population.sample(rng, n), self.population.adjusted_for)
+        return Analysis(estimator_for(self.population.model, sample, settings))
 
     def _estimand(self, tracer: PathTracer) -> Estimand:
         return next(q for q in candidates(tracer, self.target) if q.name == self.name)
@@ -62,6 +72,11 @@ class Trial:
             if x in slopes.categories and slopes.categories[x].coding != "indicator":
                 return None
             return self._estimand(PathTracer(slopes)).at({**point, x: x1}).factors
+        if not later and not set(paths.moderators(slopes.model, estimand.arrows)) <= {
+            x,
+            *estimand.moderators,
+        }:
+            return [self.effect(analysis, point)]  # a mediator moderates this arrow, so it is no one slope
         rest = [slopes.derivative(target, (source,), {**point, x: x1}) for source, target in later]
         return [slopes.change(first, x, x0, x1, point), *rest]
 
@@ -115,7 +130,8 @@ class FamilyStudy(Study):
         if x in (target.at or {}):  # as in a linear model, that is where the later slopes stand
             self.point = {**self.point, **self._point([x])}
             move = (self.point[x] - 1 if has_range else None, self.point[x])
-        self.trial = replace(trial, name=self.estimand.name, move=move)
+        population = replace(population, adjusted_for=self._covariates())
+        self.trial = replace(trial, population=population, name=self.estimand.name, move=move)
         self.effect = self.trial.effect(self.analysis, self.point)
 
     def true_value(self, effect: Effect) -> float:
@@ -153,6 +169,11 @@ class FamilyStudy(Study):
                 or self.trial.factors(self.analysis, self._joint_point) is None
             ):
                 raise OptionError("test='joint' needs a single path. Use 'montecarlo' or 'percentile'.")
+            if test == "joint" and self.target.effect == "index":
+                warn(
+                    "test='joint' tests the product's slope on the link's scale. The index of the "
+                    "counterfactual effect can differ from zero without it: for that, use 'montecarlo'."
+                )
             self._check_boot(test)
         limits.SIMULATED_ROWS.check(n)
 

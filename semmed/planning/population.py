@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import count
 from math import prod
 from typing import Any
 
@@ -41,6 +42,7 @@ class Population:
     categories: dict[str, Category] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
     recodings: dict[str, Recoding] = field(default_factory=dict)
+    adjusted_for: tuple[str, ...] = ()  # the pilot's variables whose own slopes the study is not about
 
     @property
     def is_linear(self) -> bool:
@@ -63,8 +65,23 @@ class Population:
         given = {self.grouped: np.resize([-1.0, 1.0], n)} if self.grouped else {}
         if self.pilot_rows:
             picks = rng.integers(len(next(iter(self.pilot_rows.values()))), size=(samples, n))
+            self._add_absent_levels(picks)
             given = {name: values[picks] for name, values in self.pilot_rows.items()}
         return self._built(noise, given, np.ones(n))
+
+    def _add_absent_levels(self, picks: np.ndarray) -> None:
+        """In place. A sample that lacks a rare level of a covariate gets one case of it.
+
+        Least squares fits that case exactly, so the other slopes are those of the sample without the level.
+        """
+        slots = count()
+        for name in self.adjusted_for:
+            category = self.categories.get(name)
+            levels = category.places(self.pilot_rows) if category else self.pilot_rows[name]
+            if category or not kind_of_numbers(levels).has_range:
+                drawn = levels[picks]
+                for level, row in zip(*np.unique(levels, return_index=True), strict=True):
+                    picks[~(drawn == level).any(axis=1), next(slots) % picks.shape[1]] = row
 
     def few_rows(self, rng: np.random.Generator, samples: int, n: int) -> tuple[Columns, np.ndarray]:
         """For linear populations: a few rows with the cross products of n cases (Bartlett's method)."""
@@ -79,14 +96,14 @@ class Population:
         return self._built(noise, {self.grouped: groups} if self.grouped else {}, constant)
 
     def _built(self, noise: np.ndarray, given: Columns, constant: np.ndarray) -> tuple[Columns, np.ndarray]:
-        count, model = len(self.normal), expanded(self.model, self.categories)
-        true = dict(zip(self.normal, np.tensordot(self.root, noise[:count], 1), strict=True))
+        size, model = len(self.normal), expanded(self.model, self.categories)
+        true = dict(zip(self.normal, np.tensordot(self.root, noise[:size], 1), strict=True))
         for name in (name for name in nx.topological_sort(model.graph) if name in true):
             true[name] += self.values.get(((name,), "~", CONSTANT), 0.0) * constant
             for p in model.equations.get(name, ()):
                 if weight := self.values.get(p.key):
                     true[name] += prod(((given | true)[factor] for factor in p.rhs), start=weight)
-        for (name, sd), error in zip(self.error_sds.items(), noise[count:], strict=True):
+        for (name, sd), error in zip(self.error_sds.items(), noise[size:], strict=True):
             true[name] = true[name] + sd * error
         return true | {
             name: np.broadcast_to(values, noise.shape[1:]) for name, values in given.items()

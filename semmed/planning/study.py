@@ -101,6 +101,7 @@ class Study:
         self.estimand = self._estimand(target)
         self.point = self._point(self.estimand.moderators, announce=True)
         self.effect = self.estimand.at(self.point)
+        self.population = replace(population, adjusted_for=self._covariates())
         slopes = self._columns(lambda p: p.is_slope)
         if self.estimand.intervention and self.effect.support:
             self._check_total(self.estimand, self.point)
@@ -110,6 +111,13 @@ class Study:
                 "slopes, as in "
                 "'m ~ a*x', and give their population values as `coefficients`."
             )
+
+    def _covariates(self) -> tuple[str, ...]:
+        """The variables that a pilot's rows give, and that neither cause nor moderate the effect."""
+        if not self.population.pilot_rows or not self.estimand.arrows:
+            return ()
+        used = {self.estimand.arrows[0][0], *(name for term in self.model.products for name in term)}
+        return tuple(name for name in self.model.variables if name not in {*used, *self.model.equations})
 
     def _columns(self, wanted: Callable[[Parameter], bool]) -> set[int]:
         return {self.batches.reference.index[p.key] for p in self.batches.partable.reported if wanted(p)}

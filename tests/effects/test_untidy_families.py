@@ -268,3 +268,89 @@ def test_power_from_a_poisson_pilot_is_that_of_its_own_population(kind):
     found, messages = said(semmed.power, pilot, n=200, test="joint", reps=200)
     assert abs(found["power"].item() - np.mean([finds_b(drawn(200)) for _ in range(300)])) < 0.12
     assert ["simulated with that overdispersion" in own for own in messages] == [True] * (kind != "events")
+
+
+def misfit(kind, n=10_000):
+    """Simulated. The mediator does not vary as its equation says, or it does, "as modelled"."""
+    rng = np.random.default_rng(8)
+    x, c = rng.integers(2, size=n), rng.normal(size=n)
+    m, family = {
+        "spread": (0.3 * x + (1 + 0.5 * x) * rng.normal(size=n), {}),
+        "spread, as modelled": (0.3 * x + 1.3 * rng.normal(size=n), {}),
+        "count": (rng.poisson(3, n) * (rng.random(n) < 0.4 + 0.25 * x), {"m": "negbin"}),
+        "count, as modelled": (rng.poisson((1.2 + 0.75 * x) * rng.gamma(1, 1, n)), {"m": "negbin"}),
+    }[kind]
+    data = pd.DataFrame({"x": x, "c": c, "m": m, "y": events(rng, -2.5 + 0.9 * m + 0.3 * c)})
+    return data, family
+
+
+@pytest.mark.parametrize("kind", ["spread", "count"])
+@pytest.mark.parametrize("outcome", ["logit", "ordered_logit"])
+def test_a_mediator_that_varies_otherwise_is_warned_of_with_the_size_of_the_bias(kind, outcome):
+    def total(kind):
+        data, family = misfit(kind)
+        fit = semmed.mediate(data, x="x", m="m", y="y", covariates=["c"], family=family | {"y": outcome})
+        table, messages = said(fit.total, method="delta1")
+        return ols("y ~ x + c", data).params["x"] - table["estimate"].iloc[-1], messages
+
+    missed, (message,) = total(kind)
+    side, size = re.search(r"total effect of x.* is too (low|high) by about ([\d.]+),", message).groups()
+    assert side == ("low" if outcome == "logit" else "high")  # the first category loses what the last gains
+    close(float(size), missed, 0.005)
+    assert not total(f"{kind}, as modelled")[1]
+
+
+def test_numbers_in_descending_order_are_given_as_the_data_hold_them():
+    rng = np.random.default_rng(9)
+    x = rng.integers(2, size=600)
+    m = np.digitize(x + rng.logistic(size=600), [-1, 0.5, 2]) + 1
+    data = pd.DataFrame({"x": x, "m": m, "y": 0.5 * x * m + rng.normal(size=600)})
+    with warns("in the order 4 < 3 < 2 < 1, so they were scored 1 to 4"):
+        descending = data.assign(m=pd.Categorical(m, [4, 3, 2, 1], ordered=True))
+        fit = semmed.mediate(descending, x="x", m="m", y="y", model=1, family={"m": "ordered_logit"})
+    slopes = ols("y ~ x*m", data).params
+    for value in (4, "4"):
+        found = fit.decomposition(0, 1, m=value, method="delta1").loc["controlled_direct", "estimate"]
+        close(found, slopes["x"] + 4 * slopes["x:m"], 1e-6)
+
+
+def test_events_coded_1_and_2_are_no_counts():
+    with warns("holds only 1 and 2.*code them 0 and 1"):
+        semmed.mediate(risks().eval("y = y + 1"), x="x", m="m", y="y", family={"y": "poisson"}, se="hc0")
+
+
+def test_an_offset_is_no_cause():
+    data = risks(500).assign(days=np.log(np.arange(500) % 7 + 1))
+    fit = semmed.fit("m ~ x; y ~ x + m + 1*days", data, family={"y": "poisson"}, se="hc0")
+    assert fit.direct(x0=0, x1=1)["path"].tolist() == ["x -> y"]
+    assert fit.direct("days")["path"].tolist() == ["days -> y"]
+
+
+def test_the_joint_test_of_a_direct_effect_beside_x_times_m_is_that_effects_test():
+    design = {"two_groups": True, "family": {"y": "logit"}, "n": 300, "reps": 30}
+    values = {"a1": 0.7, "b1": 0.3, "b2": 0.5, "b0": 0, "cp": 0.337}
+    joint, delta = semmed.power(values, model=1, effect="direct", test=["joint", "delta1"], **design)["power"]
+    assert joint == delta < 0.2
+    with warns("on the link's scale"):
+        semmed.power({"a1": 0.6, "b0": 0}, model=2, effect="index", at={"w": 0}, test="joint", **design)
+
+
+@pytest.mark.parametrize("family", [None, {"m": "poisson"}])
+def test_a_rare_level_of_a_pilots_covariate_costs_no_power(family):
+    rng = np.random.default_rng(10)
+    x = rng.normal(size=800)
+    m = rng.poisson(np.exp(2 + 0.2 * x))
+    kind = np.where(np.arange(800) < 4, "a", np.where(np.arange(800) % 2, "b", "c"))
+    data = pd.DataFrame({"x": x, "m": m, "kind": kind, "y": 0.2 * m + rng.normal(size=800)})
+    pilot = semmed.mediate(data, x="x", m="m", y="y", covariates=["kind"], family=family)
+    found, messages = said(semmed.power, pilot, n=100, test="joint", reps=40)
+    assert found["power"].item() > 0.9 and not messages
+
+
+def test_a_decomposition_averages_over_the_square_of_a_covariate():
+    data = switched().assign(m=lambda own: own["m"] + own["w"] ** 2)
+    written = semmed.fit("m ~ x + w + w:w; y ~ x + m + x:m + w + w:w", data)
+    by_hand = semmed.mediate(
+        data.eval("square = w * w"), x="x", m="m", y="y", model=1, covariates=["w", "square"]
+    )
+    close(*(fit.decomposition(0, 1, x="x", method="delta1")["estimate"] for fit in (written, by_hand)))

@@ -201,9 +201,10 @@ def test_of_several_paths_the_labelled_one_is_meant():
 
 
 def test_samples_that_cannot_be_fitted_are_counted():
-    """A covariate that is rarely 1 is constant in many small samples."""
-    data = simulated().assign(y=lambda d: d["y"] + 3 * d["x"], c=lambda d: (d.index < 10) * 1.0)
-    pilot, asked = semmed.fit("y ~ x + c", data), {"x": "x", "effect": "direct", "test": "delta1"}
+    """A cause that is rarely 1 is constant in many small samples. As a covariate, it would be left out."""
+    data = simulated().assign(c=lambda d: (d.index < 10) * 1.0).eval("y = y + 3 * x + 30 * c")
+    pilot, asked = semmed.fit("y ~ x + c", data), {"x": "c", "effect": "direct", "test": "delta1"}
+    assert semmed.power(pilot, n=20, **asked | {"x": "x"})["power"].item() > 0.99
     with warns("could not be fitted"):
         assert_near(semmed.power(pilot, n=20, **asked), 1 - 0.95**20)
     with warns("could not be fitted"):

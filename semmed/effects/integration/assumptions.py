@@ -1,35 +1,51 @@
-"""Checks of what the integration assumes: normal residuals, which go together only as the model says."""
+"""Checks of what the integration assumes: that mediators vary, and go together, as their equations say."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from itertools import combinations
 from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semmed.data import weighted
 from semmed.effects.integration import quadrature
 from semmed.effects.integration.contrast import Contrast
-from semmed.effects.integration.means import Rows
+from semmed.effects.integration.means import Mean, Rows
 from semmed.effects.integration.worlds import Worlds
 from semmed.errors import quoted, warn
-from semmed.model.families import threshold_key
+from semmed.model.families import Family, threshold_key
 from semmed.model.parameters import Parameter
 
 _NOT_NORMAL = 13.8  # Jarque and Bera's statistic at p = .001
+_BEYOND_CHANCE = 3.9  # z at p = .0001, since a fit has several moves and categories
+_MOST_ROWS = 50_000
 _BIAS_THAT_MATTERS = 1 / 3  # in standard errors; a 95% interval then covers 93.7%
 
 
-def _residual(worlds: Worlds, name: str) -> np.ndarray:
-    """In each row, or in each row of each imputation."""
+class Total(NamedTuple):
+    """A total effect as a difference, for one move of the cause."""
+
+    name: str
+    ends: tuple[Any, Any]
+    category: int | None
+    effect: Callable[[], Contrast]
+
+
+def _equation(worlds: Worlds, name: str) -> tuple[Family | None, np.ndarray, list[float]]:
+    """A variable's family, its linear predictor in each row of each imputation, and its thresholds."""
     slopes, sample = worlds.slopes, worlds.sample.stacked
     values, index = slopes.estimates.values, worlds.index
     terms = (values[index[p.key]] * prod(sample.columns[f] for f in p.rhs) for p in worlds.equations[name])
-    fitted = slopes.intercept(name)(values) + sum(terms)
-    if family := slopes.model.family(name):
-        scores = sample.scores.get(name, ())
-        thresholds = [values[index[threshold_key(name, k)]] for k in range(1, len(scores))]
-        fitted = quadrature.expected(family, fitted, thresholds, scores)
-    return sample.columns[name] - fitted
+    thresholds = [values[index[threshold_key(name, k)]] for k in range(1, len(sample.scores.get(name, ())))]
+    return slopes.model.family(name), slopes.intercept(name)(values) + sum(terms), thresholds
+
+
+def _residual(worlds: Worlds, name: str) -> np.ndarray:
+    family, fitted, thresholds = _equation(worlds, name)
+    if family:
+        fitted = quadrature.expected(family, fitted, thresholds, worlds.sample.scores.get(name, ()))
+    return worlds.sample.stacked.columns[name] - fitted
 
 
 def warn_of_dependence(worlds: Worlds) -> None:
@@ -95,3 +111,61 @@ def warn_of_nonnormality(worlds: Worlds, effects: Callable[[], Iterable[tuple[st
             f"biased. Over the actual residuals, {name} is {actual:.4g} and not {normal:.4g}, which is "
             f"{distance:.1f} standard errors away. Transform the mediator, or give it a family."
         )
+
+
+def warn_of_misfit(worlds: Worlds, totals: Callable[[], Iterable[Total]]) -> None:
+    """Where the mediators' actual values give the outcome another course along the cause than modelled ones.
+
+    In each row, the outcome's equation gives one mean at the row's own mediators, and another integrated over
+    theirs. If those equations hold, the difference is unrelated to the cause. Its slope on the cause is what
+    the total effect misses, whether through a spread that differs or through a count of another shape.
+    """
+    slopes, sample, family = worlds.slopes, worlds.sample.stacked, worlds.slopes.model.family(worlds.y)
+    if worlds.on_link or not family or not worlds.mediators:
+        return
+    some = slice(None, None, sample.n // _MOST_ROWS + 1)
+    columns = {name: values[some] for name, values in sample.columns.items()}
+    weights = (np.ones(sample.n) if sample.design.weights is None else sample.design.weights)[some]
+    causes = slopes.indicators(worlds.x)
+    world = worlds.world({}, None)
+    # The mediators' residuals take out the part that is linear in them, and most of the noise with it.
+    predictors = [columns[name] for name in (*causes, *sorted(world.data - set(causes)))]
+    predictors += [_residual(worlds, name)[some] for name in worlds.mediators]
+    design = np.column_stack([column - column.mean() for column in predictors] + [np.ones(len(weights))])
+    sizes, root = np.linalg.norm(design, axis=0), np.sqrt(weights)
+    solver = (np.linalg.pinv(design / sizes * root[:, None]) * root) / sizes[:, None]
+    repeats = max(1.0, len(weights) / worlds.sample.n)  # imputations add rows, but no cases
+
+    @cache
+    def differences(category: int | None) -> np.ndarray:
+        modelled = Mean(world, Rows(columns, weights), category, slopes.estimates).settled().in_each_row()
+        return _mean_given_mediators(worlds, category)[some] - modelled
+
+    for total in totals():
+        difference = differences(total.category)
+        before, after = (slopes.coded({worlds.x: end}) for end in total.ends)
+        weights_of_rows = np.array([after[name] - before[name] for name in causes]) @ solver[: len(causes)]
+        missed = weights_of_rows @ difference
+        noise = np.linalg.norm(weights_of_rows * (difference - design @ (solver @ difference)))
+        if not abs(missed) > _BEYOND_CHANCE * noise * np.sqrt(repeats):
+            continue
+        se = np.linalg.norm(total.effect().expand(slopes.estimates, wants_hessian=False).gradient)
+        if se and abs(missed) > _BIAS_THAT_MATTERS * se:
+            warn(
+                f"The effects on '{worlds.y}' are biased: {quoted(worlds.mediators)} does not vary as its "
+                f"equation says. Its spread may differ with '{worlds.x}', or its shape from its family's. As "
+                f"a difference, {total.name} is too {'low' if missed > 0 else 'high'} by about "
+                f"{abs(missed):.2g}, which is {abs(missed) / se:.1f} standard errors. Look for a "
+                "transformation or a family of the mediator under which this warning is gone."
+            )
+            return
+
+
+def _mean_given_mediators(worlds: Worlds, category: int | None) -> np.ndarray:
+    """The outcome's, or the probability of one category, in each row."""
+    family, eta, thresholds = _equation(worlds, worlds.y)
+    assert family
+    if category is None:
+        return family.mean(eta)
+    scores = worlds.sample.scores[worlds.y]
+    return list(quadrature.outcomes(family, eta, thresholds, scores))[category][1]

@@ -79,7 +79,10 @@ class Change:
             found = [(x, x0, two[x0 != two[1]] if x1 is None else x1)]
         else:
             x0 = probes.typical(x) if x0 is None else x0
-            found = [(x, x0, probes.values(x, {x: [x0 + 1]})[0] if x1 is None else x1)]
+            if x1 is None:
+                x1 = float(x0 + 1)
+                probes.warn_if_outside(x, [x1])
+            found = [(x, x0, x1)]
         if any(start == end for _, start, end in found):
             raise OptionError(
                 f"`x0` and `x1` are both {probes.shown(x, x0)}, so '{x}' does not move. Give two values."
@@ -92,8 +95,8 @@ def value_of(probes: Probes, name: str, argument: str, given: Any) -> Any:
     if pd.api.types.is_list_like(given):
         raise OptionError(f"`{argument}` takes one value of '{name}', not {given!r}.")
     if name not in probes.slopes.categories:
-        by_label = {label: value for value, label in probes.sample.labels.get(name, {}).items()}
-        given = number(argument, by_label.get(given, given) if isinstance(given, str) else given)
+        is_label = isinstance(given, str) and given in probes.sample.labels.get(name, {}).values()
+        given = given if is_label else number(argument, given)
     return probes.values(name, {name: [given]})[0]
 
 

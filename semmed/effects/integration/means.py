@@ -222,6 +222,10 @@ class Mean:
         """At the estimates."""
         return self(self._at_estimates)
 
+    def in_each_row(self) -> np.ndarray:
+        """At the estimates."""
+        return self._by_row(self._at_estimates)[:, 0]
+
     def given(self, rows: Rows, residuals: Mapping[str, np.ndarray]) -> float:
         """At the estimates, with each of these rows' own residuals in place of normal ones."""
         with np.errstate(all="ignore"):
@@ -252,7 +256,7 @@ class Mean:
 
     @cached_property
     def _ranked(self) -> np.ndarray:
-        return np.argsort(self._by_row(self._at_estimates)[:, 0], kind="stable")
+        return np.argsort(self.in_each_row(), kind="stable")
 
     def thinned(self, size: int, columns: Columns, averages: np.ndarray) -> "Mean":
         """On so many rows, from the lowest to the highest, weighted to give the `averages` at some draws."""

@@ -12,7 +12,12 @@ import networkx as nx
 from semmed import limits
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
-from semmed.effects.integration.assumptions import warn_of_dependence, warn_of_nonnormality
+from semmed.effects.integration.assumptions import (
+    Total,
+    warn_of_dependence,
+    warn_of_misfit,
+    warn_of_nonnormality,
+)
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.contrast import RATIOS, Contrast, contrast
 from semmed.effects.integration.means import Mean, Rows
@@ -71,18 +76,35 @@ class Counterfactuals(PathTracer):
         with holding_warnings() as messages:
             warn_of_dependence(self.worlds(pair))
             warn_of_nonnormality(self.worlds(pair), partial(self._natural_effects, pair))
+            if not messages:  # it would only repeat them
+                warn_of_misfit(self.worlds(pair), partial(self._totals, pair))
         return messages
+
+    def _quiet_cases(self, pair: Arrow) -> list[Case]:
+        with holding_warnings():  # of values outside the data, which the question itself gives
+            return self.cases(pair)
+
+    def _in_words(self, case: Case, point: Point) -> str:
+        where = listing(f"{name} = {self.probes.shown(name, value)}" for name, value in point.items())
+        words = f"effect of {case.cause}" + (f" at {where}" if where else "")
+        return words if case.category is None else f"{words} on category {self.cells(case)['category']}"
+
+    def _totals(self, pair: Arrow) -> Iterator[Total]:
+        point = {name: self.probes.typical(name) for name in self.moderators(pair)}
+
+        def effect(case: Case) -> Contrast:
+            after, before = (self.mean(case, point, (end, (), None)) for end in (case.x1, case.x0))
+            return contrast([(1.0, after), (-1.0, before)], "difference")
+
+        for case in self._quiet_cases(pair):
+            name = f"the total {self._in_words(case, {})}"
+            yield Total(name, (case.x0, case.x1), case.category, partial(effect, case))
 
     def _natural_effects(self, pair: Arrow) -> Iterator[tuple[str, Contrast]]:
         """The total indirect and the direct effect of each move, in words, at typical moderators."""
         point = {name: self.probes.typical(name) for name in self.moderators(pair)}
-        where = listing(f"{name} = {self.probes.shown(name, value)}" for name, value in point.items())
-        with holding_warnings():  # of values outside the data, which the question itself gives
-            cases = self.cases(pair)
-        for case in cases:
-            about = f"effect of {case.cause}" + (f" at {where}" if where else "")
-            if case.category is not None:
-                about += f" on category {self.cells(case)['category']}"
+        for case in self._quiet_cases(pair):
+            about = self._in_words(case, point)
             settings: list[Setting] = [(case.x1, (), None), (case.x0, pair, case.x1), (case.x0, (), None)]
             means = [self.mean(case, point, setting) for setting in settings]
             for kind, (after, before) in zip(("total indirect", "direct"), pairwise(means), strict=True):

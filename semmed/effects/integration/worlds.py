@@ -107,10 +107,12 @@ class Worlds:
     def world(self, point: Point, usual: Any, path: Path = (), on_path: Any = None) -> World:
         """Every arrow from the cause sees `usual`, except that `path` alone carries `on_path`.
 
-        `point` sets moderators, and any mediators that are controlled.
+        `point` sets moderators, and any mediators that are controlled. Where `usual` is None, each row keeps
+        its own value of the cause.
         """
         coded, versions = self.slopes.coded, list[Version]()
-        fixed, before = coded({**point, self.x: usual}), dict(zip(path[1:], path, strict=False))
+        fixed = coded(point if usual is None else {**point, self.x: usual})
+        before = dict(zip(path[1:], path, strict=False))
         moved = coded({self.x: on_path}) if path else {}
 
         @cache
