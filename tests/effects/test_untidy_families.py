@@ -354,3 +354,54 @@ def test_a_decomposition_averages_over_the_square_of_a_covariate():
         data.eval("square = w * w"), x="x", m="m", y="y", model=1, covariates=["w", "square"]
     )
     close(*(fit.decomposition(0, 1, x="x", method="delta1")["estimate"] for fit in (written, by_hand)))
+
+
+def trial_with_moderator(n, shift=0.0, spread=1.0):
+    """Simulated. w shifts or spreads the mediator; x raises it by 0.6 at both levels."""
+    rng = np.random.default_rng(11)
+    x, w = rng.integers(2, size=(2, n))
+    m = 0.6 * x + shift * w + np.where(w, spread, 1) * rng.normal(size=n)
+    outcomes = {"y": events(rng, 1.2 * m - 0.3), "straight": m + m * w + rng.normal(size=n)}
+    return pd.DataFrame({"x": x, "w": w, "m": m, **outcomes})
+
+
+def test_a_mediator_that_goes_with_a_later_equations_variable_is_warned_of():
+    data = trial_with_moderator(20_000, shift=1.5)
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="w", model=3, family={"y": "logit"})
+    (message,) = said(fit.total, method="delta1")[1]
+    r = np.corrcoef(ols("m ~ x", data).resid, data["w"])[0, 1]
+    assert message == (
+        "The effects on 'y' take 'm' as unrelated to 'w', which its equation lacks, but its residual "
+        f"correlates with it by {r:.2f}, so the effects may be biased. Let 'w' predict 'm' too, in syntax or "
+        "by another `model`."
+    )
+    advised = semmed.fit("m ~ x + w; y ~ x + m + w + m:w", data, family={"y": "logit"})
+    table, messages = said(advised.total, "x", method="delta1")
+    close(table["estimate"], data.groupby(["w", "x"])["y"].mean().unstack().diff(axis=1)[1], 0.01)
+    assert not messages
+
+
+@pytest.mark.parametrize(("terms", "count"), [("m + w", 0), ("m + w + m:w", 1)])
+def test_in_a_straight_equation_such_a_variable_matters_only_in_a_product(terms, count):
+    data = trial_with_moderator(2000, shift=1.5)
+    fit = semmed.fit(f"m ~ x; straight ~ x + {terms}; y ~ x", data, family={"y": "logit"})
+    messages = said(fit.total, "x", "straight", method="delta1")[1]
+    assert sum("as unrelated to 'w'" in own for own in messages) == count
+
+
+def test_a_spread_that_differs_with_the_moderator_is_warned_of():
+    data = trial_with_moderator(20_000, spread=1.3)
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="w", model=2, family={"y": "logit"})
+    table, (message,) = said(fit.total, method="delta1")
+    observed = data.groupby(["w", "x"])["y"].mean().unstack().diff(axis=1)[1]
+    size = re.search(r"with 'x' or 'w',.* of x at w = 0 is too low by about ([\d.]+),", message)[1]
+    close(float(size), observed[0] - table["estimate"].iloc[0], 0.004)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_clusters_that_differ_by_chance_raise_no_alarm_of_misfit(seed):
+    rng, site = np.random.default_rng(seed), np.repeat(np.arange(30), 200)
+    m = 0.5 * (site % 2) + rng.normal(0, 0.7, 30)[site] + rng.normal(size=len(site))
+    data = pd.DataFrame({"site": site, "x": site % 2, "m": m, "y": rng.poisson(np.exp(0.4 * m))})
+    fit = semmed.mediate(data, x="x", m="m", y="y", family={"y": "poisson"}, cluster="site")
+    assert not [own for own in said(fit.indirect, method="delta1")[1] if "does not vary as" in own]

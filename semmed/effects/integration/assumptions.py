@@ -1,24 +1,26 @@
 """Checks of what the integration assumes: that mediators vary, and go together, as their equations say."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import combinations
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from semmed.data import weighted
 from semmed.effects.integration import quadrature
 from semmed.effects.integration.contrast import Contrast
 from semmed.effects.integration.means import Mean, Rows
 from semmed.effects.integration.worlds import Worlds
+from semmed.effects.slopes import Point
 from semmed.errors import quoted, warn
 from semmed.model.families import Family, threshold_key
 from semmed.model.parameters import Parameter
 
 _NOT_NORMAL = 13.8  # Jarque and Bera's statistic at p = .001
-_BEYOND_CHANCE = 3.9  # z at p = .0001, since a fit has several moves and categories
+_BY_CHANCE = 1e-4  # so small, since a fit has several moves, probe points and categories
 _MOST_ROWS = 50_000
 _BIAS_THAT_MATTERS = 1 / 3  # in standard errors; a 95% interval then covers 93.7%
 
@@ -28,6 +30,7 @@ class Total(NamedTuple):
 
     name: str
     ends: tuple[Any, Any]
+    point: Point
     category: int | None
     effect: Callable[[], Contrast]
 
@@ -57,9 +60,7 @@ def warn_of_dependence(worlds: Worlds) -> None:
     for one, other in combinations(worlds.mediators, 2):
         if model.arrows.has_edge(one, other) or Parameter((one,), "~~", (other,)).key in worlds.index:
             continue
-        weights = sample.stacked.design.weights
-        covariance = np.cov(_residual(worlds, one), _residual(worlds, other), aweights=weights)
-        r = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        r = _correlation(worlds, _residual(worlds, one), _residual(worlds, other))
         if abs(r) > max(0.15, 3.3 / np.sqrt(sample.n)):
             is_linear = not (model.family(one) or model.family(other))
             way_out = f"Add '{one} ~~ {other}'" if is_linear else "Let one of them predict the other"
@@ -68,6 +69,40 @@ def warn_of_dependence(worlds: Worlds) -> None:
                 f"predictors, but their residuals correlate by {r:.2f}, so the effects may be biased. "
                 f"{way_out}."
             )
+
+
+def warn_of_omitted_predictors(worlds: Worlds) -> None:
+    """A mediator is drawn without regard to the variables that only later equations hold."""
+    if not worlds.mediators:
+        return
+    model, sample = worlds.slopes.model, worlds.sample
+    is_curved = model.family(worlds.y) and not worlds.on_link
+    held = worlds.world({}, None).data - set(worlds.slopes.indicators(worlds.x))
+    for name in worlds.mediators:
+        # In a straight equation, a predictor matters to the mediator's effect only if it multiplies it.
+        partners = {f for term in worlds.slopes.partable.model.products if name in term for f in term}
+        own = {factor for p in worlds.equations[name] for factor in p.rhs}
+        for column in sorted((held if is_curved else held & partners) - own):
+            r = _correlation(worlds, _residual(worlds, name), sample.stacked.columns[column])
+            if abs(r) > max(0.1, 3.3 / np.sqrt(_independent_cases(worlds))):
+                other = worlds.slopes.variable(column)
+                warn(
+                    f"The effects on '{worlds.y}' take '{name}' as unrelated to '{other}', which its "
+                    f"equation lacks, but its residual correlates with it by {r:.2f}, so the effects may be "
+                    f"biased. Let '{other}' predict '{name}' too, in syntax or by another `model`."
+                )
+                break
+
+
+def _correlation(worlds: Worlds, one: np.ndarray, other: np.ndarray) -> float:
+    covariance = np.cov(one, other, aweights=worlds.sample.stacked.design.weights)
+    return covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+
+
+def _independent_cases(worlds: Worlds) -> float:
+    """At the least. A cluster's cases may all be alike."""
+    design = worlds.sample.design
+    return design.n_units if design.is_clustered else design.effective_n
 
 
 def _shape(residual: np.ndarray, weights: np.ndarray | None) -> tuple[float, float]:
@@ -113,7 +148,7 @@ def warn_of_nonnormality(worlds: Worlds, effects: Callable[[], Iterable[tuple[st
         )
 
 
-def warn_of_misfit(worlds: Worlds, totals: Callable[[], Iterable[Total]]) -> None:
+def warn_of_misfit(worlds: Worlds, moderators: Sequence[str], totals: Callable[[], Iterable[Total]]) -> None:
     """Where the mediators' actual values give the outcome another course along the cause than modelled ones.
 
     In each row, the outcome's equation gives one mean at the row's own mediators, and another integrated over
@@ -128,13 +163,22 @@ def warn_of_misfit(worlds: Worlds, totals: Callable[[], Iterable[Total]]) -> Non
     weights = (np.ones(sample.n) if sample.design.weights is None else sample.design.weights)[some]
     causes = slopes.indicators(worlds.x)
     world = worlds.world({}, None)
+    moderating = [name for name in sorted(world.data) if slopes.variable(name) in moderators]
+    origins = {name: columns[name].mean() for name in (*causes, *moderating)}
+    terms = [(cause, *further) for further in [(), *zip(moderating, strict=True)] for cause in causes]
+
+    def of_terms(values: Mapping[str, Any]) -> list[Any]:
+        return [prod(values[name] - origins[name] for name in term) for term in terms]
+
     # The mediators' residuals take out the part that is linear in them, and most of the noise with it.
-    predictors = [columns[name] for name in (*causes, *sorted(world.data - set(causes)))]
+    predictors = of_terms(columns) + [columns[name] for name in sorted(world.data - set(causes))]
     predictors += [_residual(worlds, name)[some] for name in worlds.mediators]
     design = np.column_stack([column - column.mean() for column in predictors] + [np.ones(len(weights))])
     sizes, root = np.linalg.norm(design, axis=0), np.sqrt(weights)
     solver = (np.linalg.pinv(design / sizes * root[:, None]) * root) / sizes[:, None]
-    repeats = max(1.0, len(weights) / worlds.sample.n)  # imputations add rows, but no cases
+    # A cluster's rows err together, and so do a case's imputations.
+    unit = np.resize(worlds.sample.design.unit, sample.n)[some]
+    critical = -special.stdtrit(len(np.unique(unit)) - 1, _BY_CHANCE / 2)
 
     @cache
     def differences(category: int | None) -> np.ndarray:
@@ -143,17 +187,18 @@ def warn_of_misfit(worlds: Worlds, totals: Callable[[], Iterable[Total]]) -> Non
 
     for total in totals():
         difference = differences(total.category)
-        before, after = (slopes.coded({worlds.x: end}) for end in total.ends)
-        weights_of_rows = np.array([after[name] - before[name] for name in causes]) @ solver[: len(causes)]
+        before, after = (of_terms(slopes.coded({**total.point, worlds.x: end})) for end in total.ends)
+        weights_of_rows = np.subtract(after, before) @ solver[: len(terms)]
         missed = weights_of_rows @ difference
-        noise = np.linalg.norm(weights_of_rows * (difference - design @ (solver @ difference)))
-        if not abs(missed) > _BEYOND_CHANCE * noise * np.sqrt(repeats):
+        errors = weights_of_rows * (difference - design @ (solver @ difference))
+        if not abs(missed) > critical * np.linalg.norm(np.bincount(unit, errors)):
             continue
         se = np.linalg.norm(total.effect().expand(slopes.estimates, wants_hessian=False).gradient)
         if se and abs(missed) > _BIAS_THAT_MATTERS * se:
+            differing = quoted([worlds.x, *moderators], "or")
             warn(
                 f"The effects on '{worlds.y}' are biased: {quoted(worlds.mediators)} does not vary as its "
-                f"equation says. Its spread may differ with '{worlds.x}', or its shape from its family's. As "
+                f"equation says. Its spread may differ with {differing}, or its shape from its family's. As "
                 f"a difference, {total.name} is too {'low' if missed > 0 else 'high'} by about "
                 f"{abs(missed):.2g}, which is {abs(missed) / se:.1f} standard errors. Look for a "
                 "transformation or a family of the mediator under which this warning is gone."

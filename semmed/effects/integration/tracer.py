@@ -17,6 +17,7 @@ from semmed.effects.integration.assumptions import (
     warn_of_dependence,
     warn_of_misfit,
     warn_of_nonnormality,
+    warn_of_omitted_predictors,
 )
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.contrast import RATIOS, Contrast, contrast
@@ -75,9 +76,10 @@ class Counterfactuals(PathTracer):
     def _checked_assumptions(self, pair: Arrow) -> list[str]:
         with holding_warnings() as messages:
             warn_of_dependence(self.worlds(pair))
+            warn_of_omitted_predictors(self.worlds(pair))
             warn_of_nonnormality(self.worlds(pair), partial(self._natural_effects, pair))
             if not messages:  # it would only repeat them
-                warn_of_misfit(self.worlds(pair), partial(self._totals, pair))
+                warn_of_misfit(self.worlds(pair), self.moderators(pair), partial(self._totals, pair))
         return messages
 
     def _quiet_cases(self, pair: Arrow) -> list[Case]:
@@ -90,15 +92,17 @@ class Counterfactuals(PathTracer):
         return words if case.category is None else f"{words} on category {self.cells(case)['category']}"
 
     def _totals(self, pair: Arrow) -> Iterator[Total]:
-        point = {name: self.probes.typical(name) for name in self.moderators(pair)}
+        """At each moderator's usual probe points in turn, with the others typical."""
+        typical = {name: self.probes.typical(name) for name in self.moderators(pair)}
+        points = [typical | {name: value} for name in typical for value in self.probes.by_rule(name, "sd")]
 
-        def effect(case: Case) -> Contrast:
+        def effect(case: Case, point: Point) -> Contrast:
             after, before = (self.mean(case, point, (end, (), None)) for end in (case.x1, case.x0))
             return contrast([(1.0, after), (-1.0, before)], "difference")
 
-        for case in self._quiet_cases(pair):
-            name = f"the total {self._in_words(case, {})}"
-            yield Total(name, (case.x0, case.x1), case.category, partial(effect, case))
+        for case, point in product(self._quiet_cases(pair), points or [typical]):
+            name = f"the total {self._in_words(case, point)}"
+            yield Total(name, (case.x0, case.x1), point, case.category, partial(effect, case, point))
 
     def _natural_effects(self, pair: Arrow) -> Iterator[tuple[str, Contrast]]:
         """The total indirect and the direct effect of each move, in words, at typical moderators."""
