@@ -110,3 +110,17 @@ def test_a_ratio_of_means_needs_no_more_than_positive_observed_values():
         abs(ratio["estimate"].item() - (100 + 80 * expit(1)) / (100 + 80 * expit(-1)))
         < 2.5 * ratio["se"].item()
     )
+
+
+@pytest.mark.parametrize("levels", [(0, 1), ("stayed", "moved")])
+def test_an_auxiliary_column_that_splits_the_cases_leaves_no_bias(levels):
+    rng, n = np.random.default_rng(0), 12_000
+    x, moved = rng.integers(2, size=n), rng.random(n) < 0.3
+    m = 0.5 * x + 3 * moved + rng.normal(size=n)
+    y = 0.4 * m + 2.5 * moved + rng.normal(size=n)
+    data = pd.DataFrame({"x": x, "m": m, "y": y, "a": np.take(levels, 1 * moved)})
+    data.loc[moved & (rng.random(n) < 0.7), ["m", "y"]] = np.nan
+    fit = semmed.mediate(data, x="x", m="m", y="y", missing="impute", auxiliary=["a"], imputations=10)
+    found, spread = fit.coefficients().loc["y ~ m"], 0.3 * 0.7
+    # One normal regression for both parts gives a slope eight standard errors lower.
+    assert abs(found["estimate"] - (0.4 + 2.5 * 3 * spread / (1 + 9 * spread))) < 2 * found["se"] < 0.025

@@ -2,6 +2,7 @@
 
 Causes come first, then the model's equations in causal order, then the auxiliary columns. So each of the
 model's equations is nested in a regression here, and no path or covariance is held at zero by the draws.
+An auxiliary column that splits the cases into unlike parts comes before all.
 """
 
 from collections.abc import Sequence
@@ -11,8 +12,10 @@ from math import prod
 
 import networkx as nx
 import numpy as np
+from scipy import special
 
 from semmed import limits
+from semmed.data.clusters import Clusters
 from semmed.data.kinds import Kind
 from semmed.data.sample import Sample
 from semmed.errors import DataError, quoted
@@ -98,7 +101,30 @@ def _in_order(model: Model, sample: Sample, auxiliary: Sequence[str]) -> list[Va
     causal = nx.lexicographical_topological_sort(model.graph, lambda name: (name not in model.measures, name))
     found = [_variable(name, model, sample) for name in causal if name in model.observed]
     found.sort(key=lambda v: 2 if model.is_endogenous((v.name,)) else np.isnan(v.values).any())
-    return found + [_variable(name, model, sample) for name in auxiliary]
+    helpers = [_variable(name, model, sample) for name in auxiliary]
+    first = [helper.name for helper in helpers if _splits(helper, found)]
+    return [v for v in helpers if v.name in first] + found + [v for v in helpers if v.name not in first]
+
+
+def _splits(helper: Variable, variables: Sequence[Variable]) -> bool:
+    """Whether a complete auxiliary column's levels differ much in a variable, and in how often it is missing.
+
+    That variable is then a mixture, which one normal regression would fill with too few values of one part.
+    """
+    if helper.levels is None or np.isnan(helper.values).any():
+        return False
+
+    def explains(levels: np.ndarray, values: np.ndarray, least: float) -> bool:
+        groups = Clusters(np.unique(levels, return_inverse=True)[1])
+        by_chance = special.chdtri(max(len(groups) - 1, 1), 1e-3) / len(values)
+        return bool(np.var(groups.means(values)) > max(least, by_chance) * np.var(values))
+
+    for variable in (v for v in variables if v.regression is None):
+        gaps = np.isnan(variable.values)
+        is_missed_unevenly = explains(helper.values, 1.0 * gaps, 0.02)
+        if is_missed_unevenly and explains(helper.values[~gaps], variable.values[~gaps], 0.05):
+            return True
+    return False
 
 
 class Factors:
