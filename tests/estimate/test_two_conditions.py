@@ -1,5 +1,6 @@
 """`repeated`, against the regressions of Montoya and Hayes (2017) in statsmodels."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import close, lavaan, ols, refused
+from support import close, lavaan, ols, refused, said
 
 import semmed
 from semmed.cli.main import main
@@ -251,3 +252,15 @@ def test_every_test_is_simulated_from_a_pilot():
 def test_bad_input_is_named(options, message):
     with refused(message):
         semmed.repeated(people(), **{"m": M, "y": Y} | options)
+
+
+@pytest.mark.parametrize(("slopes", "is_steep"), [((0.1, 0.7), True), ((0.4, 0.45), False)])
+def test_a_steep_slope_on_the_mean_is_warned_of_with_what_it_costs(slopes, is_steep):
+    rng = np.random.default_rng(0)
+    m = rng.normal(size=(1000, 1)) + rng.normal([-0.25, 0.25], 0.5, (1000, 2))
+    data = pd.DataFrame(np.hstack([m, slopes * m + rng.normal(0, 0.4, m.shape)]), columns=[*"abcd"])
+    fit, messages = said(semmed.repeated, data, m=("a", "b"), y=("c", "d"), boot=3000)
+    assert len(messages) == is_steep
+    resampled = fit.direct(method="percentile")["se"].item() / fit.direct()["se"].item()
+    stated = re.search(r"'[^']+ ~ condition' should be ([\d.]+) times", messages[0])[1] if is_steep else 1
+    close(float(stated), resampled, 0.02)
