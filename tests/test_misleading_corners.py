@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from support import warns
+from support import said, warns
 
 import semmed
 
@@ -82,3 +82,11 @@ def test_written_products_and_groups_of_many_clusters_raise_no_alarm():
     syntax = "m ~ x + g + arm + kind + x:g + x:arm + g:arm + x:g:arm + x:kind + z; y ~ m + w + w:w"
     with warnings.catch_warnings(action="error"):
         assert semmed.fit(syntax, data, cluster="site").n == len(data)
+
+
+@pytest.mark.parametrize(("x", "other"), [("first", "second"), ("second", "first")])
+def test_helmert_codes_made_by_hand_are_no_product(x, other):
+    rng, level = np.random.default_rng(0), np.arange(300) % 3
+    data = pd.DataFrame(rng.normal(size=(300, 2)), columns=["m", "y"])
+    data = data.assign(first=np.take([-2 / 3, 1 / 3, 1 / 3], level), second=np.take([0, -0.5, 0.5], level))
+    assert not said(semmed.mediate, data, x=x, m="m", y="y", covariates=[other])[1]

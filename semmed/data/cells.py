@@ -123,6 +123,11 @@ class Cells:
         """The decimal mark, if the cells admit only one."""
         return next(iter(self.readings)) if len(self.readings) == 1 else None
 
+    @property
+    def is_truth(self) -> bool:
+        """Whether the words are true and false, which count as 1 and 0."""
+        return bool(self.words) and all(word.lower() in _TRUTH for word in self.words)
+
     def text(self) -> np.ndarray:
         found = np.array([None if np.isnan(value) else f"{value:.15g}" for value in self.known], object)
         found[self.is_text] = self.words
@@ -138,7 +143,7 @@ class Cells:
         if self.first_time is not None:
             return self._fault(self.first_time, f"is a date, time or duration, not a number. {TIME_ADVICE}")
         values = self.known.copy()
-        if self.words and all(word.lower() in _TRUTH for word in self.words):
+        if self.is_truth:
             values[self.is_text] = [_TRUTH[word.lower()] for word in self.words]
         elif self.words:
             point = given or self.proven_point

@@ -118,6 +118,16 @@ def read_column(
     return Column(values, None, labels)
 
 
+def holds_truths(frame: pd.DataFrame, place: int) -> bool:
+    """Whether a column's 1 and 0 were given as true and false."""
+    series = frame.iloc[:, place]
+    if str(frame.columns[place]) in frame.attrs.get("truths", ()) or types.is_bool_dtype(series.dtype):
+        return True
+    if types.is_numeric_dtype(series.dtype) or isinstance(series.dtype, pd.CategoricalDtype):
+        return False
+    return Cells([str(cell) for cell in series.dropna().unique()]).is_truth
+
+
 def _text_categories(cells: Cells, labels: dict[Any, str]) -> Column:
     text = cells.text()
     levels = sorted(set(text) - {None})

@@ -11,7 +11,7 @@ import pandas as pd
 from semmed.arguments import names as as_names
 from semmed.data import weighted
 from semmed.data.cells import own_marks
-from semmed.data.columns import Column, as_frame, level_names, read_column
+from semmed.data.columns import Column, as_frame, holds_truths, level_names, read_column
 from semmed.data.files.matrices import covariance_of
 from semmed.data.files.reader import read_table
 from semmed.data.gaps import rows_to_keep
@@ -168,6 +168,7 @@ def from_rows(
         missing_marks={
             name: marks for name, i in places.items() if (marks := own_marks(na_values, header[i]))
         },
+        truths=tuple(header[place] for place in places.values() if holds_truths(frame, place)),
         rows=np.flatnonzero(keep),
         n_read=len(keep),
         missing=missing,

@@ -119,6 +119,8 @@ def _is_product(column: np.ndarray, one: np.ndarray, other: np.ndarray) -> bool:
     weights, _, rank, _ = np.linalg.lstsq(design, column, rcond=1e-9)
     if len(np.unique(design, axis=0)) <= rank:
         # So few cells fit any column, as with the codes of one nominal variable: ask for the very product.
+        if np.array_equal(one, other):
+            return False  # the square of one Helmert code is the code before it
         forms = [form for form in (one * other, a * b, a * other, one * b) if form.std() > 0]
         return any(np.corrcoef(column, form)[0, 1] > 0.999 for form in forms)
     slopes = (

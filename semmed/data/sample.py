@@ -38,6 +38,7 @@ class Sample:
     path: str | None = None
     sources: dict[str, str] = field(default_factory=dict)  # the data's own name of each column used
     missing_marks: dict[str, list[Any]] = field(default_factory=dict)
+    truths: tuple[str, ...] = ()  # the sources whose 1 and 0 were written as true and false
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the places of the rows kept
     n_read: int = 0
     missing: str = "listwise"

@@ -16,7 +16,7 @@ from semmed.effects.intervention import Intervention
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, warn
 from semmed.model import paths
-from semmed.model.parameters import Term, without
+from semmed.model.parameters import Model, Term, without
 from semmed.model.paths import Arrow, Path, path_name
 
 
@@ -43,6 +43,15 @@ class Estimand:
         """Its name, with the category of an ordered outcome."""
         category = self.columns.get("category")
         return self.name if category is None else f"{self.name} for {self.outcome} = {category}"
+
+
+def _warn_of_loadings(model: Model, x: str, y: str) -> None:
+    for latent, indicator in paths.loadings_between(model, x, y)[:1]:
+        warn(
+            f"'{x}' also reaches '{y}' through the loading '{latent} =~ {indicator}'. Paths run along "
+            "regressions only, so the total effects leave that route out. Label the parameters on it, and "
+            "define the sum with :=."
+        )
 
 
 class PathTracer:
@@ -106,6 +115,8 @@ class PathTracer:
         pairs, found = self.pairs(x, y), []
         for pair in pairs:
             graph = paths.between(self.model, *pair)
+            if graph:
+                _warn_of_loadings(self.model, *pair)
             arrows = [(u, v) for v in nx.topological_sort(graph) for u in graph.predecessors(v)]
             arrows = [arrow for arrow in arrows if direct or arrow != pair]
             for cause in self._causes(pair[0], x) if arrows else ():

@@ -5,12 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from semmed.effects.effect import ZERO, Effect, applied
 from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.kappa import fitted_region, preacher_kelley
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
+from semmed.estimate.estimates import Estimates
 from semmed.model.paired import is_condition
 
 RATIOS = ("proportion_mediated", "ratio_to_direct")
@@ -66,9 +68,17 @@ def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
 
 def _ratio(tracer: PathTracer, part: Estimand, whole: Estimand, point: Point) -> Effect:
     """A divisor that constraints hold at zero is zero, whatever rounding leaves of it."""
-    divisor, estimates = whole.at(point), tracer.slopes.estimates
+    dividend, divisor, estimates = part.at(point), whole.at(point), tracer.slopes.estimates
+    if divisor.support and dividend.support == divisor.support and _are_alike(dividend, divisor, estimates):
+        return Effect(offset=1.0)
     is_held = tracer.model.constraints and divisor.is_held(estimates)
-    return part.at(point) / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+    return dividend / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+
+
+def _are_alike(one: Effect, other: Effect, estimates: Estimates) -> bool:
+    """Whether they are one function of the estimates, as an only path and the total effect are."""
+    nearby = estimates.values[:, None] + np.random.default_rng(0).normal(size=(len(estimates.values), 3))
+    return np.allclose(one(nearby), other(nearby), rtol=1e-12, atol=0)
 
 
 def _proportion(tracer: PathTracer, path: Estimand) -> Estimand | str:

@@ -61,6 +61,13 @@ def between(model: Model, x: str, y: str) -> nx.DiGraph:
     return nx.DiGraph(edge for edge in model.arrows.edges if inside.issuperset(edge))
 
 
+def loadings_between(model: Model, x: str, y: str) -> list[Arrow]:
+    """The loadings that lie on some route from x to y."""
+    graph = model.graph
+    inside = (nx.descendants(graph, x) | {x}) & (nx.ancestors(graph, y) | {y})
+    return [(u, v) for u, v, kind in graph.edges(data="kind") if kind == "loading" and {u, v} <= inside]
+
+
 def indirect_paths(model: Model, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> list[Path]:
     """The paths with a mediator. `through` gives all the mediators of one path, in order."""
     found: list[Path] = []

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, numbered, ols, refused, simulated, warns, with_indicators
+from support import close, numbered, ols, refused, said, simulated, warns, with_indicators
 
 import semmed
 from semmed.estimate.choice import Batches
@@ -211,3 +211,13 @@ def test_levels_may_come_as_an_array(kind):
     ]
     with refused("no level"):
         fit.indirect(at={"group": ["low", pd.NA]})
+
+
+def test_a_route_through_a_loading_is_warned_of_and_can_be_defined():
+    data = simulated()
+    model = "change =~ 1*m2; m2 ~ 1*m; m2 ~~ 0*m2; change ~ x + own*m; y ~ change + m; whole := 1 + own"
+    fit = semmed.fit(model, data)
+    with warns("'m' also reaches 'm2' through the loading 'change =~ m2'.*define the sum with :="):
+        fit.total("m", "m2", method="delta1")
+    close(fit.defined(method="delta1")["estimate"], ols("m2 ~ x + m", data).params["m"], 1e-5)
+    assert not said(fit.total, "x", "y", method="delta1")[1]

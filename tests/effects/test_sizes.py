@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import close, numbered, ols, refused, simulated, warns
+from support import close, numbered, ols, refused, said, simulated, warns
 
 import semmed
 
@@ -264,3 +264,10 @@ def test_a_negative_share_of_variance_is_explained():
     table = numbered(0, simulated().assign(y=lambda d: d["y"] - 0.85 * d["x"]), boot=100).effect_sizes()
     assert table.loc["r2_mediated", "estimate"] < 0
     assert table.loc["r2_mediated", "note"] == "Negative under suppression, so no share of variance."
+
+
+@pytest.mark.parametrize("model", ["m ~ x; y ~ m", "m ~ x; y ~ m + 0*x"])
+def test_an_only_path_carries_all_of_the_total(model):
+    table, messages = said(semmed.fit(model, simulated(), boot=200).effect_sizes)
+    assert table.loc["proportion_mediated", ["estimate", "lower", "upper"]].tolist() == [1, 1, 1]
+    assert not [own for own in messages if "Fewer than" in own]

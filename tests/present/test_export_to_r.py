@@ -1,6 +1,8 @@
 """`to_lavaan()` in real R, read with `readLines` as the manual says. These skip without R."""
 
 import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,7 +107,21 @@ def latent_cause_in_syntax(data):
     return data, semmed.fit("C =~ c_1 + c_2 + c_3; m ~ x + w + x:w + C; y ~ x + m + C", data, boot=0)
 
 
+def true_and_false(data):
+    data = data.assign(w=data["w"] > 4, c=(data["c"] > 0).astype(str), site=data["site"] > 10)
+    return data, numbered(2, data, covariates=["c", "site"], categorical=["site"], boot=0)
+
+
+def true_and_false_in_a_file(data):
+    data = data.assign(x=data["x"] > 2)
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(path := Path(folder, "d.csv"), index=False)
+        return data, numbered(0, path, boot=0)
+
+
 CASES = [
+    true_and_false,
+    true_and_false_in_a_file,
     plain,
     dropped_rows,
     gaps,

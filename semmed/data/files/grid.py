@@ -156,9 +156,11 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
 
     found: dict[int, Any] = {}
     proven: set[str | None] = set()
+    truths = []
     for place in range(len(names)):
         column = cells(place)
         proven.add(column.proven_point)
+        truths += [names[place]] * column.is_truth
         found[place] = column.numbers(reading.decimal, None, doubt_points=True)
     proven.discard(None)
     faults = {}
@@ -180,4 +182,6 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
     frame = pd.DataFrame({place: found[place] for place in kept}).set_axis([names[i] for i in kept], axis=1)
     if faults:
         frame.attrs["faults"] = faults
+    if truths:
+        frame.attrs["truths"] = truths
     return frame

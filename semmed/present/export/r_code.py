@@ -70,6 +70,9 @@ def preparation(
         yield from textwrap.wrap(f"d = d[-{vector(dropped)}, ]", 100, subsequent_indent="  ")
     if any(source != source.strip() for source in sample.sources.values()):
         yield "names(d) = trimws(names(d))"  # as read.csv may have done already
+    for source in (_quoted_column(name.strip()) for name in sample.truths):
+        # R reads True and False, as pandas writes them, as text.
+        yield f'{source} = c(FALSE, TRUE)[match(toupper(trimws({source})), c("FALSE", "TRUE"))]'
     numbers = []
     for name in observed:
         source = _quoted_column(sample.sources[name].strip())
