@@ -11,6 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from semmed import limits
+from semmed.data import spellings
 from semmed.data.cells import TIME_ADVICE, Cells, Fault, infinite, without_codes
 from semmed.data.names import folded
 from semmed.errors import DataError, quoted, warn
@@ -110,8 +111,9 @@ def read_column(
             message if cell == "inf" else infinite(name, frame.index[np.argmax(np.isinf(values))])
         )
     if categorical:
-        codes, levels = pd.factorize(values, sort=True)
-        return _categories(codes, [int(v) if v % 1 == 0 else float(v) for v in levels], labels)
+        if pair := frame.attrs.get("merged", {}).get(name):
+            spellings.warn_of_merged(name, pair)
+        return _categories(*spellings.coded(name, series, values), labels)
     if name in frame.attrs.get("nominal", ()):
         _warn_of_nominal_codes(name, values, labels)
     _warn_of_missing_codes(name, values)

@@ -12,6 +12,7 @@ from semmed.data.cells import Cells, Fault, infinite, own_marks
 from semmed.data.files.delimited import SPACES, Row
 from semmed.data.files.header import GAP, cell_name, header_place, stands_over_numbers, survey_rows
 from semmed.data.names import folded
+from semmed.data.spellings import lookalikes
 from semmed.errors import DataError, listing, warn
 
 _HEAD_ROWS = 100
@@ -156,12 +157,21 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
 
     found: dict[int, Any] = {}
     proven: set[str | None] = set()
-    truths = []
+    truths, merged = [], {}
+
+    def kept(place: int, column: Cells, values: Any) -> Any:
+        """The numbers; or the text, if they would make one of two long ids."""
+        if not isinstance(values, np.ndarray) or column.is_truth:
+            return values
+        if (pair := lookalikes(column.words, values[column.is_text].tolist())) and not pair.are_long:
+            merged[names[place]] = pair.one, pair.other
+        return None if pair and pair.are_long else values
+
     for place in range(len(names)):
         column = cells(place)
         proven.add(column.proven_point)
         truths += [names[place]] * column.is_truth
-        found[place] = column.numbers(reading.decimal, None, doubt_points=True)
+        found[place] = kept(place, column, column.numbers(reading.decimal, None, doubt_points=True))
     proven.discard(None)
     faults = {}
     for place in [place for place, values in found.items() if not isinstance(values, np.ndarray)]:
@@ -174,14 +184,13 @@ def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: 
         values = column.numbers(reading.decimal, likely, doubt_points=reading.sep == ";" or "," in proven)
         if isinstance(values, Fault):
             faults[names[place]] = values.cell, values.message(names[place], numbers[values.place])
+        values = kept(place, column, values)
         found[place] = values if isinstance(values, np.ndarray) else column.text()
     for place, values in found.items():
         if values.dtype == float and np.isinf(values).any():
             faults[names[place]] = "inf", infinite(names[place], numbers[np.argmax(np.isinf(values))])
-    kept = [i for i, values in found.items() if names[i] != f"column {i + 1}" or pd.notna(values).any()]
-    frame = pd.DataFrame({place: found[place] for place in kept}).set_axis([names[i] for i in kept], axis=1)
-    if faults:
-        frame.attrs["faults"] = faults
-    if truths:
-        frame.attrs["truths"] = truths
+    used = [i for i, values in found.items() if names[i] != f"column {i + 1}" or pd.notna(values).any()]
+    frame = pd.DataFrame({place: found[place] for place in used}).set_axis([names[i] for i in used], axis=1)
+    remarks = {"faults": faults, "truths": truths, "merged": merged}
+    frame.attrs = {key: own for key, own in remarks.items() if own}
     return frame
