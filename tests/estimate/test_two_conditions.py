@@ -262,5 +262,21 @@ def test_a_steep_slope_on_the_mean_is_warned_of_with_what_it_costs(slopes, is_st
     fit, messages = said(semmed.repeated, data, m=("a", "b"), y=("c", "d"), boot=3000)
     assert len(messages) == is_steep
     resampled = fit.direct(method="percentile")["se"].item() / fit.direct()["se"].item()
-    stated = re.search(r"'[^']+ ~ condition' should be ([\d.]+) times", messages[0])[1] if is_steep else 1
+    stated = (
+        re.search(r"'[^']+ ~ condition' should be ([\d.]+) times as large", messages[0])[1] if is_steep else 1
+    )
     close(float(stated), resampled, 0.02)
+
+
+@pytest.mark.parametrize("spread", [0.25, 1.3])
+def test_a_total_effects_error_is_warned_of_where_the_mediator_spreads_unequally(spread):
+    rng = np.random.default_rng(1)
+    first = rng.normal(3, 0.6, 5000)
+    second = 3.5 + 0.5 * (first - 3) + rng.normal(0, spread, 5000)
+    data = pd.DataFrame({"a": first, "b": second, "c": 0.3 * first, "d": 0.7 * second})
+    data[["c", "d"]] += rng.normal(0, 0.5, (5000, 2))
+    fit, messages = said(semmed.repeated, data, m=("a", "b"), y=("c", "d"))
+    ratio = stats.sem(data["d"] - data["c"]) / fit.total(method="delta1")["se"].item()
+    assert [f"the total effect should be {ratio:.2f} times" in own for own in messages] == [True] * (
+        spread > 1
+    )

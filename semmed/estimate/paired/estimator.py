@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from semmed.data.sample import Sample
-from semmed.errors import warn
+from semmed.errors import listing, warn
 from semmed.estimate.estimates import Key, covariance_key, unexplained_key
 from semmed.estimate.estimator import Estimator, Refits, Settings, parameter_table
 from semmed.estimate.linalg import square_root
 from semmed.estimate.normal.estimator import NormalEstimator
-from semmed.estimate.paired.centring import centre_anew
+from semmed.estimate.paired.centring import centre_anew, error_ratios
 from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import Given, Weights, of_rows
 from semmed.estimate.sandwich import meat
@@ -21,7 +21,7 @@ from semmed.model.paired import PairedRoles, as_regression
 from semmed.model.parameters import CONSTANT, Model, Parameter
 
 _CHUNK_CELLS = 4_000_000
-_ERROR_THAT_MATTERS = 1.1  # a test at .05 then rejects 7.5% of true hypotheses
+_MATTERS = 1.1  # a test at .05 then rejects 7.5% of true hypotheses
 
 
 class PairedEstimator(Estimator):
@@ -125,22 +125,14 @@ class PairedEstimator(Estimator):
             self._warn_of_uncertain_centres()
 
     def _warn_of_uncertain_centres(self) -> None:
-        """A steep slope on a mediator's mean passes the error of that mean's centre on to the condition's."""
-        estimates, sample, x = self.estimates, self.sample, self.roles.x
-        for target, slopes in self.partable.model.equations.items():
-            on_means = [p for p in slopes if p.rhs[0] in self.roles.covariates]
-            if not on_means:
-                continue
-            weights = estimates.values[[estimates.index[p.key] for p in on_means]]
-            passed_on = weights @ [sample.columns[p.rhs[0]] for p in on_means]
-            omitted = meat(sample.design, partial(np.take, passed_on[None] / sample.n, axis=1), 1).item()
-            own = np.sum(estimates.root[estimates.index[Parameter((target,), "~", (x,)).key]] ** 2)
-            if own and (ratio := np.sqrt(1 + omitted / own)) > _ERROR_THAT_MATTERS:
-                warn(
-                    f"The normal-theory standard error of '{target} ~ {x}' should be {ratio:.2f} times as "
-                    "large: it takes the centre of the mediator's mean as known, and the slope on that mean "
-                    "is steep. Its t test rejects too often. Use method='percentile', which centres anew."
-                )
+        """A slope on a mediator's mean passes the error of that mean's centre on to the condition's."""
+        ratios = error_ratios(self.estimates, self.partable.model, self.roles, self.sample)
+        found = [f"that of {name} should be {r:.2f} times as large" for name, r in ratios if r > _MATTERS]
+        if found:
+            warn(
+                "Normal-theory and Monte Carlo errors take the centre of a mediator's mean as known, which "
+                f"matters here: {listing(found)}. Use method='percentile', which centres anew."
+            )
 
     def prepare_refits(self) -> None:
         self.inner.prepare_refits()
