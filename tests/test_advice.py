@@ -14,7 +14,7 @@ ROLES = {"x": "x", "m": "m", "y": "y"}
 
 
 def refusal(function, *arguments, **options):
-    with pytest.raises(semmed.SemmedError) as caught:
+    with refused(None) as caught:
         function(*arguments, **options)
     return str(caught.value)
 
@@ -141,3 +141,16 @@ def test_a_pilot_says_what_its_simulation_leaves_out():
     data, latent = with_indicators(DATA, ["m"])
     with refused("leave `reliability` out"):
         semmed.power(semmed.mediate(data, **ROLES | {"m": "M"}, latent=latent), n=50)
+
+
+def test_a_multilevel_pilot_is_restated_by_its_variances_within_clusters():
+    pilot = semmed.multilevel(DATA, **ROLES, cluster="site")
+    assert "residuals within clusters" in refusal(semmed.power, pilot, n=40)
+    rng = np.random.default_rng(0)
+    e, u = rng.normal(size=(2, 4000, 40 * 4))  # deviations from the clusters' means have 4 df in each
+    b = 0.15 + (e * u).sum(axis=1) * np.sqrt(0.8) / (e * e).sum(axis=1)
+    expected = np.mean(np.abs(b) * np.sqrt((e * e).sum(axis=1) / 0.8) > 1.96)
+    stated = {"a1": 0.5, "b1": 0.15, "y ~~ y": 0.8}
+    icc = {"x": 0.2, "m": 0.2, "y": 0.6}
+    found = semmed.power(stated, n=40, cluster_size=5, icc=icc, test="joint", reps=200)["power"].item()
+    assert abs(found - expected) < 0.1

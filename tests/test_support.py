@@ -26,7 +26,7 @@ OPTIONS = {
     "engine=semopy": {"engine": "semopy", "boot": 40},
     **{f"se={se}": {"se": se} for se in ("ols", "hc0", "hc1", "hc2", "hc3")},
 }
-CHANGES_MODEL = {"products", "latent", "reliability", "constraints"}
+CHANGES_MODEL = {"products", "latent", "reliability", "constraints", "sensitivity"}
 ENDS = {"x": "x", "y": "y"}
 
 

@@ -265,9 +265,10 @@ def _population(coefficients: Any, model: Any, target: Target, design: Design) -
             raise OptionError("With `repeated`, the pilot must be fitted by `semmed.repeated`.")
         if fitted.multilevel or isinstance(fitted, TwoLevels):
             raise OptionError(
-                "A multilevel fit cannot serve as a pilot. State its slopes and each variance, within plus "
-                "between, as `coefficients`, as in {'a1': 0.4, 'x ~~ x': 2, 'm ~~ m': 1.3}: those left out "
-                "are 1. Take `cluster_size`, `icc` and `random` from its summary."
+                "A multilevel fit cannot serve as a pilot. State its slopes, and the variances of the cause "
+                "and the residuals within clusters, as `coefficients`, as in {'a1': 0.4, 'x ~~ x': 2, "
+                "'m ~~ m': 1.3}: those left out are 1. Give as `icc` the share of each that lies between "
+                "clusters, and take `cluster_size` and `random` from its summary."
             )
         if model != 0 or two_groups:
             raise OptionError(

@@ -1,6 +1,6 @@
 """The counterfactual reading of mediation: decomposition of the total effect, and sensitivity."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import sqrt
 from typing import Any
@@ -11,9 +11,9 @@ from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.integration.change import controlled
 from semmed.effects.probes import Probes
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError, quoted
+from semmed.errors import ModelError, quoted, warn
 from semmed.estimate.estimates import unexplained_key
-from semmed.model.parameters import canonical, term_name
+from semmed.model.parameters import Parameter, canonical, term_name
 
 
 def _one_pair(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
@@ -78,7 +78,7 @@ def decomposition(
 class Sensitivity:
     """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010)."""
 
-    def __init__(self, tracer: PathTracer, paths: list[Estimand]) -> None:
+    def __init__(self, tracer: PathTracer, paths: list[Estimand], tied: Sequence[Parameter]) -> None:
         self.slopes, model = tracer.slopes, tracer.model
         _, mediators, self.y = _one_pair(paths, "sensitivity analysis")
         if len(mediators) > 1:
@@ -100,7 +100,23 @@ class Sensitivity:
                 f"'{self.y}' too. "
                 f"Add {quoted(map(term_name, absent))} there."
             )
+        self._check_free(tied)
         self.noise_ratio = (self.slopes.residual_variance(self.y) / self._unexplained()) ** 0.5
+
+    def _check_free(self, tied: Sequence[Parameter]) -> None:
+        """The formula mends the outcome's plain regression. What is equal in truth is not so in that one."""
+        own = [p for p in tied if p.op == "~" and p.lhs == (self.y,)]
+        fixed = [p for p in self.slopes.model.equations[self.y] if self.m in p.rhs and p.value is not None]
+        if held := [p.name for p in own + fixed if p.is_slope]:
+            raise ModelError(
+                f"The sensitivity analysis needs the slopes of '{self.y}' free, since a confounder changes "
+                f"each by another amount. Free {quoted(dict.fromkeys(held))}, in groups with `group_partial`."
+            )
+        if own:
+            warn(
+                f"The sensitivity analysis is only rough while '{own[0].name}' is held equal, since a "
+                "confounder changes that intercept. Free it, in groups with `group_partial`."
+            )
 
     def _unexplained(self) -> Effect:
         """The variance of the part of M's residual that Y's other predictors do not explain."""

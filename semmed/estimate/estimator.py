@@ -1,6 +1,7 @@
 """The Estimator: all that the rest of semmed knows of a fitted model."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -104,6 +105,12 @@ class Block:
     index: dict[Key, int]
     occasions: "Occasions | None" = None
 
+    def shared(self, blocks: Sequence["Block"]) -> list[Parameter]:
+        """Its parameters that are held equal to one of another block."""
+        labels = {p.label for other in blocks if other is not self for p in other.partable.reported}
+        reported = self.partable.reported
+        return [p for p in reported if (p.label in labels if p.label else is_held_equal(self.model, p))]
+
 
 @dataclass(frozen=True)
 class Occasions:
@@ -204,19 +211,17 @@ class Estimator(ABC):
         if (design := self.sample.design).is_survey:
             self.methods += ("survey",)
             df = np.full_like(self.estimates.df, design.df)
-            labels = [{p.label for p in block.partable.reported if p.label} for block in self.blocks]
             for group, block in zip(self.sample.groups, self.blocks, strict=False):
-                shared = {
-                    block.index[p.key]
-                    for p in block.partable.reported
-                    if (
-                        sum(p.label in own for own in labels) > 1
-                        if p.label
-                        else is_held_equal(block.model, p)
-                    )
-                }
+                shared = {block.index[p.key] for p in block.shared(self.blocks)}
                 df[list(set(block.index.values()) - shared)] = design.df_within(group.rows)
             self.estimates = replace(self.estimates, df=df)
+
+    def tied(self) -> list[Parameter]:
+        """The free parameters that share a label or stand in a constraint."""
+        reported = self.partable.reported
+        counts = Counter[str | None](p.label for p in reported if p.label)
+        constrained = self.model.constrained_labels
+        return [p for p in reported if p.value is None and (counts[p.label] > 1 or p.label in constrained)]
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
         """Of the observed and latent variables, in the data's units."""

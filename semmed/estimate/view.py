@@ -8,7 +8,7 @@ import pandas as pd
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimator import Estimator, Refits
 from semmed.estimate.resampling.weights import Weights
-from semmed.model.parameters import Model
+from semmed.model.parameters import Model, Parameter
 
 
 class BlockView(Estimator):
@@ -33,6 +33,9 @@ class BlockView(Estimator):
 
     def fit_indices(self) -> pd.Series:
         return self.whole.fit_indices()
+
+    def tied(self) -> list[Parameter]:
+        return super().tied() + [p for p in self.block.shared(self.whole.blocks) if p.value is None]
 
     def note(self) -> str:
         return self.whole.note()

@@ -25,9 +25,12 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
         )
     scopes = [estimator.likelihood_scope() for estimator in estimators]
     if odd := frozenset.union(*(scope.variables ^ scopes[0].variables for scope in scopes)):
+        way_out = "Keep each variable in every model, and fix its paths at 0."
+        if len({(e.partable.model.fixed_x, e.sample.missing) for e in estimators}) > 1:
+            way_out = "Give all the same `fixed_x` and `missing`, which decide whether causes are explained."
         raise ModelError(
             f"The fits do not explain the same variables, so their likelihoods cannot be compared: see "
-            f"{quoted(sorted(odd))}. Keep each variable in every model, and fix its paths at 0."
+            f"{quoted(sorted(odd))}. {way_out}"
         )
     order = np.argsort([-scope.parameters for scope in scopes], kind="stable")
     indices = pd.DataFrame([estimators[i].fit_indices() for i in order], index=[names[i] for i in order])
@@ -103,6 +106,18 @@ def _check_same_rows(first: Estimator, other: Estimator) -> None:
     weights = [1.0 if own.design.weights is None else own.design.weights for own in (one, two)]
     if not np.allclose(weights[0], weights[1]):
         raise DataError("The fits have different weights, so they cannot be compared. Give both the same.")
+    if first.settings.estimator == "mlr" or first.model.ordered or first.models_clusters:
+        # Otherwise the test ignores the design, and says so.
+        parts = [
+            pd.factorize(labels)[0]
+            for own in (one.design, two.design)
+            for labels in (own.unit, own.stratum[own.unit])
+        ]
+        if not np.array_equal(parts[:2], parts[2:]):
+            raise DataError(
+                "The fits have different clusters or strata, so they cannot be compared. Give both the same "
+                "`cluster` and `strata`."
+            )
 
 
 def _same_rows(one: Sample, two: Sample, first: Estimator) -> bool:

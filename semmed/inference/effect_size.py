@@ -109,7 +109,7 @@ def decomposition(
             rows.append(heading(part, point) | analysis.infer(effect, own, level) | {"method": own})
             index.append(name)
     if sums:
-        warn(f"{listing(sums)} are no single products, so their intervals are by method='montecarlo'.")
+        warn(f"An effect that is no single product has its interval by method='montecarlo': {listing(sums)}.")
     return frame(rows, index)
 
 
@@ -120,7 +120,7 @@ def sensitivity(
     values = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
     if not values or max(map(abs, values)) >= 1:
         raise OptionError("`rho` needs one or more correlations that lie strictly between -1 and 1.")
-    confounded = causal.Sensitivity(analysis.tracer, paths)
+    confounded = causal.Sensitivity(analysis.tracer, paths, analysis.estimator.tied())
     cases = analysis.cases(paths, at)
     limits.PROBE_POINTS.check(len(cases) * len(values))
     return frame(

@@ -8,7 +8,7 @@ import networkx as nx
 from semmed import limits
 from semmed.errors import ModelError, quoted
 from semmed.model.levels import TwoLevels
-from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical, values_of_labels
 
 Pair = tuple[Term, Term]
 
@@ -244,11 +244,7 @@ def _marker_loading(model: Model, factor: str) -> float:
 
 
 def _with_shared_values(parameters: list[Parameter]) -> list[Parameter]:
-    """A label that is fixed in one place is fixed in all."""
-    values: dict[str | None, float] = {}
-    for p in parameters:
-        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
-            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    values = values_of_labels(parameters)
     return [replace(p, value=values.get(p.label, p.value)) for p in parameters]
 
 

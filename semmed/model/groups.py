@@ -8,7 +8,7 @@ from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.model.categories import Category, expanded
 from semmed.model.defaults import ParameterTable
 from semmed.model.families import threshold_key
-from semmed.model.parameters import CONSTANT, Model, Parameter, Term
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term, values_of_labels
 
 EQUALITIES = (
     "loadings",
@@ -159,10 +159,7 @@ def side_by_side(groups: Sequence[Sequence[Parameter]]) -> list[Parameter]:
 
 def sharing_values(models: Sequence[Model], partables: Sequence[ParameterTable]) -> list[Model]:
     """A label that is fixed in one group is fixed in all."""
-    values: dict[str, float] = {}
-    for p in (p for partable in partables for p in partable.reported):
-        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
-            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    values = values_of_labels(p for partable in partables for p in partable.reported)
 
     def shared(p: Parameter) -> Parameter:
         return replace(p, value=values[p.label], freed=False) if p.label in values else p

@@ -10,7 +10,7 @@ from semmed.arguments import names
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.families import threshold_key
-from semmed.model.parameters import CONSTANT, Model, Parameter, canonical, term_name
+from semmed.model.parameters import CONSTANT, Model, Parameter, canonical, term_name, values_of_labels
 
 
 def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Model:
@@ -75,9 +75,6 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
     ]
     first = next((i for i, p in enumerate(reported) if p.op == "~~"), len(reported))
     reported[first:first] = [stated.get(key, Parameter(*key)) for key in keys]
-    values: dict[str | None, float] = {}
-    for p in reported:
-        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
-            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    values = values_of_labels(reported)
     reported = [replace(p, value=values.get(p.label, p.value)) for p in reported]
     return replace(plain, model=model, reported=tuple(reported))

@@ -1,6 +1,6 @@
 """The Model: the parameters that the user states, and their graph."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from semmed.errors import ModelError
 from semmed.model.families import Family
 
 Term = tuple[str, ...]
@@ -199,6 +200,14 @@ class Model:
         sides = [e for _, e in self.definitions] + [side for pair in self.constraints for side in pair]
         return {name for expression in sides for name in expression.names()}
 
+    @cached_property
+    def constrained_labels(self) -> set[str]:
+        """The names that constraints use, themselves or through definitions."""
+        names = {name for pair in self.constraints for side in pair for name in side.names()}
+        for _ in self.definitions:
+            names |= {name for label, own in self.definitions if label in names for name in own.names()}
+        return names
+
     @property
     def states_means(self) -> bool:
         """Whether the user wrote an intercept. A numbered model only labels its own."""
@@ -209,3 +218,12 @@ class Model:
 
     def is_endogenous(self, term: Term) -> bool:
         return any(self.graph.in_degree(factor) for factor in term)
+
+
+def values_of_labels(parameters: Iterable[Parameter]) -> dict[str | None, float]:
+    """A label that is fixed in one place is fixed in all."""
+    values: dict[str | None, float] = {}
+    for p in parameters:
+        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
+            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    return values

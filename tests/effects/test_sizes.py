@@ -271,3 +271,9 @@ def test_an_only_path_carries_all_of_the_total(model):
     table, messages = said(semmed.fit(model, simulated(), boot=200).effect_sizes)
     assert table.loc["proportion_mediated", ["estimate", "lower", "upper"]].tolist() == [1, 1, 1]
     assert not [own for own in messages if "Fewer than" in own]
+
+
+def test_sensitivity_allows_an_equal_first_slope():
+    data = simulated(400).assign(half=np.arange(400) % 2)
+    fit = semmed.fit("m ~ c(a, a)*x; y ~ x + m", data, group="half")
+    close(fit.sensitivity(0, method="delta1")["estimate"], fit.indirect(method="delta1")["estimate"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import refused
 
 import semmed
 
@@ -62,5 +63,5 @@ def test_a_pilots_total_averages_over_its_covariates(center):
 @pytest.mark.parametrize("options", [{"effect": "total"}, {"test": "causal_steps", "through": "m"}])
 def test_a_total_that_takes_variances_is_refused(options):
     model = "m ~ a*x; k ~ x; m ~~ k; y ~ x + b*m + k + m:k + x:m:k + x:m + x:k"
-    with pytest.raises(semmed.ModelError, match="depend on variances"):
+    with refused("depend on variances"):
         planned({"a": 0.3, "b": 0.3}, model=model, **options)

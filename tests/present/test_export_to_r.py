@@ -1,5 +1,6 @@
 """`to_lavaan()` in real R, read with `readLines` as the manual says. These skip without R."""
 
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -119,7 +120,14 @@ def true_and_false_in_a_file(data):
         return data, numbered(0, path, boot=0)
 
 
+def ordered_words(data):
+    grades = pd.cut(data["y"], [-99, 4, 6, 99], labels=["never", "often", "always"])
+    data = data.assign(y=grades, x=data["x"] - 2)
+    return data, numbered(0, data, ordered=["y"], boot=0)
+
+
 CASES = [
+    ordered_words,
     true_and_false,
     true_and_false_in_a_file,
     plain,
@@ -164,3 +172,9 @@ def test_r_gives_our_numbers(in_r, case):
     close((theirs["est"].to_numpy() - ours["estimate"]) / ours["se"], 0, 2e-3)
     if case is not dropped_rows:  # ours are clustered, as the export says
         close(theirs["se"].to_numpy() / ours["se"], 1, 2e-3)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_comment_holds_an_operator_outside_quotes(case):
+    lines = [line for line in case(simulated(300))[1].to_lavaan().split("\n") if line.startswith("#")]
+    assert lines and not re.search(r"[~<>:|%]|==", re.sub('"[^"]*"', "", "".join(lines)))

@@ -5,4 +5,7 @@ from studies.groups import in_groups
 
 def fit(feature, **options):
     """One label in both groups makes a slope equal."""
-    return semmed.fit(syntax(feature), in_groups(feature), **{"group": "half"} | options)
+    own = syntax(feature)
+    if feature == "sensitivity":  # which needs the outcome's slopes free
+        own = own.replace("b*", "c(b, b2)*")
+    return semmed.fit(own, in_groups(feature), **{"group": "half"} | options)

@@ -5,19 +5,16 @@ from itertools import combinations
 
 from semmed.data.clusters import Clusters
 from semmed.data.sample import Sample
-from semmed.errors import ModelError, quoted, warn
+from semmed.errors import quoted, warn
 from semmed.estimate.estimator import parameter_table
 from semmed.model.defaults import ParameterTable, with_defaults
-from semmed.model.parameters import CONSTANT, Model, Parameter
+from semmed.model.parameters import CONSTANT, Model, Parameter, values_of_labels
 from semmed.model.writer import write_term
 
 
 def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
     plain = [parameter_table(level, sample) for level in levels]
-    values: dict[str | None, float] = {}
-    for p in (p for own in plain for p in own.reported if p.label and p.value is not None):
-        if values.setdefault(p.label, p.value or 0.0) != p.value:
-            raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
+    values = values_of_labels(p for own in plain for p in own.reported)
     found = [
         replace(own, reported=tuple(replace(p, value=values.get(p.label, p.value)) for p in own.reported))
         for own in plain

@@ -84,7 +84,7 @@ def preparation(
             if marks := sample.missing_marks.get(name):
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"
             # The words may be value labels, in whose place R has read their numbers.
-            is_coded, places = f"is.numeric({source}) || is.logical({source})", _position(source, words)
+            is_coded, places = f"any(is.numeric({source}), is.logical({source}))", _position(source, words)
             yield f"{column(names[name])} = if ({is_coded}) +{source} else {places}"
         elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
             yield f"{column(names[name])} = {_position(source, words)}"

@@ -118,7 +118,10 @@ def bands(cases: Mapping[Analysis, Sequence[EffectCurve]], given: Any) -> Axes:
 def sensitivity(
     cases: Mapping[Analysis, Sequence[tuple[Estimand, Point]]], method: str, level: float, given: Any
 ) -> Axes:
-    models = {view: Sensitivity(view.tracer, [path for path, _ in own]) for view, own in cases.items()}
+    models = {
+        view: Sensitivity(view.tracer, [path for path, _ in own], view.estimator.tied())
+        for view, own in cases.items()
+    }
     grid, rho = Grid(cases, given), np.linspace(-0.9, 0.9, 37)
     for ax, analysis, (path, point) in grid.cells:
         confounded = models[analysis]
