@@ -12,7 +12,6 @@ from semmed.present.report.wording import (
     Row,
     ends,
     figures,
-    point_in_words,
     safe,
     through,
     variable,
@@ -108,9 +107,8 @@ class _Findings:
         for curve in curves if len(curves) <= _MOST_ASIDES else ():
             q = curve.estimand
             subject = self.it(self.subject("indirect" if len(q.arrows) > 1 else "direct", q))
-            if (category := q.columns.get("category")) is not None:
-                subject += safe(f" for {q.outcome} = {category}")
-            subject += f" at {point_in_words(self.analysis, dict(curve.point))}" * bool(curve.point)
+            row = {"category": q.columns.get("category")} | {f"at_{n}": v for n, v in curve.point.items()}
+            subject = where(self.analysis, row, q.outcome) + subject
             is_linear = len(q.arrows) == 1 and not self.summary.model.families
             method = f" ({METHODS[self.summary.normal_method].title})" * (not is_linear)
             finding = safe(with_minus(prose.region_in_words(self.analysis, curve, "was")))

@@ -78,8 +78,10 @@ def _estimation(analysis: Analysis) -> str:
         errors = "based on the survey's design"
     elif sample.design.is_clustered and not (model.multilevel or isinstance(model, TwoLevels)):
         errors = f"robust to the {sample.design.n_units:,} clusters of {sample.design_columns.cluster}"
+        errors += f" ({settings.se.upper()})" * (settings.se in ("hc2", "hc3"))
     elif settings.se.startswith("hc") and named not in ("mlr", "wlsmv"):
         errors = f"robust ({settings.se.upper()})"
+    how += ", with missing values left out pair by pair" * (sample.missing == "pairwise")
     return f"Estimation was by {how}" + f", and standard errors were {errors}" * bool(errors) + "."
 
 
