@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 from structural import FAMILIES, Equation, as_fitted, families, intervened, sample, summed, syntax
+from support import close, refused, warns
 
 import semmed
 from semmed.effects.integration import contrast, quadrature, shortcut
@@ -98,13 +99,13 @@ def test_mediators_that_go_together_unstated_get_a_warning(first, way_out):
         warnings.simplefilter("error")
         fitted(equations)[1].indirect(**XY)
     equations["k"].shares = {"m": 0.7}
-    with pytest.warns(semmed.SemmedWarning, match=f"as independent.*{way_out}"):
+    with warns(f"as independent.*{way_out}"):
         fitted(equations)[1].indirect(**XY)
 
 
 def test_a_discrete_mediator_on_and_off_a_path_is_refused():
     data, fit = fitted(equations := serial("logit", "linear", "logit"), boot=0)
-    with pytest.raises(semmed.ModelError, match=r"x -> m -> y is not identified.*binary mediator 'm'"):
+    with refused(r"x -> m -> y is not identified.*binary mediator 'm'"):
         fit.indirect(**XY)
     mean = partial(intervened, as_fitted(equations, fit), rows=data)
     expected = mean(1) - mean(1, ("x", "k", "y"), 0)
@@ -279,7 +280,7 @@ def test_the_logistic_normal_integral(sd):
 def test_refusals(m, y, ask, message):
     data = sample(equations := simple(m, y), 200)
     fit = semmed.mediate(data, x="x", m="m", y="y", model=1, family=families(equations) or None)
-    with pytest.raises(semmed.SemmedError, match=message):
+    with refused(message):
         ask(fit)
 
 
@@ -288,5 +289,47 @@ def test_an_infinite_mean_is_not_passed_off_as_a_number():
     data = sample({"m": Equation("negbin", {"1": 0.0, "x": 0.5}, spread=1.5)}, 500).query("m < 9")
     data["y"] = np.random.default_rng(0).poisson(np.exp(0.8 * data["m"] - 1))
     fit = semmed.mediate(data, x="x", m="m", y="y", family={"m": "negbin", "y": "poisson"})
-    with pytest.raises(semmed.ModelError, match=r"mean of 'y'.*infinite"):
+    with refused(r"mean of 'y'.*infinite"):
         fit.indirect(method="delta1")
+
+
+@pytest.mark.parametrize(("scale", "sign"), [("difference", "-"), ("ratio", "/")])
+def test_a_contrast_of_two_paths(scale, sign):
+    equations = parallel("logit", "linear", "logit")
+    data, fit = fitted(equations)
+    mean = partial(intervened, as_fitted(equations, fit), rows=data, power=16)
+    row = fit.contrasts(**XY, scale=scale).iloc[0]
+    first, second = (
+        mean(1, own.strip("()").split(" -> "), 0).item() for own in row["path"].split(f" {sign} ")
+    )
+    assert abs(row["estimate"] - (second - first if sign == "-" else second / first)) < 0.03 * row["se"]
+    assert abs(row["estimate"] - (sign == "/")) > row["se"]
+
+
+def test_each_category_has_its_own_contrast():
+    fit = fitted(parallel("linear", "linear", "ordered_logit"), more="\nm ~~ k")[1]
+    first, second = (own.to_numpy() for _, own in fit.indirect(**XY).groupby("path", sort=False)["estimate"])
+    close(fit.contrasts(**XY)["estimate"], first - second)
+
+
+def test_an_index_by_a_categorical_moderator_is_a_difference_between_its_levels():
+    equations = simple("linear", "logit")
+    data = sample(equations, 600).assign(g=np.resize([*"abc"], 600))
+    data["m"] += data["x"] * data["g"].map({"a": 0, "b": 1, "c": -1})
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="g", model=2, family={"y": "logit"})
+    effects = fit.indirect(method="delta1")["estimate"].to_numpy()
+    close(fit.moderation_index(method="delta1")["estimate"], effects[1:] - effects[0])
+
+
+@pytest.mark.parametrize("interaction", [0, -0.3])
+def test_a_total_on_the_link_scale_is_the_change_in_the_mean_predictor(interaction):
+    equations = simple("linear", "logit", **{"x:m": interaction})
+    if not interaction:
+        del equations["y"].slopes["x:m"]
+    data, fit = fitted(equations)
+    a, b = (as_fitted(equations, fit)[name].slopes for name in "my")
+    treated = a["1"] + a["x"] + a["c"] * data["c"].mean()
+    product = b.get("x:m", 0)
+    close(fit.total(**XY, scale="link")["estimate"], b["x"] + b["m"] * a["x"] + product * treated)
+    if not interaction:
+        close(fit.total_indirect(**XY, scale="link")["estimate"], b["m"] * a["x"])

@@ -405,3 +405,29 @@ def test_clusters_that_differ_by_chance_raise_no_alarm_of_misfit(seed):
     data = pd.DataFrame({"site": site, "x": site % 2, "m": m, "y": rng.poisson(np.exp(0.4 * m))})
     fit = semmed.mediate(data, x="x", m="m", y="y", family={"y": "poisson"}, cluster="site")
     assert not [own for own in said(fit.indirect, method="delta1")[1] if "does not vary as" in own]
+
+
+def test_regions_of_one_category_are_that_categorys():
+    rng = np.random.default_rng(12)
+    x, w = rng.integers(2, size=600), rng.normal(size=600)
+    m = x * (0.3 + 0.6 * w) + rng.normal(size=600)
+    data = pd.DataFrame({"x": x, "w": w, "m": m, "y": np.digitize(m + rng.logistic(size=600), [-1, 1])})
+    fit = semmed.mediate(data, x="x", m="m", y="y", w="w", model=2, family={"y": "ordered_logit"})
+    for category, sign in ((0, -1), (2, 1)):
+        last = fit.johnson_neyman("w", category=category, method="delta1").regions.iloc[-1]
+        rows = fit.indirect(at={"w": last["lower"]}, method="delta1").set_index("category")
+        assert last["sign"] == sign
+        close(rows.loc[category, "p"], 0.05, 1e-4)
+
+
+def test_an_unreliable_mediator_costs_a_family_power():
+    plan = {"family": {"y": "logit"}, "base_rate": {"y": 0.5}, "n": 200, "reps": 150, "test": "joint"}
+    rng, found = np.random.default_rng(13), []
+    for _ in range(300):
+        x = rng.normal(size=200)
+        m = 0.6 * x + rng.normal(size=200)
+        measured = m + rng.normal(0, np.sqrt(1.36), 200)
+        own = sm.Logit(events(rng, 0.5 * m), sm.add_constant(np.c_[x, measured])).fit(disp=0)
+        found.append(own.pvalues[2] < 0.05)
+    power = semmed.power({"a1": 0.6, "b1": 0.5}, reliability={"m": 0.5}, **plan)["power"].item()
+    assert abs(power - np.mean(found)) < 0.12 and power < 0.7  # it is .88 without the error

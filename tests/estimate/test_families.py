@@ -372,3 +372,22 @@ def test_text_and_other_codes_give_the_same_fit():
 def test_a_two_valued_outcome_points_to_family():
     with warns("family={'event': 'logit'}"):
         semmed.mediate(DATA, x="x", m="m", y="event")
+
+
+def test_an_equation_without_free_parameters():
+    rng = np.random.default_rng(0)
+    x, m = rng.normal(size=(2, 300))
+    data = pd.DataFrame({"x": x, "m": m, "y": rng.poisson(np.exp(0.4 * x) * rng.gamma(2, 0.5, 300))})
+    syntax = "m ~ 0.1*x + 0*1; m ~~ 1*m; y ~ x + m"
+    fit = semmed.fit(syntax, data, family={"y": "poisson"}, boot=50)
+    expected = sm.Poisson(data["y"], sm.add_constant(data[["x", "m"]])).fit(disp=0).params
+    close(fit.coefficients().loc[["y ~ 1", "y ~ x", "y ~ m"], "estimate"], expected, 1e-6)
+    assert fit.indirect(method="percentile")["se"].item() > 0
+
+
+def test_counts_in_a_categorical_column_are_their_numbers():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=200), "y": 2 * rng.poisson(2, 200)})
+    fit = semmed.fit("y ~ x", data.astype({"y": "category"}), family={"y": "poisson"})
+    expected = sm.Poisson(data["y"], sm.add_constant(data["x"])).fit(disp=0).params
+    close(fit.coefficients().loc[["y ~ 1", "y ~ x"], "estimate"], expected, 1e-6)

@@ -5,6 +5,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 import statsmodels.api as sm
+from support import refused, warns
 
 import semmed
 from semmed.cli.main import main
@@ -78,7 +79,7 @@ def test_two_conditions_are_pooled_regressions_with_one_centre():
 def test_a_cluster_variable_imputed_case_by_case_is_named():
     rng = np.random.default_rng(0)
     data = [own.assign(w=own["w"] + (own["g"] < 6) * rng.normal(size=240)) for own in imputations()]
-    with pytest.raises(semmed.DataError, match="'w' is constant within clusters where it was observed"):
+    with refused("'w' is constant within clusters where it was observed"):
         semmed.multilevel(data, **ROLES, cluster="g", covariates=["w"])
 
 
@@ -106,7 +107,7 @@ def test_the_original_rows_give_the_gaps(form, tmp_path):
 def test_imputations_of_the_incomplete_cases_alone_are_named():
     data = stacked()
     data = data[(data["Imputation_"] == 0) | np.tile(GAP, 5)]
-    with pytest.warns(semmed.SemmedWarning, match="has 240 rows, but each imputation has 48"):
+    with warns("has 240 rows, but each imputation has 48"):
         semmed.mediate(data, **ROLES, imputed_by="Imputation_")
 
 
@@ -131,13 +132,13 @@ def test_the_command_line_takes_several_files(tmp_path, capsys):
 
 def test_a_handmade_product_is_not_imputed():
     data = imputations()[0].assign(m=lambda own: own["m"].mask(GAP)).eval("mv = m * v")
-    with pytest.raises(semmed.DataError, match=r"'mv' is the product.*gaps.*Write (m:v|v:m)"):
+    with refused(r"'mv' is the product.*gaps.*Write (m:v|v:m)"):
         semmed.fit("m ~ x; y ~ m + v + mv", data, missing="impute")
 
 
 def test_different_samples_are_not_pooled_in_silence():
     data = imputations()[0]
-    with pytest.warns(semmed.SemmedWarning, match="If these are different samples"):
+    with warns("If these are different samples"):
         semmed.mediate([data[:120], data[120:]], **ROLES)
 
 
@@ -150,14 +151,14 @@ def test_different_samples_are_not_pooled_in_silence():
     ],
 )
 def test_dropped_rows_point_to_a_way_that_is_open(fitted, way):
-    with pytest.warns(semmed.SemmedWarning, match=f"48 of 240 rows.*To keep them, {way}"):
+    with warns(f"48 of 240 rows.*To keep them, {way}"):
         fitted(imputations()[0].assign(m=lambda own: own["m"].mask(GAP)))
 
 
 def test_imputations_that_give_different_models_are_named():
     data = imputations()
     data[1] = data[1].assign(m=data[1]["m"] - data[1].groupby("g")["m"].transform("mean"))
-    with pytest.raises(semmed.DataError, match="1 and 2 differ in whether 'm' varies"):
+    with refused("1 and 2 differ in whether 'm' varies"):
         semmed.multilevel(data, **ROLES, cluster="g")
 
 

@@ -47,10 +47,6 @@ class Version:
     scores: tuple[float, ...]
     centre: float
 
-    @property
-    def source(self) -> "Source":
-        return self if self.family else self.name
-
 
 Source = Version | str
 """What is left to chance: a discrete version, or the normal residual of a linear mediator, by its name."""

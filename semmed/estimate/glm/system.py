@@ -13,7 +13,6 @@ from semmed.estimate.glm.component import Component
 from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.equations import Equations
 from semmed.estimate.glm.linear import LinearEquations
-from semmed.model.families import dispersion_key
 
 Ties = Sequence[Sequence[tuple[int, Key]]]
 """Sets of parameters that are equal, each by its group and key."""
@@ -79,8 +78,6 @@ def _equations(g: int, part: Part, weights: np.ndarray) -> Iterator[Equations]:
     for root in dict.fromkeys(covarying[(name,)] for name in model.equations):
         own = [p for p in parameters if covarying[p.lhs] == root]
         if family := model.family(root[0]):
-            if family.has_dispersion and own[-1].key == dispersion_key(root[0]) and own[-1].value:
-                own[-1] = replace(own[-1], value=abs(own[-1].value) ** 0.5)
             yield DiscreteEquation(g, part.sample, weights, family, own)
         else:
             yield LinearEquations(g, part.sample, weights, own)
