@@ -1,11 +1,13 @@
 """Simulated data, and the outside programs that give expected values."""
 
 import io
+import re
 import runpy
 import shutil
 import subprocess
 import tempfile
 import warnings
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from wording import check_message
 
 import semmed
 
@@ -111,8 +114,13 @@ def numbers(table):
     return table[["estimate", "se", "p", "lower", "upper"]]
 
 
+@contextmanager
 def warns(match):
-    return pytest.warns(semmed.SemmedWarning, match=match)
+    with pytest.warns(semmed.SemmedWarning, match=match) as caught:
+        yield caught
+    for own in caught:
+        if own.category is semmed.SemmedWarning and re.search(match, str(own.message)):
+            check_message(str(own.message))
 
 
 def said(function, *arguments, **options):
@@ -120,11 +128,17 @@ def said(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", semmed.SemmedWarning)
         result = function(*arguments, **options)
-    return result, [str(own.message) for own in caught if own.category is semmed.SemmedWarning]
+    messages = [str(own.message) for own in caught if own.category is semmed.SemmedWarning]
+    for message in messages:
+        check_message(message)
+    return result, messages
 
 
+@contextmanager
 def refused(match):
-    return pytest.raises(semmed.SemmedError, match=match)
+    with pytest.raises(semmed.SemmedError, match=match) as caught:
+        yield caught
+    check_message(str(caught.value))
 
 
 @cache

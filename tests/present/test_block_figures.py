@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from support import refused
 
 import semmed
 from semmed.cli.main import main
@@ -76,7 +77,7 @@ def test_group_picks_one(fit, kind):
     at = {"w": 0} if kind in ("distribution", "sensitivity") else None
     titles = {ax.get_title().split("\n")[0] for ax in fit.plot(kind, at=at, group="south").figure.axes}
     assert titles == {"site = south"}
-    with pytest.raises(semmed.SemmedError, match="no group 'east'"):
+    with refused("no group 'east'"):
         fit.plot(kind, group="east")
 
 
