@@ -431,3 +431,37 @@ def test_an_unreliable_mediator_costs_a_family_power():
         found.append(own.pvalues[2] < 0.05)
     power = semmed.power({"a1": 0.6, "b1": 0.5}, reliability={"m": 0.5}, **plan)["power"].item()
     assert abs(power - np.mean(found)) < 0.12 and power < 0.7  # it is .88 without the error
+
+
+PARALLEL = {
+    "logit": lambda eta, noise: 1 * (eta + noise > 0),
+    "ordered_probit": lambda eta, noise: np.digitize(eta + noise, [-1, 0, 1]),
+    "poisson": lambda eta, noise: stats.poisson.ppf(stats.norm.cdf(noise), np.exp(eta / 2)),
+    None: lambda eta, noise: eta + noise,
+}
+
+
+def in_parallel(family, correlation):
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 2000))
+    one, other = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 2000).T
+    data = pd.DataFrame({"x": x, "u": 1 * (x / 2 + one > 0), "v": PARALLEL[family](x / 2, other), "y": y})
+    return data, {"u": "probit"} | ({"v": family} if family else {})
+
+
+@pytest.mark.parametrize("further", ["", "y ~ u + v + x"], ids=["outcomes", "mediators"])
+@pytest.mark.parametrize("family", PARALLEL)
+def test_parallel_equations_that_go_together_are_named(family, further):
+    def found(correlation, **options):
+        data, families = in_parallel(family, correlation)
+        messages = said(semmed.fit, f"u ~ x; v ~ x; {further}", data, family=families, **options)[1]
+        return re.findall(r"correlate by (\S+), but with a family", " ".join(messages))
+
+    assert 0.4 < float(*found(0.7)) < 0.7 and -0.7 < float(*found(-0.7)) < -0.4
+    assert not found(0.0) and not found(0.7, se="hc0")
+
+
+def test_robust_errors_of_a_sum_over_two_outcomes_are_the_bootstraps():
+    data, families = in_parallel("logit", 0.7)
+    fit = semmed.fit("u ~ a*x; v ~ b*x; sum := a + b", data, family=families, se="hc0", boot=1500)
+    close(fit.defined(method="delta1")["se"] / fit.defined(method="percentile")["se"], 1, 0.03)

@@ -1,5 +1,9 @@
 """Why an equation has no estimates, and when its family does not suit the data."""
 
+from collections.abc import Mapping
+from itertools import combinations
+
+import networkx as nx
 import numpy as np
 from scipy import optimize
 
@@ -7,10 +11,12 @@ from semmed.errors import DataError, quoted, warn
 from semmed.estimate.dispersion import Dispersion
 from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.equations import design_matrix
-from semmed.model.parameters import term_name
+from semmed.model.parameters import Model, term_name
 
 _ROWS_PER_ROUND = 300
 _SLACK = 1e-6
+_LEAST_CORRELATION = 0.15  # it moves the error of a sum by 7%
+_BY_CHANCE = 3.3  # z at p = .001
 _EVENTS_PER_SLOPE = 5  # with fewer, intervals often fail (Vittinghoff and McCulloch, 2007)
 
 
@@ -78,6 +84,22 @@ def warn_of_few_events(equation: DiscreteEquation) -> None:
             f"Only {rarer} rows have the rarer value of '{equation.targets[0]}', which is fewer than "
             f"{_EVENTS_PER_SLOPE} per slope. Slopes then tend to be too large, and intervals are doubtful."
         )
+
+
+def warn_of_dependent_equations(model: Model, residuals: Mapping[str, np.ndarray]) -> None:
+    """Beside a family, parallel mediators or outcomes have no covariance, nor do their estimates."""
+    for one, other in combinations(residuals, 2):
+        is_parallel = not (nx.has_path(model.arrows, one, other) or nx.has_path(model.arrows, other, one))
+        if not is_parallel or not (model.family(one) or model.family(other)):
+            continue
+        r = np.corrcoef(residuals[one], residuals[other])[0, 1]
+        if abs(r) > max(_LEAST_CORRELATION, _BY_CHANCE / np.sqrt(len(residuals[one]))):
+            warn(
+                f"The residuals of '{one}' and '{other}' correlate by {r:.2f}, but with a family their "
+                "equations are fitted as independent. Normal-theory and Monte Carlo errors of what involves "
+                "both, such as a sum or a contrast of effects, are then wrong. Use se='hc0'."
+            )
+            return
 
 
 def warn_of_dispersion(

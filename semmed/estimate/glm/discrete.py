@@ -13,7 +13,7 @@ from semmed.estimate.glm import densities
 from semmed.estimate.glm.equations import Equations, design_matrix, whitened
 from semmed.estimate.glm.leverage import inflated
 from semmed.model.families import Family
-from semmed.model.parameters import Parameter
+from semmed.model.parameters import CONSTANT, Parameter
 
 _CACHE_CELLS = 24_000  # blocks of this size stay in the processor's cache
 _BLOCK_ROWS = 1024
@@ -139,6 +139,14 @@ class DiscreteEquation(Equations):
         with np.errstate(all="ignore"):
             firsts, _ = self.density.derivatives(self._predictors(inner[None], rows), rows)
         return np.sum([first * d[rows].T for first, d in zip(firsts, self.designs, strict=True)], axis=0)
+
+    def residuals(self, inner: np.ndarray) -> np.ndarray:
+        """The score of the intercept, or of lowering all thresholds together."""
+        if self.family.kind == "ordered":
+            shift = [-1.0 * (p.op == "|") for p in self.parameters]
+        else:
+            shift = [1.0 * (p.rhs == CONSTANT) for p in self.parameters]
+        return (self.to_inner @ shift)[None] @ self.scores(inner, np.arange(self.sample.n))
 
     def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
         def informations(own: np.ndarray) -> np.ndarray:

@@ -38,6 +38,10 @@ class Equations(ABC):
         """Coordinates by rows, for one vector `inner`."""
 
     @abstractmethod
+    def residuals(self, inner: np.ndarray) -> np.ndarray:
+        """Targets by rows, in any unit: what a row says of its own linear predictor."""
+
+    @abstractmethod
     def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
         """Those of HC2 and HC3, whose totals by cluster are adjusted for leverage."""
 

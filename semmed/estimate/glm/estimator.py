@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import linalg
@@ -51,6 +52,7 @@ class FamilyEstimator(Estimator):
             self.thetas, roots, logliks = zip(*map(self._solved, self.components), strict=True)
             self.inverse_root, self.loglik = linalg.block_diag(*roots), sum(logliks)
             self.columns = Columns(self.parts, self.weights, self.components, self.thetas)
+            self._warn_of_dependence()
         self.columns.correct_for_degrees(settings.se, sample.design, is_plain="ml" not in self.methods)
         self.estimates, self.blocks = self.columns.estimates(self._root()), self.columns.blocks
         cells = sample.n + sum(component.size**2 for component in self.components)
@@ -85,6 +87,17 @@ class FamilyEstimator(Estimator):
                     is_mediator = bool(self.model.arrows.out_degree(own.targets[0]))
                     diagnostics.warn_of_dispersion(own, inner, self._is_robust, is_mediator)
         return theta[0], root, loglik
+
+    def _warn_of_dependence(self) -> None:
+        if self._is_robust or len(nx.dag_longest_path(self.model.arrows)) > len(self.model.equations):
+            return  # the sandwich allows for it, and a single chain has nothing in parallel
+        residuals = [dict[str, np.ndarray]() for _ in self.parts]
+        for component, theta in zip(self.components, self.thetas, strict=True):
+            for e, inner in zip(component.equations, component.inner(theta), strict=True):
+                residuals[e.group] |= zip(e.targets, e.residuals(inner), strict=True)
+        for part, own in zip(self.parts, residuals, strict=True):
+            with naming_group(part):
+                diagnostics.warn_of_dependent_equations(self.model, own)
 
     @property
     def _is_robust(self) -> bool:

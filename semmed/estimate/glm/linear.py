@@ -127,6 +127,9 @@ class LinearEquations(Equations):
         squares = (residuals[i] * residuals[j] - precision[i, j, None]) * np.where(i == j, 0.5, 1)[:, None]
         return np.vstack([(residuals[:, None] * own[: self.k]).reshape(-1, len(rows)), squares])
 
+    def residuals(self, inner: np.ndarray) -> np.ndarray:
+        return self._parts(inner[None])[0][0] @ self.rows.T
+
     def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
         found, basis, km = self.scores(inner, rows), self.rows[:, : self.k], self.k * self.m
         found[:km] = inflated(
