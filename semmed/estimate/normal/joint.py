@@ -21,7 +21,7 @@ from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.robust import ScaledTest
-from semmed.estimate.normal.standard_errors import inverse_information_root
+from semmed.estimate.normal.standard_errors import check_informed, inverse_information_root
 from semmed.estimate.normal.start import starting_values
 from semmed.estimate.normal.system import Stack, System
 from semmed.estimate.resampling.weights import Weights
@@ -143,17 +143,17 @@ class JointEstimator(Estimator):
         )
 
     def _inverse_information_root(self, observed: bool) -> np.ndarray:
+        directions = self.directions
+        hessian = expected = self.system.information(self.theta[None], self._stack())[0]
         if observed:
             parts = zip(self.problems, self.thetas, self.system.maps, self.shares, strict=True)
             hessian = sum(
                 share * own.T @ p.likelihood.observed_hessian(theta, p.statistics.moments) @ own
                 for p, theta, own, share in parts
             )
-        else:
-            hessian = self.system.information(self.theta[None], self._stack())[0]
-        return self.directions @ inverse_information_root(
-            self.directions.T @ hessian @ self.directions, self.sample.n
-        )
+        if self.sample.has_gaps:
+            check_informed(directions.T @ hessian @ directions, directions.T @ expected @ directions)
+        return directions @ inverse_information_root(directions.T @ hessian @ directions, self.sample.n)
 
     @cached_property
     def _bread(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from semmed.estimate.normal.solution import Solution
 from semmed.estimate.sandwich import meat
 
 _SAME = 1e-3
+_LEAST_SHARE = 1e-6
 
 
 def _least_squares_columns(problem: Problem, se: str, kind: str) -> Iterator[tuple[int, int]]:
@@ -42,6 +43,19 @@ def inverse_information_root(hessian: np.ndarray, n: int) -> np.ndarray:
             "data. Simplify the model."
         )
     return root
+
+
+def check_informed(observed: np.ndarray, complete: np.ndarray) -> None:
+    """The gaps must leave some of the information that complete rows would give, in every direction.
+
+    Along a ridge of the likelihood only rounding is left, which may be positive.
+    """
+    root = inverse_root(complete)
+    if np.isfinite(root).all() and np.linalg.eigvalsh(root.T @ observed @ root)[0] < _LEAST_SHARE:
+        raise EstimationError(
+            "The missing values leave some parameters unidentified: no row informs them. Look for a variable "
+            "that a whole condition or level lacks, and leave that variable or those rows out."
+        )
 
 
 class StandardErrors:
@@ -106,10 +120,11 @@ class StandardErrors:
 
     def _inverse_information_root(self, observed: bool) -> np.ndarray:
         likelihood, moments = self.problem.likelihood, self.statistics.moments
+        hessian = expected = likelihood.expected_hessian(self.theta[None], moments[None])[0]
         if observed:
             hessian = likelihood.observed_hessian(self.theta, moments)
-        else:
-            hessian = likelihood.expected_hessian(self.theta[None], moments[None])[0]
+        if self.statistics.has_gaps:
+            check_informed(hessian, expected)
         return inverse_information_root(hessian, self.statistics.n)
 
     def _root(self) -> np.ndarray:
