@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ODD_NAMES, close, has_lavaan, numbered, simulated, with_indicators
+from support import ODD_NAMES, close, has_lavaan, lavaan, numbered, simulated, with_indicators
 
 import semmed
 
@@ -178,3 +178,22 @@ def test_r_gives_our_numbers(in_r, case):
 def test_no_comment_holds_an_operator_outside_quotes(case):
     lines = [line for line in case(simulated(300))[1].to_lavaan().split("\n") if line.startswith("#")]
     assert lines and not re.search(r"[~<>:|%]|==", re.sub('"[^"]*"', "", "".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("syntax", "options"),
+    [
+        ("m ~ x + w; y ~ m", {}),
+        ("m ~ x + w; y ~ m", {"fixed_x": False}),
+        ("m ~ x + w + group; y ~ m", {"missing": "fiml.x"}),
+        ("m ~ x + w + c; y ~ m; c ~~ c", {"fixed_x": False}),
+        ("m ~ x + w; y ~ m + w + m:w", {}),
+    ],
+)
+def test_the_cfi_in_r_is_ours_unless_the_export_says_otherwise(syntax, options):
+    data = simulated(300)
+    data["x"] = data["x"].mask((data.index % 20 == 0) & ("missing" in options))
+    fit = semmed.fit(syntax, data, **options)
+    steps = "\n".join(line[6:] for line in fit.to_lavaan().split("\n") if line.startswith("# [R] "))
+    theirs = lavaan(fit.to_lavaan(), data, 'd[d == ""] = NA\n' + steps)[1]["cfi"]
+    assert (abs(theirs - fit.fit_indices()["cfi"]) > 1e-5) == ("CFI and TLI" in fit.to_lavaan())

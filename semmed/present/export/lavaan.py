@@ -53,6 +53,12 @@ class _Writer:
             and not any(p.key == ((name,), "~", CONSTANT) for p in self.model.parameters)
         }
 
+        written = {term for p in self.model.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
+        observed = [(name,) for name in self.model.observed if not self.model.is_endogenous((name,))]
+        self.causes = [term for term in observed if term not in written]
+        # lavaan lets its causes covary, in the baseline model too, unless a line names them.
+        self.names_causes = bool(self.partable.links or self.means)
+
     def _new_label(self, p: Parameter) -> str:
         suffix = "" if is_held_equal(self.model, p) else self.suffix
         return self.name.made(f"b_{p.lhs[0]}_{'_'.join(p.rhs)}{suffix}", (p.key, suffix))
@@ -132,6 +138,8 @@ class _Writer:
             if p.op == "=~" or (p.op == "~~" and (p.lhs != p.rhs or p.value is not None))
         ]
         said = {p.key for p in stated}
+        if not self.names_causes:
+            said |= {Parameter(one, "~~", other).key for one, other in combinations(self.causes, 2)}
         added += [p for p in self.partable.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
         added += [Parameter((name,), "~", CONSTANT, label) for name, label in self.means.items()]
         return [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
@@ -237,6 +245,8 @@ class _Writer:
             self.whole.design.is_clustered and "cluster" not in self.design_names
         ):
             yield "lavaan gives the same estimates, but its errors are unclustered maximum-likelihood ones."
+        if self.names_causes:
+            yield "lavaan's baseline model lets no causes covary here, so its CFI and TLI can be too high."
         for term in self.model.products:
             if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
                 name = self.products[canonical(term)]
