@@ -1,5 +1,6 @@
 """The way out that a message gives is followed once, and must lead to the right number."""
 
+import ast
 import re
 
 import numpy as np
@@ -154,3 +155,28 @@ def test_a_multilevel_pilot_is_restated_by_its_variances_within_clusters():
     icc = {"x": 0.2, "m": 0.2, "y": 0.6}
     found = semmed.power(stated, n=40, cluster_size=5, icc=icc, test="joint", reps=200)["power"].item()
     assert abs(found - expected) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "asked"),
+    [
+        ({"x": "group"}, {}),
+        ({"x": "group"}, {"effect": "total_indirect"}),
+        ({"x": "group", "m": ["m", "m2"]}, {}),
+        ({"m": ["m", "m2"]}, {}),
+        ({"w": "w", "z": "z", "model": 4}, {"effect": "index"}),
+    ],
+)
+def test_the_advice_on_picking_an_effect_picks_one(model, asked):
+    pilot, options = semmed.mediate(DATA, **ROLES | model), {"n": 100, "reps": 20, "test": "delta1"} | asked
+    message = refusal(semmed.power, pilot, **options)
+    picked = {name: ast.literal_eval(value) for name, value in re.findall(r"(\w+)=('.*?'|\[.*?\])", message)}
+    if picked.pop("effect", None):
+        assert len(semmed.power(pilot, **options, effect="total_indirect")) == 1
+    assert f"could be '{semmed.power(pilot, **options, **picked)['path'][0]}'" in message
+
+
+def test_differences_name_contrasts_only_where_there_are_some():
+    parallel = semmed.mediate(DATA, x="x", m=["m", "m2"], y="y")
+    assert "use `contrasts`" in refusal(parallel.differences) and len(parallel.contrasts(method="delta1"))
+    assert "`reference` or `coding`" in refusal(semmed.mediate(DATA, **ROLES | {"x": "group"}).differences)

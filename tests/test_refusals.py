@@ -213,7 +213,12 @@ def test_the_distribution_names_its_own_arguments():
             {"x0": 2, "x1": 40},
             "The probe point x = 40 lies outside...extrapolation.",
         ),
-        (SIMPLE, "decomposition", {"x0": 1, "x1": 2, "method": "product"}, "total...by method='montecarlo'."),
+        (
+            SIMPLE,
+            "decomposition",
+            {"x0": 1, "x1": 2, "method": "product"},
+            "An effect...'montecarlo': total.",
+        ),
         (
             f"{SIMPLE} + c",
             "johnson_neyman",

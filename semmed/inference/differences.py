@@ -35,6 +35,20 @@ def point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
     return [" and ".join(f"{name} = {value}" for name, value in point.items()) for point in points]
 
 
+def _nothing_to_compare(asked: Sequence[Estimand]) -> str:
+    names = dict.fromkeys(q.name for q in asked)
+    if any(q.moderators for q in asked):
+        way_out = "Give two or more values in `at`."
+    elif len({(q.cause, q.outcome) for q in asked}) < len(names):
+        way_out = "To compare paths, use `contrasts`."
+    else:
+        way_out = (
+            "Rows come from a moderator or from groups. Levels of a categorical variable are compared by "
+            "`reference` or `coding`."
+        )
+    return f"A difference needs two rows of one effect, but there is one for {quoted(names)}. {way_out}"
+
+
 def differences(
     blocks: Blocks,
     estimands: Callable[[Analysis], Sequence[Estimand]],
@@ -68,15 +82,7 @@ def differences(
         for row in pairwise_differences(blocks.whole, rows, method, level)
     ]
     if not found:
-        asked = [q for q, _ in answers[0]]
-        raise ModelError(
-            f"A difference needs two rows of one effect, but {quoted(q.name for q in asked)} has one. "
-            + (
-                "Give two or more values in `at`."
-                if any(q.moderators for q in asked)
-                else "To compare paths, use `contrasts`."
-            )
-        )
+        raise ModelError(_nothing_to_compare([q for q, _ in answers[0]]))
     if blocks.whole.sample.groups:
         partables = [view.partable for view in blocks.views]
         warn_of_unequal_units(blocks.whole.model, partables)

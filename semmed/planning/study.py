@@ -90,6 +90,19 @@ def candidates(tracer: PathTracer, target: Target) -> list[Estimand]:
     return found
 
 
+def _way_to_pick(found: Sequence[Estimand], target: Target) -> str:
+    """The options in which the effects differ, with the values of the first."""
+    described = [
+        {"x": q.cause, "y": q.outcome, "moderator": q.columns.get("moderator")}
+        | {"through": list(q.path[1:-1]) if target.effect in ("indirect", "index") else None}
+        for q in found
+    ]
+    differing = [name for name, value in described[0].items() if any(own[name] != value for own in described)]
+    example = ", ".join(f"{name}={described[0][name]!r}" for name in differing)
+    can_be_summed = target.effect == "indirect" and differing == ["through"]
+    return f"Pick one, as with {example}" + ", or ask for effect='total_indirect'" * can_be_summed
+
+
 class Study:
     def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
@@ -160,7 +173,7 @@ class Study:
         if len(found) > 1:
             raise ModelError(
                 f"Power is for one effect, and this could be {quoted((q.name for q in found), 'or')}. "
-                "Pick one with `x`, `y`, `through` or `moderator`, or ask for effect='total_indirect'."
+                f"{_way_to_pick(found, target)}."
             )
         return found[0]
 

@@ -47,7 +47,7 @@ def test_points_that_round_alike_get_different_names():
 
 
 def test_differences_need_two_rows_and_not_thousands():
-    with refused("use `contrasts`"):
+    with refused("Rows come from a moderator"):
         process(4).differences()
     with refused("two or more values"):
         process(7, w="w").differences(at={"w": 2})
