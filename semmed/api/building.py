@@ -10,16 +10,18 @@ from semmed.api.ordered import ordered_and_estimator
 from semmed.api.samples import check_levels, sample_of
 from semmed.arguments import choice, known_options, names, switch, whole
 from semmed.data.files.encoding import read_text
+from semmed.data.gaps import warn_of_unmeasured_levels
 from semmed.data.sample import Sample
-from semmed.errors import ModelError, OptionError, logging_warnings
+from semmed.errors import ModelError, OptionError, logging_warnings, warn
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings
+from semmed.estimate.estimator import Estimator, Settings
 from semmed.inference.analysis import Analysis
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.defaults import with_unit_variances
 from semmed.model.families import with_families
 from semmed.model.groups import with_equalities
 from semmed.model.integration import for_integration
+from semmed.model.origins import warn_of_fixed_lower_slopes, warn_of_restricted_lower_terms
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
 from semmed.model.unrelated_causes import warn_of_unrelated_causes
@@ -111,7 +113,8 @@ def fitted(
             # Without a latent product there is nothing to integrate, and plain maximum likelihood runs.
             estimator_kind = "lms" if model.integrates else "ml"
     model = with_unit_variances(model) if switch("std_lv", options.get("std_lv", False)) else model
-    model = _with_equalities(model, options)
+    with logging_warnings(warnings):
+        model = _with_equalities(model, options)
     needs_ml = (
         "fiml" in missing or model.ordered or model.group_equal or options.keys() & {"weights", "strata"}
     )
@@ -127,7 +130,9 @@ def fitted(
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
         sample = read(model, source, call.get("n"), options, missing)
+        warn_of_unmeasured_levels(model, sample)
         estimator = estimator_for(model, sample, settings)
+        _warn_of_origins(estimator)
         if read is sample_of:  # other readers make columns that no syntax could name
             warn_of_unrelated_causes(estimator.partable, sample.categories)
     return Fit(
@@ -141,7 +146,23 @@ def _with_equalities(model: Model, options: dict[str, Any]) -> Model:
     )
     if (equal or partial) and "group" not in options:
         raise OptionError("`group_equal` and `group_partial` are about groups. Name their column as `group`.")
+    if partial and not equal:
+        warn("`group_partial` lists exceptions to `group_equal`, so it does nothing without that.")
     return with_equalities(model, equal, partial)
+
+
+def _warn_of_origins(estimator: Estimator) -> None:
+    sample = estimator.sample
+    if clustering := estimator.clustering():
+        warn_of_fixed_lower_slopes(clustering.random)
+    recoded = {name: f"at the mean of '{name}', which is centred" for name in sample.centres}
+    for category in sample.categories.values():
+        recoded |= dict.fromkeys(category.indicators, f"where the codes of '{category.name}' are all 0")
+    origins = {name: f"where '{name}' is {sample.in_own_units(name, 0.0):g}" for name in sample.columns}
+    tables = [(own.model, own.partable.reported) for own in estimator.blocks if sample.groups]
+    if not estimator.models_clusters:
+        whole = estimator.model, estimator.partable.reported
+        warn_of_restricted_lower_terms(tables or [whole], origins | recoded, recoded)
 
 
 def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:

@@ -1,9 +1,14 @@
-"""Which rows with gaps a fit can keep."""
+"""Which rows with gaps a fit can keep, and which gaps nothing can fill."""
+
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
 
+from semmed.data.kinds import Kind
+from semmed.data.sample import Sample
 from semmed.data.sampling import DesignColumns
-from semmed.errors import DataError, listing, warn
+from semmed.errors import DataError, listing, quoted, warn
 from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model, term_name
 
@@ -85,3 +90,31 @@ def rows_to_keep(
             advice = _way_to_keep(model, sampled)
         warn(f"{drop.sum()} of {len(drop)} rows were dropped for missing values ({counts}).{advice}")
     return ~drop
+
+
+def warn_of_unmeasured_levels(model: Model, sample: Sample) -> None:
+    """Imputations and FIML carry over what other rows show. For a level's own slope, there are none."""
+    if sample.missing == "listwise":
+        return
+    names = [name for name in model.arrows if name in sample.columns or name in sample.categories]
+    codes = {name: _level_codes(sample, name) for name in names}
+    for name, factor in permutations(names, 2):
+        own = sample.categories[name].indicators[0] if name in sample.categories else name
+        if (levels := codes[factor]) is None or (present := ~np.isnan(sample.columns[own])).all():
+            continue
+        if absent := sorted(set(levels.dropna()) - set(levels[present].dropna())):
+            warn(
+                f"'{name}' has no value in the rows where '{factor}' is {quoted(absent, 'or')}. No data show "
+                "what it is there, so do not report slopes or effects that compare those rows with others. "
+                "Leave those rows out."
+            )
+
+
+def _level_codes(sample: Sample, name: str) -> pd.Series | None:
+    """Each row's level of a categorical or two-valued variable, by name."""
+    if category := sample.categories.get(name):
+        return pd.Series(category.places(sample.columns)).map(dict(enumerate(category.levels)))
+    if sample.kind(name) is not Kind.TWO_VALUED:
+        return None
+    values = pd.Series(sample.in_own_units(name, sample.columns[name]))
+    return values.map({value: f"{value:g}" for value in values.dropna().unique()})

@@ -111,6 +111,11 @@ def with_gaps_of(original: pd.DataFrame, sample: Sample, overrides: dict[str, An
                 # A score that was computed after imputing differs where the original has a value.
                 agrees &= not np.isnan(columns[own][~gap]).any()
                 columns[own] = np.where(gap, np.nan, columns[own])
+    if not agrees and not original[list(sample.sources.values())].isna().any(axis=None):
+        warn(
+            "The rows marked 0 were taken for the original and left out, but they have no gaps. If they are "
+            "an imputation, number the imputations from 1."
+        )
     return replace(sample, columns=columns, has_original=True) if agrees else sample
 
 

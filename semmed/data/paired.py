@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from semmed.data import weighted
-from semmed.data.kinds import Kind
+from semmed.data.kinds import Kind, kind_of_numbers
 from semmed.data.sample import Sample
-from semmed.errors import DataError, OptionError, quoted
+from semmed.errors import DataError, OptionError, quoted, warn
 from semmed.model.paired import Pair, PairedRoles
 
 RESHAPE = (
@@ -36,6 +36,11 @@ def with_differences(sample: Sample, roles: PairedRoles) -> Sample:
                 f"{quoted(text)} holds categories, which have no difference. Recode it as numbers."
             )
         first, second = (columns[own] for own in pair)
+        if kind_of_numbers(np.concatenate([first, second])) is Kind.TWO_VALUED:
+            warn(
+                f"{quoted(pair)} have only two values and are fitted as linear, so their effects are changes "
+                "in a proportion, and need robust standard errors or the bootstrap."
+            )
         made = {name: second - first} | ({mean: (first + second) / 2} if mean else {})
         for own, values in made.items():
             if np.ptp(values) <= 1e-12 * np.abs(first).max():  # never, while there are gaps

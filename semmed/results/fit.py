@@ -140,7 +140,7 @@ class Fit(Effects, TestsAndSizes, Misfit, Views):
         return indices
 
     def reliability(self) -> pd.Series:
-        """McDonald's omega of each latent variable's summed indicators.
+        """McDonald's omega of each latent variable's summed indicators, with reverse-keyed ones reversed.
 
         Examples
         --------

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.special import expit
-from support import close, said
+from support import close, refused, said
 
 import semmed
 from semmed.errors import by_kind
@@ -124,3 +124,44 @@ def test_an_auxiliary_column_that_splits_the_cases_leaves_no_bias(levels):
     found, spread = fit.coefficients().loc["y ~ m"], 0.3 * 0.7
     # One normal regression for both parts gives a slope eight standard errors lower.
     assert abs(found["estimate"] - (0.4 + 2.5 * 3 * spread / (1 + 9 * spread))) < 2 * found["se"] < 0.025
+
+
+def three_arms(seed):
+    """The mediator was not measured in the last, so nothing splits that arm's effect."""
+    rng, arm = np.random.default_rng(seed), np.repeat(list("abc"), 100)
+    m = 0.5 * (arm == "b") + 1.5 * (arm == "c") + rng.normal(size=300)
+    y = 0.6 * m + rng.normal(size=300)
+    return pd.DataFrame({"x": arm, "m": np.where(arm == "c", np.nan, m), "y": y, "half": np.arange(300) % 2})
+
+
+@pytest.mark.parametrize("options", [{}, {"group": "half", "group_equal": "regressions"}], ids=str)
+def test_fiml_refuses_an_unmeasured_arm_whatever_the_rounding(options):
+    for seed in range(12):
+        with pytest.raises(semmed.EstimationError):
+            semmed.mediate(three_arms(seed), missing="fiml", **ROLES, **options)
+    with refused("no row informs them"):
+        semmed.mediate(three_arms(8), missing="fiml", **ROLES, **options)
+
+
+def test_fiml_fits_an_arm_with_two_values():
+    data = three_arms(0)
+    data.loc[[298, 299], "m"] = 1.0, 2.0
+    fit, messages = said(semmed.mediate, data, missing="fiml", **ROLES)
+    assert not messages and fit.coefficients()["se"].max() < 1
+
+
+@pytest.mark.parametrize(
+    ("coded", "level"), [({"a": "a", "b": "b", "c": "c"}, "c"), ({"a": 1, "b": 1, "c": 2}, "2")]
+)
+def test_imputing_names_an_unmeasured_arm(coded, level):
+    data = three_arms(0).assign(x=lambda own: own["x"].map(coded))
+    _, messages = said(semmed.mediate, data, missing="impute", imputations=3, **ROLES)
+    assert f"'m' has no value in the rows where 'x' is '{level}'." in " ".join(messages)
+
+
+def test_imputations_numbered_from_zero_lose_none_in_silence():
+    data, rng = three_arms(0).assign(x=np.arange(300) % 7), np.random.default_rng(0)
+    filled = [data.fillna({"m": pd.Series(rng.normal(size=300))}).assign(number=k) for k in range(4)]
+    for first, is_warned in ((filled[0], True), (data.assign(number=0), False)):
+        _, messages = said(semmed.mediate, pd.concat([first, *filled[1:]]), imputed_by="number", **ROLES)
+        assert any("number the imputations from 1" in message for message in messages) == is_warned

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import close, lavaan, ols, refused, said
+from support import close, lavaan, ols, refused, said, warns
 
 import semmed
 from semmed.cli.main import main
@@ -280,3 +280,10 @@ def test_a_total_effects_error_is_warned_of_where_the_mediator_spreads_unequally
     assert [f"the total effect should be {ratio:.2f} times" in own for own in messages] == [True] * (
         spread > 1
     )
+
+
+def test_a_yes_or_no_outcome_is_named_as_in_other_designs():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 4)), columns=["m1", "m2", "y1", "y2"])
+    data[["y1", "y2"]] = 1 * (data[["y1", "y2"]] > 0)
+    with warns("'y1' and 'y2' have only two values"):
+        semmed.repeated(data, m=("m1", "m2"), y=("y1", "y2"))

@@ -96,6 +96,8 @@ def _variables(summary: Summary, parts: Sequence[Summary]) -> Iterator[str]:
     for c in analysis.sample.categories.values():
         if c.coding != "indicator":
             yield f"The slopes of {c.name} ({', '.join(c.levels)}) compare {CODINGS[c.coding]}."
+    if centred := analysis.sample.centres:
+        yield f"We centred {listing(centred)} at the mean."
     if model.ordered:
         yield f"We treated {listing(model.ordered)} as ordered, with normal responses cut at thresholds."
         if own := [name for name in model.ordered if name in model.arrows]:

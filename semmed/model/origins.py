@@ -1,0 +1,81 @@
+"""Restrictions that hold at one value of a variable only, so that centring or a coding changes the model."""
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
+
+from semmed.errors import quoted, warn
+from semmed.model.groups import is_held_equal
+from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical, without
+
+Table = tuple[Model, Sequence[Parameter]]
+"""A group's model and its parameters, all written out."""
+
+_ABSENT = ("fixed", 0.0)
+
+
+def warn_of_restricted_lower_terms(
+    tables: Sequence[Table], origins: Mapping[str, str], recoded: Collection[str]
+) -> None:
+    """Moving a factor's zero adds a term's slope to that of the term without the factor.
+
+    A restriction of the lower term survives that only if the higher one has it too. `origins` says in words
+    where each column is zero. Intercepts count only beside a `recoded` column: everyone expects them at zero.
+    """
+    identities = [{p.key: _identity(g, model, p) for p in own} for g, (model, own) in enumerate(tables)]
+    members = defaultdict(list)
+    for g, (model, own) in enumerate(tables):
+        for p in (p for p in own if _lower_term(model, p) is not None):
+            members[identities[g][p.key]].append((g, p))
+
+    found: dict[str, str] = {}
+    for g, (model, own) in enumerate(tables):
+        for higher in (p for p in own if p.is_slope and p.value != 0):
+            for factor in (f for f in higher.rhs[::-1] if f in (origins if len(higher.rhs) > 1 else recoded)):
+                term = canonical(without(higher.rhs, factor))
+                for lower in (p for p in own if p.lhs == higher.lhs and _lower_term(model, p) == term):
+                    beside = {
+                        identities[h].get(Parameter(p.lhs, "~", (*p.rhs * p.is_slope, factor)).key, _ABSENT)
+                        for h, p in members[identities[g][lower.key]]
+                    }
+                    if lower.value is not None or len(beside) > 1 or lower.label in model.constrained_labels:
+                        found.setdefault(
+                            higher.lhs[0],
+                            f"'{lower.name}' is {'fixed' if lower.value is not None else 'constrained'}, but "
+                            f"'{higher.name}' is not bound alike. So that holds only {origins[factor]}",
+                        )
+    for finding in found.values():
+        warn(
+            f"{finding}, and the effects can change with `center`, `reference` or `coding`. Restrict both or "
+            "neither, unless you mean that."
+        )
+
+
+def _identity(group: int, model: Model, p: Parameter) -> Hashable:
+    """The same for parameters that are equal."""
+    if p.value is not None:
+        return "fixed", p.value
+    return p.label or (p.key if is_held_equal(model, p) else (group, p.key))
+
+
+def _lower_term(model: Model, p: Parameter) -> Term | None:
+    """Of a slope, or of what takes up a shift of the whole equation."""
+    if p.is_slope:
+        return canonical(p.rhs)
+    if p.op == "|":
+        return CONSTANT if model.family(p.lhs[0]) and p.rhs != ("dispersion",) else None
+    # The intercepts of a latent variable's indicators take up its shift, and so do a response's thresholds.
+    is_hidden = model.is_latent(p.lhs) or p.lhs[0] in model.ordered
+    return CONSTANT if p.op == "~" and not is_hidden else None
+
+
+def warn_of_fixed_lower_slopes(random: Sequence[Parameter]) -> None:
+    """The same for slopes that vary between clusters."""
+    keys = {p.key for p in random}
+    for p in (p for p in random if len(p.rhs) > 1):
+        lower = (Parameter(p.lhs, "~", without(p.rhs, factor)) for factor in p.rhs)
+        if same := [own.name for own in lower if own.key not in keys]:
+            warn(
+                f"'{p.name}' is random without {quoted(dict.fromkeys(same))}. Clusters then differ least "
+                "where the other factor is zero, so the effects change with `center`. Name the lower-order "
+                "slopes in `random` too, or leave the product out of it."
+            )
