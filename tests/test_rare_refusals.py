@@ -146,6 +146,18 @@ REFUSALS = {
     "too few to impute it": lambda: fit("y ~ x + w + m0", without(y=lambda row: row > 4), missing="impute"),
     "no imputation's number": lambda: fit("m ~ x", stacked(), imputed_by="imp"),
     "change sign between": lambda: fit(FACTOR, turned()),
+    "'m' and 'y' has not converged": lambda: events(MEDIATION + "; m ~~ y; event ~ y"),
+    "does not settle": lambda: fit("m ~ x; count ~ m + 0.45*m:m", family={"count": "poisson"}).total(
+        method="delta1"
+    ),
+    "The fit has no groups": lambda: fit(MEDIATION).diagram(group="a"),
+    "No variable moderates an indirect path": lambda: multilevel().moderation_index(),
+    "latent at one level only": lambda: levels("m =~ m1 + m2 + m3", "y ~ m"),
+    "has no equation. Write": lambda: levels("y ~~ y", "y ~~ y"),
+    "The two-level model did not converge": lambda: levels("y ~ m", "y ~ m; y ~~ -5*y"),
+    "separates the zeros": lambda: fit(
+        "ones ~ arm", DATA.eval("ones = arm * event"), family={"ones": "poisson"}
+    ),
     # WLSMV and LMS
     "cannot hold 'residuals'": lambda: ordered(ORDERED, group="arm", group_equal="residuals"),
     "which is latent": lambda: ordered(ORDERED, ordered=["M"]),
@@ -160,6 +172,12 @@ REFUSALS = {
     "LMS cannot integrate": six_squares,
 }
 WARNINGS = {
+    "^In the metric model: In group '0'": lambda: fit(
+        FACTOR, DATA.eval("m3 = m1 + 0.05 * w"), group="arm"
+    ).invariance(),
+    "^'y' has only two values": lambda: fit(
+        MEDIATION, [DATA.assign(y=DATA["event"], m=DATA["m"] + k * (DATA.index < 9)) for k in (0, 0.1)]
+    ),
     "only rough while 'y ~ 1'": lambda: fit(MEDIATION, group="arm", group_equal="intercepts").sensitivity(
         0, method="delta1"
     ),

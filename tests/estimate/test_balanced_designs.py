@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from nested import has_r, in_r
+import statsmodels.api as sm
+from nested import has_r, in_r, nested
 from support import close, exported_to_lavaan, ols, refused, said, warns
 
 import semmed
@@ -282,3 +283,14 @@ def test_lavaan_repeats_a_mediator_that_is_only_a_cause_between_clusters(between
     )
     table = exported_to_lavaan(fit, data.eval("m = m + x + 2"))[0]
     close(fit.indirect(method="delta1")["estimate"], table.query("op == ':='")["est"], 1e-3)
+
+
+def test_the_intraclass_correlation_is_that_of_the_analysis_of_variance():
+    data = nested(30)
+    between, within = sm.stats.anova_lm(ols("x ~ C(id)", data))["mean_sq"]
+    sizes = data["id"].value_counts()
+    variance = (between - within) * 29 / (len(data) - (sizes**2).sum() / len(data))
+    close(
+        Clusters(data["id"].to_numpy()).intraclass_correlation(data["x"].to_numpy()),
+        variance / (variance + within),
+    )

@@ -217,3 +217,8 @@ def test_rows_without_a_group_are_counted():
 def test_mistakes_are_named(syntax, change, options, message):
     with refused(message):
         semmed.fit(syntax, DATA.assign(**change), **{"group": "arm"} | options)
+
+
+def test_groups_that_were_fitted_alike_share_one_note():
+    text = " ".join(str(numbered(0, group="group").summary(method="delta1")).split())
+    assert text.count("Each group is fitted by itself. Fitted by semopy") == text.count("Fitted by") == 1

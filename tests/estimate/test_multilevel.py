@@ -252,3 +252,10 @@ def test_the_command(tmp_path, capsys):
     expected = fitted(random=["a1", "b1"], split=False, reml=False).summary(method="delta1")
     assert not stop.value.code and str(expected) in capsys.readouterr().out
     assert "by rank" in (tmp_path / "own.svg").read_text()
+
+
+def test_a_random_slope_is_not_named_like_a_variable():
+    data = nested().rename(columns={"c": "a1"})
+    options = {"covariates": "a1", "cluster": "id", "random": ["a1", "b1"]}
+    names = semmed.multilevel(data, x="x", m="m", y="y", **options).coefficients().index
+    assert "(m ~ x) ~~ b1" in names

@@ -287,3 +287,12 @@ def test_a_yes_or_no_outcome_is_named_as_in_other_designs():
     data[["y1", "y2"]] = 1 * (data[["y1", "y2"]] > 0)
     with warns("'y1' and 'y2' have only two values"):
         semmed.repeated(data, m=("m1", "m2"), y=("y1", "y2"))
+
+
+def test_the_effect_vanishes_at_the_partial_correlation_of_the_differences():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 4)), columns=["m1", "m2", "y1", "y2"])
+    data = data.eval("m2 = 2 * m2 + 1").eval("y2 = y2 + 0.5 * m2")
+    made = data.eval("m = m2 - m1").eval("y = y2 - y1").eval("level = m1 + m2")
+    partial = np.corrcoef([ols(f"{name} ~ level", made).resid for name in "my"])[0, 1]
+    table = semmed.repeated(data, m=("m1", "m2"), y=("y1", "y2")).sensitivity(0, method="delta1")
+    close(table["rho_zero"], partial, 1e-3)
