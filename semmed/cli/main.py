@@ -16,6 +16,8 @@ from semmed.errors import SemmedError
 from semmed.present.text.escaping import plain
 from semmed.version import __version__
 
+_INTERRUPTED = 130
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -73,6 +75,12 @@ def command() -> None:
     gc.set_threshold(20_000)
     try:
         main()
+    except SystemExit as end:
+        if end.code == _INTERRUPTED:
+            # Workers may still be computing, and can crash if the libraries unload under them.
+            sys.stderr.flush()
+            os._exit(_INTERRUPTED)
+        raise
     finally:
         gc.freeze()
 
@@ -93,4 +101,4 @@ def _run(arguments: list[str] | None) -> None:
         _tell("Error", error)
         sys.exit(2)
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
