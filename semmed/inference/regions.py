@@ -60,10 +60,22 @@ class Band:
     def _sampling(self, value: float) -> Sampling:
         return sampling(self.effect(value), self.uncertainty, self.method)
 
+    def _df(self, value: float) -> float:
+        return degrees_of_freedom(self.effect(value), self.uncertainty.estimates)
+
+    @cached_property
+    def _df_varies(self) -> bool:
+        """Pooled degrees of freedom follow the share of missing information, which the moderator changes."""
+        return self._df(self.span[0]) != self._df(self.span[1])
+
+    @property
+    def has_one_critical(self) -> bool:
+        return self.simultaneous or (self.family == "normal" and not self._df_varies)
+
     @cached_property
     def critical(self) -> float:
         """The multiple of the standard error. A simultaneous one covers the whole span at once."""
-        df = degrees_of_freedom(self.effect(self.span[0]), self.uncertainty.estimates)
+        df = min(map(self._df, self.grid)) if self._df_varies else self._df(self.span[0])
         if not self.simultaneous:
             return critical_value(self.level, df)
         largest = np.float64(0.0)
@@ -133,7 +145,8 @@ class Band:
 
     def _excess(self, value: float) -> float:
         found = self._sampling(value)
-        return float(found.estimate**2 - self.critical**2 * _variance(found))
+        critical = self.critical if self.has_one_critical else critical_value(self.level, self._df(value))
+        return float(found.estimate**2 - critical**2 * _variance(found))
 
     def _roots(self, function: Callable[[float], float]) -> np.ndarray:
         """The function is a polynomial, so a few points give it exactly. Each root is then polished."""
@@ -150,6 +163,9 @@ class Band:
         if len(self.places) > len(self.grid):
             # Over a very wide span, rounding blurs roots that lie close together.
             fences = np.unique(np.r_[fences, np.setdiff1d(self.places, self.grid), self._zeros])
+        if self._df_varies:  # the function is then only near a polynomial
+            beyond = width * np.geomspace(0.01, 1e4, _GRID_POINTS)
+            fences = np.unique(np.r_[fences, self.grid, self.span[0] - beyond, self.span[1] + beyond])
         return self._between(function, fences, [function(fence) for fence in fences], 1e-13 * width)
 
     @cached_property

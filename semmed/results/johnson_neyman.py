@@ -37,9 +37,7 @@ class JohnsonNeyman:
     def critical(self) -> Any:
         """The multiple of the standard error, for normal-theory and simultaneous bands; otherwise NaN."""
         bands = [curve.band for _, curve in self._curves]
-        own = [
-            float(band.critical) if band.simultaneous or band.family == "normal" else np.nan for band in bands
-        ]
+        own = [float(band.critical) if band.has_one_critical else np.nan for band in bands]
         return self._joined([pd.Series([value]) for value in own]).droplevel(1) if self._blocks else own[0]
 
     @cached_property

@@ -165,3 +165,15 @@ def test_imputations_numbered_from_zero_lose_none_in_silence():
     for first, is_warned in ((filled[0], True), (data.assign(number=0), False)):
         _, messages = said(semmed.mediate, pd.concat([first, *filled[1:]]), imputed_by="number", **ROLES)
         assert any("number the imputations from 1" in message for message in messages) == is_warned
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_region_ends_where_the_pooled_t_test_does(seed):
+    rng = np.random.default_rng(seed)
+    x, w, e, u = rng.normal(size=(4, 40))
+    m = 0.4 * x + 0.5 * x * w + e
+    data = pd.DataFrame({"x": x, "w": w, "m": m, "y": 0.4 * m + u})
+    data["m"] = data["m"].mask((w > 0.4) & (rng.random(40) < 0.75))
+    fit = semmed.process(data, model=7, w="w", missing="impute", **ROLES)
+    boundaries = fit.johnson_neyman("w", x="x", y="m", effect="direct").boundaries
+    close(fit.direct("x", "m", at={"w": list(boundaries)})["p"], [0.05, 0.05])
