@@ -180,3 +180,10 @@ def test_differences_name_contrasts_only_where_there_are_some():
     parallel = semmed.mediate(DATA, x="x", m=["m", "m2"], y="y")
     assert "use `contrasts`" in refusal(parallel.differences) and len(parallel.contrasts(method="delta1"))
     assert "`reference` or `coding`" in refusal(semmed.mediate(DATA, **ROLES | {"x": "group"}).differences)
+
+
+def test_a_matrix_given_as_data_is_named():
+    matrix = DATA[["x", "m", "y", "w", "z", "c", "m2", "m3"]].corr()
+    assert "Give a matrix as `cov`" in " ".join(said(semmed.mediate, matrix, **ROLES)[1])
+    found = semmed.mediate(cov=matrix, n=len(DATA), **ROLES).coefficients().loc["m ~ x", "estimate"]
+    close(found, matrix.loc["m", "x"])

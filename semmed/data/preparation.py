@@ -70,6 +70,7 @@ def from_rows(
     else:
         frame = as_frame(data)
     header = [str(name) for name in frame.columns]
+    _warn_if_matrix(frame)
     warn_of_variables_as_labels(model, set(header))
     if clash := [name for name in model.indicators if name in header]:
         warn(f"{quoted(clash)} is latent in the model, so the column of that name is not used.")
@@ -181,6 +182,17 @@ def from_rows(
         with with_context(f"In group '{group.name}': "):
             _check_group(part)
     return sample
+
+
+def _warn_if_matrix(frame: pd.DataFrame) -> None:
+    if not 2 < len(frame) <= frame.shape[1]:
+        return
+    numbers = frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
+    if numbers.shape[1] == len(numbers) and np.allclose(numbers, numbers.T):
+        warn(
+            f"The data look like a covariance or correlation matrix, but are analysed as {len(frame)} cases. "
+            "Give a matrix as `cov`, with its sample size as `n`."
+        )
 
 
 def _check_group(sample: Sample) -> None:
