@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict
 
-from semmed.api.ordered import ordered_and_estimator
+from semmed.api.ordered import needs_conditioning, ordered_and_estimator
 from semmed.api.samples import check_levels, sample_of
 from semmed.arguments import choice, known_options, names, switch, whole
 from semmed.data.files.encoding import read_text
@@ -21,6 +21,7 @@ from semmed.model.defaults import with_unit_variances
 from semmed.model.families import with_families
 from semmed.model.groups import with_equalities
 from semmed.model.integration import for_integration
+from semmed.model.ordered import given_observed_causes
 from semmed.model.origins import warn_of_fixed_lower_slopes, warn_of_restricted_lower_terms
 from semmed.model.parameters import Model
 from semmed.model.parser import parse
@@ -130,6 +131,10 @@ def fitted(
     with logging_warnings(warnings):
         warn_of_missing_lower_terms(model)
         sample = read(model, source, call.get("n"), options, missing)
+        if needs_conditioning(model, sample):
+            model = given_observed_causes(model)
+            if missing == "pairwise":  # a row must now have its causes
+                sample = read(model, source, call.get("n"), options, missing)
         warn_of_unmeasured_levels(model, sample)
         estimator = estimator_for(model, sample, settings)
         _warn_of_origins(estimator)

@@ -2,16 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from semmed import limits
 from semmed.arguments import names
+from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import support
 from semmed.estimate.estimator import estimator_name
 from semmed.model.levels import TwoLevels
-from semmed.model.ordered import with_ordered
+from semmed.model.ordered import observed_causes, with_ordered
 from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model
+
+_MOST_SKEWNESS = 0.5
 
 
 def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n: Any) -> tuple[Model, str]:
@@ -51,3 +56,20 @@ def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n:
             "ordered=True for all. For continuous variables, use estimator='mlr'."
         )
     return model, name
+
+
+def needs_conditioning(model: Model, sample: Sample) -> bool:
+    """Whether a numbered model lets a latent cause covary with observed ones that cannot pass for normal."""
+    has_latent_cause = any(not model.is_endogenous((name,)) for name in model.indicators)
+    if not (model.ordered and model.roles and has_latent_cause):
+        return False
+    return any(
+        not sample.kind(name).has_range or _is_far_from_normal(sample.observed(name))
+        for name in observed_causes(model)
+    )
+
+
+def _is_far_from_normal(values: np.ndarray) -> bool:
+    is_coarse = len(np.unique(values)) <= limits.ORDERED_LEVELS.most
+    skewness = np.mean((values - values.mean()) ** 3) / values.std() ** 3
+    return is_coarse or abs(skewness) > _MOST_SKEWNESS

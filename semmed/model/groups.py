@@ -38,6 +38,8 @@ def equality_of(model: Model, p: Parameter) -> str | None:
     """The word of `group_equal` that covers a parameter."""
     is_latent = model.is_latent(p.lhs)
     is_modelled = len(p.lhs) == 1 and (model.is_endogenous(p.lhs) or p.lhs[0] not in model.arrows)
+    if p.is_slope and p.lhs[0] not in model.equations:  # it stands for a covariance of two causes
+        return None
     if p.op == "=~" or p.is_slope:
         return "regressions" if p.is_slope else "loadings"
     if p.op == "|":

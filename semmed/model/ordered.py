@@ -18,6 +18,7 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
     stated = {
         term[0] for p in model.parameters if p.op in ("~~", "|") for term in (p.lhs, p.rhs)[: len(p.op)]
     }
+    stated = set() if model.roles else stated  # a numbered model's covariances are not the user's
     explained = [name for name in model.observed if model.is_endogenous((name,)) or name in stated]
     is_switch = given is None or isinstance(given, bool | np.bool_)
     listed = (explained if given else []) if is_switch else names(given)
@@ -34,6 +35,13 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
         if not found:
             raise OptionError(f"{reason}. Leave it out; for a slope of each level, use `categorical`.")
         warn(f"{reason}, with no thresholds. For a slope of each level, use `categorical`.")
+    unasked = [name for name in found if is_switch or name not in listed]
+    if taken := [name for name in unasked if name in model.arrows and not model.is_endogenous((name,))]:
+        warn(
+            f"The cause {quoted(taken)} has a covariance or thresholds in the syntax, so it is taken as a "
+            "normal response cut into categories, and the slopes are those of that response. If it holds "
+            f"groups, regress on it instead: F ~ {taken[0]} in place of F ~~ {taken[0]}."
+        )
     if found and model.families:
         raise OptionError(
             "`family` cannot go with `ordered` or thresholds in the syntax. Use `family` for effects on the "
@@ -42,6 +50,20 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
     # A numbered model labels every intercept, but thresholds stand in for these.
     absent = {((name,), "~", CONSTANT) for name in found if model.roles}
     return replace(model, ordered=found, parameters=tuple(p for p in model.parameters if p.key not in absent))
+
+
+def observed_causes(model: Model) -> list[str]:
+    return [name for name in model.arrows if name in model.observed and not model.is_endogenous((name,))]
+
+
+def given_observed_causes(model: Model) -> Model:
+    """A numbered model without the covariances of its observed causes, on which it then conditions.
+
+    With those covariances, WLSMV would take each as normal. `ordinal_table` puts slopes in their place.
+    """
+    causes = set(observed_causes(model))
+    kept = (p for p in model.parameters if p.op != "~~" or causes.isdisjoint(p.lhs + p.rhs))
+    return replace(model, parameters=tuple(kept))
 
 
 def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> ParameterTable:
@@ -74,7 +96,10 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
         if p.key not in absent
     ]
     first = next((i for i, p in enumerate(reported) if p.op == "~~"), len(reported))
-    reported[first:first] = [stated.get(key, Parameter(*key)) for key in keys]
+    # These slopes stand for covariances, so they are no arrows of the model, and no path runs along them.
+    latent_causes = [name for name in model.indicators if model.roles and not model.is_endogenous((name,))]
+    adjusted = [Parameter((name,), "~", term) for name in latent_causes for term in plain.fixed]
+    reported[first:first] = adjusted + [stated.get(key, Parameter(*key)) for key in keys]
     values = values_of_labels(reported)
     reported = [replace(p, value=values.get(p.label, p.value)) for p in reported]
     return replace(plain, model=model, reported=tuple(reported))

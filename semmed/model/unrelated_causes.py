@@ -13,7 +13,7 @@ def warn_of_unrelated_causes(partable: ParameterTable, categories: Mapping[str, 
     """lavaan's defaults, which we follow, hold some covariances of causes at zero without a word."""
     model = partable.model
     causes = [(name,) for name in model.arrows if not model.graph.in_degree(name)]
-    related = {frozenset((p.lhs, p.rhs)) for p in partable.reported if p.op == "~~"}
+    related = {frozenset((p.lhs, p.rhs)) for p in partable.reported if p.op == "~~" or p.is_slope}
     related |= set(map(frozenset, partable.links))
     apart = [
         (one[0], other[0])

@@ -12,6 +12,7 @@ from semmed.estimate.linalg import cholesky
 from semmed.estimate.ordinal.margins import Causes, Linear, MarginFit, Probit, Weighting, tally
 from semmed.estimate.ordinal.pairs import PairFit, Polychoric, pair_of
 from semmed.model.defaults import ParameterTable
+from semmed.model.ordered import observed_causes
 from semmed.model.parameters import term_name
 
 
@@ -19,7 +20,8 @@ class Statistics:
     """The `weights` of the `values` are their inverse variances, were there no clusters."""
 
     def __init__(self, partable: ParameterTable, sample: Sample) -> None:
-        model, self.sample = partable.model, sample
+        self.model = model = partable.model
+        self.sample = sample
         self.causes = sorted(partable.fixed)
         self.names = sorted(name for name in model.observed if (name,) not in partable.fixed)
         k, cuts = len(self.names), sum(len(sample.scores[name]) - 1 for name in model.ordered)
@@ -115,7 +117,13 @@ class Statistics:
         for margin, fit in zip(self.margins, self.margin_fits, strict=True):
             if not margin.levels and len(margin.values) == 2:
                 owners = (c.name for c in self.sample.categories.values() if margin.name in c.indicators)
-                raise DataError(f"'{next(owners, margin.name)}' has only two values. List it in `ordered`.")
+                name = next(owners, margin.name)
+                if margin.name in observed_causes(self.model):
+                    raise DataError(
+                        f"The cause '{name}' holds groups, which WLSMV cannot take as normal. Leave it out "
+                        f"of variances and covariances, and write F ~ {name} in place of F ~~ {name}."
+                    )
+                raise DataError(f"'{name}' has only two values. List it in `ordered`.")
             if not np.isfinite(fit.influence).all():
                 raise DataError(
                     f"The causes {quoted(map(term_name, self.causes))} predict '{margin.name}', or one of "

@@ -141,6 +141,9 @@ class _Writer:
         if not self.names_causes:
             said |= {Parameter(one, "~~", other).key for one, other in combinations(self.causes, 2)}
         added += [p for p in self.partable.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
+        # With a label, lavaan's group.equal leaves these slopes free, as they stand for covariances.
+        adjusting = [p for p in self.partable.reported if p.is_slope and p.lhs[0] not in self.model.equations]
+        added += [replace(p, label=self._new_label(p)) for p in adjusting]
         added += [Parameter((name,), "~", CONSTANT, label) for name, label in self.means.items()]
         return [*stated, *added, *(Parameter(one, "~~", other) for one, other in pairs)]
 
