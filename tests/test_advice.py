@@ -184,6 +184,6 @@ def test_differences_name_contrasts_only_where_there_are_some():
 
 def test_a_matrix_given_as_data_is_named():
     matrix = DATA[["x", "m", "y", "w", "z", "c", "m2", "m3"]].corr()
-    assert "Give a matrix as `cov`" in " ".join(said(semmed.mediate, matrix, **ROLES)[1])
-    found = semmed.mediate(cov=matrix, n=len(DATA), **ROLES).coefficients().loc["m ~ x", "estimate"]
+    assert "semmed.fit(syntax, cov=matrix" in " ".join(said(semmed.mediate, matrix, **ROLES)[1])
+    found = semmed.fit("m ~ x", cov=matrix, n=len(DATA)).coefficients().loc["m ~ x", "estimate"]
     close(found, matrix.loc["m", "x"])

@@ -191,7 +191,7 @@ def _warn_if_matrix(frame: pd.DataFrame) -> None:
     if numbers.shape[1] == len(numbers) and np.allclose(numbers, numbers.T):
         warn(
             f"The data look like a covariance or correlation matrix, but are analysed as {len(frame)} cases. "
-            "Give a matrix as `cov`, with its sample size as `n`."
+            "For a matrix, write semmed.fit(syntax, cov=matrix, n=its sample size)."
         )
 
 
