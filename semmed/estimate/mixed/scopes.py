@@ -91,7 +91,7 @@ class Scopes:
     @property
     def blocks(self) -> tuple[Block, ...]:
         """One for each scope. With every response centred, there is nothing between clusters."""
-        used = {p.scope for p in self.system.fixed}
+        used = {scope for scope, _ in self.reported}
         return tuple(self._block(scope) for scope in self.indices if scope in used)
 
     def _block(self, scope: str) -> Block:
