@@ -6,6 +6,7 @@ with a release that has it, and never with the code under test.
 
 import json
 import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -46,6 +47,7 @@ def study(n=360):
 
 
 DATA = study()
+LARGE = pd.concat([DATA.assign(site=DATA["site"] + 40 * copy) for copy in range(30)], ignore_index=True)
 ROLES = {"x": "x", "m": "m", "y": "y"}
 ITEMS = [f"{name}_o{i}" for name in "my" for i in (1, 2, 3)]
 X, W, M, Y = (f"{name.upper()} =~ {name}_1 + {name}_2 + {name}_3\n" for name in "xwmy")
@@ -119,29 +121,90 @@ CASES = {
     "LMS with gaps": fit(
         M + "M ~ x + w; y ~ x + M + w + M:w", gaps("m_2"), estimator="lms", missing="fiml", se="hc0"
     ),
+    "LMS with a square": fit(
+        X + "m ~ X + X:X; y ~ m; x_1 ~~ x_2; X ~ 1; x_1 ~ 0*1", estimator="lms", cluster="site"
+    ),
+    "LMS of a mediator": fit(
+        M + W + "M ~ x + W; y ~ x + M + W + M:W; m_1 ~~ w_1", estimator="lms", weights="weight"
+    ),
+    "WLSMV of second order": fit(
+        ORDERED + X + "G =~ X + M + Y; G ~ c; m2 ~ G; m_o1 ~~ y_o1; y_o1 | -0.9*t1", ordered=ITEMS
+    ),
+    "WLSMV in clusters": mediate(m="m_grade", y="y_event", w="w", model=2, ordered=True, cluster="site"),
+    "two levels with random causes": fit(
+        "level: 1\nm ~ x + w; y ~ m\nlevel: 2\nm ~ x + w; y ~ m", cluster="site", fixed_x=False, se="hc0"
+    ),
+    "two levels with factors": fit(
+        "level: 1\nM =~ m_1 + k*m_2 + m_3; M ~ x; y ~ M\nlevel: 2\nB =~ m_1 + k*m_2 + m_3; B ~ x; y ~ B",
+        cluster="site",
+    ),
+    "a mediator of the clusters": multilevel(x="region", m="climate"),
+    "a moderator within clusters": multilevel(w="w", model=3, random=["b1"], center=True),
+    "two serial conditions": partial(
+        semmed.repeated, DATA, m=[("before", "m"), ("x", "m2")], y=("w", "y"), serial=True, se="hc3"
+    ),
+    "a rare level and a family": families(
+        None,
+        "logit",
+        DATA.assign(rare=1 * (DATA.index % 150 == 20) + 1 * (DATA.index == 5)),
+        covariates="rare",
+    ),
+    "serial with families": fit(
+        "m ~ x; m_event ~ x + m; y_count ~ x + m + m_event", family={"m_event": "logit", "y_count": "negbin"}
+    ),
+    "equal slopes and a family": fit(
+        "m ~ a*x; m2 ~ a*x; m ~~ m2; y_event ~ x + m + m2", family={"y_event": "probit"}
+    ),
+    "ready-made in a survey": mediate(
+        [DATA.assign(m=DATA["m"] + k * DATA["before"] * (DATA.index % 5 == 0)) for k in (-1, 0, 1)],
+        w="w",
+        model=3,
+        center=True,
+        weights="weight",
+    ),
+    "imputed for WLSMV": fit(ORDERED + "M ~ x; Y ~ M", gaps("m_o1", "y_o2"), ordered=ITEMS, **IMPUTE),
+}
+COLUMNS = ["estimate", "se", "p", "lower", "upper"]
+QUESTIONS = {
+    "coefficients": lambda fitted: fitted.coefficients()[COLUMNS[:3]],
+    "default": lambda fitted: fitted.indirect()[COLUMNS],
+    "bootstrap": lambda fitted: fitted.indirect(method="percentile")[COLUMNS],
+    "total": lambda fitted: fitted.total(method="delta2")[COLUMNS],
+    "standardized": lambda fitted: fitted.total_indirect(method="delta1", standardize="xy")[COLUMNS[:2]],
+    "differences": lambda fitted: fitted.differences(method="delta1")[COLUMNS[:3]],
+    "r_squared": lambda fitted: fitted.r_squared,
+    "reliability": lambda fitted: fitted.reliability(),
+    "residuals": lambda fitted: (fitted.residuals().select_dtypes(float) ** 2).sum(),
 }
 
 
 def numbers(case):
     """By the question that gives them."""
-    fitted = CASES[case](boot=40, seed=3)
-    columns = ["estimate", "se", "p", "lower", "upper"]
-    tables = {
-        "coefficients": fitted.coefficients()[columns[:3]],
-        "bootstrap": fitted.indirect(method="percentile")[columns],
-        "total": fitted.total(method="delta2")[columns],
-        "r_squared": fitted.r_squared,
-    }
+    fitted, options = CASES[case](boot=40, seed=3), CASES[case].keywords
+    tables = {name: [value] for name, value in fitted.fit_indices().items()}
+    for name, question in QUESTIONS.items():
+        with suppress(semmed.SemmedError):
+            tables[name] = question(fitted)
     # Draws from a sandwich covariance follow the signs of its eigenvectors, which differ by machine.
-    options = CASES[case].keywords
-    if options.keys().isdisjoint({"se", "weights", "ordered"}) and options.get("estimator") != "mlr":
-        tables["montecarlo"] = fitted.indirect(method="montecarlo")[columns]
-    tables |= {name: [value] for name, value in fitted.fit_indices().items()}
+    is_robust = options.keys() & {"se", "weights", "ordered"} or options.get("estimator") in ("mlr", "lms")
+    if is_robust:
+        tables.pop("default", None)
+    elif "default" in tables:
+        tables["montecarlo"] = fitted.indirect(method="montecarlo")[COLUMNS]
     return {name: np.asarray(table, float).ravel().tolist() for name, table in tables.items()}
+
+
+def batch_sizes(case):
+    """Each batch of resamples has its own seed, so their size decides the intervals of a long bootstrap."""
+    call, found = CASES[case], []
+    for data in (DATA, LARGE):
+        arguments = [data if own is DATA else own for own in call.args]
+        found.append(call.func(*arguments, **call.keywords)._analysis.estimator.chunk)
+    return found
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for case in CASES:
-        rounded = {name: [float(f"{v:.10g}") for v in values] for name, values in numbers(case).items()}
-        print(json.dumps([case, rounded]))
+        rounded = {name: [float(f"{v:.9g}") for v in values] for name, values in numbers(case).items()}
+        print(json.dumps([case, rounded | {"batches": batch_sizes(case)}]))

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from seeded import CASES, numbers
+from seeded import CASES, batch_sizes, numbers
 
 RELEASED = dict(map(json.loads, Path(__file__).with_name("released.jsonl").read_text("utf-8").splitlines()))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_numbers_are_the_releases(case):
-    found = numbers(case)
+    found = numbers(case) | {"batches": batch_sizes(case)}
     for name, expected in RELEASED[case].items():
         np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-8, err_msg=name)

@@ -222,3 +222,10 @@ def test_mistakes_are_named(syntax, change, options, message):
 def test_groups_that_were_fitted_alike_share_one_note():
     text = " ".join(str(numbered(0, group="group").summary(method="delta1")).split())
     assert text.count("Each group is fitted by itself. Fitted by semopy") == text.count("Fitted by") == 1
+
+
+def test_equal_slopes_give_a_factor_no_common_unit():
+    data, latent = with_indicators(simulated(600), ["m"])
+    options = {"latent": latent, "group": "group", "group_equal": "regressions", "group_partial": "y ~ M"}
+    with warns("The loadings of 'M' differ between the groups"):
+        semmed.mediate(data, x="x", m="M", y="y", **options).differences(method="delta1")
