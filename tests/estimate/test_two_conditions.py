@@ -296,3 +296,13 @@ def test_the_effect_vanishes_at_the_partial_correlation_of_the_differences():
     partial = np.corrcoef([ols(f"{name} ~ level", made).resid for name in "my"])[0, 1]
     table = semmed.repeated(data, m=("m1", "m2"), y=("y1", "y2")).sensitivity(0, method="delta1")
     close(table["rho_zero"], partial, 1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"w": "w"}], ids=str)
+def test_maximum_likelihood_errors_allow_for_a_mediator_that_spreads(options):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 5)), columns=["m1", "m2", "y1", "y2", "w"])
+    data = data.eval("m2 = m1 + 0.6 + 1.5 * m2").eval("y2 = y2 + 0.3 * (m2 - m1)")
+    made = data.eval("m = m2 - m1").eval("y = y2 - y1").eval("level = m1 + m2")
+    theirs = ols("y ~ (m + level)" + " * w" * bool(options), made)
+    table = semmed.repeated(data, m=("m1", "m2"), y=("y1", "y2"), se="ml", **options).coefficients()
+    close(table.loc[table["label"] == "b1", "se"], theirs.bse["m"] * np.sqrt(theirs.df_resid / 300))

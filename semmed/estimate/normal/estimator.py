@@ -29,7 +29,8 @@ _CHUNK_CELLS = 2_000_000
 
 
 class NormalEstimator(Estimator):
-    def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
+    def __init__(self, model: Model, sample: Sample, settings: Settings, by_equation: bool = False) -> None:
+        """With `by_equation`, a regression's errors follow from its own predictors, not from the model."""
         super().__init__(model, sample, settings)
         self.problem = problem = Problem(model, sample)
         self.partable, is_regression = problem.partable, problem.regressions is not None
@@ -38,11 +39,12 @@ class NormalEstimator(Estimator):
         if settings.engine == "semopy" and not backend.can_hold(problem):
             raise OptionError("The model is too large for engine='semopy'. Use engine='auto'.")
         with naming_far_predictors(problem.far):
-            self.solution = solve(
-                problem, wants_information=settings.se == "ml" and not sample.design.needs_sandwich
-            )
+            is_normal_theory = settings.se == "ml" and not sample.design.needs_sandwich
+            self.solution = solve(problem, wants_information=is_normal_theory and not by_equation)
         self.engine = self.solution.engine
-        self.errors = StandardErrors(problem, self.solution, settings.se, settings.estimator == "mlr")
+        self.errors = StandardErrors(
+            problem, self.solution, settings.se, settings.estimator == "mlr", by_equation
+        )
         self.estimates = self.errors.estimates()
         self.uses_semopy = settings.engine == "semopy" or not self.solution.batches_agree
         by_time = 1250 if sample.n <= 2000 and is_regression else 250

@@ -59,11 +59,15 @@ def check_informed(observed: np.ndarray, complete: np.ndarray) -> None:
 
 
 class StandardErrors:
-    def __init__(self, problem: Problem, solution: Solution, se: str, is_mlr: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, se: str, is_mlr: bool = False, by_equation: bool = False
+    ) -> None:
         se = "ml" if is_mlr else se  # its sandwich has the divisor N and z tests
         self.problem, self.solution, self.theta, self.se = problem, solution, solution.theta, se
         self.design, self.statistics = problem.sample.design, problem.statistics
         self.is_robust = is_mlr or se.startswith("hc") or self.design.needs_sandwich
+        # With a mediator in a product the columns are not jointly normal, so each equation stands apart.
+        self.by_equation = by_equation or se == "ols" or bool(problem.partable.links)
         self.uses_semopy = False
 
     def estimates(self) -> Estimates:
@@ -132,8 +136,7 @@ class StandardErrors:
         if self.is_robust:
             corrects = self.se not in ("hc2", "hc3")  # those adjust each cluster for its leverage instead
             return self.bread @ square_root(meat(self.design, self.scores, len(self.theta), corrects))
-        # With a mediator in a product the columns are not jointly normal, so each equation stands apart.
-        if problem.regressions is not None and (self.se == "ols" or problem.partable.links):
+        if problem.regressions is not None and self.by_equation:
             moments, unbiased = statistics.moments[0, ..., None], self.se == "ols"
             root = classical_root(problem.regressions, self.theta[:, None], moments, statistics.n, unbiased)[
                 :, 0

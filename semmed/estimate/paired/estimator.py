@@ -36,7 +36,9 @@ class PairedEstimator(Estimator):
         # A slope fixed at zero keeps a difference with an intercept alone among the equations.
         bare = [y for y in model.equations if y not in plain.equations]
         zeros = [Parameter((y,), "~", roles.covariates[:1], value=0.0) for y in bare]
-        self.inner = inner = NormalEstimator(Model((*plain.parameters, *zeros)), sample, settings)
+        # As one model, the regressions would hold a difference uncorrelated with its mean.
+        inner = NormalEstimator(Model((*plain.parameters, *zeros)), sample, settings, by_equation=True)
+        self.inner = inner
         self.engine, self.why_refits_fail = inner.engine, inner.why_refits_fail
         self.chunk = max(1, min(inner.chunk, _CHUNK_CELLS // sample.n))
         table = parameter_table(model, sample)
