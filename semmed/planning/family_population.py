@@ -53,7 +53,7 @@ class FamilyPopulation(Population):
         eta = np.full(columns[name].shape, self.values.get(((name,), "~", CONSTANT), 0.0))
         for p in model.equations.get(name, ()):
             eta += prod((columns[factor] for factor in p.rhs), start=self.values.get(p.key, 0.0))
-        return eta
+        return eta + self.shift(name, columns)
 
     def _drawn(self, name: str, family: Family, eta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if family.kind == "count":

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import combinations_with_replacement, count
 from math import prod
 from typing import Any
 
@@ -20,6 +20,7 @@ from semmed.estimate.linalg import square_root
 from semmed.inference.analysis import Analysis
 from semmed.model.categories import Category, expanded
 from semmed.model.parameters import CONSTANT, Model, Parameter
+from semmed.planning.free_relations import Shifts, free_relations
 from semmed.workers import Stream, generator
 
 SIZES = {"small": 0.14, "halfway": 0.26, "medium": 0.39, "large": 0.59}
@@ -43,6 +44,7 @@ class Population:
     centres: dict[str, float] = field(default_factory=dict)
     recodings: dict[str, Recoding] = field(default_factory=dict)
     adjusted_for: tuple[str, ...] = ()  # the pilot's variables whose own slopes the study is not about
+    shifts: Shifts = field(default_factory=dict)
 
     @property
     def is_linear(self) -> bool:
@@ -103,11 +105,17 @@ class Population:
             for p in model.equations.get(name, ()):
                 if weight := self.values.get(p.key):
                     true[name] += prod(((given | true)[factor] for factor in p.rhs), start=weight)
+            true[name] += self.shift(name, given | true)
         for (name, sd), error in zip(self.error_sds.items(), noise[size:], strict=True):
             true[name] = true[name] + sd * error
         return true | {
             name: np.broadcast_to(values, noise.shape[1:]) for name, values in given.items()
         }, constant
+
+    def shift(self, name: str, columns: Columns) -> np.ndarray | float:
+        """The part of a mediator's residual that goes with causes outside its equation."""
+        terms = self.shifts.get(name, {}).items()
+        return sum((prod((columns[factor] for factor in term), start=weight) for term, weight in terms), 0.0)
 
     def reference(self) -> Sample:
         columns, _ = self.rows(generator(0, Stream.SIMULATION), 1, _REFERENCE_ROWS)
@@ -273,11 +281,17 @@ def from_pilot(pilot: Analysis) -> Population:
     sample = sample.stacked  # with imputations, the complete rows are no fair sample of the causes
     whole = ~np.isnan([sample.columns[name] for name in causes]).any(axis=0)
     rows = {name: sample.columns[name][whole] for name in causes}
+    shifts, explained = free_relations(pilot)
+    left = dict(values)
+    for one, other in combinations_with_replacement(explained, 2):
+        if values.get(key := Parameter((one,), "~~", (other,)).key):
+            left[key] -= np.mean(explained[one] * explained[other])
     return Population(
         pilot.model,
         values,
         normal,
-        _root(values, normal),
+        _root(left, normal),
+        shifts=shifts,
         pilot_rows=rows,
         categories=sample.categories,
         centres=sample.centres,
