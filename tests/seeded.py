@@ -164,6 +164,18 @@ CASES = {
     ),
     "imputed for WLSMV": fit(ORDERED + "M ~ x; Y ~ M", gaps("m_o1", "y_o2"), ordered=ITEMS, **IMPUTE),
 }
+PATHS = {"a1": 0.3, "b1": 0.3}
+TESTS = ["joint", "delta1", "montecarlo", "percentile", "bca"]
+PLANS = {
+    "moderated": {"coefficients": PATHS | {"a3": 0.2}, "model": 2, "at": {"w": 1}, "test": TESTS},
+    "two conditions": {
+        "coefficients": PATHS | {"e1": 0.4},
+        "repeated": True,
+        "test": [*TESTS, "causal_steps"],
+    },
+    "a binary outcome": {"family": {"y": "logit"}, "base_rate": {"y": 0.3}, "test": TESTS[:2]},
+    "clusters": {"cluster_size": 3, "icc": 0.2, "random": {"a1": 0.1}, "test": TESTS[:3]},
+}
 COLUMNS = ["estimate", "se", "p", "lower", "upper"]
 QUESTIONS = {
     "coefficients": lambda fitted: fitted.coefficients()[COLUMNS[:3]],
@@ -194,6 +206,11 @@ def numbers(case):
     return {name: np.asarray(table, float).ravel().tolist() for name, table in tables.items()}
 
 
+def powers(plan):
+    options = {"coefficients": PATHS, "n": 60, "reps": 60, "boot": 200, "seed": 3} | PLANS[plan]
+    return semmed.power(**options)["power"].tolist()
+
+
 def batch_sizes(case):
     """Each batch of resamples has its own seed, so their size decides the intervals of a long bootstrap."""
     call, found = CASES[case], []
@@ -208,3 +225,4 @@ if __name__ == "__main__":
     for case in CASES:
         rounded = {name: [float(f"{v:.9g}") for v in values] for name, values in numbers(case).items()}
         print(json.dumps([case, rounded | {"batches": batch_sizes(case)}]))
+    print(json.dumps(["powers", {plan: powers(plan) for plan in PLANS}]))

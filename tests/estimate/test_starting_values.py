@@ -28,3 +28,11 @@ def test_wlsmv(name):
     # WLSMV's parameters count from the start, in units of a standardized coefficient.
     distances = np.abs(semmed.fit(syntax, DATA, ordered=ITEMS, **options)._analysis.estimator.theta)
     assert distances.max() < (0.35 if name == "second order" else 0.12) and distances.mean() < 0.025
+
+
+def test_the_unrestricted_model_of_two_levels():
+    fit = semmed.fit("level: 1\nm ~ x; y ~ m + w\nlevel: 2\nm ~ x; y ~ m + w + climate", DATA, cluster="site")
+    clusters = fit._analysis.estimator.likelihood.clusters
+    start = clusters.rough()
+    for own, maximum in zip(start, clusters.saturated(clusters.whole, start, 1e-8, 1000), strict=True):
+        assert np.abs(own - maximum).max() < 0.05
