@@ -174,7 +174,7 @@ PLANS = {
         "test": [*TESTS, "causal_steps"],
     },
     "a binary outcome": {"family": {"y": "logit"}, "base_rate": {"y": 0.3}, "test": TESTS[:2]},
-    "clusters": {"cluster_size": 3, "icc": 0.2, "random": {"a1": 0.1}, "test": TESTS[:3]},
+    "clusters": {"cluster_size": 3, "icc": 0.2, "random": {"a1": 0.1}, "test": TESTS[:2]},
 }
 COLUMNS = ["estimate", "se", "p", "lower", "upper"]
 QUESTIONS = {

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import combinations_with_replacement, count
+from itertools import count
 from math import prod
 from typing import Any
 
@@ -20,7 +20,7 @@ from semmed.estimate.linalg import square_root
 from semmed.inference.analysis import Analysis
 from semmed.model.categories import Category, expanded
 from semmed.model.parameters import CONSTANT, Model, Parameter
-from semmed.planning.free_relations import Shifts, free_relations
+from semmed.planning.free_relations import Shift, free_relations
 from semmed.workers import Stream, generator
 
 SIZES = {"small": 0.14, "halfway": 0.26, "medium": 0.39, "large": 0.59}
@@ -44,7 +44,7 @@ class Population:
     centres: dict[str, float] = field(default_factory=dict)
     recodings: dict[str, Recoding] = field(default_factory=dict)
     adjusted_for: tuple[str, ...] = ()  # the pilot's variables whose own slopes the study is not about
-    shifts: Shifts = field(default_factory=dict)
+    shifts: dict[str, Shift] = field(default_factory=dict)
 
     @property
     def is_linear(self) -> bool:
@@ -113,8 +113,8 @@ class Population:
         }, constant
 
     def shift(self, name: str, columns: Columns) -> np.ndarray | float:
-        """The part of a mediator's residual that goes with causes outside its equation."""
-        terms = self.shifts.get(name, {}).items()
+        """The part of a residual that goes with variables outside its equation."""
+        terms = self.shifts[name].weights.items() if name in self.shifts else ()
         return sum((prod((columns[factor] for factor in term), start=weight) for term, weight in terms), 0.0)
 
     def reference(self) -> Sample:
@@ -240,6 +240,16 @@ def stated(model: Model, coefficients: Mapping[Any, Any], grouped: str | None) -
     return Population(model, values, normal, _root(values, normal), grouped)
 
 
+def _without(shifts: dict[str, Shift], values: dict[Key, float]) -> dict[Key, float]:
+    """The variances that the shifts leave to the residuals, which are then independent."""
+    left = dict(values)
+    for key in values:
+        lhs, op, rhs = key
+        if op == "~~" and lhs[0] in shifts:
+            left[key] *= (1 - shifts[lhs[0]].share) if lhs == rhs else 0.0
+    return left
+
+
 def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
@@ -272,25 +282,22 @@ def from_pilot(pilot: Analysis) -> Population:
     causes = [name for name in model.variables if name not in model.equations]
     way_out = "State the population's coefficients instead of a pilot."
     _refuse_covariances(values, set(causes), set(model.equations), way_out)
+    shifts = free_relations(pilot)
     if sample.covariance is not None:
         values |= {
             Parameter((a,), "~~", (b,)).key: sample.covariance.loc[a, b] for a in causes for b in causes
         }
-        return Population(pilot.model, values, model.variables, _root(values, model.variables))
+        root = _root(_without(shifts, values), model.variables)
+        return Population(pilot.model, values, model.variables, root, shifts=shifts)
     normal = tuple(model.equations)
     sample = sample.stacked  # with imputations, the complete rows are no fair sample of the causes
     whole = ~np.isnan([sample.columns[name] for name in causes]).any(axis=0)
     rows = {name: sample.columns[name][whole] for name in causes}
-    shifts, explained = free_relations(pilot)
-    left = dict(values)
-    for one, other in combinations_with_replacement(explained, 2):
-        if values.get(key := Parameter((one,), "~~", (other,)).key):
-            left[key] -= np.mean(explained[one] * explained[other])
     return Population(
         pilot.model,
         values,
         normal,
-        _root(left, normal),
+        _root(_without(shifts, values), normal),
         shifts=shifts,
         pilot_rows=rows,
         categories=sample.categories,

@@ -74,3 +74,33 @@ def test_a_mediator_with_a_family_gets_a_warning(slope):
     pilot = semmed.mediate(data, **ROLES, family={"m": "logit"})
     _, messages = said(semmed.power, pilot, at={"w": 0}, n=100, test="joint", reps=2)
     assert any("'m' goes with 'w'" in message for message in messages) == bool(slope)
+
+
+def with_a_baseline(rng, n):
+    x, base, e1, e2, e3, e4, u = rng.normal(size=(7, n))
+    m1, m3 = 0.5 * x + base + e1, 0.4 * x + 0.5 * e1 + e3
+    m2, m4 = 0.4 * m1 + e2, 0.4 * m3 + 0.8 * e2 + e4
+    return pd.DataFrame({"x": x, "base": base, "m1": m1, "m2": m2, "m3": m3, "m4": m4, "y": m2 + m4 + u})
+
+
+PILOTS = {
+    "a covariate of the outcome": lambda data: semmed.fit("m1 ~ x; y ~ m1 + x + base", data),
+    "from a matrix": lambda data: semmed.fit("m1 ~ x; y ~ m1 + x + base", cov=data.cov(), n=len(data)),
+    "parallel in syntax": lambda data: semmed.fit("m2 ~ x; m4 ~ x; y ~ m2 + m4 + x", data),
+    "two chains": lambda data: semmed.process(data, model=82, x="x", m=["m1", "m2", "m3", "m4"], y="y"),
+}
+
+
+@pytest.mark.parametrize("name", PILOTS)
+def test_the_simulated_variables_go_together_as_the_pilots_do(name):
+    rng = np.random.default_rng(3)
+    data = with_a_baseline(rng, 5000)
+    columns, _ = from_pilot(PILOTS[name](data)._analysis).rows(rng, 1, 400_000)
+    drawn = pd.DataFrame({own: values[0] for own, values in columns.items()})
+    close(drawn.cov(), data[drawn.columns].cov(), 0.015)
+
+
+@pytest.mark.parametrize("syntax", ["m3 ~ x; y ~ m3 + base", "m1 ~ x; m2 ~ m1; y ~ m2; m2 ~~ y"])
+def test_a_model_that_holds_or_needs_its_omissions_is_simulated_as_it_is(syntax):
+    data = with_a_baseline(np.random.default_rng(3), 5000).eval("y = m3 + base + y - m2 - m4")
+    assert not from_pilot(semmed.fit(syntax, data)._analysis).shifts
