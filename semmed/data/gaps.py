@@ -67,12 +67,11 @@ def rows_to_keep(
     sampled: DesignColumns,
 ) -> np.ndarray:
     needed = _always_needed(model, gaps, missing, sampled) | design_gaps
-    drop = np.all(list(gaps.values()), axis=0)
+    drop = is_empty = np.all(list(gaps.values()), axis=0)
     for gap in needed.values():
         drop = drop | gap
-    counts = listing(
-        f"{name}: {(gap & drop).sum()}" for name, gap in (gaps | needed).items() if (gap & drop).any()
-    )
+    reasons = {name: is_empty for name in gaps} | needed
+    counts = listing(f"{name}: {gap.sum()}" for name, gap in reasons.items() if gap.any())
     if drop.all():
         raise DataError(
             f"No row is complete ({counts or 'the data have no rows'}). Check the data and `na_values`."

@@ -21,9 +21,15 @@ from semmed.inference.analysis import Analysis, frame, heading
 from semmed.inference.methods import COLUMNS, METHODS, method_name
 
 _STABLE_RATIO_N = {"proportion_mediated": 500, "ratio_to_direct": 2000}
-_SUPPRESSION = (
-    "Suppression: this path and the rest of the total effect have opposite signs, so the ratio is no share."
-)
+_SUPPRESSION = {
+    "proportion_mediated": (
+        "Suppression: this path and the rest of the total effect have opposite signs, so the proportion "
+        "mediated is no share."
+    ),
+    "ratio_to_direct": (
+        "Suppression: this path and the direct effect have opposite signs, so their ratio is negative."
+    ),
+}
 DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
 
 
@@ -64,8 +70,8 @@ def effect_sizes(
 def _caution(analysis: Analysis, name: str, measure: Estimand, point: Point) -> str:
     value, notes = analysis.value(measure.at(point)), []
     if name in sizes.RATIOS and (value < 0 or (name == "proportion_mediated" and value > 1)):
-        warn(f"{measure.name}: {_SUPPRESSION}")
-        notes.append(_SUPPRESSION)
+        warn(f"{measure.name}: {_SUPPRESSION[name]}")
+        notes.append(_SUPPRESSION[name])
     if analysis.sample.n < _STABLE_RATIO_N.get(name, 0):
         notes.append(f"Unstable with fewer than about {_STABLE_RATIO_N[name]:,} cases.")
     if name == "r2_mediated" and value < 0:

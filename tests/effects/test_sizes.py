@@ -277,3 +277,13 @@ def test_sensitivity_allows_an_equal_first_slope():
     data = simulated(400).assign(half=np.arange(400) % 2)
     fit = semmed.fit("m ~ c(a, a)*x; y ~ x + m", data, group="half")
     close(fit.sensitivity(0, method="delta1")["estimate"], fit.indirect(method="delta1")["estimate"])
+
+
+def test_a_direct_effect_of_the_other_sign_leaves_the_proportion_a_share():
+    data = simulated(2000).eval("y = 0.4 * m + m2 - 0.15 * x + 0.1 * z")
+    fit = semmed.mediate(data, x="x", m=["m", "m2"], y="y")
+    table, messages = said(fit.effect_sizes, through="m", method="montecarlo")
+    assert (
+        0 < table.loc["proportion_mediated", "estimate"] < 1 and table.loc["ratio_to_direct", "estimate"] < 0
+    )
+    assert len(messages) == 1 and "this path and the direct effect have opposite signs" in messages[0]

@@ -177,3 +177,8 @@ def test_a_region_ends_where_the_pooled_t_test_does(seed):
     fit = semmed.process(data, model=7, w="w", missing="impute", **ROLES)
     boundaries = fit.johnson_neyman("w", x="x", y="m", effect="direct").boundaries
     close(fit.direct("x", "m", at={"w": list(boundaries)})["p"], [0.05, 0.05])
+
+
+def test_only_the_gaps_that_drop_rows_are_counted():
+    data = three_arms(0).assign(x=lambda own: (own.index % 7.0).where(own.index % 10 > 0))
+    assert "for missing values (x: 30)." in said(semmed.mediate, data, missing="fiml", **ROLES)[1][0]
