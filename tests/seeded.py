@@ -183,6 +183,9 @@ QUESTIONS = {
     "bootstrap": lambda fitted: fitted.indirect(method="percentile")[COLUMNS],
     "total": lambda fitted: fitted.total(method="delta2")[COLUMNS],
     "standardized": lambda fitted: fitted.total_indirect(method="delta1", standardize="xy")[COLUMNS[:2]],
+    "resampled SDs": lambda fitted: fitted.indirect(method="percentile", standardize="xy")[
+        ["lower", "upper"]
+    ],
     "differences": lambda fitted: fitted.differences(method="delta1")[COLUMNS[:3]],
     "r_squared": lambda fitted: fitted.r_squared,
     "reliability": lambda fitted: fitted.reliability(),

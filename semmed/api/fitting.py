@@ -216,7 +216,7 @@ def fit(
         The equation of a binary, count or ordered mediator or outcome, as in ``{"vote": "logit"}``:
         ``"logit"``, ``"probit"``, ``"poisson"``, ``"negbin"``, ``"ordered_logit"`` or ``"ordered_probit"``.
     categorical : list of str
-        Number columns that hold groups. Text columns are categorical by themselves.
+        Number columns that hold groups. Text is categorical by itself, unless it spells numbers.
     coding : dict
         What a categorical predictor's slopes compare. ``{"g": "sequential"}``: each level less the one
         before. ``"helmert"``: the mean of the later levels less each level. ``"effect"``: each level but the

@@ -96,12 +96,8 @@ def read_column(
             if not categorical and cells.words and all(map(_WRITTEN_DATE.fullmatch, cells.words)):
                 warn(f"Column '{name}' holds dates or times as text, read as groups. {TIME_ADVICE}")
             return _text_categories(cells, labels)
-        if (
-            not categorical
-            and not labels
-            and 2 < len(set(cells.words)) <= 5
-            and all(map(str.isdigit, cells.words))
-        ):
+        may_be_codes = 2 < len(set(cells.words)) <= max(5, len(series) / 2)
+        if not categorical and not labels and may_be_codes and all(map(str.isdigit, cells.words)):
             warn(
                 f"Column '{name}' holds digits as text, read as numbers. For groups, list it in "
                 "`categorical`."

@@ -67,10 +67,11 @@ def rows_to_keep(
     sampled: DesignColumns,
 ) -> np.ndarray:
     needed = _always_needed(model, gaps, missing, sampled) | design_gaps
-    drop = is_empty = np.all(list(gaps.values()), axis=0)
+    is_empty: np.ndarray = np.logical_and.reduce(list(gaps.values()))
+    drop = is_empty
     for gap in needed.values():
         drop = drop | gap
-    reasons = {name: is_empty for name in gaps} | needed
+    reasons = dict.fromkeys(gaps, is_empty) | needed
     counts = listing(f"{name}: {gap.sum()}" for name, gap in reasons.items() if gap.any())
     if drop.all():
         raise DataError(
@@ -99,7 +100,9 @@ def warn_of_unmeasured_levels(model: Model, sample: Sample) -> None:
     codes = {name: _level_codes(sample, name) for name in names}
     for name, factor in permutations(names, 2):
         own = sample.categories[name].indicators[0] if name in sample.categories else name
-        if (levels := codes[factor]) is None or (present := ~np.isnan(sample.columns[own])).all():
+        levels, present = codes[factor], ~np.isnan(sample.columns[own])
+        # Plausible values, and columns that were rescaled in each imputation, differ in every row.
+        if levels is None or present.all() or not present.any():
             continue
         if absent := sorted(set(levels.dropna()) - set(levels[present].dropna())):
             warn(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import close, numbered, refused, said, simulated, warns
+from support import close, numbered, ols, refused, said, simulated, warns
 
 import semmed
 
@@ -114,3 +114,13 @@ def test_labels_that_are_one_number_stay_apart_or_are_named(tmp_path):
 def test_one_number_in_several_types_is_one_group():
     data = classes(lambda unit: [(int, float, str)[row % 3](own) for row, own in enumerate(unit)])
     assert clustered_error(data, "id") == clustered_error(data, "plain")
+
+
+@pytest.mark.parametrize("sites", [3, 6, 40])
+@pytest.mark.parametrize("dtype", [object, "string"])
+def test_codes_in_text_are_not_taken_for_amounts_in_silence(sites, dtype):
+    data = simulated().assign(site=lambda own: pd.Series(own.index % sites).map("{:02}".format).astype(dtype))
+    with warns("'site' holds digits as text"):
+        numbered(0, data, covariates="site")
+    slope = numbered(0, data, covariates="site", categorical="site").coefficients().loc["m ~ x", "estimate"]
+    close(slope, ols("m ~ x + site", data.astype({"site": object})).params["x"])

@@ -465,3 +465,11 @@ def test_robust_errors_of_a_sum_over_two_outcomes_are_the_bootstraps():
     data, families = in_parallel("logit", 0.7)
     fit = semmed.fit("u ~ a*x; v ~ b*x; sum := a + b", data, family=families, se="hc0", boot=1500)
     close(fit.defined(method="delta1")["se"] / fit.defined(method="percentile")["se"], 1, 0.03)
+
+
+def test_one_of_two_outcomes_can_be_asked_for():
+    data, families = in_parallel("logit", 0.0)
+    fit = semmed.fit("y ~ x; u ~ x + y; v ~ x + y", data, family=families)
+    for question in (fit.indirect, fit.direct, fit.total):
+        both, one = question("x", ["u", "v"], method="delta1"), question("x", "v", method="delta1")
+        assert len(both) == 2 and one["path"].tolist() == both["path"].tolist()[1:]

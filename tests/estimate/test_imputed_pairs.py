@@ -182,3 +182,19 @@ def test_a_region_ends_where_the_pooled_t_test_does(seed):
 def test_only_the_gaps_that_drop_rows_are_counted():
     data = three_arms(0).assign(x=lambda own: (own.index % 7.0).where(own.index % 10 > 0))
     assert "for missing values (x: 30)." in said(semmed.mediate, data, missing="fiml", **ROLES)[1][0]
+
+
+def test_a_column_that_was_rescaled_in_each_imputation_is_not_unmeasured():
+    data, rng = three_arms(0).assign(x=np.arange(300) % 2), np.random.default_rng(0)
+    filled = [data.fillna({"m": pd.Series(rng.normal(size=300))}) for _ in range(4)]
+    _, messages = said(semmed.mediate, [own.assign(m=own["m"] / own["m"].std()) for own in filled], **ROLES)
+    assert "has no value" not in " ".join(messages)
+
+
+def test_pooled_modification_indices_put_the_omitted_path_first():
+    rng = np.random.default_rng(0)
+    x, c, e, u = rng.normal(size=(4, 500))
+    data = pd.DataFrame({"x": x, "c": c, "m": x + e, "y": x + e + c + u})
+    data["m"] = data["m"].mask(data.index % 9 == 0)
+    table = semmed.fit("m ~ x + c; y ~ m", data, missing="impute", imputations=4).modification_indices()
+    assert table.index[0] == "y ~ c" and table["mi"].is_monotonic_decreasing and len(table) > 2
