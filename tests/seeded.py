@@ -88,6 +88,8 @@ CASES = {
     "groups, FIML and MLR": fit(
         M + "M ~ x; y ~ M", gaps("m_1", "y"), group="half", missing="fiml", estimator="mlr"
     ),
+    "groups that share clusters": mediate(group="half", cluster="site", se="hc3"),
+    "equal means": fit(M + Y + "Y ~ M; M ~ x", group="half", group_equal=["loadings", "intercepts", "means"]),
     "a constraint": fit("m ~ a*x; y ~ c*x + b*m; c == a*b"),
     "survey in groups": mediate(group="half", weights="weight", strata="region", cluster="site"),
     "logit": families(None, "logit", covariates="c", w="w", model=3),

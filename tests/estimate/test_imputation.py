@@ -242,7 +242,11 @@ def test_other_ways_point_here():
         (GAPPY, {"missing": "impute", "cluster": "site"}, "`cluster` is not available"),
         (GAPPY, {"missing": "impute", "auxiliary": "m"}, "has already"),
         (GAPPY, {"auxiliary": "c"}, "Add missing='impute'"),
-        (GAPPY.assign(w=GAPPY["w"].where(GAPPY["m"].isna())), {"missing": "impute"}, "No row has both"),
+        (
+            GAPPY.assign(w=GAPPY["w"].where(GAPPY["m"].isna())),
+            {"missing": "impute"},
+            "No row has both 'w' and 'm'",
+        ),
     ],
 )
 def test_mistakes_are_named(data, options, message):

@@ -52,6 +52,7 @@ FURTHER = {
     "parallel": (numbered(m=["m", "k"], se="hc3"), {"method": "montecarlo", "standardize": "y"}),
     "serial": (written("m ~ a*x; k ~ m + x; y ~ k + b*m + x; ab := a*b; none := ab / 0"), {"level": 0.9}),
     "moderated": (numbered(w="w", model=2, center=True), {"method": "product"}),
+    "moderated contrasts": (numbered(m=["m", "k"], w="arm", model=2), {}),
     "both stages": (numbered(w="w", z="m0", model=4), {}),
     "moderation alone": (written("y ~ x + w + arm + x:w + x:arm + w:arm + x:w:arm"), {"standardize": "xy"}),
     "a fixed index": (written("m ~ x + w + 0*x:w; y ~ m + 0.2*x"), {}),
