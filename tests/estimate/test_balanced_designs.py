@@ -294,3 +294,11 @@ def test_the_intraclass_correlation_is_that_of_the_analysis_of_variance():
         Clusters(data["id"].to_numpy()).intraclass_correlation(data["x"].to_numpy()),
         variance / (variance + within),
     )
+
+
+def test_two_level_syntax_says_how_far_a_centred_mediators_errors_are_off():
+    data = nested(300, 3)
+    data[["x", "m"]] -= data.groupby("id")[["x", "m"]].transform("mean")
+    fit, messages = said(semmed.fit, "level: 1\nm ~ x; y ~ m\nlevel: 2\ny ~~ y", data, cluster="id")
+    right = ols("m ~ x + C(id)", data).bse["x"] / fit.coefficients().loc["m ~ x", "se"]
+    assert len(messages) == 1 and f"should then be {right:.1f}" in messages[0] and "1.22 times" in messages[0]

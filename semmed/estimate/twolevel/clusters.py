@@ -62,7 +62,8 @@ class Clusters:
             (within - {*np.flatnonzero(varies)}, "is constant within clusters. Use it at level 2 only"),
             (
                 between - {*np.flatnonzero(differs)},
-                "has the same mean in all clusters. Use it at level 1 only",
+                "has the same mean in all clusters. If it was centred within them, give it as measured; or "
+                "else use it at level 1 only",
             ),
             (
                 {*np.flatnonzero(varies)} - within,

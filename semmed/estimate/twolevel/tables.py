@@ -20,12 +20,28 @@ def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
         for own in plain
     ]
     within, between = (own.model for own in found)
-    if flat := [n for n in within.observed if within.is_endogenous((n,)) and n not in between.observed]:
+    _warn_of_responses_at_level_1(within, between, sample)
+    return _with_one_mean_each(found)
+
+
+def _warn_of_responses_at_level_1(within: Model, between: Model, sample: Sample) -> None:
+    """The likelihood then takes a cluster's residuals as independent, which centred ones are not."""
+    clusters = Clusters(sample.design.unit)
+    names = [
+        name for name in within.observed if within.is_endogenous((name,)) and name not in between.observed
+    ]
+    centred = [name for name in names if clusters.means_agree(sample.columns[name])]
+    if centred and clusters.df_within:
+        warn(
+            f"{quoted(centred)} has the same mean in all clusters, as if centred within them. The standard "
+            f"errors of its equation should then be {(sample.n / clusters.df_within) ** 0.5:.2f} times as "
+            "large. Give the column as measured and name it at both levels, or use `multilevel`."
+        )
+    if flat := [name for name in names if name not in centred]:
         warn(
             f"{quoted(flat)} is not named at level 2, so it is taken not to differ between clusters. If it "
             f"does, the errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
         )
-    return _with_one_mean_each(found)
 
 
 def warn_of_blended_causes(levels: list[Model], sample: Sample) -> None:
