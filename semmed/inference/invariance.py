@@ -50,7 +50,8 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
         own = tuple(kind for kind in kinds if kind != "thresholds" or sample.scores)
         with holding_warnings() as raised, with_context(f"In the {step} model: "):
             fits.append(estimator_for(replace(model, group_equal=own + others), sample, estimator.settings))
-        for message in dict.fromkeys(message for message in raised if "`invariance`" not in message):
+        news = (own for own in raised if "`invariance`" not in own and "no matter of measurement" not in own)
+        for message in dict.fromkeys(news):
             warn(message)
     table = compare(fits, list(_STEPS))
     indices = pd.DataFrame([fit.fit_indices() for fit in fits], index=list(_STEPS))

@@ -189,9 +189,22 @@ def ties(model: Model, partables: Sequence[ParameterTable]) -> list[Tie]:
             )
         found += [[(g, p.key) for g, p in own]] * (own[0][1].value is None)
     present = {equality_of(partables[0].model, p) for p in partables[0].reported}
+    _warn_of_structural_intercepts(partables[0])
     if idle := [k for k in model.group_equal if k not in present and (k != "means" or not model.indicators)]:
         warn(f"`group_equal` lists {quoted(idle)}, but the model has no such parameter.")
     return found
+
+
+def _warn_of_structural_intercepts(partable: ParameterTable) -> None:
+    """Beside a measurement model, equal intercepts are usually meant for the indicators alone."""
+    model = partable.model
+    observed = [name for name in model.equations if name in model.observed and name not in model.measures]
+    intercepts = [p for p in partable.reported if p.op == "~" and not p.rhs and p.lhs[0] in observed]
+    if model.indicators and (held := [p.name for p in intercepts if is_held_equal(model, p)]):
+        warn(
+            f"As in lavaan, `group_equal` also holds {quoted(held)} equal, which is no matter of "
+            "measurement. If the groups differ in that level, the slopes are biased: list it in `group_partial`."
+        )
 
 
 def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> None:

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, lavaan, numbered, ols, refused, simulated, warns, with_indicators
+from support import close, lavaan, numbered, ols, refused, said, simulated, warns, with_indicators
 
 import semmed
 
@@ -229,3 +229,12 @@ def test_equal_slopes_give_a_factor_no_common_unit():
     options = {"latent": latent, "group": "group", "group_equal": "regressions", "group_partial": "y ~ M"}
     with warns("The loadings of 'M' differ between the groups"):
         semmed.mediate(data, x="x", m="M", y="y", **options).differences(method="delta1")
+
+
+def test_equal_intercepts_of_items_are_not_extended_to_a_mediator_in_silence():
+    data, latent = with_indicators(simulated(600), ["y"])
+    options = {"x": "x", "m": "m", "y": "Y", "latent": latent, "group": "group"}
+    options["group_equal"] = ["loadings", "intercepts"]
+    with warns("also holds 'm ~ 1' equal"):
+        semmed.mediate(data, **options)
+    assert not said(semmed.mediate, data, group_partial="m ~ 1", **options)[1]
