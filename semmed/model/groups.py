@@ -203,7 +203,8 @@ def _warn_of_structural_intercepts(partable: ParameterTable) -> None:
     if model.indicators and (held := [p.name for p in intercepts if is_held_equal(model, p)]):
         warn(
             f"As in lavaan, `group_equal` also holds {quoted(held)} equal, which is no matter of "
-            "measurement. If the groups differ in that level, the slopes are biased: list it in `group_partial`."
+            "measurement. If the groups differ in that level, the slopes are biased: list it in "
+            "`group_partial`."
         )
 
 
