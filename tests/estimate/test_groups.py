@@ -238,3 +238,16 @@ def test_equal_intercepts_of_items_are_not_extended_to_a_mediator_in_silence():
     with warns("also holds 'm ~ 1' equal"):
         semmed.mediate(data, **options)
     assert not said(semmed.mediate, data, group_partial="m ~ 1", **options)[1]
+
+
+def test_an_unidentified_model_with_equal_slopes_names_its_parameters():
+    with refused("not identified.*'m ~~ y'"):
+        semmed.fit("m ~ a*x; y ~ x + m; m ~~ y", DATA, group="arm")
+
+
+def test_a_tie_elsewhere_leaves_a_moderated_outcome_its_own_errors():
+    table = semmed.fit("m ~ a*x; y ~ x + m + w + m:w", DATA, group="arm").coefficients()
+    for arm, rows in DATA.groupby("arm", observed=True):
+        theirs = ols("y ~ x + m * w", rows)
+        ours = table[table["group"] == arm].loc[["y ~ m", "y ~ m:w"], "se"]
+        close(ours, theirs.bse[["m", "m:w"]] * np.sqrt(theirs.df_resid / len(rows)), 1e-4)
