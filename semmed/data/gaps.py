@@ -1,7 +1,5 @@
 """Which rows with gaps a fit can keep, and which gaps nothing can fill."""
 
-from itertools import permutations
-
 import numpy as np
 import pandas as pd
 
@@ -98,18 +96,21 @@ def warn_of_unmeasured_levels(model: Model, sample: Sample) -> None:
         return
     names = [name for name in model.arrows if name in sample.columns or name in sample.categories]
     codes = {name: _level_codes(sample, name) for name in names}
-    for name, factor in permutations(names, 2):
-        own = sample.categories[name].indicators[0] if name in sample.categories else name
-        levels, present = codes[factor], ~np.isnan(sample.columns[own])
+    for name in names:
+        column = sample.categories[name].indicators[0] if name in sample.categories else name
+        present = ~np.isnan(sample.columns[column])
         # Plausible values, and columns that were rescaled in each imputation, differ in every row.
-        if levels is None or present.all() or not present.any():
+        if present.all() or not present.any():
             continue
-        if absent := sorted(set(levels.dropna()) - set(levels[present].dropna())):
-            warn(
-                f"'{name}' has no value in the rows where '{factor}' is {quoted(absent, 'or')}. No data show "
-                "what it is there, so do not report slopes or effects that compare those rows with others. "
-                "Leave those rows out."
-            )
+        for factor, levels in codes.items():
+            if factor == name or levels is None:
+                continue
+            if absent := sorted(set(levels.dropna()) - set(levels[present].dropna())):
+                warn(
+                    f"'{name}' has no value in the rows where '{factor}' is {quoted(absent, 'or')}. No data "
+                    "show what it is there, so do not report slopes or effects that compare those rows with "
+                    "others. Leave those rows out."
+                )
 
 
 def _level_codes(sample: Sample, name: str) -> pd.Series | None:

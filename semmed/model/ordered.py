@@ -36,7 +36,7 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
             raise OptionError(f"{reason}. Leave it out; for a slope of each level, use `categorical`.")
         warn(f"{reason}, with no thresholds. For a slope of each level, use `categorical`.")
     unasked = [name for name in found if is_switch or name not in listed]
-    if taken := [name for name in unasked if name in model.arrows and not model.is_endogenous((name,))]:
+    if taken := [name for name in unasked if name in observed_causes(model)]:
         warn(
             f"The cause {quoted(taken)} has a covariance or thresholds in the syntax, so it is taken as a "
             "normal response cut into categories, and the slopes are those of that response. If it holds "

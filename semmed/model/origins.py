@@ -1,7 +1,7 @@
 """Restrictions that hold at one value of a variable only, so that centring or a coding changes the model."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
 from semmed.errors import quoted, warn
 from semmed.model.groups import is_held_equal
@@ -27,27 +27,48 @@ def warn_of_restricted_lower_terms(
         for p in (p for p in own if _lower_term(model, p) is not None):
             members[identities[g][p.key]].append((g, p))
 
+    def depends_on_origin(g: int, lower: Parameter, factor: str) -> bool:
+        if lower.value is not None or lower.label in tables[g][0].constrained_labels:
+            return True
+        equals = members[identities[g][lower.key]]
+        products = {identities[h].get(_product_key(p, factor), _ABSENT) for h, p in equals}
+        return len(products) > 1
+
     found: dict[str, str] = {}
-    for g, (model, own) in enumerate(tables):
-        for higher in (p for p in own if p.is_slope and p.value != 0):
-            for factor in (f for f in higher.rhs[::-1] if f in (origins if len(higher.rhs) > 1 else recoded)):
-                term = canonical(without(higher.rhs, factor))
-                for lower in (p for p in own if p.lhs == higher.lhs and _lower_term(model, p) == term):
-                    beside = {
-                        identities[h].get(Parameter(p.lhs, "~", (*p.rhs * p.is_slope, factor)).key, _ABSENT)
-                        for h, p in members[identities[g][lower.key]]
-                    }
-                    if lower.value is not None or len(beside) > 1 or lower.label in model.constrained_labels:
-                        found.setdefault(
-                            higher.lhs[0],
-                            f"'{lower.name}' is {'fixed' if lower.value is not None else 'constrained'}, but "
-                            f"'{higher.name}' is not bound alike. So that holds only {origins[factor]}",
-                        )
+    for g, table in enumerate(tables):
+        for higher, factor, lower in _nested_terms(table, origins, recoded):
+            if depends_on_origin(g, lower, factor):
+                restricted = "constrained" if lower.value is None else "fixed"
+                found.setdefault(
+                    higher.lhs[0],
+                    f"'{lower.name}' is {restricted}, but '{higher.name}' is not bound alike. So that holds "
+                    f"only {origins[factor]}",
+                )
     for finding in found.values():
         warn(
             f"{finding}, and the effects can change with `center`, `reference` or `coding`. Restrict both or "
             "neither, unless you mean that."
         )
+
+
+def _nested_terms(
+    table: Table, origins: Collection[str], recoded: Collection[str]
+) -> Iterator[tuple[Parameter, str, Parameter]]:
+    """Each slope, a factor of it whose zero counts, and the parameter of the term without that factor."""
+    model, parameters = table
+    for higher in (p for p in parameters if p.is_slope and p.value != 0):
+        movable = origins if len(higher.rhs) > 1 else recoded
+        for factor in (name for name in reversed(higher.rhs) if name in movable):
+            term = canonical(without(higher.rhs, factor))
+            for lower in parameters:
+                if lower.lhs == higher.lhs and _lower_term(model, lower) == term:
+                    yield higher, factor, lower
+
+
+def _product_key(lower: Parameter, factor: str) -> tuple[Term, str, Term]:
+    """The key of the slope of a parameter's term times the factor."""
+    term = lower.rhs if lower.is_slope else CONSTANT
+    return Parameter(lower.lhs, "~", (*term, factor)).key
 
 
 def _identity(group: int, model: Model, p: Parameter) -> Hashable:

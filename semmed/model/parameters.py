@@ -208,6 +208,13 @@ class Model:
             names |= {name for label, own in self.definitions if label in names for name in own.names()}
         return names
 
+    @cached_property
+    def default_causes(self) -> list[Term]:
+        """The observed causes to which no line gives a variance, covariance or mean. They all covary."""
+        written = {term for p in self.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
+        causes = [(name,) for name in self.observed if not self.is_endogenous((name,))]
+        return [term for term in causes if term not in written]
+
     @property
     def states_means(self) -> bool:
         """Whether the user wrote an intercept. A numbered model only labels its own."""

@@ -35,7 +35,10 @@ class JohnsonNeyman:
 
     @property
     def critical(self) -> Any:
-        """The multiple of the standard error, for normal-theory and simultaneous bands; otherwise NaN."""
+        """The multiple of the standard error, for normal-theory and simultaneous bands; otherwise NaN.
+
+        It is NaN too where pooled degrees of freedom change along the moderator.
+        """
         bands = [curve.band for _, curve in self._curves]
         own = [float(band.critical) if band.has_one_critical else np.nan for band in bands]
         return self._joined([pd.Series([value]) for value in own]).droplevel(1) if self._blocks else own[0]

@@ -83,9 +83,7 @@ def _loss(implied: np.ndarray, statistics: SampleStatistics) -> float:
 def free_causes(problem: Problem) -> list[int]:
     """Observed causes that would be fixed but for `fixed_x`; like fixed ones, they covary in the baseline."""
     model = problem.partable.model
-    written = {term for p in model.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
-    causes = [(name,) for name in model.observed if not model.is_endogenous((name,))]
-    return [] if model.fixed_x else [problem.structure.place[term] for term in causes if term not in written]
+    return [] if model.fixed_x else [problem.structure.place[term] for term in model.default_causes]
 
 
 def _given_columns(problem: Problem) -> list[int]:

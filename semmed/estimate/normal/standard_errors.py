@@ -124,11 +124,13 @@ class StandardErrors:
 
     def _inverse_information_root(self, observed: bool) -> np.ndarray:
         likelihood, moments = self.problem.likelihood, self.statistics.moments
-        hessian = expected = likelihood.expected_hessian(self.theta[None], moments[None])[0]
-        if observed:
-            hessian = likelihood.observed_hessian(self.theta, moments)
+
+        def expected() -> np.ndarray:
+            return likelihood.expected_hessian(self.theta[None], moments[None])[0]
+
+        hessian = likelihood.observed_hessian(self.theta, moments) if observed else expected()
         if self.statistics.has_gaps:
-            check_informed(hessian, expected)
+            check_informed(hessian, expected())
         return inverse_information_root(hessian, self.statistics.n)
 
     def _root(self) -> np.ndarray:

@@ -52,10 +52,6 @@ class _Writer:
             and not self.model.is_endogenous((name,))
             and not any(p.key == ((name,), "~", CONSTANT) for p in self.model.parameters)
         }
-
-        written = {term for p in self.model.parameters if not p.is_slope for term in (p.lhs, p.rhs)}
-        observed = [(name,) for name in self.model.observed if not self.model.is_endogenous((name,))]
-        self.causes = [term for term in observed if term not in written]
         # lavaan lets its causes covary, in the baseline model too, unless a line names them.
         self.names_causes = bool(self.partable.links or self.means)
 
@@ -139,7 +135,9 @@ class _Writer:
         ]
         said = {p.key for p in stated}
         if not self.names_causes:
-            said |= {Parameter(one, "~~", other).key for one, other in combinations(self.causes, 2)}
+            said |= {
+                Parameter(one, "~~", other).key for one, other in combinations(self.model.default_causes, 2)
+            }
         added += [p for p in self.partable.reported if p.op == "~~" and p.lhs != p.rhs and p.key not in said]
         # With a label, lavaan's group.equal leaves these slopes free, as they stand for covariances.
         adjusting = [p for p in self.partable.reported if p.is_slope and p.lhs[0] not in self.model.equations]
