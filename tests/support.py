@@ -191,3 +191,16 @@ def exported_to_lavaan(fit, data):
     """What lavaan makes of `to_lavaan`, with the R code in its comments."""
     text = fit.to_lavaan()
     return lavaan(text, data, "\n".join(line[6:] for line in text.split("\n") if line.startswith("# [R] ")))
+
+
+def compile_latex(body):
+    """With the two packages that the manual names."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("LaTeX is not installed")
+    start = "\\documentclass{article}\\usepackage{amsmath,tikz}\\begin{document}"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "a.tex").write_text(f"{start}\n{body}\n\\end{{document}}", "utf-8")
+        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "a.tex"]
+        run = subprocess.run(command, cwd=folder, capture_output=True)
+        assert not run.returncode, run.stdout[-800:]
+        assert b"Missing character" not in Path(folder, "a.log").read_bytes()

@@ -1,12 +1,10 @@
 import io
 import json
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
-from support import DEMOCRACY, ODD_NAMES, close, numbered, ols, simulated
+from support import DEMOCRACY, ODD_NAMES, close, compile_latex, numbered, ols, simulated
 
 import semmed
 
@@ -58,7 +56,7 @@ def test_names_stay_text_in_html_and_markdown(odd):
     assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1
 
 
-def test_names_stay_text_in_latex(odd, tmp_path):
+def test_names_stay_text_in_latex(odd):
     body = "\n\n".join(
         [
             odd.summary(effect_sizes=True).to_latex(),
@@ -68,15 +66,7 @@ def test_names_stay_text_in_latex(odd, tmp_path):
     )
     assert r"\$a\_b\$ 5\% \& \#1" in body
     assert r"\end{x}" not in body
-    if not shutil.which("pdflatex"):
-        pytest.skip("LaTeX is not installed")
-    (tmp_path / "a.tex").write_text(
-        f"\\documentclass{{article}}\\usepackage{{amsmath,tikz}}\\begin{{document}}\n{body}\n\\end{{document}}"
-    )
-    run = subprocess.run(
-        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "a.tex"], cwd=tmp_path, capture_output=True
-    )
-    assert not run.returncode, run.stdout[-800:]
+    compile_latex(body)
 
 
 def test_a_name_like_a_formula_stays_text_in_csv():

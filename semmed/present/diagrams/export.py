@@ -9,7 +9,7 @@ from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT,
 from semmed.present.diagrams.scene import Scene, arrowhead
 from semmed.present.diagrams.sheet import Sheet, note_of
 from semmed.present.diagrams.sketch import Sketch
-from semmed.present.text import escaping
+from semmed.present.text import escaping, tex
 
 
 def dot(sketches: Sequence[Sketch]) -> str:
@@ -60,7 +60,7 @@ def tikz(sheet: Sheet) -> str:
 
     def node(x: float, y: float, text: str, size: float) -> str:
         size = round(1.15 * size, 1)  # TeX's letters are narrower than those that were measured
-        words = "\\\\".join(map(escaping.latex, text.split("\n")))
+        words = "\\\\".join(map(tex.escaped, text.split("\n")))
         return (
             f"\\node[align=center,font=\\sffamily\\fontsize{{{size:g}}}{{{size * 1.2:g}}}\\selectfont] at "
             f"{at(x, y)} {{{words}}};"
@@ -84,7 +84,7 @@ def tikz(sheet: Sheet) -> str:
             lines.append(f"\\draw[{style}{',dashed' * stroke.dashed}] {' -- '.join(at(*p) for p in piece)};")
     lines += [f"\\draw[dotted,gray] {at(*start)} -- {at(*end)};" for start, end in sheet.rules]
     lines += [node(x, y, text, label.size) for label in sheet.labels for text, x, y in label.lines()]
-    return "\n".join([*lines, "\\end{tikzpicture}", ""])
+    return tex.checked("\n".join([*lines, "\\end{tikzpicture}", ""]))
 
 
 def svg(scene: Scene, description: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.errors import OptionError
-from semmed.present.text import escaping, markup
+from semmed.present.text import escaping, markup, tex
 from semmed.present.text.blocks import Block, Formula, Paragraph, tabulated
 
 _FIGURES = ("estimate", "se", "statistic", "p", "interval_se", "lower", "upper", "note", "evidence")
@@ -46,7 +46,7 @@ class Document:
 
     def to_latex(self) -> str:
         """A LaTeX fragment. Tables need no package; formulas need amsmath."""
-        return self._joined(markup.as_latex)
+        return tex.checked(self._joined(markup.as_latex))
 
     def to_dict(self) -> dict[str, Any]:
         """The unrounded numbers, for JSON: a table is a list of rows, and what is not finite is None."""
@@ -86,7 +86,10 @@ def _for_json(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_for_json(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
-    return None if value is pd.NA or (isinstance(value, float) and not np.isfinite(value)) else value
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not np.isfinite(value)):
+        return None
+    # A group can be named by anything, such as an interval or a date.
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 def table(frame: pd.DataFrame, title: str = "") -> Document:

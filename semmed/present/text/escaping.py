@@ -4,14 +4,6 @@ import re
 import sys
 import unicodedata
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}",
-    "[": "{[}", "]": "{]}", "*": "{*}", "→": r"$\rightarrow$", "²": "$^2$", "±": r"$\pm$", "−": "$-$",
-    "×": r"$\times$", "·": r"$\cdot$", "′": "$'$", "κ": r"$\kappa$", "χ": r"$\chi$", "ρ": r"$\rho$",
-    "Σ": r"$\Sigma$", "½": r"$\frac{1}{2}$",
-}  # fmt: skip
 _SPELLED = {
     "→": "->", "←": "<-", "↔": "<->", "−": "-", "–": "-", "—": "--", "×": "x", "·": "*", "±": "+/-", "′": "'",
     "²": "^2", "½": "1/2", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "∞": "inf", "√": "sqrt", "Σ": "sum",
@@ -37,10 +29,6 @@ def printable(text: str) -> str:
 def plain(text: object) -> str:
     """On one line, without the characters that steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]", " ", str(text))
-
-
-def latex(text: object) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(character, character) for character in plain(text)))
 
 
 def markdown(text: object) -> str:

@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 from collections.abc import Callable
 
-from semmed.present.text import escaping
+from semmed.present.text import escaping, tex
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
 
 _WIDTH = 100
@@ -76,7 +76,7 @@ def as_markdown(block: Block) -> str:
 
 
 def as_latex(block: Block) -> str:
-    safe = _typeset(escaping.latex)
+    safe = _typeset(tex.escaped)
     match block:
         case Heading(text):
             return f"\\subsection*{{{safe(text)}}}"

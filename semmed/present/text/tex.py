@@ -1,0 +1,54 @@
+"""Users' text as LaTeX that pdflatex sets without any package."""
+
+import re
+import unicodedata
+
+from semmed.errors import quoted, warn
+from semmed.present.text.escaping import plain
+
+_IN_TEXT = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}",
+    "|": r"\textbar{}", '"': r"\texttt{\char34}", "`": r"\textasciigrave{}", "[": "{[}", "]": "{]}",
+    "*": "{*}", "„": ",,", "‚": ",", "－": "-", "─": "---", "\u200b": "", "\u200d": "", "\ufeff": "",
+    "\u2009": r"\,", "\u202f": r"\,", **dict.fromkeys("\u2002\u2003\u2007\u200a\u3000", " "),
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+}  # fmt: skip
+_GREEK = {
+    letter: "\\" + (name.title() if letter.isupper() else name)
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+}
+_IN_MATH = {
+    **_GREEK, "ς": r"\varsigma", "ϕ": r"\phi", "ϵ": r"\epsilon", "ϑ": r"\vartheta", "∆": r"\Delta",
+    **{character: f"^{sign}" for character, sign in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ", "0123456789+-n", strict=True)},
+    **{character: f"_{sign}" for character, sign in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)},
+    "~": r"\sim", "∼": r"\sim", "±": r"\pm", "−": "-", "×": r"\times", "·": r"\cdot", "⋅": r"\cdot",
+    "′": "'", "″": "''", "½": r"\frac{1}{2}", "⅓": r"\frac{1}{3}", "⅔": r"\frac{2}{3}",
+    "≤": r"\leq", "≦": r"\leq", "⩽": r"\leq", "≥": r"\geq", "≧": r"\geq", "⩾": r"\geq",
+    "≠": r"\neq", "≈": r"\approx", "≡": r"\equiv", "≪": r"\ll", "≫": r"\gg", "«": r"\ll", "»": r"\gg",
+    "∞": r"\infty", "√": r"\surd", "∑": r"\sum", "∈": r"\in", "∅": r"\emptyset", "∂": r"\partial",
+    "→": r"\rightarrow", "←": r"\leftarrow", "↔": r"\leftrightarrow", "⇒": r"\Rightarrow",
+    "⊗": r"\otimes", "∗": r"\ast", "ℓ": r"\ell",
+}  # fmt: skip
+_COMMANDS = _IN_TEXT | {character: f"${command}$" for character, command in _IN_MATH.items()}
+
+# What LaTeX itself takes from UTF-8 in its default fonts.
+AS_THEY_ARE = frozenset(
+    {*map(chr, range(0x180)), *"ǍǎǏǐǑǒǓǔȘșȚț‐‑‒–—‘’“”†‡•…‰€₩₫₱℃№™↑↓˜"} - {*"ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ"}
+)
+
+
+def escaped(text: object) -> str:
+    composed = unicodedata.normalize("NFC", plain(text))
+    return re.sub("-(?=-)", "-{}", "".join(_COMMANDS.get(character, character) for character in composed))
+
+
+def checked(source: str) -> str:
+    """Finished LaTeX. Characters without a command stay in it, since other engines can set them."""
+    if unknown := [character for character in dict.fromkeys(source) if character not in AS_THEY_ARE]:
+        warn(
+            f"The LaTeX holds {quoted(unknown)}, which pdflatex cannot set by itself. Load a package for "
+            "these characters, or compile with XeLaTeX or LuaLaTeX and a font that has them."
+        )
+    return source
