@@ -122,8 +122,10 @@ class Workers:
                         results.close()
 
     def watched(self, items: Any, total: int, title: str) -> Any:
-        wanted = sys.stderr.isatty() or "ipykernel" in sys.modules if self.progress is None else self.progress
-        if not wanted:
+        if sys.stderr is None or getattr(sys.stderr, "closed", False):  # as under pythonw.exe
+            return items
+        is_watched = "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+        if not (is_watched if self.progress is None else self.progress):
             return items
         from tqdm import tqdm
 

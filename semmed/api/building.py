@@ -97,6 +97,7 @@ def fitted(
     se: str,
     given: Mapping[str, Any],
     read: Callable[..., Sample] = sample_of,
+    model_file: os.PathLike[str] | None = None,
     **origin: Any,
 ) -> Fit:
     known_options(function, given, Options.__annotations__)
@@ -140,9 +141,15 @@ def fitted(
         _warn_of_origins(estimator)
         if read is sample_of:  # other readers make columns that no syntax could name
             warn_of_unrelated_causes(estimator.partable, sample.categories)
-    return Fit(
-        Analysis(estimator), Origin(_code(function, call | options, sample), tuple(warnings), **origin)
-    )
+    code = _code(function, call | options, source, sample.has_rows)
+    inputs = _files([*source, model_file] if isinstance(source, list | tuple) else [source, model_file])
+    return Fit(Analysis(estimator), Origin(code, tuple(warnings), inputs=inputs, **origin))
+
+
+def _files(sources: Sequence[Any]) -> tuple[str, ...]:
+    """Resolved now, since the working folder may have changed by the time that a report is written."""
+    paths = [own for own in sources if isinstance(own, str | os.PathLike)]
+    return tuple(os.path.realpath(os.path.expanduser(path)) for path in paths)
 
 
 def _with_equalities(model: Model, options: dict[str, Any]) -> Model:
@@ -170,9 +177,10 @@ def _warn_of_origins(estimator: Estimator) -> None:
         warn_of_restricted_lower_terms(tables or [whole], origins | recoded, recoded)
 
 
-def _code(function: str, arguments: dict[str, Any], sample: Sample) -> str:
-    source = repr(os.path.basename(sample.path)) if sample.path else "data" if sample.has_rows else "matrix"
-    shown = [f"{'data' if sample.has_rows else 'cov'}={source}"]
+def _code(function: str, arguments: dict[str, Any], source: Any, has_rows: bool) -> str:
+    option, stand_in = ("data", "data") if has_rows else ("cov", "matrix")
+    is_file = isinstance(source, str | os.PathLike)
+    shown = [f"{option}={repr(os.path.basename(source)) if is_file else stand_in}"]
     for name, value in arguments.items():
         if value is not None and not (isinstance(value, list | tuple | dict) and not value):
             shown.append(f"{name}={as_code(value)}")

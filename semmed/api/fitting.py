@@ -260,7 +260,7 @@ def fit(
             "Give either `data`, or a covariance matrix `cov` together with its sample size `n`."
         )
     call = {"syntax": syntax if isinstance(syntax, str) else read_text(syntax), "n": n}
-    file = None if isinstance(syntax, str) else os.path.abspath(syntax)
+    file = None if isinstance(syntax, str) else syntax
     return fitted("fit", call, model, data if cov is None else cov, "ml", options, model_file=file)
 
 

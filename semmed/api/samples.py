@@ -1,7 +1,7 @@
 """From `data` or `cov`, and the options that concern them, to a Sample."""
 
 import os
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -112,8 +112,7 @@ def sample_of(model: Model, source: Any, n: int | None, options: dict[str, Any],
     sources, original = unstacked(source, imputed_by, model.observed, overrides)
     left = {} if is_file else overrides
     sample = ready_made(sources, partial(prepared, missing="imputed", overrides=left), has_levels)
-    sample = sample if original is None else with_gaps_of(original, sample, left)
-    return replace(sample, path=os.path.abspath(os.path.expanduser(source))) if is_file else sample
+    return sample if original is None else with_gaps_of(original, sample, left)
 
 
 def _check_imputing(model: Model, options: dict[str, Any], missing: str, is_ready_made: bool) -> None:

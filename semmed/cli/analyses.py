@@ -16,6 +16,7 @@ from semmed.cli.further import CHANGE, Further, extended, write_report
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
 from semmed.errors import OptionError
+from semmed.present.saving import REPORTS
 
 File = Annotated[
     list[str],
@@ -186,7 +187,7 @@ class Output(Drawing, Further):
 
 def _analyse(fitted: Callable[[], Any], output: Output, inputs: Sequence[str | None], **stated: Any) -> None:
     files = {
-        "--report": (output.report, ()),
+        "--report": (output.report, REPORTS),
         "--lavaan": (output.lavaan, ()),
         "--plot": (output.plot, PICTURES),
     }
@@ -225,15 +226,16 @@ def _analyse(fitted: Callable[[], Any], output: Output, inputs: Sequence[str | N
             "statistical": only("standardize", "level"),
         }.get(kind, {})
         text = {".dot": "dot", ".tex": "tikz"}.get(Path(output.diagram).suffix.lower())
-        save(output.diagram, partial(fit.diagram, kind, group=group, format=text, **look, **drawing))
+        save(output.diagram, partial(fit.diagram, kind, group=group, format=text, **look, **drawing), inputs)
     if output.plot:
         usual = "curves" if fit._analysis.model.families else "band" if is_moderated else "distribution"
         kind = output.plot_kind or usual
         method = only("method") if kind in ("band", "sensitivity") else {}
         method |= only(*{"band": CHANGE, "distribution": CHANGE, "curves": ("x0",)}.get(kind, ()))
-        save(output.plot, partial(fit.plot, kind, group=group, **figure_points, **only("level"), **method))
+        draw = partial(fit.plot, kind, group=group, **figure_points, **only("level"), **method)
+        save(output.plot, draw, inputs)
     if output.lavaan:
-        save(output.lavaan, fit.to_lavaan)
+        save(output.lavaan, fit.to_lavaan, inputs)
     if output.report:
         write_report(output.report, fit, output, request, drawing)
     show(document, output.format)

@@ -112,7 +112,7 @@ def power(
     arguments: dict[str, Any] = plan.arguments() | ({"test": listed(test)} if test else {})
     table = semmed.power(n=values(n), reps=reps, **arguments)
     if plot:
-        save(plot, lambda: semmed.plot_power(table))
+        save(plot, lambda: semmed.plot_power(table), [plan.model])
     _show("Power" if table.attrs["value"] else "Type I error", table, format)
 
 

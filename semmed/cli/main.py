@@ -78,7 +78,7 @@ def command() -> None:
     except SystemExit as end:
         if end.code == _INTERRUPTED:
             # Workers may still be computing, and can crash if the libraries unload under them.
-            sys.stderr.flush()
+            print(end="", file=sys.stderr, flush=True)
             os._exit(_INTERRUPTED)
         raise
     finally:

@@ -41,11 +41,7 @@ _FAR = 5  # SDs
 def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
     matrix = covariance_of(cov, model.observed, overrides)
     table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
-    return Sample(
-        n,
-        covariance=table,
-        path=None if isinstance(cov, pd.DataFrame) else os.path.abspath(os.path.expanduser(cov)),
-    )
+    return Sample(n, covariance=table)
 
 
 def from_rows(
@@ -164,7 +160,6 @@ def from_rows(
         stated_design=design,
         design_columns=sampled,
         groups=groups,
-        path=path and os.path.abspath(os.path.expanduser(path)),
         sources={name: header[place] for name, place in places.items()},
         missing_marks={
             name: marks for name, i in places.items() if (marks := own_marks(na_values, header[i]))

@@ -35,7 +35,6 @@ class Sample:
     design_columns: DesignColumns = field(default_factory=DesignColumns)
     groups: tuple[Group, ...] = ()
     whole: "Sample | None" = None  # the sample of which this is one group
-    path: str | None = None
     sources: dict[str, str] = field(default_factory=dict)  # the data's own name of each column used
     missing_marks: dict[str, list[Any]] = field(default_factory=dict)
     truths: tuple[str, ...] = ()  # the sources whose 1 and 0 were written as true and false

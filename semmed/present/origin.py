@@ -10,7 +10,7 @@ class Origin:
     call: str  # Python that repeats the fit
     warnings: tuple[str, ...] = ()
     shows_range: bool = False  # MODMED's table over the moderator's range
-    model_file: str | None = None
+    inputs: tuple[str, ...] = ()  # every file that was read, by its real path
     as_process: bool = False  # the tables that PROCESS prints unasked
 
 

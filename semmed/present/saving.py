@@ -2,35 +2,56 @@
 
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from semmed.errors import OptionError
+from semmed.errors import OptionError, listing
 
 FilePath = str | os.PathLike[str]
 
+REPORTS = (".docx", ".html", ".htm", "")
+"""The endings of a report. A name without one gets HTML."""
 
-def check_target(path: FilePath, inputs: Iterable[FilePath | None] = ()) -> Path:
+
+def _resolved(path: FilePath) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def check_target(path: FilePath, inputs: Iterable[FilePath | None], endings: Sequence[str] = ()) -> Path:
+    """The file that `path` stands for, if it may be written. No `endings` means any."""
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"Expected the path of a file to write, not {path!r}.")
-    target = Path(os.path.realpath(os.path.expanduser(path)))
-    if target.exists() and any(
-        source and os.path.exists(source) and target.samefile(source) for source in inputs
-    ):
+    target = _resolved(path)
+    sources = [_resolved(source) for source in inputs if source]
+    # The system knows which names are one file: hard links, and letter case where it does not count.
+    if os.path.exists(target) and any(os.path.exists(own) and target.samefile(own) for own in sources):
         raise OptionError(
             f"'{path}' is an input of this analysis, and would be overwritten. Choose another name."
         )
-    if target.exists() and not target.is_file():
+    if os.path.exists(target) and not target.is_file():
         raise OptionError(f"'{path}' is a folder or a device. Give a file's name.")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise OptionError(f"The folder of '{path}' does not exist. Make it first, or choose another.")
+    if endings and Path(path).suffix.lower() not in endings:
+        raise OptionError(
+            f"This output is written as {listing(filter(None, endings), 'or')}, but '{path}' is none of "
+            "them. Change its ending."
+        )
     return target
 
 
-def write_whole(target: Path, content: bytes) -> None:
+def write(
+    path: FilePath,
+    content: Callable[[], bytes],
+    inputs: Iterable[FilePath | None],
+    endings: Sequence[str] = (),
+) -> None:
+    """The one way to a file. The name is checked before the `content` is made."""
+    target = check_target(path, inputs, endings)
+    made = content()
     draft = target.with_name(f".semmed-{secrets.token_hex(6)}")
     try:
-        draft.write_bytes(content)
+        draft.write_bytes(made)
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)

@@ -209,7 +209,7 @@ class Views(Base):
         names: Mapping[str, str] | Literal[False] | None = None,
         move: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        """Write the analysis as a Word document if `path` ends in .docx, or else as one HTML file.
+        """Write the analysis as a Word document if `path` ends in .docx, or as one HTML file for .html.
 
         `names` and `move` are those of `diagram`, and the other options those of `summary`.
 
@@ -239,12 +239,13 @@ class Views(Base):
     ) -> None:
         from semmed.present.diagrams.look import Look
         from semmed.present.report.writing import report
-        from semmed.present.saving import check_target, write_whole
+        from semmed.present.saving import REPORTS, write
         from semmed.present.text.block_summary import summary_of
 
-        target = check_target(path, [self._analysis.sample.path, self._origin.model_file])
-        summary = summary_of(self._analysis, self._origin, request)
-        write_whole(target, report(summary, Look(**look), path, extend))
+        def content() -> bytes:
+            return report(summary_of(self._analysis, self._origin, request), Look(**look), path, extend)
+
+        write(path, content, self._origin.inputs, REPORTS)
 
     def to_lavaan(self) -> str:
         """lavaan syntax that gives the same numbers, with `:=` lines for the effects.

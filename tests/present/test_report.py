@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import Error, sync_playwright
-from support import DEMOCRACY, ODD_NAMES, close, numbered, refused, simulated
+from support import DEMOCRACY, ODD_NAMES, close, numbered, simulated
 
 import semmed
-from semmed.present import saving
 
 
 @pytest.fixture(scope="module")
@@ -100,26 +99,6 @@ def test_reports_of_latent_and_matrix_models(tmp_path):
     for syntax, expected in ((DEMOCRACY, "Monte Carlo intervals"), ("F =~ x1 + x2 + x3", "Omega")):
         semmed.fit(syntax, cov=data.cov(), n=75).report(tmp_path / "a.html")
         assert expected in (tmp_path / "a.html").read_text()
-
-
-def test_the_input_is_never_overwritten(tmp_path):
-    simulated().to_csv(tmp_path / "study.csv")
-    (tmp_path / "link.html").symlink_to(tmp_path / "study.csv")
-    for name in ("study.csv", "link.html"):
-        with refused("an input"):
-            semmed.mediate(tmp_path / "study.csv", x="x", m="m", y="y").report(tmp_path / name)
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def half_written(path, content):
-        path.write_text("half")
-        raise OSError(28, "No space left on device")
-
-    (tmp_path / "a.html").write_text("old")
-    monkeypatch.setattr(Path, "write_bytes", half_written)
-    with refused("No space left"):
-        saving.write_whole(tmp_path / "a.html", b"new")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_standardized_report_says_how_each_number_was_made(tmp_path):

@@ -100,8 +100,8 @@ def test_names_and_moves_reach_the_diagrams(tmp_path):
     fit = semmed.process(simulated(), model=1, x="x", y="y", w="w")
 
     def diagrams(**look):
-        fit.report(tmp_path / "report.txt", **look)  # any other ending gets HTML
-        text = (tmp_path / "report.txt").read_text("utf-8")
+        fit.report(tmp_path / "report.html", **look)
+        text = (tmp_path / "report.html").read_text("utf-8")
         return text, re.findall(r'<img src="([^"]*)"[^>]*diagram">', text)
 
     text, named = diagrams(names={"y": "Mood"})

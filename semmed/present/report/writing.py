@@ -13,7 +13,7 @@ from semmed.present.text.summary import Summary
 def report(
     summary: Summary, look: Look, path: FilePath, extend: Callable[[Document], Document] | None
 ) -> bytes:
-    """Word for .docx, and HTML for any other ending. `extend` adds tables to the summary's."""
+    """Word for .docx, and else HTML. `extend` adds tables to the summary's."""
     if extend:
         with logging_warnings(summary.warnings):
             summary.blocks = extend(Document(summary.blocks, summary.data))._blocks
