@@ -48,14 +48,18 @@ def test_only_a_plain_function_is_to_be_computed_as_a_column(syntax, way_out):
 @pytest.mark.parametrize(
     ("function", "options", "in_order"),
     [
-        (semmed.mediate, {}, "give it family={'group': 'ordered_logit'}, or list it in `ordered`."),
-        (semmed.mediate, {"y": "Y", "latent": {"Y": ["y", "m2", "m3"]}}, "list it in `ordered`."),
-        (semmed.multilevel, {"cluster": "site"}, "give it scores in that order."),
+        (semmed.mediate, {}, "give family={'group': 'ordered_logit'} or list the column in `ordered`."),
+        (
+            semmed.mediate,
+            {"y": "Y", "latent": {"Y": ["y", "m2", "m3"]}},
+            "state it in `levels`, and list the column in `ordered`.",
+        ),
+        (semmed.multilevel, {"cluster": "site"}, "recode it as scores, which `levels` alone does not do."),
     ],
 )
 def test_categories_without_an_order_are_not_to_be_numbered(function, options, in_order):
     message = refusal(function, DATA, **ROLES | {"m": "group"} | options)
-    assert f"If they have an order, {in_order} If they have none" in message
+    assert f"{in_order} If they have none" in message
 
 
 def test_a_curve_in_a_covariate_raises_no_alarm():

@@ -255,6 +255,23 @@ def categorical(name):
     return Held(found, by_hand["estimate"], ignored, slack(call, by_hand["se"], least))
 
 
+@option("levels", unless=_takes_no_covariates)
+def levels(name):
+    """Steps between ordered words, from columns made by hand."""
+    code = np.random.default_rng(4).integers(3, size=N)
+    words = ["low", "medium", "high"]
+    call = disturbed(name, 1.0 * code, 1.0 * code, word=np.array(words)[code], one=code > 0, two=code > 1)
+
+    def steps(pattern, **options):
+        table = call.fit(**options).coefficients()
+        return table.loc[table.index.str.contains(pattern), ["estimate", "se"]].to_numpy().T
+
+    by_hand, errors = steps(" ~ (?:one|two)", covariates=["one", "two"])
+    options = {"covariates": ["word"], "coding": {"word": "sequential"}}
+    found, ignored = (steps(" ~ word", **options, **own)[0] for own in ({"levels": {"word": words}}, {}))
+    return Held(found, by_hand, ignored, slack(call, errors, 0.01))
+
+
 @option("center", unless=lambda call: call.is_paired and "w" not in call.options)
 def center(name):
     """A column centred by hand."""

@@ -15,6 +15,7 @@ from semmed.estimate import support
 
 OPTIONS = {
     "categorical": {"categorical": ["level"]},
+    "levels": {"levels": {"level": [2, 0, 1]}},
     "center": {"center": True},
     "cluster": {"cluster": "site"},
     "group": {"group": "half"},

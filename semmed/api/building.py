@@ -53,6 +53,7 @@ class Options(TypedDict, total=False):
     categorical: Names
     coding: Mapping[str, str]
     reference: Mapping[str, Any]
+    levels: Mapping[str, Sequence[Any]]
     center: bool | Names
     cluster: str | None
     group: str | None
@@ -69,6 +70,7 @@ class Options(TypedDict, total=False):
     sheet: str | int | None
     na_values: Any
     names: Names | None
+    footer: int | None
 
 
 def model_from(syntax: Any) -> Model:

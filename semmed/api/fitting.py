@@ -223,13 +223,16 @@ def fit(
         first, less the mean of all. By default ``"indicator"``: each level less the first.
     reference : dict
         The level that comes first: ``{"g": "control"}``. Columns named here or in `coding` are categorical.
+    levels : dict
+        The order of a column's values, or of their labels: ``{"trust": ["Low", "Medium", "High"]}``. It
+        orders an ordered variable, a categorical predictor or `group`. The last of two is the event.
     center : bool or list of str
         Centre the continuous factors of products, or the named columns. `at` stays in the data's own units.
     cluster : str
         A column of clusters: errors allow for them, and whole clusters are resampled.
     group : str
-        A column of groups, in order of first appearance. The model is fitted in each, and tables gain a
-        column `group`. In syntax, ``c(a1, a2)*x`` gives each group its label or value.
+        A column of groups, in the order of `levels` or of first appearance. The model is fitted in each, and
+        tables gain a column `group`. In syntax, ``c(a1, a2)*x`` gives each group its label or value.
     group_equal, group_partial : list of str
         The kinds of parameter that are equal in all groups, such as ``["loadings", "intercepts"]``, and
         the exceptions, such as ``["F =~ x2"]``. As in lavaan.
@@ -239,7 +242,7 @@ def fit(
         Workers; by default all cores where that pays. Results never depend on it.
     progress : bool
         A progress bar; by default on long work in a terminal or notebook.
-    sep, decimal, encoding, header, sheet, na_values, names
+    sep, decimal, encoding, header, sheet, na_values, names, footer
         As in `read_data`.
 
     Returns

@@ -51,8 +51,8 @@ def multilevel(
     reml : bool
         Restricted maximum likelihood, or else maximum likelihood.
     **options
-        `boot`, `seed`, `categorical`, `coding`, `reference`, `center`, `n_jobs`, `progress` and those for
-        reading files, as for `fit`.
+        `boot`, `seed`, `categorical`, `coding`, `reference`, `levels`, `center`, `n_jobs`, `progress` and
+        those for reading files, as for `fit`.
 
     Returns
     -------

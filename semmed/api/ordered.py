@@ -41,10 +41,6 @@ def ordered_and_estimator(model: Model, options: dict[str, Any], source: Any, n:
         )
     if n is not None:
         raise OptionError("`ordered` and WLSMV need rows of data, not a covariance matrix. Give `data`.")
-    if options.get("missing") == "pairwise" and (
-        isinstance(source, list | tuple) or options.get("imputed_by")
-    ):
-        raise OptionError("The data are imputed already. Leave `missing` out, or give the original rows.")
     asked = {"constraints": model.constraints, "fixed_x": not model.fixed_x}
     asked["fiml"] = options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x")
     support.require(["wlsmv"], [feature for feature, used in asked.items() if used])

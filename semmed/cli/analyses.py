@@ -11,7 +11,17 @@ import typer
 
 import semmed
 from semmed.cli.drawing import Drawing
-from semmed.cli.flags import assignments, cause_values, data_of, flag, listed, probe_points, value, values
+from semmed.cli.flags import (
+    assignments,
+    cause_values,
+    data_of,
+    flag,
+    listed,
+    lists_by_name,
+    probe_points,
+    value,
+    values,
+)
 from semmed.cli.further import CHANGE, Further, extended, write_report
 from semmed.cli.macro import read_line
 from semmed.cli.output import PICTURES, Format, check_outputs, save, show
@@ -64,9 +74,18 @@ class Reading:
     ] = None
     names: Annotated[str | None, _reading("Column names for a file that has none, such as x,m,y.")] = None
 
+    footer: Annotated[int | None, _reading("The number of rows at the end that are no cases.")] = None
+    na_values_of: Annotated[
+        list[str] | None, _reading("Marks for one column alone: trust=8,9.", metavar="NAME=MARKS")
+    ] = None
+
     def arguments(self) -> dict[str, Any]:
+        if self.na_values and self.na_values_of:
+            raise OptionError("Give either --na-values or --na-values-of, not both.")
         header = self.header and (False if self.header.lower() in ("none", "false") else value(self.header))
-        return vars(self) | {"header": header, "na_values": values(self.na_values) or None}
+        marks = values(self.na_values) or lists_by_name("--na-values-of", self.na_values_of, "trust=8,9")
+        given = {name: own for name, own in vars(self).items() if name != "na_values_of"}
+        return given | {"header": header, "na_values": marks or None}
 
 
 @dataclass
@@ -99,6 +118,12 @@ class Fitting:
         list[str] | None, _fitting("Code groups: G=sequential, helmert or effect.", metavar="NAME=CODING")
     ] = None
     reference: Annotated[list[str] | None, _fitting("Such as G=control.", metavar="NAME=LEVEL")] = None
+    levels: Annotated[
+        list[str] | None,
+        _fitting(
+            "A column's values in order: trust=Low,High. The last of two is the event.", metavar="NAME=VALUES"
+        ),
+    ] = None
     center: Annotated[bool, _fitting("Centre the continuous factors of products.", "--center")] = False
     center_column: Annotated[list[str] | None, _fitting("Centre this column alone.", metavar="NAME")] = None
     cluster: Annotated[str | None, _fitting("A column of clusters.", metavar="NAME")] = None
@@ -133,6 +158,7 @@ class Fitting:
             "categorical": listed(self.categorical),
             "coding": assignments("--coding", self.coding, "group=helmert") or None,
             "reference": assignments("--reference", self.reference, "group=control") or None,
+            "levels": lists_by_name("--levels", self.levels, "trust=Low,High") or None,
             "auxiliary": listed(self.auxiliary) or None,
             "group_equal": listed(self.group_equal) or None,
             "group_partial": listed(self.group_partial) or None,
@@ -294,7 +320,7 @@ def modmed(
     """A model by the command line of the MODMED macro. Flags take precedence over the line."""
     from semmed.data.files.reader import read_table
 
-    macro = read_line(line, lambda wanted: list(read_table(file[0], wanted, **reading.arguments())))
+    macro = read_line(line, lambda wanted: read_table(file[0], wanted, (), **reading.arguments()).header)
     output.vcov |= macro.shows_vcov
     arguments = macro.arguments | reading.arguments() | fitting.arguments()
     _analyse(partial(semmed.modmed, data_of(file), **arguments), output, file, **macro.request)

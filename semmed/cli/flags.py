@@ -80,6 +80,17 @@ def assignments(name: str, texts: Iterable[str] | None, example: str) -> dict[st
     return found
 
 
+def lists_by_name(name: str, texts: Iterable[str] | None, example: str) -> dict[str, list[str]]:
+    """From NAME=A,B. The values stay text, and may hold a further =, as "<=5" does."""
+    found: dict[str, list[str]] = {}
+    for text in texts or ():
+        parts = re.fullmatch(r"\s*(`[^`]+`|[^=]+?)\s*=(.+)", text)
+        if not parts:
+            raise OptionError(f"{name} takes NAME=VALUES, such as {example}, not '{text}'.")
+        found.setdefault(parts[1].strip("`"), []).extend(listed([parts[2]]))
+    return found
+
+
 def probe_points(texts: list[str] | None) -> Any:
     rules = ("sd", "percentiles", "process", "range")
     if not texts or (len(texts) == 1 and texts[0] in rules):

@@ -2,23 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
+from itertools import compress
 from numbers import Real
 from typing import Any
 
 import numpy as np
-
-from semmed.arguments import as_list
-from semmed.data.names import folded
 
 MISSING_MARKS = frozenset(
     ["", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "<NA>", "NULL", "null", "\\N"]
     + ["#NULL!", "#N/A", "#NA", "#NV", "#N/D", "#N/B", "#LEEG!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"]
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
 )
+EXACT_WHOLE_NUMBERS = 2.0**53  # below it, a float holds every one
 TIME_ADVICE = "Turn the column into numbers, such as days since the start, or list it in `categorical`."
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -56,25 +55,21 @@ def _is_ledger_negative(word: str) -> bool:
     return found is not None and is_number(found[1] or found[2])
 
 
-def own_marks(na_values: Any, column: str) -> list[Any]:
-    """The user's missing marks for one column: `na_values` is a list, or a dict of lists."""
-    if not isinstance(na_values, Mapping):
-        return as_list(na_values)
-    return [
-        mark for name, marks in na_values.items() if folded(name) == folded(column) for mark in as_list(marks)
-    ]
+def codes_of(marks: Iterable[Any]) -> list[float]:
+    """The numbers among marks of missing values, also those that are given as text."""
+    return [_code(mark) for mark in marks if is_number(mark)]
 
 
 def without_codes(values: np.ndarray, marks: Iterable[Any]) -> np.ndarray:
-    codes = [code for mark in marks if is_number(mark) for code in _code(mark)]
+    codes = codes_of(marks)
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
-def _code(mark: Any) -> list[float]:
+def _code(mark: Any) -> float:
     if not isinstance(mark, str):
-        return [float(mark)]
+        return float(mark)
     point = "." if _NUMBER["."].fullmatch(mark.strip()) else ","
-    return [float(mark.translate(_TO_PYTHON[point]))]
+    return float(mark.translate(_TO_PYTHON[point]))
 
 
 def infinite(column: str, row: object) -> str:
@@ -98,11 +93,29 @@ class Cells:
 
     def __init__(self, cells: Sequence[Any], marks: Sequence[Any] = ()) -> None:
         missing = MISSING_MARKS | {mark.strip() for mark in marks if isinstance(mark, str)}
+        missing |= {f"{code:.0f}{end}" for code in codes_of(marks) if code % 1 == 0 for end in ("", ".0")}
         self.marks = marks
         self.known = np.full(len(cells), np.nan)
         self.words: list[str] = []
         self.is_text = np.zeros(len(cells), bool)
         self.first_time: int | None = None  # among the words
+        if set(map(type, cells)) == {str}:
+            self._take_text(cells, missing)
+        else:
+            self._take_mixed(cells, missing)
+        self.readings = {
+            point: np.array("\0".join(self.words).translate(_TO_PYTHON[point]).split("\0"), float)
+            for point, pattern in _NUMBER.items()
+            if self.words and all(map(pattern.fullmatch, self.words))
+        }
+
+    def _take_text(self, cells: Sequence[str], missing: frozenset[str]) -> None:
+        """As `_take_mixed`, but several times as fast."""
+        stripped = list(map(str.strip, cells))
+        self.is_text = ~np.fromiter(map(missing.__contains__, stripped), bool, len(stripped))
+        self.words = list(compress(stripped, self.is_text.tolist()))
+
+    def _take_mixed(self, cells: Sequence[Any], missing: frozenset[str]) -> None:
         for place, cell in enumerate(cells):
             if isinstance(cell, str) or not (cell is None or is_number(cell)):
                 if (word := str(cell).strip()) not in missing:
@@ -112,11 +125,7 @@ class Cells:
                     self.is_text[place] = True
             elif cell is not None:
                 self.known[place] = cell
-        self.readings = {
-            point: np.array("\0".join(self.words).translate(_TO_PYTHON[point]).split("\0"), float)
-            for point, pattern in _NUMBER.items()
-            if self.words and all(map(pattern.fullmatch, self.words))
-        }
+        self.known = without_codes(self.known, self.marks)
 
     @property
     def proven_point(self) -> str | None:
@@ -129,7 +138,10 @@ class Cells:
         return bool(self.words) and all(word.lower() in _TRUTH for word in self.words)
 
     def text(self) -> np.ndarray:
-        found = np.array([None if np.isnan(value) else f"{value:.15g}" for value in self.known], object)
+        found = np.array([None] * len(self.known), object)
+        is_known = ~np.isnan(self.known)
+        numbers = self.known[is_known].tolist()
+        found[is_known] = [f"{own:.0f}" if own % 1 == 0 else f"{own:.15g}" for own in numbers]
         found[self.is_text] = self.words
         return found
 

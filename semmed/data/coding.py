@@ -24,6 +24,11 @@ def by_predictor(option: str, given: Any, model: Model) -> dict[str, Any]:
     known: Sequence[str] = [name for name in model.observed if not model.is_endogenous((name,))]
     found = {}
     for name, value in (given or {}).items():
+        if option == "reference" and folded(name) in map(folded, set(model.observed) - set(known)):
+            raise OptionError(
+                f"`{option}` names '{name}', a mediator, outcome or indicator. To order its values, list "
+                "them in `levels`; the last of two is the event."
+            )
         if folded(name) not in map(folded, known):
             raise OptionError(
                 f"`{option}` names '{name}', which is no cause, moderator or covariate of the model. "

@@ -1,9 +1,11 @@
-"""From one column of a DataFrame to checked numbers or categories."""
+"""From one column of a Table to checked numbers or categories."""
 
 import re
 import unicodedata
-from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,30 @@ import pandas as pd
 from pandas.api import types
 
 from semmed import limits
-from semmed.data import spellings
+from semmed.data import formatted, ids, labels, marks, suspects
 from semmed.data.cells import TIME_ADVICE, Cells, Fault, infinite, without_codes
-from semmed.data.names import folded
-from semmed.errors import DataError, quoted, warn
+from semmed.data.table import Table
+from semmed.errors import DataError, warn
 
-_USUAL_CODES = np.array(
-    [sign * float(d * n) for sign in (1, -1) for d in "9876" for n in range(1, 8)]
-    + [sign * float("9" * n + d) for sign in (1, -1) for d in "876" for n in range(1, 6)]
-    + [-1.0, 99.9, 99.99, 999.9, 999.99]
+_WRITTEN_DATE = re.compile(
+    r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d(\d\d)?)([ T][\d:.]+Z?)?|\d\d?:\d\d(:\d\d)?( [AP]M)?"
 )
-_WRITTEN_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d(\d\d)?)([ T][\d:.]+Z?)?|\d\d?:\d\d:\d\d")
+_MOST_AMOUNTS_AS_LEVELS = 5
+
+
+class Use(Enum):
+    VARIABLE = auto()  # numbers, or groups if it holds words
+    GROUPS = auto()  # groups, even if it holds numbers
+    IDS = auto()  # the same, and each keeps its spelling
+
+
+class Order(Enum):
+    """Where the order of a column's levels comes from."""
+
+    SORTED = auto()
+    FACTOR = auto()
+    ORDERED_FACTOR = auto()
+    STATED = auto()  # by `levels`
 
 
 @dataclass(frozen=True)
@@ -29,181 +44,191 @@ class Column:
     """Numbers, or codes into `levels`; NaN is missing. `labels` names values of a number column."""
 
     values: np.ndarray
-    levels: tuple[Any, ...] | None
-    labels: dict[Any, str]
+    levels: tuple[Any, ...] | None = None
+    order: Order = Order.SORTED
+    labels: dict[Any, str] = field(default_factory=dict)
+    marks: Sequence[Any] = ()  # of missing values, from `na_values`
+    has_unit: bool = False  # whether the numbers were text, such as "45%"
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Of each level."""
+        codes = self.values[~np.isnan(self.values)].astype(int)
+        return np.bincount(codes, minlength=len(self.levels or ()))
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if type(data).__module__.startswith("polars"):
-        data = data.collect() if hasattr(data, "collect") else data
-        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    if hasattr(data, "to_pandas"):
-        return data.to_pandas()
-    if isinstance(data, dict) or getattr(getattr(data, "dtype", None), "names", None):
-        try:
-            return pd.DataFrame(data)
-        except ValueError as error:
-            raise DataError(f"`data` is no table: {error}.") from None
-    raise DataError(f"`data` must be a DataFrame or a file's path, not {type(data).__name__}.")
-
-
-def _from_polars(column: Any) -> Any:
-    if column.dtype.is_float() or column.dtype.is_integer():
-        return column.to_numpy()
-    if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    return pd.Series(column.to_list(), dtype=object)
-
-
-def read_column(
-    frame: pd.DataFrame, place: int, *, categorical: bool, marks: list[Any], decimal: str | None
-) -> Column:
-    label = frame.columns[place]
-    series, name = frame[label] if frame.columns.is_unique else frame.iloc[:, place], str(label)
-    labels = frame.attrs.get("value_labels", {}).get(name, {})
+def read_column(table: Table, place: int, use: Use) -> Column:
+    name, series = table.header[place], table.series(place)
+    named = labels.fitting(table, place)
+    missing = marks.of_column(table.na_values, name, named)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        series = series.cat.remove_categories([mark for mark in marks if mark in series.cat.categories])
-        return _categories(series.cat.codes.to_numpy(), list(series.cat.categories), labels)
-    if series.dtype.kind in "mMc" or isinstance(series.dtype, pd.PeriodDtype):
-        if not categorical:
-            raise DataError(
-                f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first."
-                if series.dtype.kind == "c"
-                else f"Column '{name}' holds dates, times or durations, not plain numbers. {TIME_ADVICE}"
-            )
-        series = series.astype(str).mask(series.isna())
-    cell, message = frame.attrs.get("faults", {}).get(name, (None, ""))
-    values: Any
+        column = _from_factor(name, series, missing, use)
+    elif use is Use.VARIABLE:
+        column = _variable(table, name, series, missing, named)
+    else:
+        column = _groups(table, name, series, missing, use)
+    if column.levels is None:
+        suspects.check_amounts(name, column.values, named, name in table.frame.attrs.get("nominal", ()))
+        return replace(column, labels=named, marks=missing)
+    # SPSS pads the codes of a text column.
+    named = {code.strip() if isinstance(code, str) else code: label for code, label in named.items()}
+    return replace(column, labels=named, marks=missing)
+
+
+def _is_time(series: pd.Series) -> bool:
+    return series.dtype.kind in "mMc" or isinstance(series.dtype, pd.PeriodDtype)
+
+
+def _cells(series: pd.Series, missing: list[Any]) -> Cells:
+    return Cells(series.astype(object).where(series.notna(), None).tolist(), missing)
+
+
+def _from_factor(name: str, series: pd.Series, missing: list[Any], use: Use) -> Column:
+    given = list(series.cat.categories)
+    levels = [None if not str(own).strip() or marks.is_marked(own, missing) else own for own in given]
+    kept = [level for level in levels if level is not None]
+    may_be_amounts = use is Use.VARIABLE and not series.cat.ordered and len(kept) > _MOST_AMOUNTS_AS_LEVELS
+    if may_be_amounts and formatted.looks_formatted(list(map(str, kept))):
+        warn(
+            f"Column '{name}' is a factor whose levels look like numbers with a unit, such as '{kept[0]}'. "
+            "They count as groups; for one slope, turn the column into text or numbers."
+        )
+    order = Order.ORDERED_FACTOR if series.cat.ordered else Order.FACTOR
+    return replace(_categories(series.cat.codes.to_numpy(), levels, kept), order=order)
+
+
+def _variable(
+    table: Table, name: str, series: pd.Series, missing: list[Any], named: dict[Any, str]
+) -> Column:
+    if _is_time(series):
+        raise DataError(
+            f"Column '{name}' holds {series.dtype} values. Turn them into plain numbers first."
+            if series.dtype.kind == "c"
+            else f"Column '{name}' holds dates, times or durations, not plain numbers. {TIME_ADVICE}"
+        )
+    cell, message = table.frame.attrs.get("faults", {}).get(name, (None, ""))
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
         # A copy, since the fit must not follow later edits of the user's table.
-        values = without_codes(series.to_numpy(float, na_value=np.nan, copy=True), marks)
+        column = Column(without_codes(series.to_numpy(float, na_value=np.nan, copy=True), missing))
     else:
-        cells = Cells(series.astype(object).where(series.notna(), None).tolist(), marks)
-        if cell in cells.words and not categorical and not decimal:
+        cells = _cells(series, missing)
+        # For a DataFrame, `decimal` may settle what the file's reader could not.
+        if cell in cells.words and (table.is_file or not table.decimal):
             raise DataError(message)
-        if named := {
-            code.strip(): label
-            for code, label in labels.items()
-            if str(code).strip() in cells.words and isinstance(code, str)
-        }:
-            return _text_categories(cells, named)
-        values = cells.numbers(decimal, None)
-        if isinstance(values, Fault) and not categorical:
-            raise DataError(values.message(name, frame.index[values.place]))
-        if not isinstance(values, np.ndarray):
-            if not categorical and cells.words and all(map(_WRITTEN_DATE.fullmatch, cells.words)):
-                warn(f"Column '{name}' holds dates or times as text, read as groups. {TIME_ADVICE}")
-            return _text_categories(cells, labels)
-        may_be_codes = 2 < len(set(cells.words)) <= max(5, len(series) / 2)
-        if not categorical and not labels and may_be_codes and all(map(str.isdigit, cells.words)):
+        column = _from_text(table, name, cells, named)
+    if np.isinf(column.values).any():
+        row = table.rows[np.argmax(np.isinf(column.values))]
+        raise DataError(message if cell == "inf" else infinite(name, row))
+    return column
+
+
+def _from_text(table: Table, name: str, cells: Cells, named: dict[Any, str]) -> Column:
+    words = set(cells.words)
+    if any(isinstance(code, str) and code.strip() in words for code in named):
+        return _from_words(cells.text())
+    values = cells.numbers(table.decimal, None)
+    if isinstance(values, np.ndarray):
+        if not named and 2 < len(words) <= max(5, len(values) / 2) and all(map(str.isdigit, words)):
             warn(
                 f"Column '{name}' holds digits as text, read as numbers. For groups, list it in "
                 "`categorical`."
             )
-    if np.isinf(values).any():
-        raise DataError(
-            message if cell == "inf" else infinite(name, frame.index[np.argmax(np.isinf(values))])
+        return Column(values)
+    found = values or formatted.read(cells, table.decimal)
+    if isinstance(found, Fault):
+        raise DataError(found.message(name, table.rows[found.place]))
+    if found:
+        warn(
+            f"Column '{name}' holds numbers with a unit, and '{found.cell}' was read as {found.number:.12g}. "
+            "For groups, list it in `categorical`."
         )
-    if categorical:
-        if pair := frame.attrs.get("merged", {}).get(name):
-            spellings.warn_of_merged(name, pair)
-        return _categories(*spellings.coded(name, series, values), labels)
-    if name in frame.attrs.get("nominal", ()):
-        _warn_of_nominal_codes(name, values, labels)
-    _warn_of_missing_codes(name, values)
-    return Column(values, None, labels)
+        return Column(found.values, has_unit=True)
+    if words and all(map(_WRITTEN_DATE.fullmatch, words)):
+        warn(f"Column '{name}' holds dates or times as text, read as groups. {TIME_ADVICE}")
+    return _from_words(cells.text())
 
 
-def holds_truths(frame: pd.DataFrame, place: int) -> bool:
+def _from_words(texts: np.ndarray) -> Column:
+    codes, words = pd.factorize(texts)
+    return _categories(codes, list(words), _sorted_words(words))
+
+
+def _sorted_words(words: Any) -> list[str]:
+    levels = sorted(set(words) - {None})
+    return sorted(levels, key=float) if all(map(str.isdecimal, levels)) else levels
+
+
+def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use: Use) -> Column:
+    """Only the different values are looked at, so that many rows cost little."""
+    if _is_time(series):
+        series = series.astype(str).mask(series.isna())
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:  # cells that are lists
+        codes, distinct = pd.factorize(series.astype(str).mask(series.isna()))
+    given = list(distinct)
+    floats = [value for value in given if isinstance(value, float | np.floating)]
+    if np.isinf(np.array(floats)).any():
+        place = next(i for i, value in enumerate(given) if value in (np.inf, -np.inf))
+        raise DataError(infinite(name, table.rows[np.argmax(codes == place)]))
+    ids.warn_of_lost_digits(name, np.array(floats, np.float32 if "32" in str(series.dtype) else float))
+    if pair := table.frame.attrs.get("merged", {}).get(name):
+        ids.warn_of_merged(name, pair)
+    if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
+        is_missing = np.isnan(without_codes(np.array(given, float), missing))
+        levels = [None if gap else ids.plain(value) for value, gap in zip(given, is_missing, strict=True)]
+        return _categories(codes, levels, sorted(set(levels) - {None}))
+    # As text, whole numbers keep all their digits.
+    cells = Cells(
+        [str(own) if type(own) is not bool and isinstance(own, Integral) else own for own in given], missing
+    )
+    texts, numbers = cells.text(), cells.numbers(table.decimal, None)
+    has_labels = any(isinstance(own, str) for own in table.frame.attrs.get("value_labels", {}).get(name, {}))
+    if not isinstance(numbers, np.ndarray) or np.isinf(numbers).any() or (has_labels and cells.words):
+        return _categories(codes, list(texts), _sorted_words(texts))
+    spellings = {text: n for text, n in zip(texts, numbers.tolist(), strict=True) if not np.isnan(n)}
+    if cells.is_truth:
+        meant = {text: int(number) for text, number in spellings.items()}
+    else:
+        meant = ids.levels_of(name, spellings, keeps_spelling=use is Use.IDS)
+    ascending = sorted(spellings, key=lambda text: (spellings[text], text))
+    return _categories(codes, [meant.get(text) for text in texts], [meant[text] for text in ascending])
+
+
+def _categories(codes: np.ndarray, meant: list[Any], ordered: list[Any]) -> Column:
+    """`codes` point into `meant`, where None is missing, as the code -1 is. `ordered` has the levels.
+
+    Spellings that differ only in Unicode form become one: the composed one, if it occurs.
+    """
+
+    def form(level: Any) -> Any:
+        return unicodedata.normalize("NFC", level) if isinstance(level, str) else level
+
+    chosen: dict[Any, Any] = {}
+    for level in ordered:
+        if form(level) not in chosen or level == form(level):
+            chosen[form(level)] = level
+    places = {own: place for place, own in enumerate(chosen)}
+    recoded = np.array([*(np.nan if level is None else places[form(level)] for level in meant), np.nan])
+    return Column(recoded[codes], tuple(chosen.values()))
+
+
+def holds_truths(table: Table, place: int) -> bool:
     """Whether a column's 1 and 0 were given as true and false."""
-    series = frame.iloc[:, place]
-    if str(frame.columns[place]) in frame.attrs.get("truths", ()) or types.is_bool_dtype(series.dtype):
+    series = table.series(place)
+    if table.header[place] in table.frame.attrs.get("truths", ()) or types.is_bool_dtype(series.dtype):
         return True
     if types.is_numeric_dtype(series.dtype) or isinstance(series.dtype, pd.CategoricalDtype):
         return False
     return Cells([str(cell) for cell in series.dropna().unique()]).is_truth
 
 
-def _text_categories(cells: Cells, labels: dict[Any, str]) -> Column:
-    text = cells.text()
-    levels = sorted(set(text) - {None})
-    if all(map(str.isdecimal, levels)):
-        levels.sort(key=float)
-    return _categories(pd.Index(levels, dtype=object).get_indexer(text), levels, labels)
-
-
-def _categories(codes: np.ndarray, levels: list[Any], labels: dict[Any, str]) -> Column:
-    """Spellings of a level that differ only in Unicode form become one: the composed one, if it occurs."""
-    forms = [unicodedata.normalize("NFC", level) if isinstance(level, str) else level for level in levels]
-    places: dict[Any, int] = {}
-    for place, (level, form) in enumerate(zip(levels, forms, strict=True)):
-        if form not in places or level == form:
-            places[form] = place
-    merged = np.array([*(places[form] for form in forms), np.nan])  # the code -1 is missing
-    return Column(merged[codes], tuple(levels), labels)
-
-
-def _warn_of_nominal_codes(name: str, values: np.ndarray, labels: dict[Any, str]) -> None:
-    present = set(np.unique(values).tolist())
-    if len(used := [label for code, label in labels.items() if code in present]) > 2:
-        warn(
-            f"Column '{name}' is marked as nominal, with the labels {quoted(used)}, but its codes are "
-            "used as numbers. If they stand for groups, list it in `categorical`."
-        )
-
-
-def level_names(name: str, levels: list[Any], labels: dict[Any, str]) -> list[str]:
+def level_names(name: str, levels: list[Any], named: dict[Any, str]) -> list[str]:
     """What tables call each level: its value label, if that tells it from the others."""
     limits.LEVELS.check(len(levels), f"Column '{name}' holds categories, such as '{str(levels[0])[:40]}'. ")
-    plain = [str(labels.get(level, level)) for level in levels]
+    plain = [str(named.get(level, level)) for level in levels]
     shown = [
         word if plain.count(word) == 1 else f"{word} ({v!r})" for word, v in zip(plain, levels, strict=True)
     ]
-    alike = defaultdict(list)
-    for word in shown:
-        alike[folded(word).rstrip(".,;")].append(word)
-    for words in alike.values():
-        if len(words) > 1:
-            warn(
-                f"In column '{name}', the levels {quoted(words)} differ only in case, spacing or the form of "
-                "a character. They count as different groups; correct the data if they are one."
-            )
+    suspects.warn_of_lookalikes(name, shown)
     return shown
-
-
-def _scale_ends(distinct: np.ndarray, sure: np.ndarray) -> tuple[float, float]:
-    """The range of the `sure` values, and of those that go on from it without a gap, as 6 to 9 do from 5."""
-    step = max(2.0, np.diff(sure).min()) if len(sure) > 1 else 2.0
-    low, high = sure[0], sure[-1]
-    for value in distinct[distinct > high]:
-        high = value if value - high <= step else high
-    for value in distinct[distinct < low][::-1]:
-        low = value if low - value <= step else low
-    return low, high
-
-
-def _warn_of_missing_codes(name: str, values: np.ndarray) -> None:
-    present = values[~np.isnan(values)]
-    if not len(present) or not (present.min() in _USUAL_CODES or present.max() in _USUAL_CODES):
-        return
-    distinct = np.unique(present)
-    if np.array_equal(distinct, np.arange(len(distinct)) ** 2) or np.array_equal(distinct, [1, 4, 9]):
-        return  # the squares of a few visits
-    rest = distinct[~np.isin(distinct, _USUAL_CODES)]
-    if not len(rest):
-        rest = np.quantile(present, [0.5], method="lower")
-    low, high = _scale_ends(distinct, rest)
-    if low == high:
-        return
-    gap = np.maximum(low - distinct, distinct - high)
-    below_positives = (distinct < 0) & (rest[0] >= 0) & (distinct <= -7) & (np.sum(distinct < 0) <= 3)
-    far = (gap > (high - low) * np.where(np.abs(distinct) >= 99, 0.5, 1.0)) & (gap > 2)
-    if len(codes := distinct[far | below_positives]):
-        listed = ", ".join(f"{code:.10g}" for code in codes)
-        warn(
-            f"Column '{name}' holds {listed} in {np.isin(present, codes).sum()} rows, far from its "
-            "other values "
-            f"({low:.4g} to {high:.4g}). If that means a missing value, set na_values=[{listed}]."
-        )

@@ -1,6 +1,6 @@
 """A Sample with imputations: those that semmed draws, and those that the user brings."""
 
-import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,11 +10,10 @@ import pandas as pd
 
 from semmed import limits
 from semmed.data import weighted
-from semmed.data.cells import own_marks
-from semmed.data.columns import as_frame, read_column
-from semmed.data.files.reader import read_table
+from semmed.data.columns import Use, read_column
 from semmed.data.names import locate
 from semmed.data.sample import Sample
+from semmed.data.table import Table
 from semmed.errors import (
     DataError,
     OptionError,
@@ -26,7 +25,7 @@ from semmed.errors import (
     with_context,
 )
 
-_ORIGINAL = ("0", "Original data")  # the second is SPSS's label, which its text files can hold instead
+_ORIGINAL = re.compile("0+|Original data")  # the second is SPSS's label, which its text files can hold
 _TELLING_CLUSTERS = 5  # with two observed values or more; fewer could be constant by chance
 _MARKS = (".imp", "Imputation_", "_mi_m", "_Imputation_")  # of mice, SPSS, Stata and SAS
 
@@ -66,52 +65,42 @@ def warn_if_stacked(frame: pd.DataFrame) -> None:
             )
 
 
-def unstacked(
-    data: Any, by: str, wanted: Sequence[str], overrides: dict[str, Any]
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame | None]:
+def unstacked(table: Table, by: str) -> tuple[dict[str, Table], Table | None]:
     """Each imputation by its number, and the original rows, which are marked 0."""
-    is_file = isinstance(data, str | os.PathLike)
-    frame = read_table(os.fspath(data), [*wanted, by], **overrides) if is_file else as_frame(data)
-    column = read_column(
-        frame, locate(by, list(map(str, frame.columns))), categorical=True, marks=[], decimal=None
-    )
+    # A mark such as 9, meant for the answers, must not take away the ninth imputation.
+    column = read_column(replace(table, na_values=None), locate(by, table.header), Use.IDS)
     if (gaps := np.isnan(column.values)).any():
         raise DataError(
-            f"In column '{by}', row {frame.index[np.argmax(gaps)]} has no imputation's number. Give it one."
+            f"In column '{by}', row {table.rows[np.argmax(gaps)]} has no imputation's number. Give it one."
         )
     limits.IMPUTATIONS.check(len(column.levels or ()), f"Column '{by}': ")
-    parts = {str(level): frame[column.values == code] for code, level in enumerate(column.levels or ())}
-    parts = {name: part for name, part in parts.items() if len(part)}
-    original = [parts.pop(name) for name in _ORIGINAL if name in parts]
+    levels = enumerate(column.levels or ())
+    parts = {str(level): table.part(column.values == code) for code, level in levels if code in column.values}
+    original = [parts.pop(name) for name in list(parts) if _ORIGINAL.fullmatch(name)]
     return parts, original[0] if original else None
 
 
-def with_gaps_of(original: pd.DataFrame, sample: Sample, overrides: dict[str, Any]) -> Sample:
+def with_gaps_of(original: Table, sample: Sample) -> Sample:
     """A gap that every imputation fills alike, as is common with few levels, shows only in the original."""
-    if len(original) != sample.n_read:
+    if len(original.frame) != sample.n_read:
         warn(
-            f"The original, marked 0, has {len(original)} rows, but each imputation has {sample.n_read}, and "
-            "only those are analysed. If they are just the incomplete cases, as in Stata's style mlong, the "
-            "results are wrong: save every case in each imputation."
+            f"The original, marked 0, has {len(original.frame)} rows, but each imputation has "
+            f"{sample.n_read}, and only those are analysed. If they are just the incomplete cases, as in "
+            "Stata's style mlong, the results are wrong: save every case in each imputation."
         )
         return sample
-    columns, header, agrees = dict(sample.columns), list(map(str, original.columns)), True
+    columns, agrees = dict(sample.columns), True
     for name, source in sample.sources.items():
-        category, marks = sample.categories.get(name), own_marks(overrides.get("na_values"), source)
+        category = sample.categories.get(name)
         if category or name in columns:
-            read = read_column(
-                original,
-                header.index(source),
-                categorical=False,
-                marks=marks,
-                decimal=overrides.get("decimal"),
-            )
+            with holding_warnings():  # the imputations have given them
+                read = read_column(original, original.header.index(source), Use.GROUPS)
             gap = np.isnan(read.values)[sample.rows]
             for own in category.indicators if category else (name,):
                 # A score that was computed after imputing differs where the original has a value.
                 agrees &= not np.isnan(columns[own][~gap]).any()
                 columns[own] = np.where(gap, np.nan, columns[own])
-    if not agrees and not original[list(sample.sources.values())].isna().any(axis=None):
+    if not agrees and not original.frame[list(sample.sources.values())].isna().any(axis=None):
         warn(
             "The rows marked 0 were taken for the original and left out, but they have no gaps. If they are "
             "an imputation, number the imputations from 1."

@@ -1,7 +1,6 @@
 """From a table or a matrix to a checked Sample."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from semmed.arguments import names as as_names
-from semmed.data import weighted
-from semmed.data.cells import own_marks
-from semmed.data.columns import Column, as_frame, holds_truths, level_names, read_column
+from semmed.data import suspects, weighted
+from semmed.data.columns import Column, Order, Use, holds_truths, level_names, read_column
 from semmed.data.files.matrices import covariance_of
-from semmed.data.files.reader import read_table
 from semmed.data.gaps import rows_to_keep
+from semmed.data.ids import need_text
 from semmed.data.imputations import warn_if_stacked
 from semmed.data.kinds import Kind, kind_of_numbers
+from semmed.data.levels import by_place, in_order
 from semmed.data.names import folded, locate, locate_all
 from semmed.data.products import warn_of_handmade_products
 from semmed.data.responses import Response, latent_response, response, two_levels
@@ -29,6 +28,7 @@ from semmed.data.sampling import (
     lack_of_clusters,
     warn_of_uneven_weights,
 )
+from semmed.data.table import Table
 from semmed.errors import DataError, OptionError, quoted, suggestion, warn, with_context
 from semmed.model.categories import Category
 from semmed.model.checks import warn_of_variables_as_labels
@@ -46,54 +46,46 @@ def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -
 
 def from_rows(
     model: Model,
-    data: Any,
+    table: Table,
     *,
-    categorical: Sequence[str] = (),
-    center: Any = False,
-    sampled: DesignColumns = DesignColumns(),  # noqa: B008
-    missing: str = "listwise",
-    auxiliary: Sequence[str] = (),
-    overrides: dict[str, Any] | None = None,
+    categorical: Sequence[str],
+    levels: Mapping[str, list[Any]],
+    center: Any,
+    sampled: DesignColumns,
+    missing: str,
+    auxiliary: Sequence[str],
 ) -> Sample:
     """With missing="imputed", the rows are one ready-made imputation."""
-    overrides = dict(overrides or {})
-    na_values = overrides.get("na_values")
-    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    if path is not None:
-        frame, overrides = read_table(path, [*model.observed, *auxiliary], **overrides), {}
-    elif idle := overrides.keys() - {"na_values", "decimal"}:
-        raise OptionError(f"The option {quoted(idle)} applies to files, not to a DataFrame. Leave it out.")
-    else:
-        frame = as_frame(data)
-    header = [str(name) for name in frame.columns]
+    frame = table.frame
+    header = table.header
     _warn_if_matrix(frame)
     warn_of_variables_as_labels(model, set(header))
     if clash := [name for name in model.indicators if name in header]:
         warn(f"{quoted(clash)} is latent in the model, so the column of that name is not used.")
-    grouped = {locate(name, header) for name in categorical}
+    orders = by_place(levels, header)
+    grouped = {locate(name, header) for name in categorical} | set(orders)
 
-    def column(place: int, as_groups: bool) -> Column:
-        marks = own_marks(overrides.get("na_values"), header[place])
-        return read_column(frame, place, categorical=as_groups, marks=marks, decimal=overrides.get("decimal"))
+    def column(place: int, use: Use) -> Column:
+        own = read_column(table, place, use)
+        return in_order(header[place], own, orders[place], table.rows) if place in orders else own
 
     places = locate_all(model.observed, header)
-    if missing != "imputed":
-        warn_if_stacked(frame)
+    warn_if_stacked(frame)
     if doubled := [
         name for name in auxiliary if name in model.variables or locate(name, header) in places.values()
     ]:
         raise OptionError(f"`auxiliary` lists {quoted(doubled)}, which the model has already. Leave it out.")
     places |= locate_all(auxiliary, header)
-    read = {name: column(i, i in grouped) for name, i in places.items()}
+    read = {name: column(i, Use.GROUPS if i in grouped else Use.VARIABLE) for name, i in places.items()}
 
-    def design_column(name: str, as_groups: bool) -> Column:
-        own = column(design_places[name], as_groups)
+    def design_column(name: str, use: Use) -> Column:
+        own = column(design_places[name], use)
         is_flag = own.levels and pd.api.types.is_bool_dtype(frame.dtypes.iloc[design_places[name]])
         return replace(own, levels=tuple(map(bool, own.levels or ()))) if is_flag else own
 
     design_places = {name: locate(name, header) for name in sampled.given.values()}
-    check_roles(sampled, design_places, places)
-    sampling = Sampling(sampled, design_column, frame.index)
+    check_roles(sampled, design_places, places, orders)
+    sampling = Sampling(sampled, design_column, table.rows)
     places = design_places | places
     gaps = {name: np.isnan(read[name].values) for name in model.observed}
     keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing, sampled))
@@ -108,7 +100,7 @@ def from_rows(
         _check_varies(name, values)
         if (family := model.family(name)) or name in model.ordered:
             present = ~np.isnan(values)
-            given = c, values[present], frame.dtypes.iloc[places[name]]
+            given = c, values[present]
             responses[name] = own = (
                 response(name, family, *given) if family else latent_response(name, *given)
             )
@@ -122,14 +114,12 @@ def from_rows(
         raw = [c.levels[code] for code in used]
         category = Category(name, tuple(level_names(name, raw, c.labels)), tuple(raw))
         counts = np.bincount(values[~np.isnan(values)].astype(int))[used]
-        if single := [level for level, count in zip(category.levels, counts, strict=True) if count == 1]:
-            warn(
-                f"In column '{name}', {quoted(single)} occurs only once. If that is a typing "
-                "error, correct it."
-            )
+        suspects.warn_of_single_levels(name, np.array(category.levels)[counts == 1].tolist())
+        if c.order is not Order.STATED:
+            suspects.check_levels(name, raw, counts, c.labels)
         indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
         if name not in auxiliary and model.is_endogenous((name,)):
-            _check_two_levels(model, category)
+            _check_two_levels(model, category, c.order)
             responses[name] = two_levels(indicators[0], category.values, category.levels)
             columns[name], labels[name] = responses[name].values, responses[name].labels
         else:
@@ -161,10 +151,11 @@ def from_rows(
         design_columns=sampled,
         groups=groups,
         sources={name: header[place] for name, place in places.items()},
-        missing_marks={
-            name: marks for name, i in places.items() if (marks := own_marks(na_values, header[i]))
-        },
-        truths=tuple(header[place] for place in places.values() if holds_truths(frame, place)),
+        missing_marks={name: list(own.marks) for name, own in read.items() if own.marks},
+        truths=tuple(header[place] for place in places.values() if holds_truths(table, place)),
+        with_units=tuple(name for name, own in read.items() if own.has_unit),
+        spelled=tuple(name for name, own in (read | sampling.by_name).items() if need_text(own.levels or ())),
+        summary_rows=table.summary_rows,
         rows=np.flatnonzero(keep),
         n_read=len(keep),
         missing=missing,
@@ -228,23 +219,26 @@ def _check_varies(name: str, values: np.ndarray) -> None:
         )
 
 
-def _check_two_levels(model: Model, category: Category) -> None:
+def _check_two_levels(model: Model, category: Category, order: Order) -> None:
     """Of a mediator, outcome or indicator that holds categories."""
     name = category.name
     if len(category.levels) > 2:
         if model.multilevel or isinstance(model, TwoLevels):
-            in_order = "give it scores in that order"
+            way_out = "recode it as scores, which `levels` alone does not do"
         elif model.indicators:
-            in_order = "list it in `ordered`"
+            way_out = "state it in `levels`, and list the column in `ordered`"
         else:
-            in_order = f"give it family={{'{name}': 'ordered_logit'}}, or list it in `ordered`"
+            family = f"family={{'{name}': 'ordered_logit'}}"
+            way_out = f"state it in `levels`, and give {family} or list the column in `ordered`"
         raise DataError(
             f"'{name}' is a mediator, outcome or indicator, but it holds the categories "
-            f"{quoted(category.levels)}. If they have an order, {in_order}. If they have none, semmed has no "
+            f"{quoted(category.levels)}. If they have an order, {way_out}. If they have none, semmed has no "
             "equation for it, and numbers in their place would give effects that depend on the codes: "
             "merge them into two, such as one category against the rest."
         )
-    warn(f"'{name}' was coded 0 for '{category.levels[0]}' and 1 for '{category.levels[1]}'.")
+    if order is not Order.STATED:
+        first, second = category.levels
+        warn(f"'{name}' was coded 0 for '{first}' and 1 for '{second}'. To choose, list them in `levels`.")
 
 
 def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray], missing: str) -> None:

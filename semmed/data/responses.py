@@ -6,13 +6,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from semmed import limits
-from semmed.data.columns import Column, level_names
+from semmed.data.columns import Column, Order, level_names
+from semmed.data.ids import plain
 from semmed.data.kinds import Kind
 from semmed.data.recoding import Recoding
-from semmed.errors import DataError, listing, quoted, warn
+from semmed.errors import DataError, OptionError, listing, quoted, warn
 from semmed.model.families import FAMILIES, Family
 
 KINDS = {"binary": Kind.TWO_VALUED, "count": Kind.COUNT, "ordered": Kind.ORDERED}
@@ -37,45 +37,62 @@ def two_levels(codes: np.ndarray, raw: Sequence[Any], names: Sequence[str]) -> R
     return Response(codes.astype(float), Kind.TWO_VALUED, labels, recoding=recoding)
 
 
-def response(name: str, family: Family, column: Column, values: np.ndarray, dtype: Any) -> Response:
-    """`values` are the column's in the rows used, and `dtype` is its type in the user's table."""
+def response(name: str, family: Family, column: Column, values: np.ndarray) -> Response:
+    """`values` are the column's in the rows used."""
     if family.kind == "count":
+        if column.order is Order.STATED:
+            raise OptionError(
+                f"`levels` names '{name}', whose family takes its numbers as counts. Leave it out."
+            )
         return Response(_counts(name, family, column, values), Kind.COUNT, column.labels)
     used, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    raw = [_plain(v) if column.levels is None else column.levels[int(v)] for v in used]
+    raw = [plain(v) if column.levels is None else column.levels[int(v)] for v in used]
     if family.kind == "binary":
         _check_two_values(name, family, raw, counts)
         names = level_names(name, raw, column.labels)
-        if raw != [0, 1]:
-            warn(f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event.")
+        if raw != [0, 1] and column.order is not Order.STATED:
+            warn(
+                f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event. To "
+                "choose, list them in `levels`, with the event last."
+            )
         return two_levels(codes, raw, names)
     limits.LEVELS.check(len(raw), f"'{name}' has the family '{family.name}'. ")
-    names, is_declared = level_names(name, raw, column.labels), isinstance(dtype, pd.CategoricalDtype)
-    if is_declared:
+    names = level_names(name, raw, column.labels)
+    if column.order in (Order.FACTOR, Order.ORDERED_FACTOR):
         _check_no_empty_category(name, column, raw)
-    if all(isinstance(level, Real) for level in raw) and raw == sorted(raw):
-        scores = np.array(raw, float)
-        _warn_of_skipped_scores(name, scores)
-    else:
-        scores = np.arange(1.0, len(raw) + 1)
-        if is_declared and dtype.ordered and all(isinstance(level, Real) for level in raw):
-            warn(
-                f"'{name}' has its numbers in the order {' < '.join(names)}, so they were scored 1 to "
-                f"{len(names)}. Give values as the data hold them; slopes and `at_` columns are in scores."
-            )
-        elif not (is_declared and dtype.ordered):
-            warn(
-                f"'{name}' states no order, so its categories were taken as {' < '.join(names)} and scored 1 "
-                f"to {len(names)}. If that is wrong, so are the results: recode it as numbers, or as an "
-                "ordered pandas Categorical."
-            )
-    labels = dict(zip(map(_plain, scores), names, strict=True))
+    scores = _scores(name, column, raw, names)
+    labels = dict(zip(map(plain, scores), names, strict=True))
     by_number = {level: score for level, score in zip(raw, scores, strict=True) if isinstance(level, Real)}
     rescored = by_number if raw != scores.tolist() else {}
     return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()), rescored=rescored)
 
 
-def latent_response(name: str, column: Column, values: np.ndarray, dtype: Any) -> Response:
+def _scores(name: str, column: Column, raw: list[Any], names: list[str]) -> np.ndarray:
+    """Ascending numbers are their own scores. Other levels are scored by their place, from 1."""
+    are_numbers = all(isinstance(level, Real) for level in raw)
+    if are_numbers and raw == sorted(raw):
+        scores = np.array(raw, float)
+        _warn_of_skipped_scores(name, scores)
+        return scores
+    listed = list(column.levels or ()) if column.order is Order.STATED else raw
+    in_order = " < ".join(names)
+    if column.order in (Order.SORTED, Order.FACTOR):
+        warn(
+            f"'{name}' states no order, so its categories were taken as {in_order} and scored 1 to "
+            f"{len(names)}. If that is wrong, so are the results: list them in order in `levels`."
+        )
+    elif are_numbers:
+        numbers = " < ".join(f"{level:g}" for level in raw)
+        warn(
+            f"'{name}' has its numbers in the order {numbers}, so they were scored 1 to {len(listed)}. Give "
+            "values as the data hold them; slopes and `at_` columns are in scores. `levels` sets the order."
+        )
+    if empty := [column.labels.get(level, level) for level in listed if level not in raw]:
+        _warn_of_empty(name, quoted(empty))
+    return np.array([listed.index(level) + 1.0 for level in raw])
+
+
+def latent_response(name: str, column: Column, values: np.ndarray) -> Response:
     """Of a variable that `ordered` lists."""
     count = len(np.unique(values))
     limits.ORDERED_LEVELS.check(count, f"'{name}' is taken as ordered, but has {count} different values. ")
@@ -83,11 +100,7 @@ def latent_response(name: str, column: Column, values: np.ndarray, dtype: Any) -
         warn(
             f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`."
         )
-    return response(name, FAMILIES["ordered_probit"], column, values, dtype)
-
-
-def _plain(value: float) -> float:
-    return int(value) if value % 1 == 0 else float(value)
+    return response(name, FAMILIES["ordered_probit"], column, values)
 
 
 def _counts(name: str, family: Family, column: Column, values: np.ndarray) -> np.ndarray:
@@ -129,7 +142,8 @@ def _check_no_empty_category(name: str, column: Column, raw: list[Any]) -> None:
     if empty := [level for level in column.levels or () if level not in raw]:
         raise DataError(
             f"The category {quoted(empty)} of '{name}' is empty in the rows used, so it has no threshold to "
-            "estimate. Remove it, as with .cat.remove_unused_categories(), or merge it with a neighbour."
+            "estimate. List the categories in `levels`, which passes over an empty one, or merge it with a "
+            "neighbour."
         )
 
 
@@ -138,7 +152,11 @@ def _warn_of_skipped_scores(name: str, scores: np.ndarray) -> None:
     if steps.min() == 1 and not (scores % 1).any() and steps.max() > 1:
         gaps = [(low + 1, high - 1) for low, high in zip(scores, scores[1:], strict=False) if high > low + 1]
         skipped = listing(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in gaps)
-        warn(
-            f"The category {skipped} of '{name}' is empty in the rows used, so it has no threshold and no "
-            "probability. The other categories keep their scores."
-        )
+        _warn_of_empty(name, skipped)
+
+
+def _warn_of_empty(name: str, categories: str) -> None:
+    warn(
+        f"The category {categories} of '{name}' is empty in the rows used, so it has no threshold and no "
+        "probability. The other categories keep their scores."
+    )

@@ -38,6 +38,9 @@ class Sample:
     sources: dict[str, str] = field(default_factory=dict)  # the data's own name of each column used
     missing_marks: dict[str, list[Any]] = field(default_factory=dict)
     truths: tuple[str, ...] = ()  # the sources whose 1 and 0 were written as true and false
+    with_units: tuple[str, ...] = ()  # the variables whose numbers were text, such as "45%"
+    spelled: tuple[str, ...] = ()  # those with levels that differ as text alone, such as 1.1 and 1.10
+    summary_rows: tuple[int, ...] = ()  # the places of totals and their like, which `rows` does not count
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the places of the rows kept
     n_read: int = 0
     missing: str = "listwise"

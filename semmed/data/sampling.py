@@ -1,14 +1,16 @@
 """From the columns that say how the rows were sampled to a Design and to groups."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semmed import limits
-from semmed.data.columns import Column, level_names
+from semmed.data import suspects
+from semmed.data.columns import Column, Order, Use, level_names
 from semmed.data.design import FEW_UNITS, Design
 from semmed.errors import DataError, OptionError, quoted, warn
 
@@ -47,10 +49,15 @@ class Group:
 class Sampling:
     """The design's columns in all rows as read. `read` gives a column, as numbers or as categories."""
 
-    def __init__(self, names: DesignColumns, read: Callable[[str, bool], Column], index: pd.Index) -> None:
+    def __init__(self, names: DesignColumns, read: Callable[[str, Use], Column], index: pd.Index) -> None:
         self.names, self.index = names, index
-        self.columns = {role: read(name, role != "weights") for role, name in names.given.items()}
+        self.columns = {
+            role: read(name, Use.VARIABLE if role == "weights" else Use.IDS)
+            for role, name in names.given.items()
+        }
         self.values = {role: column.values for role, column in self.columns.items()}
+        for role in (role for role in self.columns if role != "weights"):
+            self._check_ids(role)
         if names.weights is not None:
             self._check_weights()
         if names.strata is not None:
@@ -64,6 +71,15 @@ class Sampling:
             row = self.index[np.argmax(faulty)]
             raise DataError(f"In column '{self.names.given[role]}', row {row} {fault}{more}. {way_out}")
 
+    def _check_ids(self, role: str) -> None:
+        name, column = self.names.given[role], self.columns[role]
+        counts = column.counts
+        levels = list(compress(column.levels or (), counts))
+        if column.order is not Order.STATED:
+            suspects.check_levels(name, levels, counts[counts > 0], column.labels)
+        if role != "group":  # groups are checked under the names that they are shown by
+            suspects.check_ids(name, levels, counts[counts > 0])
+
     def _check_weights(self) -> None:
         if self.columns["weights"].levels is not None:
             raise DataError(f"`weights` needs numbers, but '{self.names.weights}' holds categories.")
@@ -72,6 +88,10 @@ class Sampling:
         self._refuse(weights < 0, "weights", "has a negative weight", way_out)
         if not weights.any():
             raise DataError(f"All weights in '{self.names.weights}' are 0. Name another column as `weights`.")
+
+    @property
+    def by_name(self) -> dict[str, Column]:
+        return {self.names.given[role]: column for role, column in self.columns.items()}
 
     @property
     def gaps(self) -> dict[str, np.ndarray]:
@@ -87,11 +107,13 @@ class Sampling:
         return keep & ~idle
 
     def groups(self, keep: np.ndarray) -> tuple[Group, ...]:
-        """In order of first appearance, in the data as read."""
+        """In the order of `levels`, or else of first appearance in the data as read."""
         if self.names.group is None:
             return ()
         column, name = self.columns["group"], self.names.group
         codes = pd.unique(column.values[~np.isnan(column.values)]).astype(int)
+        if column.order is Order.STATED:
+            codes.sort()
         limits.GROUPS.check(len(codes), f"Column '{name}': ")
         if len(codes) < 2:
             raise DataError(f"`group` needs several groups, but '{name}' has one. Leave the option out.")
@@ -203,8 +225,12 @@ def _numbered(stratum: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.nda
     return numbers, np.bincount(pairs // span)
 
 
-def check_roles(names: DesignColumns, places: Mapping[str, int], used: Mapping[str, int]) -> None:
-    """`places` has the design's columns in the data, and `used` those of the model."""
+def check_roles(
+    names: DesignColumns, places: Mapping[str, int], used: Mapping[str, int], ordered: Collection[int]
+) -> None:
+    """`places` has the design's columns in the data, `used` the model's, and `ordered` those in `levels`."""
+    if names.weights is not None and places[names.weights] in ordered:
+        raise OptionError(f"`levels` names '{names.weights}', whose numbers are the `weights`. Leave it out.")
     if names.group is not None and places[names.group] in used.values():
         raise OptionError(
             f"'{names.group}' is both the `group` and a variable of the model, and is constant within each "

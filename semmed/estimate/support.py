@@ -12,6 +12,7 @@ FEATURES = {
     "products": "A product of variables",
     "latent": "A latent variable",
     "categorical": "The option `categorical`",
+    "levels": "The option `levels`",
     "center": "The option `center`",
     "cluster": "The option `cluster`",
     "group": "The option `group`",
@@ -261,7 +262,10 @@ METHODS = {
             "It needs rows of data. If the matrix holds the product, use that variable's name. `indirect` "
             "then holds where the moderator is 0: define the others, as in ind := (a1 + a3*4)*b.",
         )
-        | _all("categorical center cluster group weights strata fiml", "It needs rows of data. Leave it out.")
+        | _all(
+            "categorical levels center cluster group weights strata fiml",
+            "It needs rows of data. Leave it out.",
+        )
         | _all("mlr se=hc0 se=hc1 se=hc2 se=hc3", "It needs rows of data. Leave it out.")
         | _all("bootstrap bca", "There are no resamples without rows of data. Use method='montecarlo'.")
         | _all("engine=semopy", _NO_ENGINE),

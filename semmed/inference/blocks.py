@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from semmed.data.cells import codes_of
 from semmed.errors import Absent, OptionError, holding_warnings, quoted, warn
 from semmed.estimate.estimator import Block
 from semmed.estimate.view import BlockView
@@ -40,6 +41,12 @@ class Blocks:
         for place, block in enumerate(self.blocks):
             if str(given) == block.name or (pd.api.types.is_scalar(given) and given == block.value):
                 return Blocks(self.views[place])
+        # The group "01" can be asked for as 1.
+        alike = [
+            i for i, block in enumerate(self.blocks) if codes_of([block.value]) == codes_of([given]) != []
+        ]
+        if len(alike) == 1:
+            return Blocks(self.views[alike[0]])
         names = quoted((block.name for block in self.blocks), "or")
         raise OptionError(f"There is no {self.blocks[0].column} {given!r}. Choose from {names}.")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import close, numbered, ols, refused, said, simulated, warns
+from support import close, numbered, ols, refused, simulated, warns
 
 import semmed
 
@@ -74,46 +74,6 @@ def test_negatives_as_accountants_write_them_are_not_taken_for_groups(negatives)
     with refused("Column 'x'.*looks like a negative number"):
         numbered(0, data)
     assert len(numbered(0, data, categorical=["x"]).indirect(method="delta1")) == 2
-
-
-def classes(ids):
-    """Simulated: 120 clusters, named by `ids`, which takes their numbers."""
-    rng, unit = np.random.default_rng(0), np.repeat(np.arange(120), 4)
-    x, m, y = rng.normal(size=(3, 120))[:, unit] + rng.normal(size=(3, 480))
-    return pd.DataFrame({"x": x, "m": m + x, "y": y + m, "plain": unit, "id": ids(unit)})
-
-
-def clustered_error(data, cluster):
-    fit, messages = said(semmed.mediate, data, x="x", m="m", y="y", cluster=cluster)
-    return fit.indirect(method="delta1")["se"].item(), messages
-
-
-@pytest.mark.parametrize("form", ["numbers", "objects", "text", "file"])
-def test_long_ids_stay_apart(form, tmp_path):
-    data = classes(lambda unit: 202_400_000_000_000_000 + unit)
-    data.to_csv(tmp_path / "d.csv", index=False)
-    given = {"objects": data.astype({"id": object}), "text": data.astype({"id": str}), "numbers": data}
-    found, messages = clustered_error(given.get(form, tmp_path / "d.csv"), "id")
-    close(found, clustered_error(data, "plain")[0])
-    assert not messages
-    (message,) = clustered_error(data.assign(id=1e17 + 64.0 * data["plain"]), "id")[1]
-    assert "too long to be exact" in message
-
-
-def test_labels_that_are_one_number_stay_apart_or_are_named(tmp_path):
-    data = classes(lambda unit: [f"{own // 12}.{own % 12 + 1}" for own in unit])
-    found, (message,) = clustered_error(data, "id")
-    close(found, clustered_error(data, "plain")[0])
-    assert "'0.1' and '0.10' are one number, but count as different groups" in message
-    data.to_csv(tmp_path / "d.csv", index=False)
-    (message,) = clustered_error(tmp_path / "d.csv", "id")[1]
-    assert "'0.1' and '0.10' were read as one number" in message
-    assert not said(semmed.fit, "y ~ id", tmp_path / "d.csv")[1]
-
-
-def test_one_number_in_several_types_is_one_group():
-    data = classes(lambda unit: [(int, float, str)[row % 3](own) for row, own in enumerate(unit)])
-    assert clustered_error(data, "id") == clustered_error(data, "plain")
 
 
 @pytest.mark.parametrize("sites", [3, 6, 40])

@@ -9,6 +9,7 @@ import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sheets import write_xls
 from support import close, refused, simulated, warns
 
 import semmed
@@ -90,24 +91,11 @@ def test_any_mix_of_forms_gives_the_same_estimates(tmp_path_factory, expected, f
     close(estimates(path), expected)
 
 
-def write_xls(path):
-    import xlwt
-
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("data")
-    for i, row in enumerate(
-        [list(TABLE), *TABLE.astype(object).where(TABLE.notna(), "").to_numpy().tolist()]
-    ):
-        for j, cell in enumerate(row):
-            sheet.write(i, j, cell)
-    book.save(str(path))
-
-
 @pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods", "sav", "dta", "parquet"])
 def test_formats(tmp_path, expected, suffix):
     path = tmp_path / f"data.{suffix}"
     writers = {
-        "xls": write_xls,
+        "xls": lambda p: write_xls(TABLE, p),
         "sav": lambda p: pyreadstat.write_sav(TABLE, str(p)),
         "dta": lambda p: TABLE.to_stata(p, version=118),
         "parquet": TABLE.to_parquet,

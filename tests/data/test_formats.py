@@ -29,7 +29,7 @@ saveRDS(data.frame(n = 1:1e9), "huge.rds")
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_r_files(tmp_path):
     subprocess.run(["Rscript", "-e", R_CODE], cwd=tmp_path, check=True)
-    for name in ("a.rds", "b.rds", "c.rds", "d.RData"):
+    for name in ("a.rds", "b.rds", "c.rds", "d.RData", "glm.RData"):
         frame = semmed.read_data(tmp_path / name)
         assert frame["n"].tolist() == [4, 3, 2, 1]
         assert frame["g"].cat.codes.tolist() == [0, 1, -1, 0]
@@ -41,8 +41,6 @@ def test_r_files(tmp_path):
     with refused("`sheet`"):
         semmed.read_data(tmp_path / "two.rda")
     assert semmed.fit("mpg ~ wt", tmp_path / "two.rda").n == 32
-    with refused("fitted models.*saveRDS"):
-        semmed.read_data(tmp_path / "glm.RData")
     with refused("limit"):
         semmed.read_data(tmp_path / "huge.rds")
     (tmp_path / "cut.rds").write_bytes((tmp_path / "a.rds").read_bytes()[:150])
@@ -64,6 +62,14 @@ def test_labels_dates_and_damage(tmp_path, kind):
     path.write_bytes(path.read_bytes()[:-250])
     with refused("damaged"):
         semmed.read_data(path)
+
+
+@pytest.mark.parametrize("kind", ["Int8", "Int16", "Int32"])
+def test_statas_whole_numbers_with_missing_values_are_numbers(tmp_path, kind):
+    pd.DataFrame({"n": pd.array([1, None, 3], kind)}).to_stata(tmp_path / "a.dta")
+    pd.testing.assert_series_equal(
+        semmed.read_data(tmp_path / "a.dta")["n"], pd.Series([1, np.nan, 3], name="n")
+    )
 
 
 def test_spss_strings_nominal_codes_and_a_bad_byte(tmp_path):

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ODD_NAMES, close, has_lavaan, lavaan, numbered, simulated, with_indicators
+from support import (
+    ODD_NAMES,
+    close,
+    exported_to_lavaan,
+    has_lavaan,
+    lavaan,
+    numbered,
+    simulated,
+    with_indicators,
+)
 
 import semmed
 
@@ -126,7 +135,32 @@ def ordered_words(data):
     return data, numbered(0, data, ordered=["y"], boot=0)
 
 
+def stated_orders(data):
+    """Labelled codes in another order than their own."""
+    data = data.assign(m=np.array([2, 3, 1])[np.digitize(data["m"], [3.5, 4.5])], y=1 + (data["y"] < 5))
+    data.attrs["value_labels"] = {"m": {2: "low", 3: "some", 1: "high"}, "y": {1: "yes", 2: "no"}}
+    levels = {"m": ["low", "some", "high"], "y": ["no", "yes"]}
+    return data.assign(x=data["x"] - 2), numbered(
+        0, data.assign(x=data["x"] - 2), levels=levels, ordered=True, boot=0
+    )
+
+
+def stated_event(data):
+    data = data.assign(m=1 + (data["m"] < 3), y=1 * (data["y"] > 5))
+    data.attrs["value_labels"] = {"m": {1: "yes", 2: "no"}}
+    return data, numbered(0, data, levels={"m": ["no", "yes"], "y": [1, 0]}, boot=0)
+
+
+def totals(data):
+    data = data[["site", "x", "m", "y"]].astype({"site": object})
+    data.loc[len(data)] = ["Total", *data[["x", "m", "y"]].sum()]
+    return data, numbered(0, data, boot=0)
+
+
 CASES = [
+    stated_orders,
+    stated_event,
+    totals,
     ordered_words,
     true_and_false,
     true_and_false_in_a_file,
@@ -178,6 +212,19 @@ def test_r_gives_our_numbers(in_r, case):
 def test_no_comment_holds_an_operator_outside_quotes(case):
     lines = [line for line in case(simulated(300))[1].to_lavaan().split("\n") if line.startswith("#")]
     assert lines and not re.search(r"[~<>:|%]|==", re.sub('"[^"]*"', "", "".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "advice"),
+    [
+        (["1%", "2%", "4%"], {"covariates": "c"}, "Take the unit off c"),
+        (["1.1", "1.10", "1.2"], {"group": "c"}, "Read c as text"),
+    ],
+)
+def test_r_stops_where_it_would_misread_a_column(values, options, advice):
+    data = simulated(300).assign(c=np.resize(values, 300))
+    with pytest.raises(AssertionError, match=advice):
+        exported_to_lavaan(numbered(0, data, **options), data)
 
 
 @pytest.mark.parametrize(

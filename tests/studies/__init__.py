@@ -24,7 +24,12 @@ def sample(feature, n=N, seed=0):
 
 
 def syntax(feature, extra=""):
-    more = {"products": "+ w + x:w", "center": "+ w + x:w", "categorical": "+ level"}.get(feature, "")
+    more = {
+        "products": "+ w + x:w",
+        "center": "+ w + x:w",
+        "categorical": "+ level",
+        "levels": "+ level",
+    }.get(feature, "")
     m, measured = ("M", "M =~ m1 + m2 + m3\n") if feature in ("latent", "reliability") else ("m", "")
     extra += "\na == 1.25*b" * (feature == "constraints")
     return f"{measured}{m} ~ a*x {more}\ny ~ x + b*{m} {extra}\nab := a*b"

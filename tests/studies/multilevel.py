@@ -16,6 +16,7 @@ def fit(feature, **options):
         "products": {"model": 2, "w": "w"},
         "center": {"model": 2, "w": "w"},
         "categorical": {"covariates": ["level"]},
+        "levels": {"covariates": ["level"]},
         "latent": {"latent": {"m": ["m1", "m2", "m3"]}},
     }
     return semmed.multilevel(data, **ROLES | more.get(feature, {}) | options)

@@ -8,7 +8,7 @@ from studies import TRUTH, sample
 def fit(feature, **options):
     """The population's x moves by 1 between the conditions. Cases differ in their levels of m and y."""
     data, (level, other, e, u) = sample(feature), np.random.default_rng(1).standard_normal((4, 4000))
-    w = {"products": "w", "center": "w", "categorical": "level"}.get(feature)
+    w = {"products": "w", "center": "w", "categorical": "level", "levels": "level"}.get(feature)
     m = 0.5 + 0.3 * (data["w"] - 2) * (w == "w") + e
     y = 0.2 + 0.4 * m + u
     data = data.assign(m1=level - m / 2, m2=level + m / 2, y1=other, y2=other + y)
@@ -57,7 +57,7 @@ METHODS = {"delta": "delta2", "bootstrap": "percentile", "engine=semopy": "perce
 METHODS |= {name: name for name in ("product", "montecarlo", "bca")}
 CHECKS = {
     **dict.fromkeys(
-        ("products", "center", "categorical", "cluster", "weights", "strata", "effects"), effects
+        ("products", "center", "categorical", "levels", "cluster", "weights", "strata", "effects"), effects
     ),
     **dict.fromkeys((f"se={se}" for se in ("ols", "hc0", "hc1", "hc2", "hc3")), effects),
     **{feature: interval(method) for feature, method in METHODS.items()},

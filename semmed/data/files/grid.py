@@ -1,18 +1,21 @@
-"""From rows of cells, as a text file or a sheet has them, to a DataFrame."""
+"""From rows of cells, as a text file or a sheet has them, to a Table."""
 
+from collections import deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semmed.data.cells import Cells, Fault, infinite, own_marks
+from semmed.data import marks
+from semmed.data.files.column_types import Grid, typed
 from semmed.data.files.delimited import SPACES, Row
 from semmed.data.files.header import GAP, cell_name, header_place, stands_over_numbers, survey_rows
+from semmed.data.footers.rows import summary_rows
 from semmed.data.names import folded
-from semmed.data.spellings import lookalikes
+from semmed.data.table import Table
 from semmed.errors import DataError, listing, warn
 
 _HEAD_ROWS = 100
@@ -30,6 +33,8 @@ class Reading:
     na_values: Any
     wanted: Collection[str]
     names: list[str] | None = None
+    ids: Collection[str] = ()  # the columns whose values are names
+    footer: int | None = None
 
     @property
     def is_nameless(self) -> bool:
@@ -40,14 +45,23 @@ def filled(rows: Iterator[Row]) -> Iterator[Row]:
     return (row for row in rows if any(cell != "" and not str(cell).isspace() for cell in row[1]))
 
 
-def to_frame(rows: Iterator[Row], reading: Reading) -> pd.DataFrame:
-    rows = filled(rows)
+def _without_last(rows: Iterator[Row], count: int) -> Iterator[Row]:
+    held = deque(islice(rows, count))
+    for row in rows:
+        held.append(row)
+        yield held.popleft()
+
+
+def to_table(rows: Iterator[Row], reading: Reading) -> Table:
+    rows = _without_last(filled(rows), reading.footer) if reading.footer else filled(rows)
     if reading.header:
         above = reading.header
         rows = (row for row in rows if row[0] > above)
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
-        raise DataError(f"'{reading.source}' holds no table. Check the file, and `header` if you set it.")
+        raise DataError(
+            f"'{reading.source}' holds no table. Check the file, and `header` or `footer` if you set one."
+        )
     if reading.is_nameless:
         names, body = reading.names or [f"V{i}" for i in range(1, len(head[0][1]) + 1)], head
         if reading.names and reading.header is None:
@@ -66,7 +80,22 @@ def to_frame(rows: Iterator[Row], reading: Reading) -> pd.DataFrame:
     else:
         names, rows = reading.names, _cases(rows, body, len(reading.names), reading)
     numbers, columns = _columns(rows, len(names), reading)
-    return _typed(names, columns, numbers, reading)
+    names = [name or f"column {place}" for place, name in enumerate(names, 1)]
+    grid = Grid(names, columns, numbers, reading.sep)
+    marks.check(reading.na_values, names, lambda place: map(str, grid.cells(place)), {})
+    table = _table(grid, reading)
+    found = [] if reading.footer == 0 else summary_rows(table, range(len(table.header)))
+    if not found:
+        return table
+    # Their words and decimals must not decide how the cases are read.
+    return replace(_table(grid.without(found), reading), summary_rows=tuple(found))
+
+
+def _table(grid: Grid, reading: Reading) -> Table:
+    gap = [GAP] if reading.is_nameless else []
+    missing = [marks.of_column(reading.na_values, name) + gap for name in grid.names]
+    frame = typed(grid, missing, reading.decimal, reading.ids)
+    return Table(frame, pd.Index(grid.rows), reading.na_values, reading.decimal, is_file=True)
 
 
 def _without_own_names(names: list[str], head: list[Row], source: str) -> list[Row]:
@@ -144,53 +173,3 @@ def _columns(rows: Iterator[Row], width: int, reading: Reading) -> tuple[np.ndar
             f"{listing(short, most=5)}). Their last columns were read as missing; check that this is right."
         )
     return np.array(numbers), columns
-
-
-def _typed(names: list[str], columns: list[list], numbers: np.ndarray, reading: Reading) -> pd.DataFrame:
-    """Each column as numbers or text. A fault is kept for when its column is used."""
-    names = [name or f"column {place}" for place, name in enumerate(names, 1)]
-
-    def cells(place: int) -> Cells:
-        parts = columns[place]
-        whole = "\0".join(parts).split("\0") if reading.sep else list(chain(*parts))
-        return Cells(whole, own_marks(reading.na_values, names[place]) + [GAP] * reading.is_nameless)
-
-    found: dict[int, Any] = {}
-    proven: set[str | None] = set()
-    truths, merged = [], {}
-
-    def kept(place: int, column: Cells, values: Any) -> Any:
-        """The numbers; or the text, if they would make one of two long ids."""
-        if not isinstance(values, np.ndarray) or column.is_truth:
-            return values
-        if (pair := lookalikes(column.words, values[column.is_text].tolist())) and not pair.are_long:
-            merged[names[place]] = pair.one, pair.other
-        return None if pair and pair.are_long else values
-
-    for place in range(len(names)):
-        column = cells(place)
-        proven.add(column.proven_point)
-        truths += [names[place]] * column.is_truth
-        found[place] = kept(place, column, column.numbers(reading.decimal, None, doubt_points=True))
-    proven.discard(None)
-    faults = {}
-    for place in [place for place, values in found.items() if not isinstance(values, np.ndarray)]:
-        column = cells(place)
-        likely = next(iter(proven)) if len(proven) == 1 else None
-        if reading.sep == "," and "," not in proven and not any("," in word for word in column.words):
-            likely = "."
-        elif reading.sep == "," and likely == "," and any("." in word for word in column.words):
-            likely = None
-        values = column.numbers(reading.decimal, likely, doubt_points=reading.sep == ";" or "," in proven)
-        if isinstance(values, Fault):
-            faults[names[place]] = values.cell, values.message(names[place], numbers[values.place])
-        values = kept(place, column, values)
-        found[place] = values if isinstance(values, np.ndarray) else column.text()
-    for place, values in found.items():
-        if values.dtype == float and np.isinf(values).any():
-            faults[names[place]] = "inf", infinite(names[place], numbers[np.argmax(np.isinf(values))])
-    used = [i for i, values in found.items() if names[i] != f"column {i + 1}" or pd.notna(values).any()]
-    frame = pd.DataFrame({place: found[place] for place in used}).set_axis([names[i] for i in used], axis=1)
-    remarks = {"faults": faults, "truths": truths, "merged": merged}
-    frame.attrs = {key: own for key, own in remarks.items() if own}
-    return frame

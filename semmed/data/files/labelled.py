@@ -14,6 +14,7 @@ from semmed import limits
 from semmed.data.files.encoding import file_bytes, unknown_encoding
 from semmed.data.files.formats import FilePath
 from semmed.data.files.times import DAY, as_times
+from semmed.data.ids import SINGLE_PRECISION
 from semmed.errors import DataError
 
 # A display format, the seconds that a unit of it lasts, and the day from which it counts.
@@ -63,6 +64,11 @@ def _check_whole(raw: bytes, kind: str, path: FilePath) -> None:
 
 
 def _described(frame: pd.DataFrame, about: Any, kind: str) -> pd.DataFrame:
+    for name, stored in about.readstat_variable_types.items():
+        if stored != "string" and frame[name].dtype == object:  # Stata's whole numbers with missing values
+            frame[name] = frame[name].astype(float)
+        if stored == "float" and frame[name].abs().max() >= SINGLE_PRECISION and not (frame[name] % 1).any():
+            frame[name] = frame[name].astype("float32")  # which shows that ids may have lost digits
     for name, display in about.original_variable_types.items():
         for pattern, seconds, origin in _TIMES.get(kind, _SAS_TIMES):
             if re.fullmatch(pattern, display or "") and frame[name].dtype.kind in "fiuO":

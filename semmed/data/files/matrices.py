@@ -154,7 +154,9 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
 
 def covariance_of(cov: Any, names: Sequence[str], overrides: dict[str, Any]) -> np.ndarray:
     """The checked covariance matrix of some variables."""
-    if overrides.keys() & {"header", "na_values", "names"} or (isinstance(cov, pd.DataFrame) and overrides):
+    if overrides.keys() & {"header", "footer", "na_values", "names"} or (
+        isinstance(cov, pd.DataFrame) and overrides
+    ):
         raise DataError(f"The option {quoted(overrides)} does not apply to this `cov`. Leave it out.")
     if isinstance(cov, np.ndarray | list):
         raise DataError("`cov` needs the variables' names: pass a DataFrame with them as index and columns.")

@@ -6,20 +6,23 @@ workspace, so the one table that is needed is converted here.
 
 import warnings
 from collections.abc import Collection, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semmed import limits
+from semmed.data.cells import EXACT_WHOLE_NUMBERS
 from semmed.data.files.encoding import unknown_encoding
 from semmed.data.files.formats import FilePath, unpacked
 from semmed.data.files.times import DAY, as_times
 from semmed.data.names import folded
-from semmed.errors import DataError, quoted, suggestion
+from semmed.errors import DataError, quoted, suggestion, warn
 
 _SECONDS = {"secs": 1.0, "mins": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY}
+_IMPUTATION = ".imp"
+# The classes of mice's, mitools', mitml's and Amelia's lists of imputations.
+_LISTS = {"list", "mild", "imputationList", "mitml.list", "amelia", "mi"}
 _LATIN1, _UTF8 = 4, 8  # R's flags on a string
 
 
@@ -51,7 +54,10 @@ class _Object:
             return np.array([], object)
         if "integer64" in self.attribute("class"):
             whole = np.ascontiguousarray(self.node.value, float).view("int64")
-            return np.where(whole == np.iinfo("int64").min, np.nan, whole)
+            is_missing = whole == np.iinfo("int64").min
+            if np.any(whole >= EXACT_WHOLE_NUMBERS):
+                return np.where(is_missing, np.nan, whole.astype(object))
+            return np.where(is_missing, np.nan, whole)
         numbers = np.ma.filled(self.node.value.astype(float), np.nan)
         return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that makes numpy warn
 
@@ -77,11 +83,60 @@ class _Object:
 
 def read_r(
     path: FilePath, sheet: str | int | None, encoding: str | None, wanted: Collection[str]
-) -> pd.DataFrame:
-    tables = dict(_tables("", _parsed(path, encoding), depth=2))
+) -> tuple[pd.DataFrame, str | None]:
+    """The table, and the column that numbers its imputations if it is a list of them."""
+    objects = dict(_objects("", _parsed(path, encoding), depth=3))
+    tables = {name: item for name, item in objects.items() if item.column_names()}
+    if not tables and any("mids" in item.attribute("class") for item in objects.values()):
+        raise DataError(
+            f"'{path}' holds mice's own object, and not its imputations as data frames. In R, save them with "
+            'saveRDS(mice::complete(imp, "all"), "imputations.rds").'
+        )
     if not tables:
         raise DataError(f"'{path}' holds no data frame. In R, save one with saveRDS(as.data.frame(...)).")
-    table = tables[_chosen(tables, sheet, path, wanted)]
+    sets = {name: item for name, item in objects.items() if _holds_imputations(item, path)}
+    name = _chosen(tables, sets, sheet, path, wanted)
+    if name in tables:
+        return _frame(tables[name], path), None
+    if "mild" not in sets[name].attribute("class"):
+        warn(
+            f"'{path}' holds a list of data frames that differ in some cells, which were taken for "
+            f"imputations. For one of them alone, give `sheet`, such as '{next(_members(name, tables))}'."
+        )
+    return _stacked(sets[name], path), _IMPUTATION
+
+
+def _stacked(item: _Object, path: FilePath) -> pd.DataFrame:
+    """mice calls the original, if it is there, 0."""
+    parts = item.parts()
+    frames = [_frame(part, path) for _, part in parts]
+    limits.TABLE_CELLS.check(sum(frame.size for frame in frames), f"'{path}': ")
+    numbers = np.arange(len(frames)) + (parts[0][0] != "0")
+    stacked = pd.concat(frames, ignore_index=True).drop(columns=_IMPUTATION, errors="ignore")
+    stacked.insert(0, _IMPUTATION, np.repeat(numbers, len(frames[0])))
+    stacked.attrs = frames[0].attrs
+    return stacked
+
+
+def _holds_imputations(item: _Object, path: FilePath) -> bool:
+    """A list of data frames with one shape, in which most cells agree. Groups and waves do not."""
+    if item.type != "VEC" or item.column_names():
+        return False
+    parts = [part for _, part in item.parts()]
+    if len(parts) < 2 or any("data.frame" not in part.attribute("class") for part in parts):
+        return False
+    frames = [_frame(part, path) for part in parts]
+    if len({(len(frame), *frame.columns) for frame in frames}) > 1:
+        return False
+    if "mild" in item.attribute("class"):
+        return True
+    first, *others = frames[-2:]
+    agreements = np.array([(first.astype(str) == own.astype(str)).mean() for own in others])
+    is_complete = not first.isna().to_numpy()[:, agreements[0] < 1].any()
+    return bool(agreements.mean() > 0.5 and 0 < agreements.min() < 1 and is_complete)
+
+
+def _frame(table: _Object, path: FilePath) -> pd.DataFrame:
     columns = list(_columns("", table))
     limits.TABLE_CELLS.check(sum(len(values) for _, values, _ in columns), f"'{path}': ")
     frame = pd.DataFrame({place: values for place, (_, values, _) in enumerate(columns)})
@@ -101,47 +156,21 @@ def read_r(
 
 
 def _parsed(path: FilePath, encoding: str | None) -> _Object:
-    from rdata import parser
+    from semmed.data.files.r_parser import parse
 
     # Measured before it is kept, so that a file beyond the limit takes no memory.
     size = sum(map(len, unpacked(path, limits.R_BYTES.most + 1)))
     limits.R_BYTES.check(size, f"'{path}': ")
     raw = b"".join(unpacked(path, size))
-    lengths: list[int] = []
-
-    def sequence(state: Any, kind: str) -> tuple[Any, np.ndarray]:
-        """R stores 1:n as three numbers, so that a tiny file could exhaust memory."""
-        length, start, step = state.value
-        lengths.append(abs(int(length)))
-        limits.TABLE_CELLS.check(sum(lengths), f"'{path}': ")
-        info = parser.RObjectInfo(parser.RObjectType[kind], False, False, False, 0, 0)
-        return info, start + step * np.arange(int(length))
-
-    def strings(state: Any) -> tuple[Any, Any]:
-        """Numbers that R has yet to turn into text; rdata would spell out the missing ones."""
-        numbers = state.value[0]
-        numbers.value = np.ma.filled(numbers.value.astype(float), np.nan)
-        info, items = parser.DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-        for item, number in zip(items, numbers.value, strict=True):
-            item.value = None if np.isnan(number) else item.value
-        return info, items
-
-    expanders: dict[bytes, Any] = {
-        **parser.DEFAULT_ALTREP_MAP,
-        b"compact_intseq": partial(sequence, kind="INT"),
-        b"compact_realseq": partial(sequence, kind="REAL"),
-        b"deferred_string": strings,
-        b"wrap_list": parser.DEFAULT_ALTREP_MAP[b"wrap_real"],
-    }
     try:
         with warnings.catch_warnings(action="ignore"):
-            parsed = parser.parse_data(raw, altrep_constructor_dict=expanders)
+            parsed = parse(raw, str(path))
     except DataError:
         raise
-    except (NotImplementedError, RecursionError, KeyError, ValueError):
+    except (NotImplementedError, RecursionError, LookupError, ValueError):
         raise DataError(
-            f"'{path}' is damaged or holds R objects that semmed cannot read, such as fitted models or "
-            "mice's own object. In R, save the data frame alone with saveRDS."
+            f"'{path}' is damaged, or holds R objects that semmed cannot read. In R, save the data frame "
+            "alone with saveRDS."
         ) from None
     for candidate in [encoding] if encoding else [parsed.extra.encoding, "utf-8"]:
         try:
@@ -152,28 +181,44 @@ def _parsed(path: FilePath, encoding: str | None) -> _Object:
     raise unknown_encoding(encoding)
 
 
-def _tables(name: str, item: _Object, depth: int) -> Iterator[tuple[str, _Object]]:
-    """The tables of a workspace or a plain list. A fitted model's own copy of the data is none."""
-    if item.column_names():
+def _objects(name: str, item: _Object, depth: int) -> Iterator[tuple[str, _Object]]:
+    """What a workspace or a list holds. A fitted model's own copy of the data is not looked at."""
+    if name or item.type == "VEC" or item.column_names():
         yield name or "data", item
-    elif depth and not item.attribute("class"):
+    if depth and not item.column_names() and _LISTS.issuperset(item.attribute("class")):
         for key, part in item.parts():
-            yield from _tables(f"{name}${key}" if name else key, part, depth - 1)
+            yield from _objects(f"{name}${key}" if name else key, part, depth - 1)
+
+
+def _members(name: str, tables: dict[str, _Object]) -> Iterator[str]:
+    """The tables in a list. That of an rds file has no name of its own."""
+    inside = [own for own in tables if own.startswith(f"{name}$")]
+    return iter(inside or tables)
 
 
 def _chosen(
-    tables: dict[str, _Object], sheet: str | int | None, path: FilePath, wanted: Collection[str]
+    tables: dict[str, _Object],
+    sets: dict[str, _Object],
+    sheet: str | int | None,
+    path: FilePath,
+    wanted: Collection[str],
 ) -> str:
-    names = list(tables)
+    """Of a table, or of one of the `sets` of imputations."""
+    names = [*tables, *sets]
     if sheet is not None:
         if sheet in names:
             return str(sheet)
         if str(sheet).isdecimal() and int(sheet) < len(names):
             return names[int(sheet)]
         raise DataError(f"'{path}' has no data frame {sheet!r} for `sheet`. {suggestion(sheet, names)}")
+    members = {own for name in sets for own in _members(name, tables)}
+    choices = {name: table for name, table in tables.items() if name not in members}
+    choices |= {name: item.parts()[0][1] for name, item in sets.items()}
     keys = {folded(name) for name in wanted}
-    names = [name for name in names if keys <= set(map(folded, tables[name].column_names()))] or names
-    names = [name for name in names if tables[name].type == "VEC"] or names
+    names = [name for name, own in choices.items() if keys <= set(map(folded, own.column_names()))] or [
+        *choices
+    ]
+    names = [name for name in names if choices[name].type == "VEC"] or names
     if len(names) > 1:
         raise DataError(f"'{path}' has the data frames {quoted(names)}. Choose one with `sheet`.")
     return names[0]

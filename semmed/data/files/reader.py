@@ -4,24 +4,28 @@ import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from semmed.arguments import choice, whole
-from semmed.data.cells import own_marks, without_codes
+from semmed.data import labels, marks
+from semmed.data.cells import EXACT_WHOLE_NUMBERS
 from semmed.data.files.delimited import Row, split_rows
 from semmed.data.files.encoding import file_bytes, read_text
 from semmed.data.files.formats import FilePath, format_of
-from semmed.data.files.grid import Reading, to_frame
-from semmed.data.files.header import cell_name
+from semmed.data.files.grid import Reading, to_table
 from semmed.data.files.labelled import read_labelled
 from semmed.data.files.r_objects import read_r
 from semmed.data.files.workbooks import sheet_rows
+from semmed.data.footers.rows import stated_count, stated_rows
+from semmed.data.table import Table
 from semmed.errors import DataError, OptionError, SemmedError, quoted
 
-OVERRIDES = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "names")
+OVERRIDES = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "names", "footer")
 _APPLICABLE = {
     "text": {"sep", "decimal", "encoding", "header", "names"},
     "workbook": {"decimal", "header", "sheet", "names"},
@@ -41,6 +45,7 @@ def read_data(
     sheet: str | int | None = None,
     na_values: Any = None,
     names: str | Sequence[str] | None = None,
+    footer: int | None = None,
 ) -> pd.DataFrame:
     """Read a data file as the fitting functions do.
 
@@ -59,17 +64,20 @@ def read_data(
     sheet : str or int, optional
         The name of a sheet, or of a data frame in an R file; or its place counted from 0.
     na_values : list or dict, optional
-        Further marks of missing values: for all columns, or by column.
+        Further marks of missing values, or their value labels: for all columns, or by column.
     names : list of str, optional
         Column names for a file that has none, as Mplus keeps them; ``*`` is then a missing value. With
         `header`, they replace the file's own.
+    footer : int, optional
+        The number of rows at the end that are no cases; empty ones do not count. Rows of totals and means
+        are found without it, unless it is 0.
 
     Returns
     -------
     DataFrame
         A column with cells that are no numbers stays text, and is refused when a model uses it.
         ``attrs["value_labels"]`` and ``attrs["variable_labels"]`` hold the labels of an SPSS, Stata, SAS or
-        R file, by column.
+        R file, by column. R's list of imputations comes stacked, with their numbers in the column ``.imp``.
 
     Examples
     --------
@@ -83,35 +91,42 @@ def read_data(
     1   NaN   3.25
     """
     given = {"sep": sep, "decimal": decimal, "encoding": encoding, "header": header, "sheet": sheet}
-    return read_table(path, (), na_values=na_values, names=names, **given)
+    frame = read_table(path, (), (), na_values=na_values, names=names, footer=footer, **given).frame
+    labels.record(frame)
+    return frame
 
 
-def read_table(path: FilePath, wanted: Collection[str], na_values: Any = None, **given: Any) -> pd.DataFrame:
-    """`read_data`, whose guesses lean towards finding the `wanted` columns."""
+def read_table(
+    path: FilePath,
+    wanted: Collection[str],
+    ids: Collection[str],
+    na_values: Any = None,
+    footer: Any = None,
+    **given: Any,
+) -> Table:
+    """As `read_data`. Its guesses lean towards finding the `wanted` columns; `ids` keep their spelling."""
     kind = file_kind(path, given)
+    footer = None if footer is None else stated_count(footer)
     if kind in ("text", "workbook"):
         header, decimal = given.get("header"), given.get("decimal")
         rows, sep = grid_rows(path, kind, wanted, given)
         header = header if header is None or header is False else whole("header", header, 0)
         names = None if given.get("names") is None else _given_names(given["names"])
-        return to_frame(rows, Reading(str(path), sep, header, decimal, na_values, wanted, names))
+        return to_table(rows, Reading(str(path), sep, header, decimal, na_values, wanted, names, ids, footer))
+    imputed_by = None
     with _refusing_damage(path):
         if kind == "R":
-            frame = read_r(path, given.get("sheet"), given.get("encoding"), wanted)
+            frame, imputed_by = read_r(path, given.get("sheet"), given.get("encoding"), wanted)
+        elif kind == "parquet":
+            frame = _read_parquet(path)
         else:
-            frame = (
-                _read_parquet(path) if kind == "parquet" else read_labelled(path, kind, given.get("encoding"))
-            )
-    for place, name in enumerate(frame.columns):
-        if marks := own_marks(na_values, str(name)):
-            frame.isetitem(place, _without_marks(frame.iloc[:, place], marks))
-    return frame
-
-
-def _without_marks(column: pd.Series, marks: list[Any]) -> Any:
-    if column.dtype.kind in "fiu":
-        return without_codes(column.to_numpy(float, na_value=float("nan")), marks)
-    return column.mask(column.astype(object).isin([text for m in marks for text in (str(m), cell_name(m))]))
+            frame = read_labelled(path, kind, given.get("encoding"))
+    table = Table(frame, pd.RangeIndex(1, len(frame) + 1), na_values, is_file=True, imputed_by=imputed_by)
+    marks.check_against(table)
+    for place, name in enumerate(table.header):
+        if own := marks.of_column(na_values, name, frame.attrs.get("value_labels", {}).get(name)):
+            frame.isetitem(place, marks.masked(table.series(place), own))
+    return table.without(stated_rows(frame, footer))
 
 
 def _given_names(given: Any) -> list[str]:
@@ -165,7 +180,14 @@ def _refusing_damage(path: FilePath) -> Iterator[None]:
 
 
 def _read_parquet(path: FilePath) -> pd.DataFrame:
+    read = partial(pd.read_parquet, Path(path).expanduser(), engine="pyarrow")
     try:
-        return pd.read_parquet(Path(path).expanduser(), engine="pyarrow")
+        frame = read()
     except ImportError:
         raise DataError("Reading parquet needs pyarrow: pip install 'semmed[parquet]'.") from None
+    for name in frame.select_dtypes("float64"):
+        # Whole numbers with missing values come as floats, in which long ids lose digits.
+        if np.fmax.reduce(frame[name].to_numpy(), initial=0) >= EXACT_WHOLE_NUMBERS and isinstance(name, str):
+            exact = read(columns=[name], dtype_backend="numpy_nullable")[name]
+            frame[name] = exact.array if exact.dtype.kind in "iu" else frame[name]
+    return frame

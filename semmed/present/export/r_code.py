@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from semmed.data.cells import Cells, is_number
+from semmed.data.cells import codes_of, is_number
+from semmed.data.recoding import Recoding
 from semmed.data.sample import Sample
 from semmed.model.writer import write_number
 
@@ -53,9 +54,13 @@ def vector(values: Iterable[Any]) -> str:
 
 def _position(source: str, levels: Sequence[Any]) -> str:
     """Among the levels, from 1. Anything else, such as a mark for a missing value, gives NA."""
-    if any(isinstance(level, str) for level in levels):
-        return f"match(trimws({source}), {vector(str(level).strip() for level in levels)})"
-    return f"match({source}, {vector(levels)})"
+    if not any(isinstance(level, str) for level in levels):
+        return f"match({source}, {vector(levels)})"
+    by_text = f"match(trimws({source}), {vector(str(level).strip() for level in levels)})"
+    if len(set(numbers := codes_of(levels))) < len(levels):
+        return by_text
+    # R may have read "01" as 1.
+    return f"(if (is.numeric({source})) match({source}, {vector(numbers)}) else {by_text})"
 
 
 def preparation(
@@ -65,11 +70,16 @@ def preparation(
     if not sample.has_rows:
         return
     dropped = np.setdiff1d(np.arange(sample.n_read), sample.rows) + 1
-    if len(dropped):
+    if sample.summary_rows:
+        yield f"if (nrow(d) - {sample.n_read})"  # unless they have been deleted by hand
+        yield from _without_rows(np.array(sample.summary_rows) + 1)
+    if len(dropped) or sample.summary_rows:
         yield f"stopifnot(all.equal(nrow(d), {sample.n_read}))"
-        yield from textwrap.wrap(f"d = d[-{vector(dropped)}, ]", 100, subsequent_indent="  ")
+    if len(dropped):
+        yield from _without_rows(dropped)
     if any(source != source.strip() for source in sample.sources.values()):
         yield "names(d) = trimws(names(d))"  # as read.csv may have done already
+    yield from _checks_of_types(sample)
     for source in (_quoted_column(name.strip()) for name in sample.truths):
         # R reads True and False, as pandas writes them, as text.
         yield f'{source} = c(FALSE, TRUE)[match(toupper(trimws({source})), c("FALSE", "TRUE"))]'
@@ -85,24 +95,28 @@ def preparation(
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"
             # The words may be value labels, in whose place R has read their numbers.
             is_coded, places = f"any(is.numeric({source}), is.logical({source}))", _position(source, words)
-            yield f"{column(names[name])} = if ({is_coded}) +{source} else {places}"
+            codes = (
+                _position(source, list(sample.rescored[name])) if name in sample.rescored else f"+{source}"
+            )
+            yield f"{column(names[name])} = if ({is_coded}) {codes} else {places}"
         elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
             yield f"{column(names[name])} = {_position(source, words)}"
         elif levels := _two_levels(sample, name):
             if marks := sample.missing_marks.get(name):
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"
-            yield f"{column(names[name])} = {_zero_and_one(source, levels)}"
+            yield f"{column(names[name])} = {_zero_and_one(source, levels, sample.recodings.get(name))}"
         else:
             numbers.append(name)
             if names[name] != sample.sources[name].strip():
                 yield f"{column(names[name])} = {source}"
-    if numbers and (len(dropped) or any(np.isnan(sample.columns[name]).any() for name in numbers)):
+    has_gaps = any(np.isnan(sample.columns[name]).any() for name in numbers)
+    if numbers and (len(dropped) or sample.summary_rows or has_gaps):
         # One mark such as "." makes R read a whole column as text.
         yield f"for (v in {vector(names[name] for name in numbers)})"
         yield "  d[[v]] = suppressWarnings(as.numeric(as.vector(d[[v]])))"
     with_codes: dict[str, list[str]] = {}
     for name in numbers:
-        if codes := [_code(mark) for mark in sample.missing_marks.get(name, ()) if is_number(mark)]:
+        if codes := codes_of(sample.missing_marks.get(name, ())):
             with_codes.setdefault(vector(codes), []).append(names[name])
     for listed, own in with_codes.items():
         yield f"for (v in {vector(own)}) d[[v]][is.element(d[[v]], {listed})] = NA"
@@ -118,10 +132,18 @@ def design(sample: Sample, names: Mapping[str, str]) -> Iterator[str]:
         yield f"{column(name)} = {_position(source, levels) if role == 'group' else source}"
 
 
-def _code(mark: Any) -> float:
-    """A mark given as text, such as "-99", stands for its number too."""
-    readings = Cells([mark]).readings
-    return float(next(iter(readings.values()))[0] if readings else mark)
+def _without_rows(rows: np.ndarray) -> list[str]:
+    return textwrap.wrap(f"d = d[-{vector(rows)}, ]", 100, subsequent_indent="  ")
+
+
+def _checks_of_types(sample: Sample) -> Iterator[str]:
+    """R stops where it has read a column in a way that would give other numbers."""
+    for name in (sample.sources[own].strip() for own in sample.with_units):
+        advice = string(f"Take the unit off {name}, so that it holds plain numbers")
+        yield f"stopifnot({advice} = is.numeric({_quoted_column(name)}))"
+    for name in (sample.sources[own].strip() for own in sample.spelled):
+        advice = string(f"Read {name} as text, with colClasses, so that its values stay apart")
+        yield f"stopifnot({advice} = isFALSE(is.numeric({_quoted_column(name)})))"
 
 
 def _two_levels(sample: Sample, name: str) -> list[str]:
@@ -133,11 +155,12 @@ def _two_levels(sample: Sample, name: str) -> list[str]:
     return [labels[0], labels[1]] if is_coded else []
 
 
-def _zero_and_one(source: str, levels: list[str]) -> str:
+def _zero_and_one(source: str, levels: list[str], recoding: Recoding | None) -> str:
     if set(levels) == {"False", "True"}:
         levels = [level.upper() for level in levels]
         return f"{_position(f'toupper({source})', levels)} - 1"
     if all(map(is_number, levels)):
         return f"{_position(source, levels)} - 1"
     # The words may be value labels, in whose place R has read two numbers.
-    return f"(if (is.numeric({source})) as.numeric(factor({source})) else {_position(source, levels)}) - 1"
+    codes = _position(source, [recoding.zero, recoding.one]) if recoding else f"as.numeric(factor({source}))"
+    return f"(if (is.numeric({source})) {codes} else {_position(source, levels)}) - 1"

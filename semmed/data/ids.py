@@ -1,0 +1,122 @@
+"""Names that are written in digits, as the classes 3.1 and 3.10 or the household 007 are."""
+
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of
+from semmed.errors import quoted, warn
+
+Spellings = dict[str, float]
+"""Each different text of a column, with the number that it spells."""
+
+_WHOLE = re.compile(r"(-?[1-9]\d*|-?0)(?:[.,]0+)?")
+_EXPONENT = re.compile(r".*[eE][-+]\d+")
+SINGLE_PRECISION = 2.0**24  # below it, such a float holds every whole number
+_SPREADSHEET_DIGITS = 1e15
+_SHORTENED_FROM = 1e11  # Excel shows such numbers with an exponent, and saves them so in text
+
+
+def plain(number: Any) -> Any:
+    return int(number) if number % 1 == 0 else float(number)
+
+
+def _meant(word: str, number: float) -> Any:
+    """The number, with all its digits, if the word is how a program writes it; else the word."""
+    if (whole := _WHOLE.fullmatch(word)) and float(whole[1]) == number:
+        return int(whole[1])
+    digits = word.replace(",", ".").replace("−", "-")
+    usual = np.format_float_positional(number, trim="-")
+    is_usual = digits in (usual, re.sub(r"^(-?)0\.", r"\1.", usual)) or _EXPONENT.fullmatch(word)
+    return plain(number) if is_usual else word
+
+
+def _merged_pair(spellings: Spellings) -> tuple[str, str] | None:
+    """The first two different names that one float would stand for."""
+    first: dict[float, str] = {}
+    for word, number in spellings.items():
+        other = first.setdefault(number, word)
+        if other != word and _meant(other, number) != _meant(word, number):
+            return other, word
+    return None
+
+
+def _counts_on(words: Collection[str]) -> bool:
+    """Whether what follows the point is a count, as in 1.9, 1.10, 1.11, and no fraction."""
+    parts = [re.fullmatch(r"(\d+)\.(0|[1-9]\d*)", word) for word in words]
+    known = {(own[1], int(own[2])) for own in parts if own}
+    tens = {count for _, count in known if count and count % 10 == 0}
+    counts = {count for _, count in known}
+    is_dense = len(counts) > 0.75 * max(counts, default=0)
+    return all(parts) and bool(tens) and is_dense and not any(count - 1 not in counts for count in tens)
+
+
+def has_own_spelling(spellings: Spellings) -> bool:
+    """Whether numbers would lose something of these names."""
+    return any(
+        abs(number) >= EXACT_WHOLE_NUMBERS
+        or _EXPONENT.fullmatch(word)
+        or isinstance(_meant(word, number), str)
+        for word, number in spellings.items()
+    )
+
+
+def loss_as_numbers(words: list[str], numbers: np.ndarray) -> tuple[bool, tuple[str, str] | None]:
+    """For a column of unknown use: whether it plainly holds names, and else two that become one number."""
+    is_long = np.abs(numbers) >= EXACT_WHOLE_NUMBERS
+    if is_long.any() and all(map(str.isdecimal, np.array(words, object)[is_long])):
+        return True, None
+    n_numbers = len(pd.unique(numbers))
+    if n_numbers == len(numbers) or n_numbers == len(set(words)):
+        return False, None
+    spellings = dict(zip(words, numbers.tolist(), strict=True))
+    return _counts_on(spellings), _merged_pair(spellings)
+
+
+def levels_of(name: str, spellings: Spellings, keeps_spelling: bool) -> dict[str, Any]:
+    """Each word's level: a number, or the word itself where it must be kept or two would be one."""
+    meant = {word: _meant(word, number) for word, number in spellings.items()}
+    if shortened := [w for w, n in spellings.items() if _EXPONENT.fullmatch(w) and abs(n) >= _SHORTENED_FROM]:
+        warn(
+            f"Column '{name}' holds '{shortened[0]}', as a spreadsheet shortens a long id, so different ids "
+            "may have become one. Format the column as text in the original, and save it again."
+        )
+    written = {word: number for word, number in spellings.items() if isinstance(meant[word], str)}
+    pair = _merged_pair(spellings) if written else None
+    if not (pair or (written and keeps_spelling)):
+        return meant | {word: plain(number) for word, number in written.items()}
+    if pair and not _counts_on(spellings):
+        warn(
+            f"In column '{name}', {quoted(pair)} are one number, but count as different groups. If they are "
+            "one, spell them alike."
+        )
+    first: dict[Any, str] = {}
+    return {word: first.setdefault(level, word) for word, level in meant.items()}
+
+
+def need_text(levels: Iterable[Any]) -> bool:
+    """Whether a program that reads these levels as numbers would make one of two."""
+    numbers = codes_of(levels)
+    return len(set(numbers)) < len(numbers)
+
+
+def warn_of_lost_digits(name: str, floats: np.ndarray) -> None:
+    """Of ids stored as floats: in single precision, in double, or with a spreadsheet's 15 digits."""
+    sizes = np.abs(floats.astype(float))
+    is_single = floats.dtype == np.float32
+    is_cut = sizes.max(initial=0) >= _SPREADSHEET_DIGITS and not np.any(sizes % 10)
+    if is_cut or np.any(sizes >= (SINGLE_PRECISION if is_single else EXACT_WHOLE_NUMBERS)):
+        warn(
+            f"Column '{name}' holds floats too long to be exact, so different groups may have become one. "
+            "Store it as text from the start."
+        )
+
+
+def warn_of_merged(name: str, pair: Iterable[str]) -> None:
+    warn(
+        f"In column '{name}', {quoted(pair)} were read as one number, so they count as one group. If they "
+        "are two, give the file's path as `data`, which keeps them apart."
+    )

@@ -1,0 +1,101 @@
+"""The option `na_values`: the user's own marks of missing values."""
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semmed.arguments import as_list
+from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of, is_number, is_word, without_codes
+from semmed.data.names import folded
+from semmed.data.table import Table
+from semmed.errors import OptionError, suggestion, warn
+
+_STRAIGHT_QUOTES = str.maketrans("’‘´`", "''''")
+
+
+def _label_key(label: object) -> str:
+    return folded(str(label).translate(_STRAIGHT_QUOTES))
+
+
+def of_column(na_values: Any, column: str, labels: Mapping[Any, str] | None = None) -> list[Any]:
+    """`na_values` is a list, or a dict of lists. A value label among them brings its code."""
+    if isinstance(na_values, Mapping):
+        lists = [marks for name, marks in na_values.items() if folded(name) == folded(column)]
+    else:
+        lists = [na_values]
+    marks = [mark for own in lists for mark in as_list(own)]
+    words = {_label_key(mark) for mark in marks if isinstance(mark, str) and not is_number(mark)}
+    return marks + [code for code, label in (labels or {}).items() if _label_key(label) in words]
+
+
+def is_marked(value: Any, marks: Sequence[Any]) -> bool:
+    """By its text or by its number, so that -99 finds "-99"."""
+    if str(value).strip() in [str(mark).strip() for mark in marks]:
+        return True
+    return any(code in codes_of(marks) for code in codes_of([value]))
+
+
+def masked(column: pd.Series, marks: Sequence[Any]) -> Any:
+    if column.dtype.kind in "fiu":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        kept = without_codes(numbers, marks)
+        if column.dtype.kind != "f" and np.any(np.abs(numbers) >= EXACT_WHOLE_NUMBERS):
+            return column.convert_dtypes().mask(np.isnan(kept))
+        return kept
+    texts = column.astype(str)
+    return column.mask(texts.isin([text for text in texts.dropna().unique() if is_marked(text, marks)]))
+
+
+def check_against(table: Table) -> None:
+    """`check`, for a table whose marked cells are still there."""
+    labels = table.frame.attrs.get("value_labels", {})
+
+    def texts_of(place: int) -> Iterable[str]:
+        column = table.series(place)
+        return () if column.dtype.kind in "fiu" else column.dropna().astype(str).unique()
+
+    check(table.na_values, table.header, texts_of, labels)
+
+
+def check(
+    na_values: Any,
+    header: Sequence[str],
+    texts_of: Callable[[int], Iterable[str]],
+    labels: Mapping[str, Mapping[Any, str]],
+) -> None:
+    """Refuse a name that is no column, and warn of a word that stands nowhere.
+
+    A number that does not occur is no mistake: a codebook's marks hold for all its files.
+    """
+    by_column = na_values if isinstance(na_values, Mapping) else {None: na_values}
+    for name, given in by_column.items():
+        places = [i for i, column in enumerate(header) if name is None or folded(column) == folded(name)]
+        if name is not None and not places:
+            raise OptionError(f"`na_values` names '{name}', which is no column. {suggestion(name, header)}")
+        for mark in as_list(given):
+            if pd.api.types.is_list_like(mark):
+                raise OptionError(
+                    f"`na_values` holds {mark!r}, which is no single value. Give a list of values, or a dict "
+                    "with a list for each column."
+                )
+            known = [label for i in places for label in labels.get(header[i], {}).values()]
+            if is_word(mark) and _label_key(mark) not in map(_label_key, known):
+                _warn_if_absent(mark, name, map(texts_of, places), known)
+
+
+def _warn_if_absent(mark: str, column: object, columns: Iterable[Iterable[str]], labels: list[str]) -> None:
+    alike = difflib.get_close_matches(mark, list(map(str, labels)), n=1, cutoff=0.8)
+    for texts in columns:
+        words = {text.strip() for text in texts}
+        if mark.strip() in words:
+            return
+        alike += [word for word in words if len(word) == len(mark) and _label_key(word) == _label_key(mark)]
+    where = "the data" if column is None else f"column '{column}'"
+    way_out = f"Did you mean '{alike[0]}'?" if alike else "Check its spelling, or give its code as a number."
+    warn(
+        f"`na_values` lists '{mark}', which is no cell or value label of {where}, so it did nothing. "
+        f"{way_out}"
+    )

@@ -1,0 +1,39 @@
+"""The user's table as it was opened, before any column is checked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame
+    rows: pd.Index  # what messages call each row: its number in a file, or its label in a DataFrame
+    na_values: Any = None
+    decimal: str | None = None
+    is_file: bool = False
+    summary_rows: tuple[int, ...] = ()  # the places that totals and their like had, before they were left out
+    imputed_by: str | None = None  # the column that numbers the imputations of an R list
+
+    @cached_property
+    def header(self) -> list[str]:
+        return [str(name) for name in self.frame.columns]
+
+    def series(self, place: int) -> pd.Series:
+        frame = self.frame
+        return frame[frame.columns[place]] if frame.columns.is_unique else frame.iloc[:, place]
+
+    def part(self, is_kept: np.ndarray) -> "Table":
+        return replace(self, frame=self.frame[is_kept], rows=self.rows[is_kept])
+
+    def without(self, summaries: list[int]) -> "Table":
+        """Without the rows at these places."""
+        if not summaries:
+            return self
+        is_case = np.ones(len(self.frame), bool)
+        is_case[summaries] = False
+        former = np.delete(np.arange(len(is_case) + len(self.summary_rows)), list(self.summary_rows))
+        return replace(self.part(is_case), summary_rows=(*self.summary_rows, *former[summaries].tolist()))

@@ -1,0 +1,143 @@
+"""Blank levels, numbers with units, and `na_values`."""
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+from sheets import ROLES, N, effect, saved, study
+from support import close, ols, refused, said, warns
+
+import semmed
+
+DATA = study()
+AMOUNTS = np.resize([1, 2, 5, 12, 40], N)
+IS_ODD = np.arange(N) % 13 == 0
+
+
+@pytest.mark.parametrize("blank", ["", "  "])
+@pytest.mark.parametrize("role", ["x", "covariates", "group", "cluster"])
+def test_a_blank_level_is_missing(blank, role):
+    arm = np.where(IS_ODD, blank, np.resize(["control", "treated"], N))
+    found, messages = effect(DATA.assign(arm=pd.Categorical(arm)), **{role: "arm"})
+    close(found, effect(DATA.assign(arm=arm)[~IS_ODD], **{role: "arm"})[0])
+    assert "(arm: 23)" in messages[0]
+
+
+def test_a_level_that_is_a_usual_mark_is_named():
+    data = DATA.assign(arm=pd.Categorical(np.where(IS_ODD, "NA", np.resize(["EU", "SA"], N))))
+    with warns(r"set na_values=\{'arm': \['NA'\]\}"):
+        assert semmed.fit("y ~ arm", data).n == N
+    assert semmed.fit("y ~ arm", data, na_values={"arm": ["NA"]}).n == N - 23
+
+
+@pytest.mark.parametrize("format", ["csv", "pandas"])
+@pytest.mark.parametrize(
+    ("written", "scale"),
+    [
+        ("{}%".format, 1),
+        (lambda v: f"{v / 4:.2f} %".replace(".", ","), 0.25),
+        (lambda v: f"${v * 100:,.2f}", 100),
+        (lambda v: f"-£{v}", -1),
+        (lambda v: f"{v * 100:,.2f}\u00a0€".translate(str.maketrans(",.", ".,")), 100),
+        ("CHF {}".format, 1),
+        ("{}kg".format, 1),
+        ("{} kg/m2".format, 1),
+        ("{} °C".format, 1),
+        (lambda v: f"{v} year" + "s" * (v > 1), 1),
+    ],
+)
+def test_numbers_with_a_unit_are_numbers(written, scale, format, tmp_path):
+    source = saved(DATA.assign(c=[written(int(v)) for v in AMOUNTS]), format, tmp_path)
+    with warns("'c' holds numbers with a unit"):
+        slope = semmed.fit("y ~ c", source).coefficients().loc["y ~ c", "estimate"]
+    close(slope, ols("y ~ c", DATA.assign(c=scale * AMOUNTS)).params["c"])
+    fit, messages = said(semmed.fit, "y ~ c", source, categorical="c")
+    assert fit.coefficients().index.str.startswith("y ~ c[").sum() == 4
+    assert not messages
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["placebo", "10 mg", "20 mg", "40 mg"],
+        ["10 mg", "20 mg"],
+        ["18-24", "25-34", "35+"],
+        ["4th", "5th", "6th"],
+        ["1A", "2A", "3A"],
+        ["1 week", "1 month", "6 months"],
+        ["1 Disagree", "2 Neutral", "3 Agree"],
+        ["<10%", "10-20%", ">20%"],
+        ["Group 1", "Group 2", "Group 3"],
+    ],
+)
+def test_names_with_digits_stay_groups(levels):
+    fit, messages = said(semmed.fit, "y ~ c", DATA.assign(c=np.resize(levels, N)))
+    assert fit.coefficients().index.str.startswith("y ~ c[").sum() == len(levels) - 1
+    assert not messages
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["$1,200", "$900", "$800"], "'\\$1,200' could have decimals or thousands"),
+        (["$5", "($3)", "$7"], "'\\(\\$3\\)' looks like a negative number"),
+        (["1 kg", "2 kg", "3 kg", "4 kg", "500 g"], "'500 g' stands among cells that look like numbers"),
+    ],
+)
+def test_amounts_that_cannot_be_read_are_named(cells, message):
+    with refused(message):
+        semmed.fit("y ~ c", DATA.assign(c=np.resize(cells, N)))
+
+
+def test_amounts_take_decimal_and_na_values(tmp_path):
+    path = saved(DATA.assign(c=np.resize(["$1,200", "$900", "$800", "-99"], N)), "csv", tmp_path)
+    slope = semmed.fit("y ~ c", path, decimal=".", na_values=[-99]).coefficients().loc["y ~ c", "estimate"]
+    close(slope, ols("y ~ c", DATA.assign(c=np.resize([1200, 900, 800, np.nan], N))).params["c"])
+
+
+def test_a_factor_of_many_amounts_gets_a_warning():
+    with warns("factor whose levels look like numbers with a unit"):
+        semmed.fit("y ~ c", DATA.assign(c=pd.Categorical([f"{row % 8}%" for row in range(N)])))
+
+
+@pytest.fixture(params=["sav", "dta"])
+def labelled(request, tmp_path):
+    data = DATA.assign(m=np.where(IS_ODD, 8, np.digitize(DATA["m"], [3, 4.5, 5.5, 7]) + 1))
+    labels = {"m": {1: "None", 5: "Complete", 8: "Don’t know"}}
+    path = tmp_path / f"a.{request.param}"
+    getattr(pyreadstat, f"write_{request.param}")(data, str(path), variable_value_labels=labels)
+    return path, effect(data[~IS_ODD])[0]
+
+
+@pytest.mark.parametrize("marks", ["Don't know", ["don’t know", -99], {"M": ["Don't know"]}])
+def test_a_label_stands_for_its_code(labelled, marks):
+    path, expected = labelled
+    for source in (path, semmed.read_data(path)):
+        found, (message,) = effect(source, na_values=marks)
+        close(found, expected)
+        assert "23 of 288 rows were dropped" in message
+    assert semmed.read_data(path, na_values=marks)["m"].isna().sum() == 23
+
+
+def test_a_labelled_lack_of_an_answer_is_not_scored_in_silence(labelled):
+    (message,) = effect(labelled[0])[1]
+    assert "holds 8 in 23 rows, labelled 'Don’t know'" in message
+    assert "Did you mean 'Don’t know'?" in effect(labelled[0], na_values=["Dont know"])[1][0]
+
+
+@pytest.mark.parametrize("format", ["csv", "xlsx", "sav", "pandas"])
+def test_a_word_that_stands_nowhere_gets_a_warning(format, tmp_path):
+    source = saved(DATA.assign(note=np.resize(["Refused", "seen"], N)), format, tmp_path)
+    assert not effect(source, na_values=[-99, "-98", "NA", "Refused"])[1]
+    assert "Did you mean 'Refused'" in effect(source, na_values=["refused"])[1][0]
+    assert "value label of column 'm', so it did nothing" in effect(source, na_values={"m": "Refused"})[1][0]
+    with refused("no single value"):
+        effect(source, na_values=[[8, 9]])
+
+
+@pytest.mark.parametrize("kind", [object, "category"])
+@pytest.mark.parametrize("mark", [-99, -99.0, "-99"])
+def test_a_number_finds_its_text_among_words(kind, mark):
+    arm = pd.Series(np.where(IS_ODD, "-99", np.resize(["a", "b"], N))).astype(kind)
+    for role in ("x", "group"):
+        assert semmed.mediate(DATA.assign(arm=arm), **ROLES | {role: "arm"}, na_values=[mark]).n == N - 23

@@ -1,0 +1,130 @@
+"""Rows of totals and means are no cases, and cases are not taken for them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sheets import SITE, N, effect, saved, study, with_rows
+from support import close, refused, said
+
+import semmed
+
+CASES = study()
+SHEET = CASES.assign(id=np.arange(1, N + 1))[["id", "x", "m", "y"]]
+EMPTY = [None] * 4
+
+
+def row(first, statistic, cases=CASES, digits=2):
+    return [first, *cases.agg(statistic).round(digits)]
+
+
+FOOTERS = {
+    "total": [row("Total", "sum")],
+    "after an empty row": [EMPTY, row("TOTAL:", "sum")],
+    "in another language": [row("Mittelwert", "mean")],
+    "in words that are not known": [row("Yhteensä", "sum")],
+    "without a word": [row(None, "sum")],
+    "means without a word": [row(None, "mean"), row(None, "std")],
+    "with a running number": [row(N + 1, "mean", digits=6)],
+    "with the sum of the ids": [row(SHEET["id"].sum(), "sum")],
+    "rounded coarsely": [row("M", "mean", digits=0)],
+    "out of date": [row("Mean", "mean", CASES[:100] + 1)],
+    "a total that is out of date": [row(None, "sum", CASES[:-3])],
+    "descriptives": [row(*own) for own in [("N", "count"), ("Min", "min"), ("Max", "max"), ("SD", "std")]],
+    "with notes": [
+        row("Mean", "mean"),
+        ["Skewness", 0.1, 0.2, 0.3],
+        EMPTY,
+        ["Source: simulated", *EMPTY[1:]],
+    ],
+    "of one column": [EMPTY, [None, None, None, CASES["y"].sum()]],
+}
+
+
+@pytest.mark.parametrize("format", ["csv", "xlsx", "sav", "pandas"])
+@pytest.mark.parametrize("footer", FOOTERS)
+def test_a_footer_is_left_out_and_named(footer, format, tmp_path):
+    found, (message,) = effect(saved(with_rows(SHEET, *FOOTERS[footer]), format, tmp_path))
+    close(found, effect(CASES)[0])
+    first = N + (FOOTERS[footer][0] is EMPTY) + {"pandas": 0, "sav": 1}.get(format, 2)
+    assert message.split()[1].rstrip(",") == str(first)
+    assert "footer=0" in message
+
+
+def test_read_data_types_the_columns_without_the_footer(tmp_path):
+    frame, (message,) = said(semmed.read_data, saved(with_rows(SHEET, row("Total", "sum")), "csv", tmp_path))
+    pd.testing.assert_frame_equal(frame, SHEET.astype(float))
+    assert message.startswith("Row 290 is a summary of other rows ('Total' in 'id')")
+
+
+def test_a_word_in_a_column_of_the_model_or_in_the_index(tmp_path):
+    close(effect(saved(with_rows(CASES, ["Mean", *CASES.mean()[1:]]), "csv", tmp_path))[0], effect(CASES)[0])
+    found, (message,) = effect(pd.concat([CASES, CASES.describe()]))
+    close(found, effect(CASES)[0])
+    assert "'count', 'mean', 'std'" in message
+
+
+@pytest.mark.parametrize("format", ["xlsx", "pandas"])
+@pytest.mark.parametrize(("word", "statistic"), [("{} Total", "sum"), ("Average", "mean")])
+def test_subtotals_and_a_total_on_top(word, statistic, format, tmp_path):
+    data = SHEET.assign(id=[f"Site {site // 8}" for site in SITE]).sort_values("id")
+    blocks = [
+        with_rows(own, row(word.format(site), statistic, own[["x", "m", "y"]]))
+        for site, own in data.groupby("id")
+    ]
+    for sheet in (
+        with_rows(pd.concat(blocks), row("Grand Total", "sum")),
+        pd.concat(blocks),
+        pd.concat([with_rows(data[:0], row(word.format("All"), statistic)), data]),
+    ):
+        found, (message,) = effect(saved(sheet, format, tmp_path))
+        close(found, effect(CASES)[0])
+        assert "of other rows" in message
+
+
+@pytest.mark.parametrize("format", ["csv", "dta", "pandas"])
+def test_footer_settles_it(format, tmp_path):
+    source = saved(with_rows(SHEET, row("Mean", "mean"), EMPTY, ["Norm", 3, 4, 5]), format, tmp_path)
+    with refused("under it could be a case or not. Set `footer`"):
+        effect(source)
+    found, messages = effect(source, footer=2)
+    close(found, effect(CASES)[0])
+    assert not messages
+    assert semmed.mediate(source, x="x", m="m", y="y", footer=0).n == N + 2
+    with refused("footer"):
+        effect(source, footer=N + 2)
+    with refused("`footer` must be a whole number"):
+        effect(source, footer=-1)
+
+
+def test_stacked_imputations_lose_their_footer():
+    parts = [CASES.assign(m=CASES["m"] + k * (CASES.index % 9 == 0), imp=k) for k in (1, 2)]
+    stacked = pd.concat(parts)
+    close(effect(with_rows(stacked, [*stacked.sum()[:3], None]), imputed_by="imp")[0], effect(parts)[0])
+
+
+def kinds_of_cases(rng):
+    n = rng.choice([8, 20, 60, 300])
+    normal = rng.normal(size=(n, 3))
+    likert = np.clip(np.rint(rng.normal(3, 1, (n, 12))), 1, 5)
+    yield normal.round(2)
+    yield (normal * 10 + 50).round(1)
+    yield normal - normal.mean(axis=0)
+    yield rng.poisson(0.3, (n, 3))
+    yield np.vstack([likert, np.full(12, rng.integers(1, 6))])  # the last gave one answer to all
+    yield np.vstack([normal, normal.mean(axis=0), normal[0] + 1, normal.mean(axis=0)])  # means were imputed
+
+
+def test_cases_are_not_taken_for_summaries(tmp_path):
+    rng = np.random.default_rng(0)
+    for values in (own for _ in range(40) for own in kinds_of_cases(rng)):
+        frame = pd.DataFrame(values).add_prefix("v")
+        frame["sex"] = [*rng.choice(["F", "M"], len(frame) - 1), "M"]
+        frame["health"] = [
+            *rng.choice(["Poor", "Average", "Good"], len(frame) - 3),
+            "Average",
+            "Good",
+            "Average",
+        ]
+        frame["name"] = [*(f"P{i}" for i in range(len(frame) - 1)), rng.choice(["Max", "Min", "N", "Al"])]
+        read, messages = said(semmed.read_data, saved(frame, "csv", tmp_path))
+        assert len(read) == len(frame), messages
