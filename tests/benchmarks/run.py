@@ -28,6 +28,7 @@ from lms import lms  # noqa: E402
 from multilevel import multilevel  # noqa: E402
 from ordinal import ordinal  # noqa: E402
 from questionnaire import questionnaire  # noqa: E402
+from reading import reading  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
@@ -185,6 +186,7 @@ SECTIONS = (
     lms,
     ordinal,
     multilevel,
+    reading,
 )
 
 if __name__ == "__main__":
