@@ -203,4 +203,10 @@ def compile_latex(body):
         command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "a.tex"]
         run = subprocess.run(command, cwd=folder, capture_output=True)
         assert not run.returncode, run.stdout[-800:]
-        assert b"Missing character" not in Path(folder, "a.log").read_bytes()
+        log = Path(folder, "a.log").read_text("latin-1")
+    assert "Missing character" not in log
+    assert "Overfull \\vbox" not in log
+    # A plain article has 118 points between its text and the edge of A4.
+    assert all(
+        float(own) < 118 for own in re.findall(r"Overfull .hbox .([\d.]+)pt too wide. in paragraph", log)
+    )

@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 from semmed.api.ordered import needs_conditioning, ordered_and_estimator
 from semmed.api.samples import check_levels, sample_of
 from semmed.arguments import choice, known_options, names, switch, whole
+from semmed.data import levels
 from semmed.data.files.encoding import read_text
 from semmed.data.gaps import warn_of_unmeasured_levels
 from semmed.data.sample import Sample
@@ -105,6 +106,8 @@ def fitted(
     known_options(function, given, Options.__annotations__)
     options = {name: value for name, value in given.items() if value is not None}
     options["seed"] = fixed_seed(given.get("seed", 0))
+    if "levels" in options:
+        options["levels"] = levels.checked(options["levels"])
     missing = _MISSING[choice("missing", options.get("missing", "listwise"), _MISSING)]
     check_levels(model, options, call.get("n"))
     model = with_families(model, options.get("family"))

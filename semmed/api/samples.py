@@ -4,7 +4,6 @@ from dataclasses import fields
 from typing import Any
 
 from semmed.arguments import as_list, column_name, names, whole
-from semmed.data import levels
 from semmed.data.coding import by_predictor, recoded
 from semmed.data.files.reader import OVERRIDES
 from semmed.data.imputations import ready_made, unstacked, with_gaps_of
@@ -58,7 +57,7 @@ def sample_of(model: Model, source: Any, n: int | None, options: dict[str, Any],
     sampled = DesignColumns(*(column_name(own.name, options.get(own.name)) for own in fields(DesignColumns)))
     coding, reference = (by_predictor(name, options.get(name), model) for name in ("coding", "reference"))
     categorical += [*coding, *reference]
-    orders = levels.checked(options.get("levels"))
+    orders = options.get("levels", {})
     imputed_by = column_name("imputed_by", options.get("imputed_by"))
     is_list = isinstance(source, list | tuple)
     asked = {"categorical": categorical, "levels": orders, "center": center, "fiml": "fiml" in missing}

@@ -1,5 +1,6 @@
 """Results to standard output, and figures to files."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +12,10 @@ from semmed.present.saving import check_target, write
 
 PICTURES = (".svg", ".png", ".pdf")
 Format = Annotated[str, flag("text, json, csv, markdown or latex.", panel="Output", metavar="FORMAT")]
-_NO_TEXT = (*PICTURES, ".docx", ".doc", ".odt", ".xlsx", ".xls", ".ods", ".sav", ".dta", ".rds", ".rdata")
+_NO_TEXT = re.compile(
+    r"\.(svg|png|pdf|jpe?g|docx?|odt|rtf|html?|json|[ct]sv|xlsx?"
+    r"|ods|sav|por|dta|sas7bdat|xpt|rds|rda|rdata|parquet)"
+)
 
 
 def check_outputs(
@@ -25,7 +29,7 @@ def check_outputs(
             continue
         with with_context(f"{name}: "):
             targets.append(check_target(path, inputs, endings))
-        if not endings and Path(path).suffix.lower() in _NO_TEXT:
+        if not endings and _NO_TEXT.fullmatch(Path(path).suffix.lower()):
             raise OptionError(f"{name} writes plain text, which '{path}' is not. End its name in .txt.")
     # On Windows and macOS, names that differ in case alone are one file.
     if len({str(target).casefold() for target in targets}) < len(targets):

@@ -51,7 +51,7 @@ def is_word(cell: object) -> bool:
 
 def _is_ledger_negative(word: str) -> bool:
     """As accountants write them: (2.5) or 2.5-."""
-    found = re.fullmatch(rf"\((.+)\)|(.+)[{_MINUSES}-]", word)
+    found = re.fullmatch(rf"\((.+)\)|(.*\d)[{_MINUSES}-]", word)
     return found is not None and is_number(found[1] or found[2])
 
 
@@ -62,6 +62,7 @@ def codes_of(marks: Iterable[Any]) -> list[float]:
 
 def without_codes(values: np.ndarray, marks: Iterable[Any]) -> np.ndarray:
     codes = codes_of(marks)
+    codes += [float(np.float32(code)) for code in codes if code % 1]  # as Stata stores 99.9
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
@@ -93,7 +94,8 @@ class Cells:
 
     def __init__(self, cells: Sequence[Any], marks: Sequence[Any] = ()) -> None:
         missing = MISSING_MARKS | {mark.strip() for mark in marks if isinstance(mark, str)}
-        missing |= {f"{code:.0f}{end}" for code in codes_of(marks) if code % 1 == 0 for end in ("", ".0")}
+        whole = [code for code in codes_of(marks) if abs(code) < EXACT_WHOLE_NUMBERS and code % 1 == 0]
+        missing |= {f"{code:.0f}{end}" for code in whole for end in ("", ".0")}
         self.marks = marks
         self.known = np.full(len(cells), np.nan)
         self.words: list[str] = []

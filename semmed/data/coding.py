@@ -32,7 +32,7 @@ def by_predictor(option: str, given: Any, model: Model) -> dict[str, Any]:
         if folded(name) not in map(folded, known):
             raise OptionError(
                 f"`{option}` names '{name}', which is no cause, moderator or covariate of the model. "
-                f"{suggestion(str(name), known)}"
+                f"{suggestion(str(name), known)} The order of `group` is set by `levels`."
             )
         if (own := known[locate(str(name), known)]) in found:
             raise OptionError(f"`{option}` names '{own}' twice. Give it once.")

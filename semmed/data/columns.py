@@ -21,6 +21,7 @@ from semmed.errors import DataError, warn
 _WRITTEN_DATE = re.compile(
     r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d(\d\d)?)([ T][\d:.]+Z?)?|\d\d?:\d\d(:\d\d)?( [AP]M)?"
 )
+_ZERO_DECIMAL = re.compile(r"^(-?\d+)\.0$")
 _MOST_AMOUNTS_AS_LEVELS = 5
 
 
@@ -70,6 +71,12 @@ def read_column(table: Table, place: int, use: Use) -> Column:
     if column.levels is None:
         suspects.check_amounts(name, column.values, named, name in table.frame.attrs.get("nominal", ()))
         return replace(column, labels=named, marks=missing)
+    if kept := marks.near_misses(column.levels, missing):
+        warn(
+            f"Column '{name}' holds '{kept[0]}', which `na_values` spells a little otherwise, so it counts "
+            "as a group. If it is missing too, list it as it is."
+        )
+    ids.warn_of_one_number(name, column.levels)
     # SPSS pads the codes of a text column.
     named = {code.strip() if isinstance(code, str) else code: label for code, label in named.items()}
     return replace(column, labels=named, marks=missing)
@@ -85,7 +92,10 @@ def _cells(series: pd.Series, missing: list[Any]) -> Cells:
 
 def _from_factor(name: str, series: pd.Series, missing: list[Any], use: Use) -> Column:
     given = list(series.cat.categories)
-    levels = [None if not str(own).strip() or marks.is_marked(own, missing) else own for own in given]
+    are_marked = marks.are_marked(given, missing)
+    levels = [
+        None if gap or not str(own).strip() else own for own, gap in zip(given, are_marked, strict=True)
+    ]
     kept = [level for level in levels if level is not None]
     may_be_amounts = use is Use.VARIABLE and not series.cat.ordered and len(kept) > _MOST_AMOUNTS_AS_LEVELS
     if may_be_amounts and formatted.looks_formatted(list(map(str, kept))):
@@ -134,7 +144,7 @@ def _from_text(table: Table, name: str, cells: Cells, named: dict[Any, str]) -> 
                 "`categorical`."
             )
         return Column(values)
-    found = values or formatted.read(cells, table.decimal)
+    found = values or formatted.read(cells, table.decimal, table.frame.attrs.get("decimal"))
     if isinstance(found, Fault):
         raise DataError(found.message(name, table.rows[found.place]))
     if found:
@@ -166,7 +176,8 @@ def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use:
         codes, distinct = pd.factorize(series)
     except TypeError:  # cells that are lists
         codes, distinct = pd.factorize(series.astype(str).mask(series.isna()))
-    given = list(distinct)
+    are_marked = marks.are_marked(distinct, missing)
+    given = [None if gap else own for own, gap in zip(distinct, are_marked, strict=True)]
     floats = [value for value in given if isinstance(value, float | np.floating)]
     if np.isinf(np.array(floats)).any():
         place = next(i for i, value in enumerate(given) if value in (np.inf, -np.inf))
@@ -175,13 +186,10 @@ def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use:
     if pair := table.frame.attrs.get("merged", {}).get(name):
         ids.warn_of_merged(name, pair)
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
-        is_missing = np.isnan(without_codes(np.array(given, float), missing))
-        levels = [None if gap else ids.plain(value) for value, gap in zip(given, is_missing, strict=True)]
+        levels = [None if value is None else ids.plain(value) for value in given]
         return _categories(codes, levels, sorted(set(levels) - {None}))
     # As text, whole numbers keep all their digits.
-    cells = Cells(
-        [str(own) if type(own) is not bool and isinstance(own, Integral) else own for own in given], missing
-    )
+    cells = Cells([str(own) if type(own) is not bool and isinstance(own, Integral) else own for own in given])
     texts, numbers = cells.text(), cells.numbers(table.decimal, None)
     has_labels = any(isinstance(own, str) for own in table.frame.attrs.get("value_labels", {}).get(name, {}))
     if not isinstance(numbers, np.ndarray) or np.isinf(numbers).any() or (has_labels and cells.words):
@@ -198,11 +206,13 @@ def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use:
 def _categories(codes: np.ndarray, meant: list[Any], ordered: list[Any]) -> Column:
     """`codes` point into `meant`, where None is missing, as the code -1 is. `ordered` has the levels.
 
-    Spellings that differ only in Unicode form become one: the composed one, if it occurs.
+    Spellings that differ only in Unicode form become one: the composed one, if it occurs. So do 2 and 2.0.
     """
 
     def form(level: Any) -> Any:
-        return unicodedata.normalize("NFC", level) if isinstance(level, str) else level
+        if not isinstance(level, str):
+            return level
+        return _ZERO_DECIMAL.sub(r"\1", unicodedata.normalize("NFC", level))
 
     chosen: dict[Any, Any] = {}
     for level in ordered:

@@ -3,18 +3,28 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from semmed.data.cells import Cells, Fault, is_number
 
-_CURRENCY = r"[A-Z]{0,3}[$¢£¥\u20a0-\u20c0￥]|CHF|EUR|USD|GBP|SEK|NOK|DKK|PLN|INR|Fr\.|[Kk]r\.?|Rs\.?|Rp\.?"
-_UNIT = r"[%％‰]|°\s?[CF]?|\s[^\W\d_][^\d()]{0,15}\d?|(?!st|nd|rd|th)[^\W\d_][a-zA-Z/²³]{1,7}\d?|[gmslh]"
+_CURRENCY = (
+    r"[A-Z]{0,3}[$¢£¥\u20a0-\u20c0￥]|RM|CHF|EUR|USD|GBP|SEK|NOK|DKK|PLN|INR|Fr\.|[Kk]r\.?|Rs\.?|Rp\.?"
+)
 _FORMATTED = re.compile(
     rf"(?P<sign>[-+−]?)(?P<before>{_CURRENCY})?\s*(?P<number>[-+−(]?[\d.,](?:[\d.,'’\s]*\d)?\)?)"
-    rf"\s*?(?P<after>{_CURRENCY}|{_UNIT})?"
+    r"(?P<after>(?:\.[-–]|\s*[^\d\s.,:()+<>–-][^\d()]{0,15}\d?)?)"
 )
+# Other endings, as in 3A or 20s, are units only if the column has many values.
+_PLAIN_UNIT = re.compile(
+    rf"\s*(?:{_CURRENCY}|[%％‰]|°\s?[CF]|[mkcµμdn]?[gml]|ms|sec|min|h|hrs?|yrs?|lbs?|kcal|k?Hz|mmHg)(?:/.*)?"
+    r"|\s+[^\W\d_]{2}.*|\.[-–]"
+)
+_ORDINAL = re.compile(r"(?:st|nd|rd|th|ème)\b.*")
 _LEAST_AMOUNTS = 3  # with two, groups and a slope are one model
+_MANY_AMOUNTS = 7
 _MOST_DOSES = 4  # that are taken for groups beside a word such as "placebo"
 _RARE = 0.1
 
@@ -28,40 +38,72 @@ class Formatted:
     number: float
 
 
-def _parts(text: str) -> tuple[str, str] | None:
-    """A cell's unit, the same for year and years, and its number."""
+class _Amount(NamedTuple):
+    unit: str  # the same for year and years
+    number: str
+    is_plain: bool
+
+
+def _amount(text: str) -> _Amount | None:
     is_ledger_negative = text.startswith("(") and text.endswith(")")
     found = _FORMATTED.fullmatch(text[1:-1] if is_ledger_negative else text)
-    if not found or not (found["before"] or found["after"]):
+    if not found or not (found["before"] or found["after"]) or _ORDINAL.fullmatch(found["after"]):
         return None
-    unit = f"{found['before'] or ''} {found['after'] or ''}".strip().casefold()
     number = found["sign"] + found["number"]
     if not is_number(number.strip("()")):
         return None
-    return unit.removesuffix("s") if len(unit) > 2 else unit, f"({number})" if is_ledger_negative else number
+    unit = f"{found['before'] or ''} {found['after'].strip()}".strip().casefold()
+    return _Amount(
+        unit.removesuffix("s") if len(unit) > 2 else unit,
+        f"({number})" if is_ledger_negative else number,
+        bool(found["before"] or _PLAIN_UNIT.fullmatch(found["after"])),
+    )
+
+
+def is_amount(cell: object) -> bool:
+    """A number, with a unit or without."""
+    if isinstance(cell, str):
+        return is_number(cell) or bool((own := _amount(cell.strip())) and own.is_plain)
+    return is_number(cell) and cell == cell
+
+
+def loose_numbers(column: pd.Series, decimal: str | None) -> np.ndarray:
+    """What can be read of a column, for comparing rows. The rest is NaN."""
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(float, na_value=np.nan)
+    codes, texts = pd.factorize(column.astype(str).mask(column.isna()))
+    amounts = [_amount(text.strip()) for text in texts]
+    numbers = [own.number if own else text for own, text in zip(amounts, texts, strict=True)]
+    values = Cells([text if is_number(text) else "" for text in numbers]).numbers(decimal, ".")
+    return np.append(values, np.nan)[codes] if isinstance(values, np.ndarray) else np.full(len(codes), np.nan)
 
 
 def looks_formatted(texts: list[str]) -> bool:
     """Whether all are numbers with one unit."""
-    parts = [_parts(text.strip()) for text in texts]
-    return all(parts) and len({own[0] for own in parts if own}) == 1
+    amounts = [_amount(text.strip()) for text in texts]
+    return all(own and own.is_plain for own in amounts) and len({own.unit for own in amounts if own}) == 1
 
 
-def read(cells: Cells, decimal: str | None) -> Formatted | Fault | None:
-    """The amounts of a column of text; or the cell that is none of them; or None for groups."""
+def read(cells: Cells, decimal: str | None, likely: str | None) -> Formatted | Fault | None:
+    """The amounts of a column of text; or the cell that is none of them; or None for groups.
+
+    A `decimal` mark is binding, and the `likely` one is that of the file's other columns.
+    """
     texts = cells.text()
     counts = Counter(texts)
     counts.pop(None, None)
-    parts = {text: found for text in counts if (found := _parts(text))}
-    units = Counter(unit for unit, _ in parts.values())
-    unit, n_amounts = units.most_common(1)[0] if units else ("", 0)
-    numbers = {text: number for text, (own, number) in parts.items() if own == unit}
+    amounts = {text: found for text in counts if (found := _amount(text))}
+    units = Counter(own.unit for own in amounts.values())
+    unit = units.most_common(1)[0][0] if units else ""
+    numbers = {text: own.number for text, own in amounts.items() if own.unit == unit}
     others = [text for text in counts if text not in numbers]
-    if n_amounts < _LEAST_AMOUNTS or len(others) >= len(parts):
+    if len(numbers) < _LEAST_AMOUNTS or len(others) >= len(amounts):
         return None
     example = next(iter(numbers))
+    if not amounts[example].is_plain and (len(numbers) < _MANY_AMOUNTS or len(units) > 1):
+        return None
     if others:
-        if len(parts) <= _MOST_DOSES and sum(counts[text] for text in others) > _RARE * counts.total():
+        if len(amounts) <= _MOST_DOSES and sum(counts[text] for text in others) > _RARE * counts.total():
             return None
         return Fault(
             int(np.argmax(texts == others[0])),
@@ -69,7 +111,9 @@ def read(cells: Cells, decimal: str | None) -> Formatted | Fault | None:
             f"stands among cells that look like numbers with a unit, such as '{example}'. Correct it, or "
             "list it in `na_values`. If the column holds groups, list it in `categorical`.",
         )
-    values = Cells([numbers.get(text) for text in texts], cells.marks).numbers(decimal, None)
+    likely = likely or ("." if unit[0] in "$£" and example.lstrip("-")[0] in "$£" else None)
+    plain = Cells([numbers.get(text) for text in texts], cells.marks)
+    values = plain.numbers(decimal, likely, doubt_points=True)
     if not isinstance(values, np.ndarray):
         return values and Fault(values.place, texts[values.place], values.reason)
     place = int(np.argmax(~np.isnan(values)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of
+from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of, is_number
 from semmed.errors import quoted, warn
 
 Spellings = dict[str, float]
@@ -32,6 +32,15 @@ def _meant(word: str, number: float) -> Any:
     usual = np.format_float_positional(number, trim="-")
     is_usual = digits in (usual, re.sub(r"^(-?)0\.", r"\1.", usual)) or _EXPONENT.fullmatch(word)
     return plain(number) if is_usual else word
+
+
+def identity(value: Any) -> Any:
+    """What makes two ids the same: 7, 7.0 and "7" are, and "07" is not."""
+    if not isinstance(value, str):
+        return plain(value) if is_number(value) and np.isfinite(float(value)) else str(value)
+    word = value.strip()
+    numbers = codes_of([word])
+    return _meant(word, numbers[0]) if numbers and np.isfinite(numbers[0]) else word
 
 
 def _merged_pair(spellings: Spellings) -> tuple[str, str] | None:
@@ -88,13 +97,18 @@ def levels_of(name: str, spellings: Spellings, keeps_spelling: bool) -> dict[str
     pair = _merged_pair(spellings) if written else None
     if not (pair or (written and keeps_spelling)):
         return meant | {word: plain(number) for word, number in written.items()}
-    if pair and not _counts_on(spellings):
+    first: dict[Any, str] = {}
+    return {word: first.setdefault(level, word) for word, level in meant.items()}
+
+
+def warn_of_one_number(name: str, levels: Iterable[Any]) -> None:
+    spellings = {own: found[0] for own in levels if isinstance(own, str) and (found := codes_of([own]))}
+    pair = _merged_pair(spellings)
+    if pair and abs(spellings[pair[0]]) < EXACT_WHOLE_NUMBERS and not _counts_on(spellings):
         warn(
             f"In column '{name}', {quoted(pair)} are one number, but count as different groups. If they are "
             "one, spell them alike."
         )
-    first: dict[Any, str] = {}
-    return {word: first.setdefault(level, word) for word, level in meant.items()}
 
 
 def need_text(levels: Iterable[Any]) -> bool:

@@ -1,6 +1,8 @@
 """Value labels, which stay on a DataFrame while its columns are recoded."""
 
 import json
+from collections.abc import Iterator
+from itertools import combinations
 from numbers import Real
 from typing import Any
 
@@ -11,19 +13,31 @@ from semmed.data.table import Table
 from semmed.errors import listing, warn
 
 _RECORD = "as_read"
+_INDEX = -1  # in place of a column
 _N_WITNESSES = 48
 _LEAST_CHANGED = 4
+_MOST_CODES = 30
 _MOST_COLUMNS = 50  # that are asked whether the rows are still the same
+_SURE_MATCHES = 8  # different values, which other rows would not share
 
 
 def record(frame: pd.DataFrame) -> None:
-    """Note the numbers in a few rows, by which a later recoding shows. As text, pandas copies it fast."""
-    if not frame.attrs.get("value_labels") or not frame.index.equals(pd.RangeIndex(len(frame))):
+    """Note a few rows, and how often each labelled column has each value. As text, pandas copies it fast."""
+    labelled = frame.attrs.get("value_labels")
+    if not labelled or not frame.columns.is_unique or not frame.index.equals(pd.RangeIndex(len(frame))):
         return
     rows = np.sort(np.random.default_rng(0).choice(len(frame), min(len(frame), _N_WITNESSES), replace=False))
     few = frame.iloc[rows].select_dtypes("number")
     values = dict(zip(map(str, few.columns), few.to_numpy(float, na_value=np.nan).T.tolist(), strict=True))
-    frame.attrs[_RECORD] = json.dumps({"rows": rows.tolist(), "values": values})
+    counts = {}
+    bare = pd.DataFrame(frame, copy=False)  # without the labels, which each column would copy
+    for name in labelled.keys() & values.keys():
+        found = bare[name].value_counts()
+        if len(found) <= _MOST_CODES:
+            counts[name] = [[float(code), int(count)] for code, count in found.items()]
+    frame.attrs[_RECORD] = json.dumps(
+        {"n": len(frame), "rows": rows.tolist(), "values": values, "counts": counts}
+    )
 
 
 def fitting(table: Table, place: int) -> dict[Any, str]:
@@ -31,11 +45,16 @@ def fitting(table: Table, place: int) -> dict[Any, str]:
     name = table.header[place]
     given = table.frame.attrs.get("value_labels", {}).get(name, {})
     labels = {code: label for code, label in given.items() if str(label).strip()}
-    codes = [code for code in labels if isinstance(code, Real)]
+    codes: list[Any] = [code for code in labels if isinstance(code, Real)]
     if not codes:
         return labels
     values = _numbers(table.series(place))
-    change = _recoding(table, name, values, codes) or _shift(values, codes)
+    noted = json.loads(table.frame.attrs.get(_RECORD, "{}"))
+    change = _shift(values, codes)
+    if name in noted.get("values", {}) and (
+        np.isin(noted["values"][name], codes).any() or np.isin(values, codes).any()
+    ):
+        change = _changed_rows(table, name, values, noted) or change or _surplus(name, values, noted)
     if not change:
         return labels
     named = listing((f"{code:g} = '{labels[code]}'" for code in codes), most=3)
@@ -61,33 +80,63 @@ def _shift(values: np.ndarray, codes: list[Any]) -> str | None:
     return f"its values run from {distinct[0]:g} to {distinct[-1]:g}"
 
 
-def _recoding(table: Table, name: str, values: np.ndarray, codes: list[Any]) -> str | None:
-    """Whether the same rows now hold other numbers, one for each of the old."""
-    noted = json.loads(table.frame.attrs.get(_RECORD, "{}"))
-    if name not in noted.get("values", {}):
+def _surplus(name: str, values: np.ndarray, noted: dict[str, Any]) -> str | None:
+    """Whether a value has more rows than any choice of the file's rows, with its gaps filled, would give."""
+    if name not in noted["counts"]:
         return None
-    index = table.frame.index
-    if not pd.api.types.is_integer_dtype(index):
-        return None
-    places = np.flatnonzero(index.isin(noted["rows"]))
-    witnesses = np.searchsorted(noted["rows"], index[places].to_numpy(int))
+    before = dict(noted["counts"][name])
+    copies = -(-len(values) // noted["n"])  # as after stacking or melting
+    n_missing = noted["n"] - sum(before.values())
+    margin = max(len(values) / 10, 2 * np.sqrt(len(values)))
+    for value, count in zip(*np.unique(values[~np.isnan(values)], return_counts=True), strict=True):
+        if count > copies * (before.get(value, 0) + n_missing) + margin:
+            return f"{value:g} now stands in {count} rows, and stood in {before.get(value, 0)} of the file"
+    return None
 
-    def pairs(column: str, now: np.ndarray) -> np.ndarray:
+
+def _located(
+    table: Table, others: list[int], noted: dict[str, Any]
+) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Guesses at where the noted rows are now: by the index, and by columns that tell rows apart.
+
+    Each gives the places in the table, those in the record, and a column that cannot confirm it.
+    """
+    recorded = {i: noted["values"][table.header[i]] for i in others}
+    telling = [i for i in others if len(set(recorded[i])) > 0.8 * len(noted["rows"])][:3]
+    recorded[_INDEX] = noted["rows"]
+    for key in [[_INDEX], *([i] for i in telling), *map(list, combinations(telling, 2))]:
+        columns = {i: table.frame.index.to_series() if i == _INDEX else table.series(i) for i in key}
+        now = pd.DataFrame({i: _numbers(column) for i, column in columns.items()}).reset_index(names="now")
+        then = pd.DataFrame({i: np.array(recorded[i], float) for i in key}).reset_index(names="then")
+        both = now.dropna().merge(then.drop_duplicates(key, keep=False))
+        if key[0] != _INDEX and len(key) == 1:  # different rows can share one value
+            both = both.drop_duplicates(key, keep=False)
+        yield both["now"].to_numpy(), both["then"].to_numpy(), key[0]
+
+
+def _changed_rows(table: Table, name: str, values: np.ndarray, noted: dict[str, Any]) -> str | None:
+    """Whether rows that other columns show to be the same now hold other numbers."""
+    others = [i for i, own in enumerate(table.header) if own != name and own in noted["values"]][
+        :_MOST_COLUMNS
+    ]
+
+    def pairs(column: str, witnesses: np.ndarray, now: np.ndarray) -> np.ndarray:
         """Each row's old and new value, of shape (rows, 2)."""
         both = np.column_stack([np.array(noted["values"][column])[witnesses], now])
         return both[~np.isnan(both).any(axis=1)]
 
-    both = pairs(name, values[places])
-    changed = both[both[:, 0] != both[:, 1]]
-    is_function = len(np.unique(both, axis=0)) == len(np.unique(both[:, 0]))
-    if len(changed) < max(_LEAST_CHANGED, len(both) / 10) or not is_function:
-        return None
-    if not (np.isin(changed[:, 0], codes).any() or np.isin(values, codes).any()):
-        return None  # only codes that do not occur have labels
-    # After sorting and a new index, the same labels stand for other rows.
-    others = [i for i, own in enumerate(table.header) if own != name and own in noted["values"]]
-    for other in others[:_MOST_COLUMNS]:
-        old, new = pairs(table.header[other], _numbers(table.frame.iloc[places, other])).T
-        if len(set(old)) > 1 and np.array_equal(old, new):
-            return f"{changed[0, 0]:g} has become {changed[0, 1]:g}"
+    for places, witnesses, key in _located(table, others, noted):
+        both = pairs(name, witnesses, values[places])
+        changed = both[both[:, 0] != both[:, 1]]
+        if len(changed) < max(_LEAST_CHANGED, len(both) / 10):
+            continue
+        rows, n_matches = table.frame.iloc[places], 0
+        for other in (other for other in others if other != key):
+            old, new = pairs(table.header[other], witnesses, _numbers(rows.iloc[:, other])).T
+            n_matches += len(set(old)) - 1 if len(old) and np.array_equal(old, new) else 0
+            if n_matches >= _SURE_MATCHES:
+                break
+        is_recoding = len(np.unique(both, axis=0)) == len(np.unique(both[:, 0]))
+        if n_matches >= (1 if is_recoding else _SURE_MATCHES):
+            return f"rows that had {changed[0, 0]:g} now have {changed[0, 1]:g}"
     return None

@@ -1,7 +1,7 @@
 """The option `na_values`: the user's own marks of missing values."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from semmed.arguments import as_list
 from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of, is_number, is_word, without_codes
+from semmed.data.ids import identity
 from semmed.data.names import folded
 from semmed.data.table import Table
 from semmed.errors import OptionError, suggestion, warn
@@ -31,22 +32,31 @@ def of_column(na_values: Any, column: str, labels: Mapping[Any, str] | None = No
     return marks + [code for code, label in (labels or {}).items() if _label_key(label) in words]
 
 
-def is_marked(value: Any, marks: Sequence[Any]) -> bool:
-    """By its text or by its number, so that -99 finds "-99"."""
-    if str(value).strip() in [str(mark).strip() for mark in marks]:
-        return True
-    return any(code in codes_of(marks) for code in codes_of([value]))
+def are_marked(values: Iterable[Any], marks: Sequence[Any]) -> list[bool]:
+    """Of levels and ids. -99 finds "-99", but 1.1 does not find "1.10"."""
+    known = set(map(identity, marks))
+    known |= {float(np.float32(own)) for own in known if isinstance(own, float)}  # as Stata stores 99.9
+    codes = [code for code in codes_of(marks) if abs(code) < EXACT_WHOLE_NUMBERS]
+    return [
+        bool(known) and (identity(own) in known or (not isinstance(own, str) and own in codes))
+        for own in values
+    ]
 
 
 def masked(column: pd.Series, marks: Sequence[Any]) -> Any:
     if column.dtype.kind in "fiu":
         numbers = column.to_numpy(float, na_value=np.nan)
-        kept = without_codes(numbers, marks)
-        if column.dtype.kind != "f" and np.any(np.abs(numbers) >= EXACT_WHOLE_NUMBERS):
-            return column.convert_dtypes().mask(np.isnan(kept))
-        return kept
-    texts = column.astype(str)
-    return column.mask(texts.isin([text for text in texts.dropna().unique() if is_marked(text, marks)]))
+        if column.dtype.kind == "f" or not np.any(np.abs(numbers) >= EXACT_WHOLE_NUMBERS):
+            return without_codes(numbers, marks)
+        column = column.convert_dtypes()  # as floats, long ids would lose digits
+    codes, texts = pd.factorize(column.astype(str).mask(column.isna()))
+    return column.mask(np.array([*are_marked(texts, marks), False])[codes])
+
+
+def near_misses(levels: Iterable[Any], marks: Sequence[Any]) -> list[str]:
+    """The levels that differ from a mark only in case, spacing or the form of a character."""
+    keys = {_label_key(mark) for mark in marks if is_word(mark)}
+    return [level for level in levels if keys and isinstance(level, str) and _label_key(level) in keys]
 
 
 def check_against(table: Table) -> None:
@@ -75,11 +85,15 @@ def check(
         places = [i for i, column in enumerate(header) if name is None or folded(column) == folded(name)]
         if name is not None and not places:
             raise OptionError(f"`na_values` names '{name}', which is no column. {suggestion(name, header)}")
-        for mark in as_list(given):
+        if isinstance(given, str) and "," in given and is_number(given):
+            warn(f"`na_values` is the one number '{given}'. For several, give a list, such as [8, 9].")
+        # An iterator would be used up by the first column.
+        marks: list[Any] = [given] if isinstance(given, Iterator) else as_list(given)
+        for mark in marks:
             if pd.api.types.is_list_like(mark):
                 raise OptionError(
-                    f"`na_values` holds {mark!r}, which is no single value. Give a list of values, or a dict "
-                    "with a list for each column."
+                    f"`na_values` holds a {type(mark).__name__} in place of a single value. Give a list of "
+                    "values, or a dict with a list for each column."
                 )
             known = [label for i in places for label in labels.get(header[i], {}).values()]
             if is_word(mark) and _label_key(mark) not in map(_label_key, known):

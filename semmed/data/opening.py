@@ -23,7 +23,7 @@ def opened(data: Any, wanted: Collection[str], ids: Collection[str], overrides: 
         table = read_table(os.fspath(data), wanted, ids, **overrides)
     else:
         table = _from_frame(as_frame(data), overrides)
-    if overrides.get("footer") == 0:
+    if overrides.get("footer", table.frame.attrs.get("footer")) == 0:
         return table
     keys = {folded(name) for name in wanted}
     places = [place for place, name in enumerate(table.header) if folded(name) in keys]

@@ -33,7 +33,8 @@ def with_differences(sample: Sample, roles: PairedRoles) -> Sample:
     for (name, pair), mean in zip(roles.pairs, [*roles.covariates, None], strict=True):
         if text := [own for own in pair if own in sample.categories]:
             raise DataError(
-                f"{quoted(text)} holds categories, which have no difference. Recode it as numbers."
+                f"{quoted(text)} holds categories, which have no difference. Recode it as numbers, and keep "
+                "it out of `levels` and `categorical`."
             )
         first, second = (columns[own] for own in pair)
         if kind_of_numbers(np.concatenate([first, second])) is Kind.TWO_VALUED:

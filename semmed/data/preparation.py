@@ -126,6 +126,7 @@ def from_rows(
             categories[name] = category
             columns |= dict(zip(category.indicators, indicators, strict=True))
     _warn_of_two_valued_outcomes(model, columns, missing)
+    _warn_of_reversed_moderators(model, responses)
     _warn_of_lone_cases(model, columns)
     warn_of_handmade_products(model, columns, categories, missing == "impute")
     design = sampling.design(keep, groups)
@@ -162,6 +163,11 @@ def from_rows(
         auxiliary=tuple(auxiliary),
         scores={name: own.scores for name, own in responses.items() if own.scores},
         rescored={name: own.rescored for name, own in responses.items() if own.rescored},
+        stated_orders={
+            name: tuple(own.labels.values())
+            for name, own in responses.items()
+            if read[name].order is Order.STATED
+        },
         stated_kinds={name: own.kind for name, own in responses.items()},
     )
     for group, part in zip(groups, sample.in_groups, strict=True):
@@ -222,6 +228,12 @@ def _check_varies(name: str, values: np.ndarray) -> None:
 def _check_two_levels(model: Model, category: Category, order: Order) -> None:
     """Of a mediator, outcome or indicator that holds categories."""
     name = category.name
+    if len(category.levels) > 2 and order is Order.STATED:
+        raise DataError(
+            f"`levels` orders '{name}', but gives a linear equation no scores. For one, the column must hold "
+            "numbers, and stay out of `levels`. In a model with one level, `ordered` or an ordered `family` "
+            "takes it as it is."
+        )
     if len(category.levels) > 2:
         if model.multilevel or isinstance(model, TwoLevels):
             way_out = "recode it as scores, which `levels` alone does not do"
@@ -255,6 +267,17 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray], m
             f"'{name}' has only two values and is fitted as linear, so its effects are changes in a "
             f"proportion, and need robust standard errors or the bootstrap.{way_out}"
         )
+
+
+def _warn_of_reversed_moderators(model: Model, responses: dict[str, Response]) -> None:
+    for name in dict.fromkeys(factor for term in model.products for factor in term):
+        recoding = responses[name].recoding if name in responses else None
+        if recoding and recoding.one < recoding.zero:
+            warn(
+                f"'{name}' moderates, and its order makes {recoding.one:g} the event. Its slopes and its "
+                f"index are for the step from {recoding.zero:g} to {recoding.one:g}, while `at` and the "
+                "`at_` columns keep the data's values. `levels` sets the order."
+            )
 
 
 def _warn_of_lone_cases(model: Model, columns: dict[str, np.ndarray]) -> None:

@@ -70,11 +70,14 @@ def response(name: str, family: Family, column: Column, values: np.ndarray) -> R
 def _scores(name: str, column: Column, raw: list[Any], names: list[str]) -> np.ndarray:
     """Ascending numbers are their own scores. Other levels are scored by their place, from 1."""
     are_numbers = all(isinstance(level, Real) for level in raw)
+    listed = list(column.levels or ()) if column.order is Order.STATED else raw
+    if empty := [column.labels.get(level, level) for level in listed if level not in raw]:
+        _warn_of_empty(name, quoted(empty))
     if are_numbers and raw == sorted(raw):
         scores = np.array(raw, float)
-        _warn_of_skipped_scores(name, scores)
+        if column.order is not Order.STATED:
+            _warn_of_skipped_scores(name, scores)
         return scores
-    listed = list(column.levels or ()) if column.order is Order.STATED else raw
     in_order = " < ".join(names)
     if column.order in (Order.SORTED, Order.FACTOR):
         warn(
@@ -87,8 +90,6 @@ def _scores(name: str, column: Column, raw: list[Any], names: list[str]) -> np.n
             f"'{name}' has its numbers in the order {numbers}, so they were scored 1 to {len(listed)}. Give "
             "values as the data hold them; slopes and `at_` columns are in scores. `levels` sets the order."
         )
-    if empty := [column.labels.get(level, level) for level in listed if level not in raw]:
-        _warn_of_empty(name, quoted(empty))
     return np.array([listed.index(level) + 1.0 for level in raw])
 
 

@@ -46,6 +46,7 @@ class Sample:
     missing: str = "listwise"
     scores: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of ordered variables, ascending
     rescored: dict[str, dict[Any, float]] = field(default_factory=dict)  # scores of numbers out of order
+    stated_orders: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of responses, by `levels`
     stated_kinds: dict[str, Kind] = field(default_factory=dict)  # those that follow from a family
     auxiliary: tuple[str, ...] = ()  # variables that only help to impute
     imputations: tuple["Sample", ...] = ()  # the same sample without its gaps, several times

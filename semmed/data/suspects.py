@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from semmed.data.cells import MISSING_MARKS, codes_of
+from semmed.data.ids import identity
 from semmed.data.names import folded
 from semmed.errors import quoted, warn
 
 _USUAL_CODES = np.array(
     [sign * float(d * n) for sign in (1, -1) for d in "9876" for n in range(1, 8)]
     + [sign * float("9" * n + d) for sign in (1, -1) for d in "876" for n in range(1, 6)]
-    + [-1.0, 99.9, 99.99, 999.9, 999.99]
+    + [-1.0]
+    + [float(kind(code)) for code in (99.9, 99.99, 999.9, 999.99) for kind in (float, np.float32)]
 )
 _NO_ANSWER = re.compile(
     r"(do(es)? ?n.?t|do not) know|can.?t (say|choose)|\bdk\b|\brefus(ed|al)\b|no (answer|response)"
@@ -22,6 +24,8 @@ _NO_ANSWER = re.compile(
     r"|wei(ß|ss) nicht|keine angabe|verweigert|ne sait pas|no sabe|no contesta|weet (het )?niet",
     re.IGNORECASE,
 )
+_SIGNS_OF_NOTHING = MISSING_MARKS | {"?", "??", "???", "--", "---"}
+_NO_ID = re.compile(r"[-–—]|missing|unknown|none|not known|unbekannt|fehlt", re.IGNORECASE)
 _LEAST_USUAL_SIZE = 4  # of all other clusters, for one of a single row to stand out
 
 
@@ -57,7 +61,7 @@ def _stray_codes(present: np.ndarray) -> tuple[np.ndarray, float, float]:
 
 
 def _listed(codes: Iterable[float]) -> str:
-    return ", ".join(f"{code:.10g}" for code in codes)
+    return ", ".join(f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in codes)
 
 
 def check_amounts(name: str, values: np.ndarray, labels: dict[Any, str], is_nominal: bool) -> None:
@@ -67,7 +71,7 @@ def check_amounts(name: str, values: np.ndarray, labels: dict[Any, str], is_nomi
         warn(
             f"Column '{name}' holds {_listed(codes)} in {np.isin(present, codes).sum()} rows, far from its "
             f"other values ({low:.4g} to {high:.4g}). If that means a missing value, set "
-            f"na_values=[{_listed(codes)}]."
+            f"na_values={{'{name}': [{_listed(codes)}]}}."
         )
     if not labels:
         return
@@ -99,11 +103,14 @@ def check_levels(name: str, levels: Sequence[Any], counts: np.ndarray, labels: d
     else:
         codes = [code for code in values if code in _USUAL_CODES and (code < 0 or code >= 99)]
     codes = [code for code in codes if not 0 < code < 9]  # as likely a dose or a month
-    stray = [level for level in levels if numbers.get(level) in codes or level in MISSING_MARKS]
+    stray = [level for level in levels if numbers.get(level) in codes or level in _SIGNS_OF_NOTHING]
+    _warn_of_no_group(name, stray, levels, counts)
+
+
+def _warn_of_no_group(name: str, stray: list[Any], levels: Sequence[Any], counts: np.ndarray) -> None:
     if stray:
         size = sum(count for level, count in zip(levels, counts, strict=True) if level in stray)
-        marks = [numbers.get(level, level) for level in stray]
-        shown = ", ".join(repr(mark) if isinstance(mark, str) else f"{mark:.10g}" for mark in marks)
+        shown = ", ".join(repr(identity(level)) for level in stray)
         warn(
             f"Column '{name}' holds {shown} in {size} rows, which count as a group of their own. If that "
             f"means a missing value, set na_values={{'{name}': [{shown}]}}."
@@ -133,6 +140,7 @@ def check_ids(name: str, levels: Sequence[Any], counts: np.ndarray) -> None:
     """Of clusters and strata. Clusters of one row are common, so only those that stand out are named."""
     words = [level for level in levels if isinstance(level, str)]
     warn_of_lookalikes(name, words)
+    _warn_of_no_group(name, [word for word in words if _NO_ID.fullmatch(word)], levels, counts)
     single = [level for level, count in zip(levels, counts, strict=True) if count == 1]
     if not single or len(single) > max(1, len(levels) / 10):
         return

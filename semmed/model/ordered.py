@@ -34,7 +34,7 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
         reason = f"`ordered` lists {quoted(causes)}, but the model conditions on its causes as they are"
         if not found:
             raise OptionError(f"{reason}. Leave it out; for a slope of each level, use `categorical`.")
-        warn(f"{reason}, with no thresholds. For a slope of each level, use `categorical`.")
+        warn(f"{reason}, with no thresholds. One in `categorical` or `levels` gets a slope for each level.")
     unasked = [name for name in found if is_switch or name not in listed]
     if taken := [name for name in unasked if name in observed_causes(model)]:
         warn(

@@ -28,7 +28,7 @@ def check_target(path: FilePath, inputs: Iterable[FilePath | None], endings: Seq
         raise OptionError(
             f"'{path}' is an input of this analysis, and would be overwritten. Choose another name."
         )
-    if os.path.exists(target) and not target.is_file():
+    if os.fspath(path).endswith(("/", os.sep)) or (os.path.exists(target) and not target.is_file()):
         raise OptionError(f"'{path}' is a folder or a device. Give a file's name.")
     if not os.path.isdir(target.parent):
         raise OptionError(f"The folder of '{path}' does not exist. Make it first, or choose another.")

@@ -40,6 +40,9 @@ def test_a_level_that_is_a_usual_mark_is_named():
         (lambda v: f"-£{v}", -1),
         (lambda v: f"{v * 100:,.2f}\u00a0€".translate(str.maketrans(",.", ".,")), 100),
         ("CHF {}".format, 1),
+        (lambda v: f"${v * 500:,}", 500),
+        ("${}k".format, 1),
+        ("{}.-".format, 1),
         ("{}kg".format, 1),
         ("{} kg/m2".format, 1),
         ("{} °C".format, 1),
@@ -64,6 +67,9 @@ def test_numbers_with_a_unit_are_numbers(written, scale, format, tmp_path):
         ["18-24", "25-34", "35+"],
         ["4th", "5th", "6th"],
         ["1A", "2A", "3A"],
+        ["10 A", "11 A", "12 A"],
+        ["20s", "30s", "40s"],
+        ["3ème", "4ème", "5ème"],
         ["1 week", "1 month", "6 months"],
         ["1 Disagree", "2 Neutral", "3 Agree"],
         ["<10%", "10-20%", ">20%"],
@@ -79,7 +85,7 @@ def test_names_with_digits_stay_groups(levels):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["$1,200", "$900", "$800"], "'\\$1,200' could have decimals or thousands"),
+        (["1,200 kg", "900 kg", "800 kg"], "'1,200 kg' could have decimals or thousands"),
         (["$5", "($3)", "$7"], "'\\(\\$3\\)' looks like a negative number"),
         (["1 kg", "2 kg", "3 kg", "4 kg", "500 g"], "'500 g' stands among cells that look like numbers"),
     ],
@@ -93,6 +99,34 @@ def test_amounts_take_decimal_and_na_values(tmp_path):
     path = saved(DATA.assign(c=np.resize(["$1,200", "$900", "$800", "-99"], N)), "csv", tmp_path)
     slope = semmed.fit("y ~ c", path, decimal=".", na_values=[-99]).coefficients().loc["y ~ c", "estimate"]
     close(slope, ols("y ~ c", DATA.assign(c=np.resize([1200, 900, 800, np.nan], N))).params["c"])
+
+
+@pytest.mark.parametrize("unit", ["K", "y", '"', "歳"])
+def test_any_unit_counts_on_many_values(unit):
+    values = np.arange(N) % 8 + 30
+    slopes = semmed.fit("y ~ c", DATA.assign(c=[f"{v}{unit}" for v in values])).coefficients()
+    close(slopes.loc["y ~ c", "estimate"], ols("y ~ c", DATA.assign(c=values)).params["c"])
+
+
+@pytest.mark.parametrize(("format", "options"), [("semicolons", {}), ("sav", {"decimal": ","})])
+def test_amounts_take_the_files_decimal_mark(format, options, tmp_path):
+    path = saved(DATA.assign(c=[f"{v}.500 €" for v in AMOUNTS]), format, tmp_path)
+    slope = semmed.fit("y ~ c", path, **options).coefficients().loc["y ~ c", "estimate"]
+    close(1000 * slope, ols("y ~ c", DATA.assign(c=AMOUNTS)).params["c"])
+
+
+def test_a_code_in_single_precision(tmp_path):
+    DATA.assign(m=np.float32(DATA["m"].mask(IS_ODD, 99.9))).to_stata(tmp_path / "a.dta")
+    assert "na_values={'m': [99.9]}" in effect(tmp_path / "a.dta")[1][0]
+    close(effect(tmp_path / "a.dta", na_values=[99.9])[0], effect(DATA[~IS_ODD])[0], 1e-6)
+
+
+def test_marks_that_would_do_less_than_meant_are_named():
+    assert "the one number '8,9'" in effect(DATA, na_values="8,9")[1][0]
+    with refused("in place of a single value"):
+        effect(DATA, na_values=iter([8, 9]))
+    data = DATA.assign(arm=np.resize(["a", "b", "refused", "Refused"], N))
+    assert "holds 'Refused', which `na_values` spells" in effect(data, x="arm", na_values=["refused"])[1][0]
 
 
 def test_a_factor_of_many_amounts_gets_a_warning():
@@ -131,7 +165,7 @@ def test_a_word_that_stands_nowhere_gets_a_warning(format, tmp_path):
     assert not effect(source, na_values=[-99, "-98", "NA", "Refused"])[1]
     assert "Did you mean 'Refused'" in effect(source, na_values=["refused"])[1][0]
     assert "value label of column 'm', so it did nothing" in effect(source, na_values={"m": "Refused"})[1][0]
-    with refused("no single value"):
+    with refused("in place of a single value"):
         effect(source, na_values=[[8, 9]])
 
 

@@ -146,7 +146,7 @@ def test_an_ambiguous_number_names_the_option(saved):
 
 def test_a_missing_code_gets_a_warning(saved, expected):
     path = saved(TABLE.fillna(-99).to_csv(index=False))
-    with warns(r"na_values=\[-99\]"):
+    with warns(r"na_values=\{'y': \[-99\]"):
         estimates(path)
     close(estimates(path, na_values=[-99]), expected)
 

@@ -36,6 +36,11 @@ FOOTERS = {
         EMPTY,
         ["Source: simulated", *EMPTY[1:]],
     ],
+    "a count": [row("Count", "count")],
+    "M and SD that are out of date": [row("M", "mean", CASES[:99]), row("SD", "std", CASES[:99])],
+    "five rows without a word": [EMPTY, *(row(None, own) for own in ("mean", "std", "median", "min", "max"))],
+    "totals by group": [row(f"Total {k}", "sum", CASES[k::3]) for k in range(3)],
+    "means by group": [row(f"Mean {k}", "mean", CASES[k::3]) for k in range(3)],
     "of one column": [EMPTY, [None, None, None, CASES["y"].sum()]],
 }
 
@@ -84,7 +89,7 @@ def test_subtotals_and_a_total_on_top(word, statistic, format, tmp_path):
 @pytest.mark.parametrize("format", ["csv", "dta", "pandas"])
 def test_footer_settles_it(format, tmp_path):
     source = saved(with_rows(SHEET, row("Mean", "mean"), EMPTY, ["Norm", 3, 4, 5]), format, tmp_path)
-    with refused("under it could be a case or not. Set `footer`"):
+    with refused("under it could be a case or not.*set `footer`"):
         effect(source)
     found, messages = effect(source, footer=2)
     close(found, effect(CASES)[0])
@@ -94,6 +99,31 @@ def test_footer_settles_it(format, tmp_path):
         effect(source, footer=N + 2)
     with refused("`footer` must be a whole number"):
         effect(source, footer=-1)
+
+
+@pytest.mark.parametrize("word", [None, "Välisumma"])
+def test_subtotals_without_a_known_word(word):
+    blocks = [with_rows(SHEET[k::4], row(word, "sum", CASES[k::4])) for k in range(4)]
+    close(effect(pd.concat(blocks))[0], effect(CASES)[0])
+
+
+def test_a_total_that_has_moved_or_whose_cases_have():
+    sheet = with_rows(SHEET, row("Total", "sum"))[["x", "m", "y", "id"]]
+    close(effect(sheet.sample(frac=1, random_state=0))[0], effect(CASES)[0])
+    close(effect(sheet[sheet["x"] > 10])[0], effect(CASES[CASES["x"] > 10])[0])
+
+
+def test_a_total_of_amounts_with_a_unit():
+    sheet = with_rows(CASES, CASES.sum()).map("${:,.2f}".format)
+    close(effect(sheet)[0], effect(CASES)[0])
+
+
+def test_a_heading_whose_numbers_say_otherwise_is_a_question(tmp_path):
+    sheet = with_rows(SHEET.assign(id="P" + SHEET["id"].astype(str)), ["Average", 8.1, 3.3, 22.5])
+    with refused("Row 288 has 'Average' in 'id', but its numbers do not summarize"):
+        effect(sheet)
+    kept = semmed.read_data(saved(with_rows(SHEET, row("Total", "sum")), "csv", tmp_path), footer=0)
+    assert semmed.fit("y ~ x", kept).n == N + 1
 
 
 def test_stacked_imputations_lose_their_footer():
@@ -125,6 +155,9 @@ def test_cases_are_not_taken_for_summaries(tmp_path):
             "Good",
             "Average",
         ]
-        frame["name"] = [*(f"P{i}" for i in range(len(frame) - 1)), rng.choice(["Max", "Min", "N", "Al"])]
+        frame["name"] = [
+            *(f"P{i}" for i in range(len(frame) - 1)),
+            rng.choice(["Max", "Min", "N", "Soma", "AVG"]),
+        ]
         read, messages = said(semmed.read_data, saved(frame, "csv", tmp_path))
         assert len(read) == len(frame), messages

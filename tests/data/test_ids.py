@@ -80,7 +80,7 @@ def test_spellings_that_may_be_one_stay_apart_with_a_warning(tmp_path):
     )
     found, (message,) = effect(path, cluster="id")
     close(found, effect(DATA, cluster="plain")[0])
-    assert "'7' and '07' are one number" in message
+    assert "'07' and '7' are one number" in message
     (message,) = effect(semmed.read_data(path), cluster="id")[1]
     assert "give the file's path" in message
     assert not said(semmed.fit, "y ~ id", path)[1]
@@ -144,6 +144,22 @@ def test_ids_get_the_checks_of_levels(role, kind):
     )
     assert "[-99]" in warnings(np.where(is_odd, -99, site))
     assert "[999]" in warnings(np.where(is_odd, "999", names))
+
+
+@pytest.mark.parametrize("format", ["csv", "sav", "pandas"])
+@pytest.mark.parametrize("ids", [np.array(CLASSES), LONG.astype(str)], ids=["classes", "long"])
+def test_a_mark_takes_away_its_own_id_alone(ids, format, tmp_path):
+    source = saved(DATA.assign(id=ids), format, tmp_path)
+    found, _ = effect(source, cluster="id", na_values={"id": [str(ids[9])]})
+    close(found, effect(DATA[SITE != 9], cluster="plain")[0])
+
+
+@pytest.mark.parametrize("kind", [object, "category"])
+def test_ids_among_words(kind):
+    ids = pd.Series(["24b" if site == 24 else f"{site}{'.0' * (row > 99)}" for row, site in enumerate(SITE)])
+    close(effect(DATA.assign(id=ids.astype(kind)), cluster="id")[0], effect(DATA, cluster="plain")[0])
+    for odd, message in {"?": "['?']", "unknown": "['unknown']", "02": "are one number"}.items():
+        assert message in effect(DATA.assign(id=ids.mask(SITE == 7, odd).astype(kind)), cluster="id")[1][0]
 
 
 def test_a_cluster_of_one_row_is_named_where_it_stands_out():

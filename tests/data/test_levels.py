@@ -76,6 +76,40 @@ def test_it_orders_groups_and_predictors():
     assert {"y ~ h[1]", "y ~ h[2]"} <= set(semmed.fit("y ~ h", data, levels=levels).coefficients().index)
 
 
+def test_the_summary_states_the_order():
+    text = " ".join(
+        str(semmed.mediate(WORDED, **ROLES, levels=LEVELS, ordered=True, boot=0).summary()).split()
+    )
+    assert "The categories of m are, from low to high, Disagree, Neutral, or so and Agree." in text
+    assert "In y, Ja counts as 1 and nein as 0." in text
+
+
+def test_a_reversed_moderator_says_which_step_its_index_is():
+    data = study().assign(b=np.resize([0, 1], N))
+    with warns("its index are for the step from 1 to 0"):
+        semmed.fit("m ~ x; b ~ x; y ~ m + b + m:b + x", data, levels={"b": [1, 0]})
+
+
+def test_labels_that_are_digits():
+    data = CODED.copy()
+    data.attrs["value_labels"] = {"m": {1: "0", 2: "1", 3: "2+"}}
+    close(effect(data, levels={"m": ["0", "1", "2+"]}, **FAMILY)[0], effect(CODED, **FAMILY)[0])
+    data.attrs["value_labels"] = {"m": {1: "3", 2: "2", 3: "1"}}
+    with refused("could mean the codes of 'm' or their labels"):
+        effect(data, levels={"m": ["1", "2", "3"]}, **FAMILY)
+    assert "category '4' of 'm' is empty" in effect(CODED, levels={"m": [1, 2, 3, 4]}, **FAMILY)[1][0]
+    with refused("gives a linear equation no scores"):
+        effect(CODED, levels={"m": [1, 2, 3]})
+
+
+@pytest.mark.parametrize("values", [pd.to_datetime(["2020-01-01", "2021-01-01", None]), ["b", "a", None]])
+def test_a_columns_own_values_can_be_listed(values):
+    data = study().assign(g=np.resize(values, N))
+    fit = semmed.mediate(data, **ROLES, group="g", levels={"g": reversed(data["g"].unique())})
+    close(fit.indirect(method="delta1")["estimate"][0], effect(data[1::3])[0][0, 0])
+    assert "iterator" not in fit._origin.call
+
+
 def test_with_imputations():
     gappy, is_gap = {}, np.arange(N) % 6 == 0
     for name, data in {"words": WORDED, "codes": CODED}.items():

@@ -36,5 +36,5 @@ def test_the_top_of_a_scale_is_no_code(scale):
     ],
 )
 def test_codes_are_caught_and_named_alone(scale, codes):
-    with warns(rf"na_values=\[{', '.join(map(str, codes))}\]"):
+    with warns(rf"na_values=\{{'x': \[{', '.join(map(str, codes))}\]"):
         fit_with([*scale, *scale, *codes])

@@ -19,12 +19,17 @@ local({
   saveRDS(completed, "mild.rds"); saveRDS(complete(imp, "all", include = TRUE), "original.rds")
   saveRDS(lapply(1:3, complete, data = imp), "list.rds"); saveRDS(imp, "mids.rds")
   save(completed, imp, file = "alone.RData"); save(gappy, completed, imp, file = "beside.RData")
+  saveRDS(lapply(completed, transform, centred = m - mean(m)), "derived.rds")
+  long <- complete(imp, "long"); saveRDS(split(long, long$.imp), "split.rds")
+  table <- summary(pool(with(imp, lm(y ~ m)))); save(imp, table, file = "pooled.RData")
   saveRDS(split(d, d$site %% 2), "groups.rds")
 })
 path <- sem("m ~ x; y ~ m", d); logit <- glm(y > 5 ~ x, binomial, d); mixed <- lmer(y ~ x + (1 | site), d)
 design <- svydesign(~site, weights = ~w, data = d); bytes <- as.raw(1:9); base <- .BaseNamespaceEnv
 f <- compiler::cmpfun(function(a, ...) { for (i in a) if (i) y ~ x; stats::sd(a) })
 delayedAssign("later", stop("never run")); attached <- as.environment("package:stats")
+odd <- list(data.frame(a = 1:9, b = bytes), data.frame(a = 1:9, b = bytes))
+empty <- list(data.frame(), data.frame())
 for (i in 1:1500) assign(paste0("v", i), i)
 kept <- setdiff(ls(), "attached")
 suppressWarnings({
@@ -47,7 +52,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["image", "text", "old"])
 def test_a_workspace_with_fitted_models(folder, name):
-    frame = semmed.read_data(folder / f"{name}.RData")
+    frame = semmed.read_data(folder / f"{name}.RData", sheet="d")
     close(frame[["x", "m", "y"]], simulated()[["x", "m", "y"]])
 
 
@@ -63,6 +68,8 @@ def pooled(source, **options):
         ("mild.rds", {"imputed_by": ".imp"}),
         ("original.rds", {}),
         ("list.rds", {}),
+        ("derived.rds", {}),
+        ("split.rds", {}),
         ("alone.RData", {}),
         ("beside.RData", {"sheet": "completed"}),
     ],
@@ -70,7 +77,9 @@ def pooled(source, **options):
 def test_a_list_of_imputations_is_pooled(folder, name, options):
     found, messages = pooled(folder / name, **options)
     close(found, pooled([own for _, own in pd.read_csv(folder / "long.csv").groupby(".imp")])[0])
-    assert ["taken for imputations" in message for message in messages] == [True] * (name == "list.rds")
+    assert ["taken for imputations" in message for message in messages] == [True] * (
+        name in ("list.rds", "derived.rds", "split.rds")
+    )
 
 
 def test_what_is_not_plainly_imputations_needs_a_choice(folder):
@@ -78,8 +87,9 @@ def test_what_is_not_plainly_imputations_needs_a_choice(folder):
         pooled(folder / "beside.RData")
     with refused("Choose one with `sheet`"):
         pooled(folder / "groups.rds")
-    with refused("mice's own object.*complete"):
-        pooled(folder / "mids.rds")
+    for name in ("mids.rds", "pooled.RData"):
+        with refused("mice's own object.*complete"):
+            pooled(folder / name)
     with refused("imputed already"):
         pooled(folder / "mild.rds", missing="impute")
     assert len(semmed.read_data(folder / "list.rds", sheet="V2")) == 200

@@ -31,6 +31,8 @@ ROWS = {
     "shuffled": lambda data: data.sample(frac=1, random_state=0),
     "renumbered": lambda data: data[1:].reset_index(drop=True),
     "sorted": lambda data: data.sort_values("arm", ascending=False, ignore_index=True),
+    "by id": lambda data: data.set_axis(data.index + 1),
+    "resampled": lambda data: data.sample(frac=1, replace=True, random_state=0, ignore_index=True),
     "doubled": lambda data: pd.concat([data, data]),
 }
 
@@ -52,7 +54,7 @@ def test_labels_of_a_shifted_column_are_dropped(frame, rows, column):
     assert f"The value labels of '{column}'" in message
 
 
-@pytest.mark.parametrize("rows", ["all", "some", "shuffled", "doubled"])
+@pytest.mark.parametrize("rows", ROWS)
 @pytest.mark.parametrize(
     ("column", "recode"),
     [
@@ -67,6 +69,15 @@ def test_so_are_those_of_any_other_recoding(frame, rows, column, recode):
     found, (message,) = groups(data, column)
     assert found == set(data[column])
     assert "were dropped" in message
+
+
+def test_a_recoding_shows_without_any_other_column_of_the_file(frame):
+    data = (frame[["x", "m", "y"]] + 1).assign(mood=1 + (frame["mood"] == 5))
+    assert "1 now stands in 231 rows, and stood in 58" in groups(data, "mood")[1][0]
+
+
+def test_a_column_that_was_overwritten_loses_its_labels(frame):
+    assert groups(frame.assign(arm=1 + (frame["x"] > 10)))[0] == {1, 2}
 
 
 def test_a_probe_point_gets_no_old_label(frame):

@@ -151,6 +151,11 @@ def stated_event(data):
     return data, numbered(0, data, levels={"m": ["no", "yes"], "y": [1, 0]}, boot=0)
 
 
+def stated_truths(data):
+    data = data.assign(y=data["y"] > 5)
+    return data, numbered(0, data, levels={"y": [True, False]}, boot=0)
+
+
 def totals(data):
     data = data[["site", "x", "m", "y"]].astype({"site": object})
     data.loc[len(data)] = ["Total", *data[["x", "m", "y"]].sum()]
@@ -160,6 +165,7 @@ def totals(data):
 CASES = [
     stated_orders,
     stated_event,
+    stated_truths,
     totals,
     ordered_words,
     true_and_false,

@@ -48,6 +48,15 @@ def test_each_character_that_gets_no_warning_compiles():
     compile_latex("\n\n".join(known))
 
 
+def test_a_long_or_wide_table_stays_on_the_paper():
+    rows = pd.DataFrame(np.ones((150, 8))).add_prefix("estimate ").assign(name="a rather long name")
+    body = semmed.table(rows).to_latex()
+    assert body.count("a rather long name") == 150
+    compile_latex(body)
+    with warns("wider than an upright page"):
+        semmed.table(rows.assign(name="a rather long name" * 5), "Wide").to_latex()
+
+
 def test_another_script_stays_and_gets_a_warning():
     with warns("'ж'.*XeLaTeX"):
         assert "жж" in semmed.table(pd.DataFrame({"name": ["жж"]})).to_latex()

@@ -75,7 +75,9 @@ def typed(grid: Grid, marks: list[list[Any]], decimal: str | None, id_names: Col
             faults[names[place]] = "inf", infinite(names[place], grid.rows[np.argmax(np.isinf(own))])
     used = [i for i, name in enumerate(names) if name != f"column {i + 1}" or pd.notna(found[i]).any()]
     frame = pd.DataFrame({place: found[place] for place in used}).set_axis([names[i] for i in used], axis=1)
-    remarks = {"faults": faults, "truths": truths, "merged": merged}
+    has_text = any(own.dtype == object for own in found.values())
+    point = next(iter(proven)) if len(proven) == 1 and has_text else None  # for amounts such as 1.250 €
+    remarks = {"faults": faults, "truths": truths, "merged": merged, "decimal": point}
     frame.attrs = {key: own for key, own in remarks.items() if own}
     return frame
 

@@ -87,7 +87,9 @@ def read_r(
     """The table, and the column that numbers its imputations if it is a list of them."""
     objects = dict(_objects("", _parsed(path, encoding), depth=3))
     tables = {name: item for name, item in objects.items() if item.column_names()}
-    if not tables and any("mids" in item.attribute("class") for item in objects.values()):
+    keys = {folded(name) for name in wanted}
+    has_columns = any(keys <= set(map(folded, table.column_names())) for table in tables.values())
+    if not has_columns and any("mids" in item.attribute("class") for item in objects.values()):
         raise DataError(
             f"'{path}' holds mice's own object, and not its imputations as data frames. In R, save them with "
             'saveRDS(mice::complete(imp, "all"), "imputations.rds").'
@@ -130,14 +132,15 @@ def _holds_imputations(item: _Object, path: FilePath) -> bool:
         return False
     if "mild" in item.attribute("class"):
         return True
-    first, *others = frames[-2:]
-    agreements = np.array([(first.astype(str) == own.astype(str)).mean() for own in others])
-    is_complete = not first.isna().to_numpy()[:, agreements[0] < 1].any()
-    return bool(agreements.mean() > 0.5 and 0 < agreements.min() < 1 and is_complete)
+    one, other = (frame.drop(columns=_IMPUTATION, errors="ignore").map(str) for frame in frames[-2:])
+    agreements = (one == other).mean()
+    # Columns that were computed from imputed ones, such as centred ones, differ in every row.
+    partial = agreements[(agreements > 0) & (agreements < 1)]
+    return bool(len(partial) and partial.mean() > 0.5 and agreements.mean() > 0.5)
 
 
 def _frame(table: _Object, path: FilePath) -> pd.DataFrame:
-    columns = list(_columns("", table))
+    columns = [own for own in _columns("", table) if own[2].type != "NILVALUE"]  # such as raw bytes
     limits.TABLE_CELLS.check(sum(len(values) for _, values, _ in columns), f"'{path}': ")
     frame = pd.DataFrame({place: values for place, (_, values, _) in enumerate(columns)})
     frame.columns = pd.Index([name for name, _, _ in columns])
@@ -220,7 +223,11 @@ def _chosen(
     ]
     names = [name for name in names if choices[name].type == "VEC"] or names
     if len(names) > 1:
-        raise DataError(f"'{path}' has the data frames {quoted(names)}. Choose one with `sheet`.")
+        are_alike = len({tuple(choices[name].column_names()) for name in names}) == 1 and not sets
+        hint = (
+            " If they are imputations, stack them in one frame, and give `imputed_by`." if are_alike else ""
+        )
+        raise DataError(f"'{path}' has the data frames {quoted(names)}. Choose one with `sheet`.{hint}")
     return names[0]
 
 

@@ -29,9 +29,9 @@ OVERRIDES = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "name
 _APPLICABLE = {
     "text": {"sep", "decimal", "encoding", "header", "names"},
     "workbook": {"decimal", "header", "sheet", "names"},
-    "R": {"encoding", "sheet"},
-    "por": set(),
-    "parquet": set(),
+    "R": {"decimal", "encoding", "sheet"},
+    "por": {"decimal"},
+    "parquet": {"decimal"},
 }
 
 
@@ -93,6 +93,8 @@ def read_data(
     given = {"sep": sep, "decimal": decimal, "encoding": encoding, "header": header, "sheet": sheet}
     frame = read_table(path, (), (), na_values=na_values, names=names, footer=footer, **given).frame
     labels.record(frame)
+    if footer == 0:
+        frame.attrs["footer"] = 0  # so that a fit keeps the rows too
     return frame
 
 
@@ -121,7 +123,8 @@ def read_table(
             frame = _read_parquet(path)
         else:
             frame = read_labelled(path, kind, given.get("encoding"))
-    table = Table(frame, pd.RangeIndex(1, len(frame) + 1), na_values, is_file=True, imputed_by=imputed_by)
+    numbers = pd.RangeIndex(1, len(frame) + 1)
+    table = Table(frame, numbers, na_values, given.get("decimal"), is_file=True, imputed_by=imputed_by)
     marks.check_against(table)
     for place, name in enumerate(table.header):
         if own := marks.of_column(na_values, name, frame.attrs.get("value_labels", {}).get(name)):
@@ -147,7 +150,7 @@ def file_kind(path: FilePath, given: dict[str, Any]) -> str:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected a file's path, not {type(path).__name__}.")
     kind = format_of(path)
-    applicable = _APPLICABLE.get(kind, {"encoding"})
+    applicable = _APPLICABLE.get(kind, {"decimal", "encoding"})
     if idle := [name for name, value in given.items() if value is not None and name not in applicable]:
         raise OptionError(
             f"The option {quoted(idle)} does not apply to the {kind} file '{path}'. Leave it out."

@@ -20,6 +20,11 @@ USUAL = ("sum", "mean", "spread")
 _SUREST = 1e-3  # of one column, so that one alone never decides
 
 
+def most_misses(n_cells: Any) -> Any:
+    """How many cells of a summary may be no statistic, as a running number is."""
+    return (n_cells + 1) // 4
+
+
 def chance_of(cell: float, cases: np.ndarray, statistics: Sequence[str]) -> float | None:
     """About how often a case would agree so well with one of the `statistics`; None if the cell does not."""
     if len(cases) < 2:

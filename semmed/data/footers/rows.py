@@ -7,27 +7,30 @@ import numpy as np
 import pandas as pd
 
 from semmed.arguments import whole
-from semmed.data.footers.search import N_FIRST, N_LAST, Search, is_blank
+from semmed.data.footers.search import Search
+from semmed.data.footers.sheet import Sheet
 from semmed.data.table import Table
-from semmed.errors import DataError, listing, quoted, warn
+from semmed.errors import DataError, listing, warn
+
+_SETTLE = "Delete the rows that are no cases, or set `footer` to their number at the end; 0 keeps all."
 
 
 def summary_rows(table: Table, places: Sequence[int]) -> list[int]:
     """With the notes and empty rows around the last. Only the numbers in the columns at `places` count."""
-    if len(table.frame) < 4 or not places:
+    if len(table.frame) < 4:
         return []
-    search = Search(table, places)
+    sheet = Sheet(table, places)
+    if not sheet.places:
+        return []
     with np.errstate(all="ignore"):  # extreme values are refused later, by name
-        found = search.summaries()
+        search = Search(sheet)
+        found = search.run()
+    _refuse_doubtful_heading(search)
     if not found:
         return []
-    words = [search.words[row] for row in found if row in search.words]
-    if words:
-        sign = f"{quoted(dict.fromkeys(word.cell for word in words))} in '{words[0].column}'"
-    else:
-        sign = f"the sums or means of {quoted(table.header[place] for place in search.filled(found[0]))}"
+    sign = _sign(search)
+    around = _around(search, sign) if found[-1] in sheet.last and found[-1] > sheet.n / 2 else []
     rows = listing((table.rows[row] for row in found), most=6)
-    around = _around(search, found[-1], sign) if found[-1] >= max(search.n - N_LAST, N_FIRST) else []
     if len(found) == 1:
         warn(
             f"Row {rows} is a summary of other rows ({sign}), and was left out. If it is a case, set "
@@ -41,19 +44,39 @@ def summary_rows(table: Table, places: Sequence[int]) -> list[int]:
     return sorted({*found, *around})
 
 
-def _around(search: Search, last: int, sign: str) -> list[int]:
+def _sign(search: Search) -> str:
+    """By what the user knows the rows that were found."""
+    sheet = search.sheet
+    if words := [search.words[row] for row in search.found if row in search.words]:
+        cells = listing(dict.fromkeys(f"'{word.cell}'" for word in words), most=4)
+        return f"{cells} in '{words[0].column}'"
+    names = (f"'{sheet.table.header[sheet.places[own]]}'" for own in sheet.filled(search.found[0]))
+    return f"the sums or means of {listing(names, most=4)}"
+
+
+def _refuse_doubtful_heading(search: Search) -> None:
+    for row, word in search.words.items():
+        is_left = row not in search.found and search.sheet.filled(row)
+        if word.is_heading and is_left and not search.has_cases_below(row):
+            raise DataError(
+                f"Row {search.sheet.table.rows[row]} has '{word.cell}' in '{word.column}', but its numbers "
+                f"do not summarize the rows above. {_SETTLE}"
+            )
+
+
+def _around(search: Search, sign: str) -> list[int]:
     """The notes under the last summary, and the empty rows among and above the summaries."""
-    below, rows = range(last + 1, search.n), search.table.rows
-    if unknown := [row for row in below if search.filled(row)]:
+    sheet, last = search.sheet, search.found[-1]
+    if unknown := [row for row in range(last + 1, sheet.n) if sheet.filled(row)]:
+        rows = sheet.table.rows
         raise DataError(
             f"Row {rows[last]} is a summary of other rows ({sign}), and row {rows[unknown[0]]} under it "
-            "could be a case or not. Set `footer` to the number of rows at the end that are no cases, or "
-            "delete them."
+            f"could be a case or not. {_SETTLE}"
         )
     start = last
-    while start and (start - 1 in search.found or all(map(is_blank, search.cells(start - 1)))):
+    while start and (start - 1 in search.found or sheet.is_empty(start - 1)):
         start -= 1
-    return list(range(start, search.n))
+    return list(range(start, sheet.n))
 
 
 def stated_rows(frame: pd.DataFrame, footer: Any) -> list[int]:

@@ -59,8 +59,12 @@ def _position(source: str, levels: Sequence[Any]) -> str:
     by_text = f"match(trimws({source}), {vector(str(level).strip() for level in levels)})"
     if len(set(numbers := codes_of(levels))) < len(levels):
         return by_text
-    # R may have read "01" as 1.
-    return f"(if (is.numeric({source})) match({source}, {vector(numbers)}) else {by_text})"
+    # R may have read "01" as 1, and holds 1 and 0 as TRUE and FALSE where the data did.
+    return f"(if ({_is_coded(source)}) match({source}, {vector(numbers)}) else {by_text})"
+
+
+def _is_coded(source: str) -> str:
+    return f"any(is.numeric({source}), is.logical({source}))"
 
 
 def preparation(
@@ -94,11 +98,11 @@ def preparation(
             if marks := sample.missing_marks.get(name):
                 yield f"{source}[is.element({source}, {vector(marks)})] = NA"
             # The words may be value labels, in whose place R has read their numbers.
-            is_coded, places = f"any(is.numeric({source}), is.logical({source}))", _position(source, words)
+            places = _position(source, words)
             codes = (
                 _position(source, list(sample.rescored[name])) if name in sample.rescored else f"+{source}"
             )
-            yield f"{column(names[name])} = if ({is_coded}) {codes} else {places}"
+            yield f"{column(names[name])} = if ({_is_coded(source)}) {codes} else {places}"
         elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
             yield f"{column(names[name])} = {_position(source, words)}"
         elif levels := _two_levels(sample, name):
@@ -163,4 +167,4 @@ def _zero_and_one(source: str, levels: list[str], recoding: Recoding | None) -> 
         return f"{_position(source, levels)} - 1"
     # The words may be value labels, in whose place R has read two numbers.
     codes = _position(source, [recoding.zero, recoding.one]) if recoding else f"as.numeric(factor({source}))"
-    return f"(if (is.numeric({source})) {codes} else {_position(source, levels)}) - 1"
+    return f"(if ({_is_coded(source)}) {codes} else {_position(source, levels)}) - 1"

@@ -1,4 +1,4 @@
-"""Groups, weights and strata, in words."""
+"""Groups, weights, strata and the order of values, in words."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,22 @@ from semmed.errors import listing
 from semmed.model.parameters import Model
 
 
+def _by_order(model: Model, sample: Sample) -> dict[tuple[str, ...], list[str]]:
+    """The variables that share each order. The words on a binary family name its event already."""
+    found: dict[tuple[str, ...], list[str]] = {}
+    for name, order in sample.stated_orders.items():
+        if not (model.family(name) and len(order) == 2):
+            found.setdefault(order, []).append(name)
+    return found
+
+
 def design_in_words(model: Model, sample: Sample) -> Iterator[str]:
     names, design = sample.design_columns, sample.design
+    for order, variables in _by_order(model, sample).items():
+        if len(order) == 2:
+            yield f"In {listing(variables)}, {order[1]} counts as 1 and {order[0]} as 0."
+        else:
+            yield f"The categories of {listing(variables)} are, from low to high, {listing(order, most=50)}."
     if sample.groups:
         sizes = listing((f"{group.name} (n = {len(group.rows)})" for group in sample.groups), most=50)
         yield f"The groups of {names.group} are, in order, {sizes}; the first is {sample.groups[0].name}."

@@ -9,6 +9,7 @@ from semmed.present.text import escaping, tex
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
 
 _WIDTH = 100
+_LATEX_ROWS = 36
 
 
 def _typeset(escape: Callable[[str], str]) -> Callable[[str], str]:
@@ -95,10 +96,16 @@ def as_latex(block: Block) -> str:
             " & ".join(f"$-${c[1:]}" if is_number and c[:1] == "-" else c for c, is_number in pairs) + " \\\\"
         )
 
+    sides = "".join("r" if is_number else "l" for is_number in block.is_number)
+    head = [f"\\begin{{tabular}}{{{sides}}}", "\\hline", line(block.header), "\\hline"]
+    # A tabular cannot break, and what passes the end of the page is lost.
+    parts = [block.rows[start : start + _LATEX_ROWS] for start in range(0, len(block.rows) or 1, _LATEX_ROWS)]
+    tables = ["\n".join([*head, *map(line, rows), "\\hline", "\\end{tabular}"]) for rows in parts]
+    body = "\n\\par\\smallskip\\noindent\n".join(tables)
+    size = tex.size_to_fit(block.title, [block.header, *block.rows])
     lines = [
         f"\\medskip\\noindent\\textbf{{{safe(block.title)}}}\\par\\nopagebreak\\smallskip\\noindent",
-        f"\\begin{{tabular}}{{{''.join('r' if is_number else 'l' for is_number in block.is_number)}}}",
-        *("\\hline", line(block.header), "\\hline", *map(line, block.rows), "\\hline", "\\end{tabular}"),
+        f"{{{size}\n{body}}}" if size else body,
     ]
     return "\n".join(lines + [f"\\par\\noindent{{\\footnotesize {safe(note)}}}" for note in block.notes])
 

@@ -33,6 +33,11 @@ _IN_MATH = {
 }  # fmt: skip
 _COMMANDS = _IN_TEXT | {character: f"${command}$" for character, command in _IN_MATH.items()}
 
+# In points: each size with the mean width of a letter and the gap between columns.
+_NARROW = r"\setlength{\tabcolsep}{3pt}"
+_SIZES = [("", 4.9, 12), (rf"\footnotesize{_NARROW}", 4.2, 6), (rf"\scriptsize{_NARROW}", 3.9, 6)]
+_TEXT_WIDTH, _TO_THE_EDGE = 345, 460
+
 # What LaTeX itself takes from UTF-8 in its default fonts.
 AS_THEY_ARE = frozenset(
     {*map(chr, range(0x180)), *"ǍǎǏǐǑǒǓǔȘșȚț‐‑‒–—‘’“”†‡•…‰€₩₫₱℃№™↑↓˜"} - {*"ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ"}
@@ -42,6 +47,21 @@ AS_THEY_ARE = frozenset(
 def escaped(text: object) -> str:
     composed = unicodedata.normalize("NFC", plain(text))
     return re.sub("-(?=-)", "-{}", "".join(_COMMANDS.get(character, character) for character in composed))
+
+
+def size_to_fit(title: str, rows: list[list[str]]) -> str:
+    """Commands that keep a table within the text of a plain article, or at least on its paper."""
+    n_letters = sum(max(map(len, column)) for column in zip(*rows, strict=True))
+    for commands, letter, gap in _SIZES:
+        width = letter * n_letters + gap * len(rows[0])
+        if width <= _TEXT_WIDTH:
+            return commands
+    if width > _TO_THE_EDGE:
+        warn(
+            f"In LaTeX, the table '{title}' is wider than an upright page, even in small type. Turn it "
+            "sideways, or use shorter names."
+        )
+    return commands
 
 
 def checked(source: str) -> str:
