@@ -18,6 +18,7 @@ MISSING_MARKS = frozenset(
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
 )
 EXACT_WHOLE_NUMBERS = 2.0**53  # below it, a float holds every one
+MONTH = r"(?i:(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)(?:r?uary|ch|il|e|y|ust|[eo]?m?ber)?\.?)"
 TIME_ADVICE = "Turn the column into numbers, such as days since the start, or list it in `categorical`."
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -14,12 +14,13 @@ from pandas.api import types
 
 from semmed import limits
 from semmed.data import formatted, ids, labels, marks, suspects
-from semmed.data.cells import TIME_ADVICE, Cells, Fault, infinite, without_codes
+from semmed.data.cells import MONTH, TIME_ADVICE, Cells, Fault, infinite, without_codes
 from semmed.data.table import Table
 from semmed.errors import DataError, warn
 
 _WRITTEN_DATE = re.compile(
     r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d(\d\d)?)([ T][\d:.]+Z?)?|\d\d?:\d\d(:\d\d)?( [AP]M)?"
+    rf"|(\d\d?[ -]?{MONTH}|{MONTH} \d\d?,?)([ -]?\d\d(\d\d)?)?"
 )
 _ZERO_DECIMAL = re.compile(r"^(-?\d+)\.0$")
 _MOST_AMOUNTS_AS_LEVELS = 5
@@ -182,12 +183,18 @@ def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use:
     if np.isinf(np.array(floats)).any():
         place = next(i for i, value in enumerate(given) if value in (np.inf, -np.inf))
         raise DataError(infinite(name, table.rows[np.argmax(codes == place)]))
-    ids.warn_of_lost_digits(name, np.array(floats, np.float32 if "32" in str(series.dtype) else float))
+    is_single = str(series.dtype).lower() in ("float32", "float[pyarrow]")
+    ids.warn_of_lost_digits(name, np.array(floats, np.float32 if is_single else float))
     if pair := table.frame.attrs.get("merged", {}).get(name):
         ids.warn_of_merged(name, pair)
     if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
         levels = [None if value is None else ids.plain(value) for value in given]
         return _categories(codes, levels, sorted(set(levels) - {None}))
+    return _from_spellings(table, name, codes, given, use)
+
+
+def _from_spellings(table: Table, name: str, codes: np.ndarray, given: list[Any], use: Use) -> Column:
+    """`codes` point into the different cells of a column of text, which may spell numbers."""
     # As text, whole numbers keep all their digits.
     cells = Cells([str(own) if type(own) is not bool and isinstance(own, Integral) else own for own in given])
     texts, numbers = cells.text(), cells.numbers(table.decimal, None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from semmed.data.cells import Cells, Fault, is_number
+from semmed.data.cells import MONTH, Cells, Fault, is_number
 
 _CURRENCY = (
     r"[A-Z]{0,3}[$¢£¥\u20a0-\u20c0￥]|RM|CHF|EUR|USD|GBP|SEK|NOK|DKK|PLN|INR|Fr\.|[Kk]r\.?|Rs\.?|Rp\.?"
@@ -22,7 +22,7 @@ _PLAIN_UNIT = re.compile(
     rf"\s*(?:{_CURRENCY}|[%％‰]|°\s?[CF]|[mkcµμdn]?[gml]|ms|sec|min|h|hrs?|yrs?|lbs?|kcal|k?Hz|mmHg)(?:/.*)?"
     r"|\s+[^\W\d_]{2}.*|\.[-–]"
 )
-_ORDINAL = re.compile(r"(?:st|nd|rd|th|ème)\b.*")
+_NO_UNIT = re.compile(rf"(?:st|nd|rd|th|ème)\b.*|\s*{MONTH}")
 _LEAST_AMOUNTS = 3  # with two, groups and a slope are one model
 _MANY_AMOUNTS = 7
 _MOST_DOSES = 4  # that are taken for groups beside a word such as "placebo"
@@ -47,7 +47,7 @@ class _Amount(NamedTuple):
 def _amount(text: str) -> _Amount | None:
     is_ledger_negative = text.startswith("(") and text.endswith(")")
     found = _FORMATTED.fullmatch(text[1:-1] if is_ledger_negative else text)
-    if not found or not (found["before"] or found["after"]) or _ORDINAL.fullmatch(found["after"]):
+    if not found or not (found["before"] or found["after"]) or _NO_UNIT.fullmatch(found["after"]):
         return None
     number = found["sign"] + found["number"]
     if not is_number(number.strip("()")):
@@ -96,14 +96,16 @@ def read(cells: Cells, decimal: str | None, likely: str | None) -> Formatted | F
     units = Counter(own.unit for own in amounts.values())
     unit = units.most_common(1)[0][0] if units else ""
     numbers = {text: own.number for text, own in amounts.items() if own.unit == unit}
-    others = [text for text in counts if text not in numbers]
-    if len(numbers) < _LEAST_AMOUNTS or len(others) >= len(amounts):
+    bare = [text for text in counts if is_number(text)]
+    others = [text for text in counts if text not in numbers and text != "0"]
+    words = [text for text in others if text not in bare]
+    if len(numbers) < _LEAST_AMOUNTS or len([text for text in words if text not in amounts]) >= len(amounts):
         return None
     example = next(iter(numbers))
-    if not amounts[example].is_plain and (len(numbers) < _MANY_AMOUNTS or len(units) > 1):
+    if not amounts[example].is_plain and (len(numbers) < _MANY_AMOUNTS or (len(units) > 1 and not bare)):
         return None
     if others:
-        if len(amounts) <= _MOST_DOSES and sum(counts[text] for text in others) > _RARE * counts.total():
+        if len(amounts) <= _MOST_DOSES and sum(counts[text] for text in words) > _RARE * counts.total():
             return None
         return Fault(
             int(np.argmax(texts == others[0])),
@@ -112,9 +114,9 @@ def read(cells: Cells, decimal: str | None, likely: str | None) -> Formatted | F
             "list it in `na_values`. If the column holds groups, list it in `categorical`.",
         )
     likely = likely or ("." if unit[0] in "$£" and example.lstrip("-")[0] in "$£" else None)
-    plain = Cells([numbers.get(text) for text in texts], cells.marks)
+    plain = Cells([numbers.get(text, text) for text in texts], cells.marks)
     values = plain.numbers(decimal, likely, doubt_points=True)
     if not isinstance(values, np.ndarray):
         return values and Fault(values.place, texts[values.place], values.reason)
-    place = int(np.argmax(~np.isnan(values)))
+    place = int(np.argmax(~np.isnan(values) & (texts != "0")))
     return Formatted(values, texts[place], values[place])

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from semmed.data import marks
 from semmed.data.table import Table
-from semmed.errors import listing, warn
+from semmed.errors import OptionError, listing, warn
 
 _RECORD = "as_read"
 _INDEX = -1  # in place of a column
@@ -57,6 +58,11 @@ def fitting(table: Table, place: int) -> dict[Any, str]:
         change = _changed_rows(table, name, values, noted) or change or _surplus(name, values, noted)
     if not change:
         return labels
+    if len(marks.of_column(table.na_values, name, labels)) > len(marks.of_column(table.na_values, name)):
+        raise OptionError(
+            f"`na_values` lists a value label of '{name}', but its labels do not fit it, since {change}. "
+            "Give the code as a number."
+        )
     named = listing((f"{code:g} = '{labels[code]}'" for code in codes), most=3)
     warn(
         f"The value labels of '{name}' ({named}) do not fit it, since {change}. They were dropped. To name "
@@ -130,13 +136,25 @@ def _changed_rows(table: Table, name: str, values: np.ndarray, noted: dict[str, 
         changed = both[both[:, 0] != both[:, 1]]
         if len(changed) < max(_LEAST_CHANGED, len(both) / 10):
             continue
-        rows, n_matches = table.frame.iloc[places], 0
-        for other in (other for other in others if other != key):
-            old, new = pairs(table.header[other], witnesses, _numbers(rows.iloc[:, other])).T
-            n_matches += len(set(old)) - 1 if len(old) and np.array_equal(old, new) else 0
-            if n_matches >= _SURE_MATCHES:
-                break
+        rows = table.frame.iloc[places]
+        controls = [pairs(table.header[i], witnesses, _numbers(rows.iloc[:, i])) for i in others if i != key]
         is_recoding = len(np.unique(both, axis=0)) == len(np.unique(both[:, 0]))
-        if n_matches >= (1 if is_recoding else _SURE_MATCHES):
+        if _support(controls) >= (1 if is_recoding else _SURE_MATCHES):
             return f"rows that had {changed[0, 0]:g} now have {changed[0, 1]:g}"
     return None
+
+
+def _support(controls: list[np.ndarray]) -> int:
+    """How many different values show that the rows are the same; none if too many columns deny it.
+
+    A column such as the day of a diary matches in other people's rows too. One that was only centred or
+    reversed denies nothing.
+    """
+    matches, n_denying = [], 0
+    for old, new in (both.T for both in controls if len(set(both[:, 0])) > 1):
+        if np.mean(old == new) >= 0.9:
+            matches.append(len(set(old)) - 1)
+        else:
+            steps = np.diff(new[np.argsort(old)])
+            n_denying += not (np.all(steps >= 0) or np.all(steps <= 0))
+    return sum(matches) if n_denying <= len(matches) / 4 else 0

@@ -87,6 +87,8 @@ def test_names_with_digits_stay_groups(levels):
     [
         (["1,200 kg", "900 kg", "800 kg"], "'1,200 kg' could have decimals or thousands"),
         (["$5", "($3)", "$7"], "'\\(\\$3\\)' looks like a negative number"),
+        (["5", "10%", "20%", "30%"], "'5' stands among cells"),
+        (["18 years", "19", "20y", "21 years", "22y", "23 years"], "'19' stands among cells"),
         (["1 kg", "2 kg", "3 kg", "4 kg", "500 g"], "'500 g' stands among cells that look like numbers"),
     ],
 )
@@ -127,6 +129,20 @@ def test_marks_that_would_do_less_than_meant_are_named():
         effect(DATA, na_values=iter([8, 9]))
     data = DATA.assign(arm=np.resize(["a", "b", "refused", "Refused"], N))
     assert "holds 'Refused', which `na_values` spells" in effect(data, x="arm", na_values=["refused"])[1][0]
+
+
+def test_zero_needs_no_unit():
+    slopes = semmed.fit("y ~ c", DATA.assign(c=np.resize(["0", "10%", "20%", "40%"], N))).coefficients()
+    close(
+        slopes.loc["y ~ c", "estimate"],
+        ols("y ~ c", DATA.assign(c=np.resize([0, 10, 20, 40], N))).params["c"],
+    )
+
+
+@pytest.mark.parametrize("written", ["{} May", "{}-May", "{} September 2020", "May {}, 2020"])
+def test_dates_in_words_are_no_amounts(written):
+    with warns("dates or times as text, read as groups"):
+        semmed.fit("y ~ c", DATA.assign(c=[written.format(row % 3 + 1) for row in range(N)]))
 
 
 def test_a_factor_of_many_amounts_gets_a_warning():

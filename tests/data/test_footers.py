@@ -41,6 +41,11 @@ FOOTERS = {
     "five rows without a word": [EMPTY, *(row(None, own) for own in ("mean", "std", "median", "min", "max"))],
     "totals by group": [row(f"Total {k}", "sum", CASES[k::3]) for k in range(3)],
     "means by group": [row(f"Mean {k}", "mean", CASES[k::3]) for k in range(3)],
+    "means and SDs by group": [
+        row(word, own, CASES[k::2]) for k in range(2) for word, own in [("Mean", "mean"), ("SD", "std")]
+    ],
+    "M and SD by name": [row(f"{word} {arm}", "mean", CASES[:99]) for arm in "AB" for word in ("M", "SD")],
+    "a count first, without words": [EMPTY, *(row(None, own) for own in ("count", "mean", "std"))],
     "of one column": [EMPTY, [None, None, None, CASES["y"].sum()]],
 }
 
@@ -113,6 +118,48 @@ def test_a_total_that_has_moved_or_whose_cases_have():
     close(effect(sheet[sheet["x"] > 10])[0], effect(CASES[CASES["x"] > 10])[0])
 
 
+def test_one_block_that_is_out_of_date_hides_no_other():
+    blocks = [
+        with_rows(
+            SHEET[k::4][int(k == 0) :],
+            row("Class avg", "mean", CASES[k::4] + (k == 0)),
+            row("SD", "std", CASES[k::4]),
+        )
+        for k in range(4)
+    ]
+    close(effect(pd.concat(blocks))[0], effect(CASES[1:])[0])
+
+
+def test_a_total_on_top_needs_no_word():
+    close(effect(pd.concat([with_rows(SHEET[:0], row("Country", "sum")), SHEET]))[0], effect(CASES)[0])
+
+
+@pytest.mark.parametrize("format", ["csv", "pandas"])
+def test_last_rows_without_an_id_get_a_warning(format, tmp_path):
+    source = saved(with_rows(SHEET, EMPTY, ["Ø", 10, 5, 20], ["Stabw", 1, 2, 2]), format, tmp_path)
+    message = effect(source)[1][0]
+    assert (
+        "'id' holds no number, but the rows count as cases. If they are totals or notes, set footer=2"
+        in message
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"name": "Max", "age": None},
+        {"comment": "What does this mean?", "age": None},
+        {"age": "average"},
+        {"m": CASES["m"][:-1].mean(), "y": CASES["y"][:-1].mean()},
+        {"name": "Total SA", **(2 * CASES.max())},
+    ],
+)
+def test_a_last_case_with_something_of_a_summary_stays(change):
+    data = SHEET.assign(name="P", age=30, comment=None).astype({"name": object, "age": object})
+    data.loc[N - 1, list(change)] = list(change.values())
+    assert semmed.fit("m ~ x; y ~ m", data).n == N
+
+
 def test_a_total_of_amounts_with_a_unit():
     sheet = with_rows(CASES, CASES.sum()).map("${:,.2f}".format)
     close(effect(sheet)[0], effect(CASES)[0])
@@ -139,6 +186,7 @@ def kinds_of_cases(rng):
     yield normal.round(2)
     yield (normal * 10 + 50).round(1)
     yield normal - normal.mean(axis=0)
+    yield np.sort(np.exp(2 * normal[:, :1] + 0.1 * normal + 5), axis=0).round()
     yield rng.poisson(0.3, (n, 3))
     yield np.vstack([likert, np.full(12, rng.integers(1, 6))])  # the last gave one answer to all
     yield np.vstack([normal, normal.mean(axis=0), normal[0] + 1, normal.mean(axis=0)])  # means were imputed

@@ -5,7 +5,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 from sheets import ROLES, N, study
-from support import said
+from support import refused, said
 
 import semmed
 
@@ -78,6 +78,28 @@ def test_a_recoding_shows_without_any_other_column_of_the_file(frame):
 
 def test_a_column_that_was_overwritten_loses_its_labels(frame):
     assert groups(frame.assign(arm=1 + (frame["x"] > 10)))[0] == {1, 2}
+
+
+def test_long_data_keep_their_labels_when_people_move(tmp_path):
+    row = np.arange(N)
+    data = study().assign(id=row // 6, day=row % 6, arm=row // 6 % 2 + 1)
+    pyreadstat.write_sav(data, str(tmp_path / "a.sav"), variable_value_labels={"arm": LABELS["arm"]})
+    read = semmed.read_data(tmp_path / "a.sav")
+    for moved in (read[6:], read.sort_values(["arm", "id", "day"])):
+        assert groups(moved.reset_index(drop=True)) == ({"control", "treated"}, [])
+
+
+def test_a_label_that_no_longer_fits_cannot_mark_missing_values(frame):
+    with refused("Give the code as a number"):
+        semmed.fit("y ~ mood", frame.assign(mood=6 - frame["mood"]), na_values=["low"])
+
+
+def test_labels_that_were_saved_with_a_shifted_column_are_dropped(tmp_path):
+    data = study().assign(arm=np.arange(N) % 2)
+    pyreadstat.write_sav(data, str(tmp_path / "a.sav"), variable_value_labels={"arm": LABELS["arm"]})
+    found, (message,) = groups(tmp_path / "a.sav")
+    assert found == {0, 1}
+    assert "its values run from 0 to 1" in message
 
 
 def test_a_probe_point_gets_no_old_label(frame):

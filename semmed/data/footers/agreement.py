@@ -16,7 +16,7 @@ STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
     "most": np.max,
     "count": len,
 }
-USUAL = ("sum", "mean", "spread")
+USUAL = ("sum", "mean", "spread", "count")
 _SUREST = 1e-3  # of one column, so that one alone never decides
 
 
@@ -31,14 +31,14 @@ def chance_of(cell: float, cases: np.ndarray, statistics: Sequence[str]) -> floa
         return 1.0 if cell in (*cases, len(cases)) else None
     spread, largest = cases.std(), np.abs(cases).max()
     # A total may be out of date by a few rows, or hold codes that are missing here.
-    if "sum" in statistics and abs(cell) > 3 * largest and abs(cell - cases.sum()) <= 0.1 * abs(cell):
+    if "sum" in statistics and abs(cell) > 10 * largest and abs(cell - cases.sum()) <= 0.1 * abs(cell):
         return _SUREST
     decimals = len(np.format_float_positional(cell, trim="-").partition(".")[2])
     tolerance = 0.6 * 10.0**-decimals + 1e-6 * max(abs(cell), spread)
     met = [name for name in statistics if np.any(np.abs(STATISTICS[name](cases) - cell) <= tolerance)]
     if not met:
         return None
-    if ("sum" in met and abs(cell) > largest) or (decimals and not np.any(cases % 1)):
+    if ({"sum", "count"} & {*met} and abs(cell) > largest) or (decimals and not np.any(cases % 1)):
         return _SUREST
     share, width = np.mean(np.abs(cases - cell) <= tolerance), 2 * tolerance / (spread or tolerance)
     is_imputed = share > 0 and len(cases) * width < 0.1  # other cases were given the very same mean

@@ -1,6 +1,7 @@
 """Which rows are left out: those that were found, and those that the option `footer` states."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 
 from semmed.arguments import whole
 from semmed.data.footers.search import Search
-from semmed.data.footers.sheet import Sheet
+from semmed.data.footers.sheet import Sheet, is_blank
+from semmed.data.formatted import loose_numbers
 from semmed.data.table import Table
 from semmed.errors import DataError, listing, warn
 
@@ -27,6 +29,7 @@ def summary_rows(table: Table, places: Sequence[int]) -> list[int]:
         found = search.run()
     _refuse_doubtful_heading(search)
     if not found:
+        _warn_of_odd_end(sheet)
         return []
     sign = _sign(search)
     around = _around(search, sign) if found[-1] in sheet.last and found[-1] > sheet.n / 2 else []
@@ -50,18 +53,39 @@ def _sign(search: Search) -> str:
     if words := [search.words[row] for row in search.found if row in search.words]:
         cells = listing(dict.fromkeys(f"'{word.cell}'" for word in words), most=4)
         return f"{cells} in '{words[0].column}'"
-    names = (f"'{sheet.table.header[sheet.places[own]]}'" for own in sheet.filled(search.found[0]))
-    return f"the sums or means of {listing(names, most=4)}"
+    last = sheet.places[sheet.filled(search.found[0])[-1]]
+    return f"sums, means or the like, as in '{sheet.table.header[last]}'"
 
 
 def _refuse_doubtful_heading(search: Search) -> None:
     for row, word in search.words.items():
         is_left = row not in search.found and search.sheet.filled(row)
-        if word.is_heading and is_left and not search.has_cases_below(row):
+        if word.is_single and word.is_first and word.is_alone and is_left and not search.has_cases_below(row):
             raise DataError(
                 f"Row {search.sheet.table.rows[row]} has '{word.cell}' in '{word.column}', but its numbers "
                 f"do not summarize the rows above. {_SETTLE}"
             )
+
+
+def _warn_of_odd_end(sheet: Sheet) -> None:
+    """Of last rows that lack the number, such as an id, with which all other rows begin."""
+
+    def lacks_number(row: int) -> bool:
+        cell = sheet.cells(row)[0]
+        return is_blank(cell) or (isinstance(cell, str) and not any(map(str.isdigit, cell)))
+
+    rows = list(takewhile(lacks_number, reversed(sheet.last)))[::-1]
+    counted = [row for row in rows if sheet.filled(row)]
+    if not counted or len(rows) > sheet.n / 4:
+        return
+    if np.isnan(loose_numbers(sheet.table.series(0).iloc[: rows[0]], sheet.table.decimal)).any():
+        return
+    if sheet.is_under_empty_row(counted[0]) or not is_blank(sheet.cells(counted[0])[0]):
+        size = sum(not sheet.is_empty(row) for row in rows)
+        warn(
+            f"From row {sheet.table.rows[counted[0]]} on, '{sheet.table.header[0]}' holds no number, but the "
+            f"rows count as cases. If they are totals or notes, set footer={size}; if not, footer=0."
+        )
 
 
 def _around(search: Search, sign: str) -> list[int]:

@@ -51,10 +51,11 @@ class Sheet:
     def is_empty(self, row: int) -> bool:
         return all(map(is_blank, self.cells(row)))
 
+    def is_under_empty_row(self, row: int) -> bool:
+        rows = self.table.rows
+        return self.is_empty(row - 1) or (self.table.is_file and rows[row] > rows[row - 1] + 1)
+
     def is_set_apart(self, row: int) -> bool:
-        """By an empty row above, or by an empty cell in a column that has no other."""
-        table = self.table
-        if self.is_empty(row - 1) or (table.is_file and table.rows[row] > table.rows[row - 1] + 1):
-            return True
-        blank = [place for place, cell in enumerate(self.cells(row)) if is_blank(cell)]
-        return any(table.series(place).iloc[:row].notna().all() for place in blank)
+        """By an empty row above, or by lacking the first cell, which all rows above have."""
+        lacks_id = is_blank(self.cells(row)[0]) and self.table.series(0).iloc[:row].notna().all()
+        return bool(lacks_id or self.is_under_empty_row(row))

@@ -10,7 +10,7 @@ _LEAST_BLOCK_ALONE, _LEAST_BLOCKS = 10, 3  # by chance, a few small numbers sum 
 
 
 def near_the_end(sheet: Sheet) -> list[int]:
-    """The last rows that lie near the sum, mean or SD of the rows above them, in two columns or in all."""
+    """The last rows that lie near the sum, mean, SD or count of those above, in two columns or in all."""
     is_filled = ~np.isnan(sheet.numbers)
     values, start = np.where(is_filled, sheet.numbers, 0.0), sheet.last.start
 
@@ -22,7 +22,7 @@ def near_the_end(sheet: Sheet) -> list[int]:
     spreads = np.sqrt(np.maximum(above(values**2) - counts * means**2, 0) / (counts - 1))
     slack = np.maximum(0.05 * spreads, 0.06 * (cells % 1 != 0))
     is_near = np.minimum(np.abs(cells - means), np.abs(cells - spreads)) <= slack
-    is_near |= np.abs(cells - sums) <= 0.1 * np.abs(cells)
+    is_near |= (np.abs(cells - sums) <= 0.1 * np.abs(cells)) | (cells == counts)
     needed = np.clip(is_filled[start:].sum(axis=1), 1, 2)
     return (start + np.flatnonzero(is_near.sum(axis=1) >= needed)).tolist()
 
@@ -37,6 +37,12 @@ def _first_sum(block: np.ndarray) -> int | None:
     n_beyond = (agrees & (np.abs(sums) > 2 * largest)).sum(axis=1)
     rows = np.flatnonzero((n_beyond >= 2) & (misses <= most_misses(is_filled[1:].sum(axis=1))))
     return int(rows[0]) + 1 if len(rows) else None
+
+
+def total_on_top(sheet: Sheet) -> list[int]:
+    """As the whole country stands above its regions in official tables."""
+    is_short = _LEAST_BLOCK_ALONE < sheet.n <= _LONGEST_BLOCK
+    return [0] if is_short and _first_sum(sheet.numbers[::-1]) == sheet.n - 1 else []
 
 
 def subtotals(sheet: Sheet) -> list[int]:

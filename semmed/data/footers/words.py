@@ -39,6 +39,7 @@ _SHORT_WORDS = _meaning(
     count="n valid validn",
     other="range skew skewness kurtosis alpha missing mode",
 )
+_ALSO_BESIDE_A_NAME = {"m", "sd", "avg", "std"}  # as in "M control"
 _MOST_ROWS_BY_HAND = 20_000
 
 
@@ -49,16 +50,21 @@ class Word:
     statistic: str
     is_unique: bool  # whether no other cell of its column is the same
     is_single: bool  # whether no other names its statistic
-    is_heading: bool  # single, a plain word and nothing else, with which its row begins
+    is_first: bool  # whether one of the last rows begins with it
     is_among_numbers: bool
+
+    @property
+    def is_alone(self) -> bool:
+        """A plain word, and nothing else."""
+        return re.sub(r"\(.*\)|^grand|\W", "", self.cell.casefold()) in _PLAIN_WORDS
 
     @property
     def is_plain(self) -> bool:
         return any(word in _PLAIN_WORDS for word in _split(self.cell))
 
     @property
-    def kind(self) -> tuple[str, str]:
-        return self.column, self.statistic
+    def kind(self) -> tuple[str, str, bool]:
+        return self.column, self.statistic, self.is_plain
 
 
 def _split(cell: str) -> list[str]:
@@ -70,7 +76,11 @@ def _statistic(cell: object) -> str | None:
         return None
     words = _split(cell)
     plain = [_PLAIN_WORDS[word] for word in words if word in _PLAIN_WORDS]
-    return plain[0] if plain and len(words) <= 5 else _SHORT_WORDS.get("".join(words))
+    if plain and len(words) <= 5:
+        return plain[0]
+    if len(words) == 2 and all(map(str.isalpha, words)):
+        words = [word for word in words if word in _ALSO_BESIDE_A_NAME][:1] or words
+    return _SHORT_WORDS.get("".join(words))
 
 
 def _columns(sheet: Sheet) -> Iterator[tuple[str, list, int]]:
@@ -104,9 +114,8 @@ def words_in(sheet: Sheet) -> dict[int, Word]:
         for row in (row for row in rows if counts[named[cells[row]]] <= max(1, sheet.n / 3)):
             cell, statistic = cells[row], named[cells[row]]
             is_single = counts[statistic] == 1
-            is_alone = re.sub(r"\(.*\)|^grand|\W", "", cell.casefold()) in _PLAIN_WORDS
-            is_heading = is_single and is_alone and all(map(is_blank, sheet.cells(row)[:place]))
+            is_first = row in sheet.last and all(map(is_blank, sheet.cells(row)[:place]))
             found[row] = Word(
-                name, cell.strip(), statistic, uses[cell] == 1, is_single, is_heading, has_numbers
+                name, cell.strip(), statistic, uses[cell] == 1, is_single, is_first, has_numbers
             )
     return found

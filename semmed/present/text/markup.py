@@ -104,7 +104,7 @@ def as_latex(block: Block) -> str:
     body = "\n\\par\\smallskip\\noindent\n".join(tables)
     size = tex.size_to_fit(block.title, [block.header, *block.rows])
     lines = [
-        f"\\medskip\\noindent\\textbf{{{safe(block.title)}}}\\par\\nopagebreak\\smallskip\\noindent",
+        f"\\medskip{{\\samepage\\noindent\\textbf{{{safe(block.title)}}}\\par}}\\nopagebreak\\smallskip\\noindent",
         f"{{{size}\n{body}}}" if size else body,
     ]
     return "\n".join(lines + [f"\\par\\noindent{{\\footnotesize {safe(note)}}}" for note in block.notes])
