@@ -28,6 +28,7 @@ from semmed.model.parameters import Model
 from semmed.model.parser import parse
 from semmed.model.unrelated_causes import warn_of_unrelated_causes
 from semmed.present.origin import Origin, as_code
+from semmed.present.saving import resolved
 from semmed.results.fit import Fit
 from semmed.workers import Workers, fixed_seed
 
@@ -151,10 +152,9 @@ def fitted(
     return Fit(Analysis(estimator), Origin(code, tuple(warnings), inputs=inputs, **origin))
 
 
-def _files(sources: Sequence[Any]) -> tuple[str, ...]:
+def _files(sources: Sequence[Any]) -> tuple[Path, ...]:
     """Resolved now, since the working folder may have changed by the time that a report is written."""
-    paths = [own for own in sources if isinstance(own, str | os.PathLike)]
-    return tuple(os.path.realpath(os.path.expanduser(path)) for path in paths)
+    return tuple(resolved(own) for own in sources if isinstance(own, str | os.PathLike))
 
 
 def _with_equalities(model: Model, options: dict[str, Any]) -> Model:

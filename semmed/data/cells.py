@@ -21,7 +21,7 @@ EXACT_WHOLE_NUMBERS = 2.0**53  # below it, a float holds every one
 MONTH = r"(?i:(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)(?:r?uary|ch|il|e|y|ust|[eo]?m?ber)?\.?)"
 TIME_ADVICE = "Turn the column into numbers, such as days since the start, or list it in `categorical`."
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
-_TRUTH = {"true": 1.0, "false": 0.0}
+TRUTH = {"true": 1.0, "false": 0.0}
 _SPACERS = " \u00a0\u202f\u2009'’"
 _MINUSES = "−–‐‑－"
 
@@ -138,7 +138,7 @@ class Cells:
     @property
     def is_truth(self) -> bool:
         """Whether the words are true and false, which count as 1 and 0."""
-        return bool(self.words) and all(word.lower() in _TRUTH for word in self.words)
+        return bool(self.words) and all(word.lower() in TRUTH for word in self.words)
 
     def text(self) -> np.ndarray:
         found = np.array([None] * len(self.known), object)
@@ -159,7 +159,7 @@ class Cells:
             return self._fault(self.first_time, f"is a date, time or duration, not a number. {TIME_ADVICE}")
         values = self.known.copy()
         if self.is_truth:
-            values[self.is_text] = [_TRUTH[word.lower()] for word in self.words]
+            values[self.is_text] = [TRUTH[word.lower()] for word in self.words]
         elif self.words:
             point = given or self.proven_point
             if not self.readings or (point and point not in self.readings):

@@ -15,7 +15,7 @@ from pandas.api import types
 from semmed import limits
 from semmed.data import formatted, ids, labels, marks, suspects
 from semmed.data.cells import MONTH, TIME_ADVICE, Cells, Fault, infinite, without_codes
-from semmed.data.table import Table
+from semmed.data.table import Table, as_text
 from semmed.errors import DataError, warn
 
 _WRITTEN_DATE = re.compile(
@@ -172,11 +172,11 @@ def _sorted_words(words: Any) -> list[str]:
 def _groups(table: Table, name: str, series: pd.Series, missing: list[Any], use: Use) -> Column:
     """Only the different values are looked at, so that many rows cost little."""
     if _is_time(series):
-        series = series.astype(str).mask(series.isna())
+        series = as_text(series)
     try:
         codes, distinct = pd.factorize(series)
     except TypeError:  # cells that are lists
-        codes, distinct = pd.factorize(series.astype(str).mask(series.isna()))
+        codes, distinct = pd.factorize(as_text(series))
     are_marked = marks.are_marked(distinct, missing)
     given = [None if gap else own for own, gap in zip(distinct, are_marked, strict=True)]
     floats = [value for value in given if isinstance(value, float | np.floating)]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.data.cells import MONTH, Cells, Fault, is_number
+from semmed.data.table import as_text
 
 _CURRENCY = (
     r"[A-Z]{0,3}[$¢£¥\u20a0-\u20c0￥]|RM|CHF|EUR|USD|GBP|SEK|NOK|DKK|PLN|INR|Fr\.|[Kk]r\.?|Rs\.?|Rp\.?"
@@ -71,7 +72,7 @@ def loose_numbers(column: pd.Series, decimal: str | None) -> np.ndarray:
     """What can be read of a column, for comparing rows. The rest is NaN."""
     if column.dtype.kind in "fiub":
         return column.to_numpy(float, na_value=np.nan)
-    codes, texts = pd.factorize(column.astype(str).mask(column.isna()))
+    codes, texts = pd.factorize(as_text(column))
     amounts = [_amount(text.strip()) for text in texts]
     numbers = [own.number if own else text for own, text in zip(amounts, texts, strict=True)]
     values = Cells([text if is_number(text) else "" for text in numbers]).numbers(decimal, ".")
@@ -84,36 +85,48 @@ def looks_formatted(texts: list[str]) -> bool:
     return all(own and own.is_plain for own in amounts) and len({own.unit for own in amounts if own}) == 1
 
 
+def _in_commonest_unit(amounts: dict[str, _Amount]) -> dict[str, str]:
+    """The cells that have it, each with its number."""
+    units = Counter(own.unit for own in amounts.values())
+    unit = units.most_common(1)[0][0] if units else ""
+    return {text: own.number for text, own in amounts.items() if own.unit == unit}
+
+
+def _are_groups(counts: Counter[str], amounts: dict[str, _Amount], numbers: dict[str, str]) -> bool:
+    """Of the cells in `counts`, `amounts` have any unit, and `numbers` the commonest."""
+    bare = {text for text in counts if is_number(text)}
+    n_words = len(counts) - len(bare) - len(amounts)
+    if len(numbers) < _LEAST_AMOUNTS or n_words >= len(amounts):
+        return True
+    has_plain_unit = amounts[next(iter(numbers))].is_plain
+    has_other_units = len(numbers) < len(amounts)
+    if not has_plain_unit and (len(numbers) < _MANY_AMOUNTS or (has_other_units and not bare)):
+        return True
+    n_other_rows = sum(count for text, count in counts.items() if text not in numbers and text not in bare)
+    return len(amounts) <= _MOST_DOSES and n_other_rows > _RARE * counts.total()
+
+
 def read(cells: Cells, decimal: str | None, likely: str | None) -> Formatted | Fault | None:
     """The amounts of a column of text; or the cell that is none of them; or None for groups.
 
     A `decimal` mark is binding, and the `likely` one is that of the file's other columns.
     """
     texts = cells.text()
-    counts = Counter(texts)
-    counts.pop(None, None)
+    counts = Counter(text for text in texts if text is not None)
     amounts = {text: found for text in counts if (found := _amount(text))}
-    units = Counter(own.unit for own in amounts.values())
-    unit = units.most_common(1)[0][0] if units else ""
-    numbers = {text: own.number for text, own in amounts.items() if own.unit == unit}
-    bare = [text for text in counts if is_number(text)]
-    others = [text for text in counts if text not in numbers and text != "0"]
-    words = [text for text in others if text not in bare]
-    if len(numbers) < _LEAST_AMOUNTS or len([text for text in words if text not in amounts]) >= len(amounts):
+    numbers = _in_commonest_unit(amounts)
+    if _are_groups(counts, amounts, numbers):
         return None
     example = next(iter(numbers))
-    if not amounts[example].is_plain and (len(numbers) < _MANY_AMOUNTS or (len(units) > 1 and not bare)):
-        return None
-    if others:
-        if len(amounts) <= _MOST_DOSES and sum(counts[text] for text in words) > _RARE * counts.total():
-            return None
+    if others := [text for text in counts if text not in numbers and text != "0"]:
         return Fault(
             int(np.argmax(texts == others[0])),
             others[0],
             f"stands among cells that look like numbers with a unit, such as '{example}'. Correct it, or "
             "list it in `na_values`. If the column holds groups, list it in `categorical`.",
         )
-    likely = likely or ("." if unit[0] in "$£" and example.lstrip("-")[0] in "$£" else None)
+    if not likely and example.lstrip("-")[0] in "$£":
+        likely = "."
     plain = Cells([numbers.get(text, text) for text in texts], cells.marks)
     values = plain.numbers(decimal, likely, doubt_points=True)
     if not isinstance(values, np.ndarray):

@@ -56,11 +56,10 @@ def _merged_pair(spellings: Spellings) -> tuple[str, str] | None:
 def _counts_on(words: Collection[str]) -> bool:
     """Whether what follows the point is a count, as in 1.9, 1.10, 1.11, and no fraction."""
     parts = [re.fullmatch(r"(\d+)\.(0|[1-9]\d*)", word) for word in words]
-    known = {(own[1], int(own[2])) for own in parts if own}
-    tens = {count for _, count in known if count and count % 10 == 0}
-    counts = {count for _, count in known}
+    counts = {int(own[2]) for own in parts if own}
+    tens = {count for count in counts if count and count % 10 == 0}
     is_dense = len(counts) > 0.75 * max(counts, default=0)
-    return all(parts) and bool(tens) and is_dense and not any(count - 1 not in counts for count in tens)
+    return all(parts) and bool(tens) and is_dense and all(count - 1 in counts for count in tens)
 
 
 def has_own_spelling(spellings: Spellings) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.arguments import as_list
-from semmed.data.cells import codes_of
+from semmed.data.cells import TRUTH, codes_of
 from semmed.data.columns import Column, Order
 from semmed.data.ids import plain
 from semmed.data.names import folded, locate
@@ -47,7 +47,7 @@ def _text(value: Any) -> str:
 
 
 def _number(value: Any) -> float | None:
-    truth = {"true": 1.0, "false": 0.0}.get(_text(value).lower())
+    truth = TRUTH.get(_text(value).lower())
     return next(iter(codes_of([value])), truth)
 
 

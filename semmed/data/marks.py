@@ -11,7 +11,7 @@ from semmed.arguments import as_list
 from semmed.data.cells import EXACT_WHOLE_NUMBERS, codes_of, is_number, is_word, without_codes
 from semmed.data.ids import identity
 from semmed.data.names import folded
-from semmed.data.table import Table
+from semmed.data.table import Table, as_text
 from semmed.errors import OptionError, suggestion, warn
 
 _STRAIGHT_QUOTES = str.maketrans("’‘´`", "''''")
@@ -49,7 +49,7 @@ def masked(column: pd.Series, marks: Sequence[Any]) -> Any:
         if column.dtype.kind == "f" or not np.any(np.abs(numbers) >= EXACT_WHOLE_NUMBERS):
             return without_codes(numbers, marks)
         column = column.convert_dtypes()  # as floats, long ids would lose digits
-    codes, texts = pd.factorize(column.astype(str).mask(column.isna()))
+    codes, texts = pd.factorize(as_text(column))
     return column.mask(np.array([*are_marked(texts, marks), False])[codes])
 
 
@@ -89,13 +89,13 @@ def check(
             warn(f"`na_values` is the one number '{given}'. For several, give a list, such as [8, 9].")
         # An iterator would be used up by the first column.
         marks: list[Any] = [given] if isinstance(given, Iterator) else as_list(given)
+        known = [label for i in places for label in labels.get(header[i], {}).values()]
         for mark in marks:
             if pd.api.types.is_list_like(mark):
                 raise OptionError(
                     f"`na_values` holds a {type(mark).__name__} in place of a single value. Give a list of "
                     "values, or a dict with a list for each column."
                 )
-            known = [label for i in places for label in labels.get(header[i], {}).values()]
             if is_word(mark) and _label_key(mark) not in map(_label_key, known):
                 _warn_if_absent(mark, name, map(texts_of, places), known)
 

@@ -8,6 +8,11 @@ import numpy as np
 import pandas as pd
 
 
+def as_text(column: pd.Series) -> pd.Series:
+    """Missing cells stay missing."""
+    return column.astype(str).mask(column.isna())
+
+
 @dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame

@@ -42,9 +42,8 @@ class Blocks:
             if str(given) == block.name or (pd.api.types.is_scalar(given) and given == block.value):
                 return Blocks(self.views[place])
         # The group "01" can be asked for as 1.
-        alike = [
-            i for i, block in enumerate(self.blocks) if codes_of([block.value]) == codes_of([given]) != []
-        ]
+        number = codes_of([given])
+        alike = [i for i, block in enumerate(self.blocks) if number and codes_of([block.value]) == number]
         if len(alike) == 1:
             return Blocks(self.views[alike[0]])
         names = quoted((block.name for block in self.blocks), "or")

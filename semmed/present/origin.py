@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -10,7 +11,7 @@ class Origin:
     call: str  # Python that repeats the fit
     warnings: tuple[str, ...] = ()
     shows_range: bool = False  # MODMED's table over the moderator's range
-    inputs: tuple[str, ...] = ()  # every file that was read, by its real path
+    inputs: tuple[Path, ...] = ()  # every file that was read, by its real path
     as_process: bool = False  # the tables that PROCESS prints unasked
 
 

@@ -13,7 +13,7 @@ REPORTS = (".docx", ".html", ".htm", "")
 """The endings of a report. A name without one gets HTML."""
 
 
-def _resolved(path: FilePath) -> Path:
+def resolved(path: FilePath) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
@@ -21,8 +21,8 @@ def check_target(path: FilePath, inputs: Iterable[FilePath | None], endings: Seq
     """The file that `path` stands for, if it may be written. No `endings` means any."""
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"Expected the path of a file to write, not {path!r}.")
-    target = _resolved(path)
-    sources = [_resolved(source) for source in inputs if source]
+    target = resolved(path)
+    sources = [resolved(source) for source in inputs if source]
     # The system knows which names are one file: hard links, and letter case where it does not count.
     if os.path.exists(target) and any(os.path.exists(own) and target.samefile(own) for own in sources):
         raise OptionError(

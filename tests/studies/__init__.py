@@ -9,6 +9,12 @@ import pandas as pd
 
 N = 4000
 TRUTH = {"a": 0.5, "b": 0.4, "direct": 0.2, "indirect": 0.2, "total": 0.4, "index": 0.12}
+FURTHER_TERMS = {
+    "products": "+ w + x:w",
+    "center": "+ w + x:w",
+    "categorical": "+ level",
+    "levels": "+ level",
+}
 
 
 def sample(feature, n=N, seed=0):
@@ -24,12 +30,7 @@ def sample(feature, n=N, seed=0):
 
 
 def syntax(feature, extra=""):
-    more = {
-        "products": "+ w + x:w",
-        "center": "+ w + x:w",
-        "categorical": "+ level",
-        "levels": "+ level",
-    }.get(feature, "")
+    more = FURTHER_TERMS.get(feature, "")
     m, measured = ("M", "M =~ m1 + m2 + m3\n") if feature in ("latent", "reliability") else ("m", "")
     extra += "\na == 1.25*b" * (feature == "constraints")
     return f"{measured}{m} ~ a*x {more}\ny ~ x + b*{m} {extra}\nab := a*b"

@@ -1,5 +1,5 @@
 import semmed
-from studies import sample, syntax
+from studies import FURTHER_TERMS, sample, syntax
 
 
 def _mediator_by_name(fit, _):
@@ -16,12 +16,7 @@ def fit(feature, **options):
     if feature == "fiml":
         data["m2"] = data["m2"].mask(data.index % 5 == 0)
     own = syntax("latent", "\nz ~ M + w + M:w" + "\na == 1.25*b" * (feature == "constraints"))
-    more = {
-        "products": "+ w + x:w",
-        "center": "+ w + x:w",
-        "categorical": "+ level",
-        "levels": "+ level",
-    }.get(feature, "")
+    more = FURTHER_TERMS.get(feature, "")
     if feature == "mlr":
         options = {"se": "hc1"}  # one option names the estimator, so the two cannot meet
     return semmed.fit(own.replace("a*x", f"a*x {more}"), data, estimator="lms", **options)

@@ -72,6 +72,9 @@ class _Object:
         items = enumerate(zip(names, self.node.value, strict=True), 1)
         return [(name or f"V{place}", _Object(node, self.encoding)) for place, (name, node) in items]
 
+    def has_columns(self, wanted: Collection[str]) -> bool:
+        return set(map(folded, wanted)) <= set(map(folded, self.column_names()))
+
     def column_names(self) -> list[str]:
         """Of a data frame, or of a matrix that has them."""
         if "data.frame" in self.attribute("class"):
@@ -87,8 +90,7 @@ def read_r(
     """The table, and the column that numbers its imputations if it is a list of them."""
     objects = dict(_objects("", _parsed(path, encoding), depth=3))
     tables = {name: item for name, item in objects.items() if item.column_names()}
-    keys = {folded(name) for name in wanted}
-    has_columns = any(keys <= set(map(folded, table.column_names())) for table in tables.values())
+    has_columns = any(table.has_columns(wanted) for table in tables.values())
     if not has_columns and any("mids" in item.attribute("class") for item in objects.values()):
         raise DataError(
             f"'{path}' holds mice's own object, and not its imputations as data frames. In R, save them with "
@@ -103,7 +105,7 @@ def read_r(
     if "mild" not in sets[name].attribute("class"):
         warn(
             f"'{path}' holds a list of data frames that differ in some cells, which were taken for "
-            f"imputations. For one of them alone, give `sheet`, such as '{next(_members(name, tables))}'."
+            f"imputations. For one of them alone, give `sheet`, such as '{_members(name, tables)[0]}'."
         )
     return _stacked(sets[name], path), _IMPUTATION
 
@@ -193,10 +195,9 @@ def _objects(name: str, item: _Object, depth: int) -> Iterator[tuple[str, _Objec
             yield from _objects(f"{name}${key}" if name else key, part, depth - 1)
 
 
-def _members(name: str, tables: dict[str, _Object]) -> Iterator[str]:
+def _members(name: str, tables: dict[str, _Object]) -> list[str]:
     """The tables in a list. That of an rds file has no name of its own."""
-    inside = [own for own in tables if own.startswith(f"{name}$")]
-    return iter(inside or tables)
+    return [own for own in tables if own.startswith(f"{name}$")] or list(tables)
 
 
 def _chosen(
@@ -217,10 +218,7 @@ def _chosen(
     members = {own for name in sets for own in _members(name, tables)}
     choices = {name: table for name, table in tables.items() if name not in members}
     choices |= {name: item.parts()[0][1] for name, item in sets.items()}
-    keys = {folded(name) for name in wanted}
-    names = [name for name, own in choices.items() if keys <= set(map(folded, own.column_names()))] or [
-        *choices
-    ]
+    names = [name for name, own in choices.items() if own.has_columns(wanted)] or list(choices)
     names = [name for name in names if choices[name].type == "VEC"] or names
     if len(names) > 1:
         are_alike = len({tuple(choices[name].column_names()) for name in names}) == 1 and not sets

@@ -26,12 +26,12 @@ from semmed.data.table import Table
 from semmed.errors import DataError, OptionError, SemmedError, quoted
 
 OVERRIDES = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "names", "footer")
-_APPLICABLE = {
-    "text": {"sep", "decimal", "encoding", "header", "names"},
-    "workbook": {"decimal", "header", "sheet", "names"},
-    "R": {"decimal", "encoding", "sheet"},
-    "por": {"decimal"},
-    "parquet": {"decimal"},
+_APPLICABLE = {  # beside `decimal`, which all formats take
+    "text": {"sep", "encoding", "header", "names"},
+    "workbook": {"header", "sheet", "names"},
+    "R": {"encoding", "sheet"},
+    "por": set(),
+    "parquet": set(),
 }
 
 
@@ -150,7 +150,7 @@ def file_kind(path: FilePath, given: dict[str, Any]) -> str:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected a file's path, not {type(path).__name__}.")
     kind = format_of(path)
-    applicable = _APPLICABLE.get(kind, {"decimal", "encoding"})
+    applicable = {"decimal", *_APPLICABLE.get(kind, {"encoding"})}
     if idle := [name for name, value in given.items() if value is not None and name not in applicable]:
         raise OptionError(
             f"The option {quoted(idle)} does not apply to the {kind} file '{path}'. Leave it out."

@@ -44,7 +44,8 @@ class Search:
             if row in sure or (word and verdicts[word.kind]):
                 self.found.append(row)
             elif row in self.sheet.last and self._follows_summary(row):
-                self.found += [row] if self._chance(row, list(STATISTICS)) is not None else []
+                if self._chance(row, list(STATISTICS)) is not None:
+                    self.found.append(row)
             elif row in unnamed and self._is_unnamed_summary(row):
                 self.found.append(row)
         return self.found
