@@ -4,8 +4,9 @@ from functools import partial
 from typing import Annotated
 
 import semmed
-from semmed.cli.analyses import File, Fitting, Output, Reading, Roles, _analyse
+from semmed.cli.flag_groups import File, Fitting, Output, Reading, Roles
 from semmed.cli.flags import data_of, flag, listed
+from semmed.cli.reporting import analyse
 from semmed.errors import OptionError
 
 
@@ -34,4 +35,4 @@ def multilevel(
         arguments["cluster"] = arguments["cluster"][0]
     if output.plot and random and not (output.plot_kind or model):
         output.plot_kind = "clusters"
-    _analyse(partial(semmed.multilevel, data_of(file), model=model, **arguments), output, file)
+    analyse(partial(semmed.multilevel, data_of(file), model=model, **arguments), output, file)

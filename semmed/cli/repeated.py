@@ -4,8 +4,9 @@ from functools import partial
 from typing import Annotated
 
 import semmed
-from semmed.cli.analyses import File, Fitting, Output, Reading, _analyse
+from semmed.cli.flag_groups import File, Fitting, Output, Reading
 from semmed.cli.flags import data_of, flag, listed
+from semmed.cli.reporting import analyse
 from semmed.errors import OptionError
 
 
@@ -26,7 +27,7 @@ def repeated(
     if any(len(pair) > 2 for pair in pairs):
         raise OptionError("--m takes two columns, one for each condition. Repeat it for several mediators.")
     arguments = reading.arguments() | fitting.arguments()
-    _analyse(
+    analyse(
         partial(semmed.repeated, data_of(file), m=pairs, y=listed(y), w=w, serial=serial, **arguments),
         output,
         file,
