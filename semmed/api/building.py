@@ -15,7 +15,8 @@ from semmed.data.gaps import warn_of_unmeasured_levels
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, logging_warnings, warn
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Estimator, Settings
+from semmed.estimate.estimator import Estimator
+from semmed.estimate.settings import Settings
 from semmed.inference.analysis import Analysis
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.defaults import with_unit_variances

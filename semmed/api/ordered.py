@@ -10,7 +10,7 @@ from semmed.arguments import names
 from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import support
-from semmed.estimate.estimator import estimator_name
+from semmed.estimate.settings import estimator_name
 from semmed.model.levels import TwoLevels
 from semmed.model.ordered import observed_causes, with_ordered
 from semmed.model.paired import paired_roles

@@ -6,7 +6,7 @@ The rarer ones are imported on first use, which keeps the first call short.
 from semmed.data.sample import Sample
 from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
-from semmed.estimate.estimator import Estimator, Settings
+from semmed.estimate.estimator import Estimator
 from semmed.estimate.normal.batches import Batches, BatchResamples
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.normal.joint import JointEstimator
@@ -14,6 +14,7 @@ from semmed.estimate.paired.batches import PairedBatches, PairedResamples
 from semmed.estimate.paired.estimator import PairedEstimator
 from semmed.estimate.pooling import Pooled, fitted_to_each
 from semmed.estimate.separate import SeparateGroups
+from semmed.estimate.settings import Settings
 from semmed.model.groups import for_groups
 from semmed.model.levels import TwoLevels
 from semmed.model.paired import paired_roles

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,10 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from semmed import limits
-from semmed.arguments import choice
 from semmed.data.sample import Sample
-from semmed.errors import OptionError
 from semmed.estimate import support
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates, Key
@@ -22,61 +19,13 @@ from semmed.estimate.glm.parameters import family_table
 from semmed.estimate.ordinal.scores import of_scores
 from semmed.estimate.resampling.resamples import Resamples
 from semmed.estimate.resampling.weights import Weights
+from semmed.estimate.settings import Settings
 from semmed.model.categories import expanded
 from semmed.model.defaults import ParameterTable, with_defaults
 from semmed.model.groups import is_held_equal
 from semmed.model.integration import integration_table
 from semmed.model.ordered import ordinal_table
 from semmed.model.parameters import Model, Parameter
-from semmed.workers import Workers
-
-ESTIMATORS = ("ml", "mlr", "wlsmv", "lms")
-STANDARD_ERRORS = ("ml", "ols", "hc0", "hc1", "hc2", "hc3")
-_ERRORS_IN_R = {
-    **dict.fromkeys(
-        ("boot", "bootstrap"),
-        "Leave it out: effects get bootstrap intervals by default, from `boot` resamples.",
-    ),
-    **dict.fromkeys(("robust", "robust.huber.white", "robust.sem"), "For robust errors, write se='hc0'."),
-    "standard": "Write se='ml'.",
-}
-
-
-def estimator_name(given: object) -> str:
-    """lavaan writes them in capitals."""
-    return choice("estimator", given.lower() if isinstance(given, str) else given, ESTIMATORS)
-
-
-@dataclass(frozen=True)
-class Settings:
-    se: str = "ml"
-    boot: int = 5000
-    seed: int = 0
-    engine: str = "auto"
-    workers: Workers = field(default_factory=Workers)
-    imputations: int = 50
-    estimator: str = "ml"
-
-    def __post_init__(self) -> None:
-        if hint := _ERRORS_IN_R.get(str(self.se)):
-            raise OptionError(f"`se` cannot be {self.se!r}. {hint}")
-        choice("se", self.se, STANDARD_ERRORS)
-        if self.estimator == "mlr" and self.se != "hc0":
-            raise OptionError(
-                f"estimator='mlr' has robust errors of its own, not se='{self.se}'. Leave `se` out."
-            )
-        choice("engine", self.engine, ("auto", "semopy"))
-        limits.RESAMPLES.check(self.boot)
-        limits.IMPUTATIONS.check(self.imputations)
-
-    @property
-    def features(self) -> list[str]:
-        """The rows of the table of `support` that these settings ask for."""
-        return (
-            ["mlr"] * (self.estimator == "mlr")
-            + [f"se={self.se}"] * (self.se != "ml")
-            + ["engine=semopy"] * (self.engine == "semopy")
-        )
 
 
 def parameter_table(model: Model, sample: Sample) -> ParameterTable:

@@ -12,8 +12,9 @@ from semmed.errors import DataError, EstimationError, by_kind, holding_warnings,
 from semmed.estimate import indices
 from semmed.estimate.clustering import Clustering, averaged
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits
 from semmed.estimate.resampling.weights import Weights
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 Fitter = Callable[[Model, Sample, Settings], Estimator]

@@ -9,10 +9,11 @@ from scipy import linalg
 from semmed.data.sample import Sample
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part, joined_estimates, naming_group, scattered, weights_by_part
-from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import square_root
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 8_000_000

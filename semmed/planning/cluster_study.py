@@ -17,8 +17,8 @@ from semmed.effects.effect import Effect
 from semmed.effects.slopes import Point
 from semmed.errors import Absent, OptionError, holding_warnings, quoted, suggestion, warn
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings
 from semmed.estimate.linalg import square_root
+from semmed.estimate.settings import Settings
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks
 from semmed.model import paths

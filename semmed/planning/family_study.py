@@ -23,7 +23,7 @@ from semmed.errors import (
     with_context,
 )
 from semmed.estimate.choice import estimator_for
-from semmed.estimate.estimator import Settings
+from semmed.estimate.settings import Settings
 from semmed.inference.analysis import Analysis
 from semmed.inference.classic import joint_p
 from semmed.inference.methods import delta, sampling

@@ -12,7 +12,7 @@ from semmed.data.sample import Sample
 from semmed.errors import EstimationError, quoted
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part, naming_group, scattered, weights_by_part
-from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.glm import diagnostics
 from semmed.estimate.glm.columns import Columns
 from semmed.estimate.glm.component import Component
@@ -22,6 +22,7 @@ from semmed.estimate.glm.system import Ties, components, with_tied_values
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 2_000_000

@@ -7,10 +7,11 @@ import numpy as np
 from semmed.data.imputations import with_imputations
 from semmed.data.sample import Sample
 from semmed.errors import SemmedError, holding_warnings
-from semmed.estimate.estimator import Refits, Settings
+from semmed.estimate.estimator import Refits
 from semmed.estimate.imputation.imputer import DRAWS_PER_RESAMPLE, Imputer
 from semmed.estimate.pooling import Fitter, Pooled, fitted_to_each
 from semmed.estimate.resampling.weights import Bootstrap, Weights
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 1_000_000

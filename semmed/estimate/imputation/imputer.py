@@ -8,10 +8,10 @@ from semmed import limits
 from semmed.data.design import Design
 from semmed.data.sample import Sample
 from semmed.errors import quoted, warn, with_context
-from semmed.estimate.estimator import Settings
 from semmed.estimate.imputation.chains import Chains, State, first_state
 from semmed.estimate.imputation.factors import Factors
 from semmed.estimate.resampling.weights import Bootstrap, Given, of_rows
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 from semmed.workers import Stream, chunk_sizes, generator
 

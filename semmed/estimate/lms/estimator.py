@@ -12,7 +12,7 @@ from semmed.data.sample import Sample
 from semmed.errors import EstimationError, holding_warnings, listing, warn
 from semmed.estimate import indices
 from semmed.estimate.estimates import Estimates, covariance_key, mean_key, residual_key
-from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings, parameter_table
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, parameter_table
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.lms.equations import Equations, observed_values
 from semmed.estimate.lms.likelihood import NODES, Quadrature
@@ -20,6 +20,7 @@ from semmed.estimate.lms.moments import implied_moments
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.integration import integrated_variables, without_products
 from semmed.model.parameters import CONSTANT, Model
 

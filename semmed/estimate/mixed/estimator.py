@@ -8,7 +8,7 @@ from semmed.data.sample import Sample
 from semmed.estimate.blocks import with_blocks
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Estimator, Refits, Settings
+from semmed.estimate.estimator import Estimator, Refits
 from semmed.estimate.linalg import cholesky
 from semmed.estimate.mixed.balance import warn_of_informative_dropout
 from semmed.estimate.mixed.layout import BOTH, Equation, Layout, Predictor
@@ -16,6 +16,7 @@ from semmed.estimate.mixed.scopes import Scopes
 from semmed.estimate.mixed.system import System
 from semmed.estimate.mixed.variances import is_on_boundary, variance_root, warn_of_boundary
 from semmed.estimate.resampling.weights import Weights
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import CONSTANT, Model, Parameter
 
 

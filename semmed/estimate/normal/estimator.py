@@ -10,7 +10,7 @@ from semmed.data.sample import Sample
 from semmed.errors import OptionError
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part
-from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
@@ -23,6 +23,7 @@ from semmed.estimate.normal.robust import ScaledTest
 from semmed.estimate.normal.solution import refitted_by_semopy, solve
 from semmed.estimate.normal.standard_errors import StandardErrors, inverse_information_root
 from semmed.estimate.resampling.weights import Bootstrap, Weights
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model, Parameter
 
 _CHUNK_CELLS = 2_000_000

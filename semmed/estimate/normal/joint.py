@@ -11,7 +11,7 @@ from semmed.errors import EstimationError
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part, joined_estimates, naming_group, scattered, weights_by_part
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.normal import discrepancy, solution
 from semmed.estimate.normal.constraints import constrained_labels
@@ -26,6 +26,7 @@ from semmed.estimate.normal.start import starting_values
 from semmed.estimate.normal.system import Stack, System
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.groups import Tie
 from semmed.model.parameters import Model
 

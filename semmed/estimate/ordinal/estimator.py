@@ -10,7 +10,7 @@ from semmed.data.sample import Sample
 from semmed.errors import ModelError, OptionError, listing
 from semmed.estimate.blocks import joined_estimates, naming_group, parts_and_ties, scattered, weights_by_part
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits
 from semmed.estimate.linalg import square_root
 from semmed.estimate.optimizer import minimize
 from semmed.estimate.ordinal.group import Group
@@ -18,6 +18,7 @@ from semmed.estimate.ordinal.misfit import Misfit
 from semmed.estimate.ordinal.system import System
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 3_000_000

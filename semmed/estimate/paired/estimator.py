@@ -10,13 +10,14 @@ import pandas as pd
 from semmed.data.sample import Sample
 from semmed.errors import listing, warn
 from semmed.estimate.estimates import Key, covariance_key, unexplained_key
-from semmed.estimate.estimator import Estimator, Refits, Settings, parameter_table
+from semmed.estimate.estimator import Estimator, Refits, parameter_table
 from semmed.estimate.linalg import square_root
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.paired.centring import centre_anew, error_ratios
 from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import Given, Weights, of_rows
 from semmed.estimate.sandwich import meat
+from semmed.estimate.settings import Settings
 from semmed.model.paired import PairedRoles, as_regression
 from semmed.model.parameters import CONSTANT, Model, Parameter
 

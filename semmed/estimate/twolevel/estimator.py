@@ -12,9 +12,10 @@ from semmed.errors import ModelError, listing, warn, with_context
 from semmed.estimate import indices
 from semmed.estimate.blocks import with_blocks
 from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
-from semmed.estimate.estimator import Block, Estimator, LikelihoodScope, Refits, Settings
+from semmed.estimate.estimator import Block, Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights
+from semmed.estimate.settings import Settings
 from semmed.estimate.twolevel.boundary import fitted
 from semmed.estimate.twolevel.clusters import Clusters
 from semmed.estimate.twolevel.likelihood import Likelihood
