@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, pairwise
 from itertools import product as combinations_of
-from typing import Any
+from typing import Any, Literal, get_args
 
 import networkx as nx
 
@@ -18,6 +18,9 @@ from semmed.errors import Absent, ModelError, OptionError, warn
 from semmed.model import paths
 from semmed.model.parameters import Model, Term, without
 from semmed.model.paths import Arrow, Path, path_name
+
+EffectKind = Literal["indirect", "direct", "total", "total_indirect"]
+Standardize = Literal["y", "xy"]
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ class PathTracer:
     def of_kind(
         self, effect: str, x: Sequence[str], y: Sequence[str], through: Sequence[str]
     ) -> list[Estimand]:
-        if choice("effect", effect, ("indirect", "direct", "total", "total_indirect")) == "indirect":
+        if choice("effect", effect, get_args(EffectKind)) == "indirect":
             return self.indirect(x, y, through)
         if through:
             raise OptionError("`through` picks an indirect path, so it goes with effect='indirect' only.")
@@ -249,7 +252,7 @@ class PathTracer:
     def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
         if kind is None:
             return list(estimands)
-        choice("standardize", kind, ("y", "xy"))
+        choice("standardize", kind, get_args(Standardize))
         self.require("standardize")
         if kind == "xy" and any(self.slopes.variable(q.cause) != q.cause for q in estimands):
             warn(

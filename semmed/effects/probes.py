@@ -5,7 +5,7 @@ from functools import cache
 from itertools import product
 from math import prod
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 import networkx as nx
 import numpy as np
@@ -24,7 +24,11 @@ from semmed.model import paths
 from semmed.model.paired import is_condition
 from semmed.model.parameters import CONSTANT, Model
 
-_RULES = ("sd", "percentiles", "process", "range")
+Rule = Literal["sd", "percentiles", "process", "range"]
+At = Rule | Mapping[str, Any] | None
+"""The user's choice of probe points: one rule for all moderators, or a rule or values for each."""
+
+_RULES = get_args(Rule)
 _PERCENTILES = np.array([16, 50, 84])
 _RANGE_STEPS = 21
 _LATENT_REACH = 3

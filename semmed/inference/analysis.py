@@ -16,7 +16,7 @@ from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import tracer_for
 from semmed.effects.occasions import OccasionTracer
-from semmed.effects.probes import Probes, two_valued
+from semmed.effects.probes import At, Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
@@ -224,6 +224,21 @@ class Analysis:
         fit_tests.warn_if_unscaled(self.estimator, self._fit_indices)
         return self._fit_indices.copy()
 
+    def reported_columns(self) -> pd.Series:
+        """Each reported parameter's column of the Estimates, by its name."""
+        reported = self.partable.reported
+        return pd.Series([self.estimates.index[p.key] for p in reported], [p.name for p in reported])
+
+    def modification_indices(self) -> pd.DataFrame:
+        self.estimator.require("modification_indices")
+        if self.sample.design.needs_sandwich:
+            warn("Modification indices take the cases as independent, so here they tend to be too large.")
+        return self.estimator.modification_indices()
+
+    def residuals(self) -> pd.DataFrame:
+        self.estimator.require("residuals")
+        return self.estimator.residuals()
+
     def reliability(self) -> pd.Series:
         """McDonald's omega: the share of the variance of the indicators' sum that their factor explains."""
         self.estimator.require("reliability")
@@ -279,6 +294,26 @@ class Analysis:
             "the same at all its values."
         )
         return list(estimands)
+
+    def only_curve(
+        self,
+        estimands: Sequence[Estimand],
+        moderator: str,
+        at: At,
+        method: str,
+        level: float,
+        simultaneous: bool,
+    ) -> EffectCurve:
+        """The curve of the one effect that the moderator changes, with the other moderators held by `at`."""
+        moderated = self.moderated_by(estimands, moderator)
+        if len(moderated) > 1:
+            raise ModelError(
+                f"This could be about {quoted((q.name for q in moderated), 'or')}. Pick one with `x`, `y` "
+                "and `through`."
+            )
+        others = [name for name in moderated[0].moderators if name != moderator]
+        point = self.held(others, at, announce=True)
+        return self.curve(moderated[0], moderator, point, method, level, simultaneous)
 
     def curve(
         self,

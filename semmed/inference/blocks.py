@@ -13,6 +13,7 @@ from semmed.estimate.view import BlockView
 from semmed.inference.analysis import Analysis
 
 Answer = TypeVar("Answer")
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
 class Blocks:
@@ -72,6 +73,10 @@ class Blocks:
         kept.blocks = tuple(b for b, view in zip(self.blocks, self.views, strict=True) if view not in lacking)
         kept.views = [view for view in self.views if view not in lacking]
         return kept, answers
+
+    def joined(self, answers: Sequence[Table]) -> Table:
+        """One table from an answer for each view."""
+        return stacked(self.blocks, answers) if self else answers[0]
 
     def each(self, question: Callable[[Analysis], Answer]) -> list[Answer]:
         """A warning names its block, unless it is about all of them."""

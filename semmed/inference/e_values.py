@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from semmed.effects.integration.change import Change
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis, frame, heading
 from semmed.model import paths
@@ -21,7 +22,7 @@ def e_values(
     analysis: Analysis,
     x: Sequence[str],
     y: Sequence[str],
-    ends: tuple[Any, Any],
+    change: Change,
     at: Any,
     method: str | None,
     level: float,
@@ -35,7 +36,7 @@ def e_values(
             f"An E-value is about a ratio of risks or rates, and the outcome '{linear[0]}' is linear. Give "
             "it a `family` as well, or fit every equation as linear and use `sensitivity`."
         )
-    analysis = analysis.on(*ends, "ratio")
+    analysis = analysis.on(change.x0, change.x1, change.scale)
     indirect = analysis.tracer.total(x, y, direct=False)
     direct = [
         q

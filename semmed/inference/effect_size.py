@@ -95,7 +95,8 @@ def _parts(
 
 def decomposition(
     analysis: Analysis,
-    ends: tuple[Sequence[str], Sequence[str]],
+    x: Sequence[str],
+    y: Sequence[str],
     change: Change,
     m: Any,
     at: Any,
@@ -103,7 +104,7 @@ def decomposition(
     level: float,
 ) -> pd.DataFrame:
     analysis.estimator.require("decomposition")
-    found = _parts(analysis, *ends, change, m)
+    found = _parts(analysis, x, y, change, m)
     analysis.tracer.check([found[0]["total"]], at)
     method = method_name(method, analysis.uncertainty)
     rows, index, sums = [], [], {}

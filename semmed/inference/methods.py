@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,9 @@ from semmed.errors import OptionError, warn
 from semmed.estimate.estimates import Estimates
 from semmed.inference.product.distribution import ProductNormal
 from semmed.inference.uncertainty import Uncertainty
+
+NormalMethodName = Literal["delta1", "delta2", "goodman"]
+MethodName = Literal[NormalMethodName, "product", "prodclin", "montecarlo", "percentile", "bc", "bca"]
 
 FEWEST_DRAWS = 20
 
