@@ -21,8 +21,9 @@ from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
 from semmed.inference import fit_tests
-from semmed.inference.methods import COLUMNS, infer, method_name
+from semmed.inference.methods import method_name
 from semmed.inference.regions import Band
+from semmed.inference.rows import COLUMNS, infer
 from semmed.inference.smooth_band import SmoothBand
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths

@@ -13,7 +13,8 @@ from semmed.effects.estimands import Estimand, PathTracer
 from semmed.effects.jet import Jet
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, warn
-from semmed.inference.methods import NormalTheory, degrees_of_freedom, delta
+from semmed.inference.methods import degrees_of_freedom, delta
+from semmed.inference.sampling import NormalTheory
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model.parameters import Model
 from semmed.model.paths import reduced_form

@@ -18,7 +18,8 @@ from semmed.effects.kappa import KAPPA_DOUBT
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, OptionError, listing, warn
 from semmed.inference.analysis import Analysis, frame, heading
-from semmed.inference.methods import COLUMNS, METHODS, method_name
+from semmed.inference.methods import METHODS, method_name
+from semmed.inference.rows import COLUMNS
 
 _STABLE_RATIO_N = {"proportion_mediated": 500, "ratio_to_direct": 2000}
 _SUPPRESSION = {

@@ -9,7 +9,8 @@ from numpy.polynomial import Chebyshev
 from scipy import optimize, special
 
 from semmed.effects.effect import Effect
-from semmed.inference.methods import METHODS, Sampling, critical_value, degrees_of_freedom, sampling
+from semmed.inference.methods import METHODS, degrees_of_freedom, sampling
+from semmed.inference.sampling import Sampling, critical_value
 from semmed.inference.search_points import Curves, near_crossings, refined
 from semmed.inference.uncertainty import Uncertainty
 

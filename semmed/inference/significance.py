@@ -14,7 +14,9 @@ from semmed.effects.slopes import Point
 from semmed.errors import Absent, ModelError, warn
 from semmed.inference.analysis import Analysis, Row, frame, heading
 from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model, wald
-from semmed.inference.methods import COLUMNS, METHODS, NormalTheory
+from semmed.inference.methods import METHODS
+from semmed.inference.rows import COLUMNS
+from semmed.inference.sampling import NormalTheory
 from semmed.model import paths
 from semmed.model.categories import expanded
 from semmed.model.parameters import Model, Parameter, term_name

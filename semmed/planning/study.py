@@ -17,7 +17,8 @@ from semmed.errors import ModelError, OptionError, listing, quoted, warn
 from semmed.estimate.choice import Batches, BatchResamples
 from semmed.estimate.estimates import Estimates
 from semmed.inference.classic import causal_steps, joint_p, reduced_model
-from semmed.inference.methods import METHODS, delta, sampling, warn_of_square
+from semmed.inference.methods import METHODS, delta, sampling
+from semmed.inference.squares import warn_of_square
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 from semmed.model.parameters import Model, Parameter

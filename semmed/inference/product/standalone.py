@@ -10,8 +10,9 @@ from semmed.effects.effect import Effect, product
 from semmed.errors import OptionError
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.linalg import square_root
-from semmed.inference.methods import METHODS, infer
+from semmed.inference.methods import METHODS
 from semmed.inference.product.distribution import checked_factors
+from semmed.inference.rows import infer
 from semmed.inference.uncertainty import Uncertainty
 from semmed.workers import fixed_seed
 

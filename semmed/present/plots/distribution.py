@@ -11,7 +11,8 @@ from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
-from semmed.inference.methods import METHODS, FromDraws, FromProduct, sampling
+from semmed.inference.methods import METHODS, sampling
+from semmed.inference.sampling import FromDraws, FromProduct
 from semmed.present.figures import add_legend, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import axis_label, null_value

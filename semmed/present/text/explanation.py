@@ -15,7 +15,8 @@ from semmed.effects.slopes import Point
 from semmed.errors import listing
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks, stacked
-from semmed.inference.methods import critical_value, delta
+from semmed.inference.methods import delta
+from semmed.inference.sampling import critical_value
 from semmed.model.families import Family, threshold_key
 from semmed.model.parameters import CONSTANT, Parameter, Term
 from semmed.present.text.block_names import block_title
