@@ -3,7 +3,7 @@
 import pandas as pd
 
 from semmed.errors import OptionError
-from semmed.inference import comparison
+from semmed.estimate.model_tests import comparison
 from semmed.results.fit import Fit
 
 

@@ -20,7 +20,7 @@ from semmed.effects.probes import At, Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn
 from semmed.estimate.estimator import Estimator
-from semmed.inference import fit_tests
+from semmed.estimate.model_tests import scaled
 from semmed.inference.methods import method_name
 from semmed.inference.regions import Band
 from semmed.inference.rows import COLUMNS, infer
@@ -219,10 +219,10 @@ class Analysis:
 
     @cached_property
     def _fit_indices(self) -> pd.Series:
-        return fit_tests.with_scaled_test(self.estimator)
+        return scaled.with_scaled_test(self.estimator)
 
     def fit_indices(self) -> pd.Series:
-        fit_tests.warn_if_unscaled(self.estimator, self._fit_indices)
+        scaled.warn_if_unscaled(self.estimator, self._fit_indices)
         return self._fit_indices.copy()
 
     def reported_columns(self) -> pd.Series:

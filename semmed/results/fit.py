@@ -16,13 +16,13 @@ from semmed.effects.estimands import EffectKind, Estimand, Standardize
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import of_category
 from semmed.effects.probes import At
+from semmed.estimate.model_tests.invariance import invariance
+from semmed.estimate.model_tests.scaled import warn_of_plain_indices
 from semmed.inference import effect_size, interactions, significance
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.blocks import Blocks, Table
 from semmed.inference.differences import differences
 from semmed.inference.e_values import e_values
-from semmed.inference.fit_tests import warn_of_plain_indices
-from semmed.inference.invariance import invariance
 from semmed.inference.methods import MethodName, NormalMethodName
 from semmed.model.writer import write
 from semmed.present.origin import Origin

@@ -7,7 +7,7 @@ import pandas as pd
 from semmed.errors import ModelError, holding_warnings, quoted, warn, with_context
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Estimator
-from semmed.inference.comparison import compare
+from semmed.estimate.model_tests.comparison import compare
 from semmed.model.groups import is_held_equal
 from semmed.model.parameters import CONSTANT, Parameter
 
