@@ -11,7 +11,7 @@ import studies
 from support import close, refused
 
 import semmed
-from semmed.estimate import support
+from semmed import support
 
 OPTIONS = {
     "categorical": {"categorical": ["level"]},

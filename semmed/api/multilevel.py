@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from semmed import support
 from semmed.api.building import Names, Options, as_given, cast_of, fitted
 from semmed.arguments import as_list, known_options, names, switch
 from semmed.errors import OptionError
-from semmed.estimate import support
 from semmed.model import numbered, paths
 from semmed.model.parameters import Multilevel
 from semmed.model.random_slopes import TWO_LEVELS_ONLY, slopes_named

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed import limits
+from semmed import limits, support
 from semmed.arguments import names
 from semmed.data.sample import Sample
 from semmed.errors import OptionError
-from semmed.estimate import support
 from semmed.estimate.settings import estimator_name
 from semmed.model.levels import TwoLevels
 from semmed.model.ordered import observed_causes, with_ordered

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from semmed import support
 from semmed.api.building import Options, fitted
 from semmed.api.samples import refuse_unsupported, sample_of
 from semmed.arguments import as_list, names, one_name, switch
@@ -12,7 +13,6 @@ from semmed.data import weighted
 from semmed.data.paired import RESHAPE, as_pair, with_differences
 from semmed.data.sample import Sample
 from semmed.errors import DataError, ModelError, OptionError, quoted
-from semmed.estimate import support
 from semmed.model.paired import PairedRoles, two_conditions
 from semmed.model.parameters import Model, Parameter
 from semmed.results.fit import Fit

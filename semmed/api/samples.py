@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
+from semmed import support
 from semmed.arguments import as_list, column_name, names, whole
 from semmed.data.coding import by_predictor, recoded
 from semmed.data.files.reader import OVERRIDES
@@ -13,7 +14,6 @@ from semmed.data.sample import Sample
 from semmed.data.sampling import DesignColumns
 from semmed.data.table import Table
 from semmed.errors import ModelError, OptionError, quoted
-from semmed.estimate import support
 from semmed.model.levels import TwoLevels
 from semmed.model.parameters import Model, term_name
 from semmed.model.random_slopes import TWO_LEVELS_ONLY

@@ -3,8 +3,8 @@
 The rarer ones are imported on first use, which keeps the first call short.
 """
 
+from semmed import support
 from semmed.data.sample import Sample
-from semmed.estimate import support
 from semmed.estimate.blocks import parts_and_ties
 from semmed.estimate.estimator import Estimator
 from semmed.estimate.normal.batches import Batches, BatchResamples

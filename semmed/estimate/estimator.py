@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from semmed import support
 from semmed.data.sample import Sample
-from semmed.estimate import support
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.estimates import Estimates, Key
 from semmed.estimate.glm.parameters import family_table
