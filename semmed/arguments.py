@@ -59,6 +59,13 @@ def number(name: str, value: object) -> float:
     raise OptionError(f"`{name}` must be a finite number, not {value!r}.")
 
 
+def positive(name: str, value: object) -> float:
+    amount = number(name, value)
+    if amount <= 0:
+        raise OptionError(f"`{name}` must be above 0, not {value!r}.")
+    return amount
+
+
 def whole(name: str, value: object, least: int) -> int:
     if isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0 and not value < least:
         return int(math.floor(value))
