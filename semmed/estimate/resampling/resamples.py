@@ -2,24 +2,47 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from semmed import limits
+from semmed.data.sample import Sample
 from semmed.errors import EstimationError, OptionError, warn
+from semmed.estimate.estimates import Estimates
 from semmed.estimate.resampling.weights import Bootstrap, Jackknife, Weights, jackknife_groups
+from semmed.estimate.settings import Settings
 from semmed.workers import chunk_sizes
 
-if TYPE_CHECKING:
-    from semmed.estimate.estimator import Estimator
+
+class Refittable(Protocol):
+    """What resampling needs of an Estimator."""
+
+    sample: Sample
+    settings: Settings
+    estimates: Estimates
+    chunk: int
+    why_refits_fail: str
+
+    def supports(self, feature: str) -> bool: ...
+
+    def require(self, *features: str) -> None: ...
+
+    def prepare_refits(self) -> None: ...
+
+    def seconds(self, weights: Weights) -> float: ...
+
+    def refit(self, weights: Weights) -> tuple[np.ndarray, np.ndarray, int]:
+        """Columns by the fitted samples, which samples those are, and how many are inadmissible."""
 
 
 class Resamples:
     """Draws have the columns of the Estimates along the first axis. NaN marks what one cannot estimate."""
 
-    def __init__(self, estimator: "Estimator") -> None:
-        self.estimator, self.settings, self.design = estimator, estimator.settings, estimator.sample.design
+    def __init__(self, estimator: Refittable) -> None:
+        self.estimator = estimator
+        self.settings = estimator.settings
+        self.design = estimator.sample.design
         self.warnings: list[str] = []
 
     def warn(self, message: str) -> None:
@@ -30,32 +53,20 @@ class Resamples:
     def available(self) -> bool:
         return self.settings.boot > 0 and self.estimator.supports("bootstrap")
 
-    def _chunks(self, total: int) -> list[int]:
-        self.estimator.require("bootstrap")
-        if not self.settings.boot:
-            raise OptionError("There are no resamples, because `boot` is 0. Use method='montecarlo'.")
-        return chunk_sizes(total, self.estimator.chunk)
-
-    def _refitted(self, batches: Sequence[Weights], title: str) -> tuple[np.ndarray, int]:
-        estimator, total = self.estimator, sum(batch.size for batch in batches)
-        estimator.prepare_refits()
-        seconds = sum(map(estimator.seconds, batches))
-        found, filled, inadmissible = np.empty((len(estimator.estimates.values), total)), 0, 0
-        for refits in self.settings.workers.map(estimator.refit, [(b,) for b in batches], seconds, title):
-            found[:, filled : filled + refits.columns.shape[1]] = refits.columns
-            filled, inadmissible = filled + refits.columns.shape[1], inadmissible + refits.inadmissible
-        return found[:, :filled], inadmissible
-
     @cached_property
     def bootstrap(self) -> np.ndarray:
         """Columns by the resamples that could be fitted."""
-        boot, seed = self.settings.boot, self.settings.seed
+        boot = self.settings.boot
         limits.STORED_DRAWS.check(boot * len(self.estimator.estimates.values))
-        batches = [Bootstrap(self.design, seed, *task) for task in enumerate(self._chunks(boot))]
+        batches = [
+            Bootstrap(self.design, self.settings.seed, number, size)
+            for number, size in enumerate(self._batch_sizes(boot))
+        ]
         draws, inadmissible = self._refitted(batches, "Resampling")
-        if not draws.shape[1]:
+        failed = boot - draws.shape[1]
+        if failed == boot:
             raise EstimationError(f"None of the {boot} resamples could be fitted. Use method='montecarlo'.")
-        if failed := boot - draws.shape[1]:
+        if failed:
             doubt = " So many failures make the intervals doubtful." if failed > 0.05 * boot else ""
             self.warn(
                 f"{failed} of {boot} resamples could not be fitted ({self.estimator.why_refits_fail}) and "
@@ -70,14 +81,40 @@ class Resamples:
 
     @cached_property
     def jackknife(self) -> np.ndarray:
+        """Columns by the samples that could be fitted, each of which lacks one group of units."""
         self.estimator.require("bootstrap", "bca")
-        group = jackknife_groups(self.design.n_units, self.settings.seed)
-        count, step = int(group.max()) + 1, self.estimator.chunk
-        batches = [Jackknife(self.design, group, i * step, n) for i, n in enumerate(self._chunks(count))]
+        group_of_unit = jackknife_groups(self.design.n_units, self.settings.seed)
+        n_groups = int(group_of_unit.max()) + 1
+        batches = [
+            Jackknife(self.design, group_of_unit, number * self.estimator.chunk, size)
+            for number, size in enumerate(self._batch_sizes(n_groups))
+        ]
         draws, _ = self._refitted(batches, "Jackknife")
-        if failed := count - draws.shape[1]:
+        failed = n_groups - draws.shape[1]
+        if failed:
             self.warn(
-                f"{failed} of {count} jackknife samples could not be fitted and were left out of the "
+                f"{failed} of {n_groups} jackknife samples could not be fitted and were left out of the "
                 "BCa interval."
             )
         return draws
+
+    def _batch_sizes(self, total: int) -> list[int]:
+        self.estimator.require("bootstrap")
+        if not self.settings.boot:
+            raise OptionError("There are no resamples, because `boot` is 0. Use method='montecarlo'.")
+        return chunk_sizes(total, self.estimator.chunk)
+
+    def _refitted(self, batches: Sequence[Weights], title: str) -> tuple[np.ndarray, int]:
+        """Columns by the samples that could be fitted, and how many of those are inadmissible."""
+        estimator = self.estimator
+        estimator.prepare_refits()
+        seconds = sum(map(estimator.seconds, batches))
+        tasks = [(batch,) for batch in batches]
+        draws = np.empty((len(estimator.estimates.values), sum(batch.size for batch in batches)))
+        n_fitted = 0
+        n_inadmissible = 0
+        for columns, _, inadmissible in self.settings.workers.map(estimator.refit, tasks, seconds, title):
+            draws[:, n_fitted : n_fitted + columns.shape[1]] = columns
+            n_fitted += columns.shape[1]
+            n_inadmissible += inadmissible
+        return draws[:, :n_fitted], n_inadmissible
