@@ -1,129 +1,183 @@
-"""Maximum likelihood for all resamples at once."""
+"""Maximum likelihood for all resamples at once, by Fisher scoring with BFGS updates.
 
-from typing import Any, Protocol
+Parameters are samples by parameters throughout, and the data have the samples along their first axis too.
+"""
+
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from semmed.estimate.linalg import inverse
 
 _ITERATIONS = 600
-_NEARBY_ITERATIONS = 30
+_ITERATIONS_WITHOUT_SCORING = 30
+_SCORING_INTERVAL = 25
+_SCORING_STEPS_FROM_AFAR = 15
 _RUNAWAY = 1e4  # in inner units, where sound parameters are near 1
-_LONGEST_STEP = 1.0
+_LONGEST_STEP = 1.0  # times the largest parameter, if that is beyond 1
+_LEAST_DAMPING = 1e-12
 
 
-class Likelihood(Protocol):
-    """Parameters are samples by parameters, and `moments` has the samples along its first axis too."""
+class Stacked(Protocol):
+    """The data of many samples, of which some can be picked. An array is such a thing."""
 
-    def loss_and_gradient(self, theta: np.ndarray, moments: Any) -> tuple[np.ndarray, np.ndarray]: ...
+    def __len__(self) -> int: ...
 
-    def expected_hessian(self, theta: np.ndarray, moments: Any) -> np.ndarray: ...
+    def __getitem__(self, samples: np.ndarray | slice, /) -> Self: ...
+
+
+Data = TypeVar("Data", bound=Stacked)
+_Data_contra = TypeVar("_Data_contra", contravariant=True)
+
+
+class Objective(Protocol[_Data_contra]):
+    """A loss for each sample, such as its deviance per case."""
+
+    def loss_and_gradient(
+        self, theta: np.ndarray, data: _Data_contra, /
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def expected_hessian(self, theta: np.ndarray, data: _Data_contra, /) -> np.ndarray: ...
 
 
 def minimize(
-    likelihood: Likelihood, start: np.ndarray, moments: Any, tolerance: float, typical: Any = None
+    objective: Objective[Data],
+    start: np.ndarray,
+    data: Data,
+    tolerance: float,
+    shared_inverse: np.ndarray | None = None,
+    scoring: bool = True,
 ) -> np.ndarray:
-    """Samples by parameters, NaN where there is no convergence.
+    """Each sample's minimum, as samples by parameters, with NaN where the search has not converged.
 
-    Fisher scoring, with BFGS updates between two computations of the information: an update costs far
-    less, and converges faster where the model does not fit exactly. `start` is one vector near all the
-    solutions, or a row for each sample from afar. `typical` is one sample like all the others, whose
-    information then serves for their first steps.
+    A step is -H⁻¹g, and the search has converged when g'H⁻¹g is below `tolerance`. Now and then H is set to
+    the sample's expected Hessian, as in Fisher scoring. In between it gets BFGS updates, which cost far
+    less, and converge faster where the model does not fit exactly.
+
+    `start` is one vector near all the solutions, or a row for each sample from afar.
+    `shared_inverse` is one H⁻¹ for the first steps of all samples, such as that of the sample from which
+    they were drawn. It can serve alone, without `scoring`. The search then gives up early, and a sample
+    that it leaves at NaN may still have a minimum.
     """
-    result = np.full((len(moments), start.shape[-1]), np.nan)
-    theta = np.broadcast_to(start, result.shape).copy()
+    solutions = np.full((len(data), start.shape[-1]), np.nan)
+    active = np.arange(len(data))
+    theta = np.broadcast_to(start, solutions.shape).copy()
+    damping = np.ones(len(data))
+    first_scorings = range(_SCORING_STEPS_FROM_AFAR) if start.ndim == 2 else (2,)
+
     with np.errstate(all="ignore"):
-        loss, gradient = likelihood.loss_and_gradient(theta, moments)
-        active, damping = np.arange(len(moments)), np.ones(len(moments))
-        early = (0, 2) if typical is None else ()
-        if typical is not None:
-            metric = np.repeat(_inverse_information(likelihood, theta[:1], typical), len(theta), axis=0)
-        for iteration in range(_ITERATIONS):
-            if iteration in early or iteration % 25 == 24 or (start.ndim == 2 and iteration < 15):
-                metric = _inverse_information(likelihood, theta, moments)
-            direction = -(metric @ gradient[:, :, None])[:, :, 0]
-            gain = -np.einsum("si,si->s", gradient, direction)
+        loss, gradient = objective.loss_and_gradient(theta, data)
+        inverse_hessian: _InverseForEach | _SharedInverse
+        if shared_inverse is None:
+            inverse_hessian = _InverseForEach(inverse_expected_hessian(objective, theta, data))
+        else:
+            inverse_hessian = _SharedInverse(shared_inverse)
+
+        for iteration in range(_ITERATIONS if scoring else _ITERATIONS_WITHOUT_SCORING):
+            is_early = shared_inverse is None and iteration > 0 and iteration in first_scorings
+            if scoring and (is_early or (iteration + 1) % _SCORING_INTERVAL == 0):
+                inverse_hessian = _InverseForEach(inverse_expected_hessian(objective, theta, data))
+            direction = -inverse_hessian.times(gradient)
+            gain = -_dots(gradient, direction)
             converged = np.abs(gain) < tolerance
-            result[active[converged]] = (theta + direction)[converged]
-            going = (
-                ~converged & np.isfinite(gain) & (damping > 1e-12) & (np.abs(theta).max(axis=1) < _RUNAWAY)
-            )
+            solutions[active[converged]] = theta[converged] + direction[converged]
+
+            largest = np.abs(theta).max(axis=1)
+            going = ~converged & np.isfinite(gain) & (damping > _LEAST_DAMPING) & (largest < _RUNAWAY)
             if not going.any():
                 break
             if not going.all():
-                state = (active, theta, loss, gradient, metric, moments, direction, gain, damping)
-                active, theta, loss, gradient, metric, moments, direction, gain, damping = (
-                    a[going] for a in state
-                )
-            reach = _LONGEST_STEP * np.maximum(1, np.abs(theta).max(axis=1))
+                state = (active, theta, largest, loss, gradient, direction, gain, damping)
+                active, theta, largest, loss, gradient, direction, gain, damping = (a[going] for a in state)
+                data = data[going]
+                inverse_hessian.keep(going)
+
+            reach = _LONGEST_STEP * np.maximum(1, largest)
             length = damping * np.minimum(1, reach / np.abs(direction).max(axis=1))
             step = length[:, None] * direction
-            new_loss, new_gradient = likelihood.loss_and_gradient(theta + step, moments)
-            better = new_loss <= loss - 1e-4 * length * gain + 1e-13 * (1 + np.abs(loss))
-            _update(metric, step, np.where(better[:, None], new_gradient - gradient, 0.0))
-            theta[better] += step[better]
-            loss[better], gradient[better] = new_loss[better], new_gradient[better]
-            damping = np.where(better, np.minimum(1, damping * 4), damping / 3)
-    return result
+            tried = theta + step
+            new_loss, new_gradient = objective.loss_and_gradient(tried, data)
+            # Armijo's condition, with room for rounding.
+            accepted = new_loss <= loss - 1e-4 * length * gain + 1e-13 * (1 + np.abs(loss))
+            new_gradient = np.where(accepted[:, None], new_gradient, gradient)
+            inverse_hessian.update(_Secant.of(step, new_gradient - gradient))
+            theta = np.where(accepted[:, None], tried, theta)
+            loss = np.where(accepted, new_loss, loss)
+            gradient = new_gradient
+            damping = np.where(accepted, np.minimum(1, damping * 4), damping / 3)
+    return solutions
 
 
-def _inverse_information(likelihood: Likelihood, theta: np.ndarray, moments: Any) -> np.ndarray:
-    hessian = likelihood.expected_hessian(theta, moments)
+def inverse_expected_hessian(objective: Objective[Data], theta: np.ndarray, data: Data) -> np.ndarray:
+    """Samples by parameters by parameters. A small ridge lets a search pass points of no identification."""
+    hessian = objective.expected_hessian(theta, data)
     diagonal = np.einsum("sii->si", hessian)
-    diagonal += 1e-9 * diagonal + 1e-14  # lets the search pass points where the model is not identified
+    diagonal += 1e-9 * diagonal + 1e-14
     return inverse(hessian)[0]
 
 
-def _update(metric: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
-    curvature = np.einsum("si,si->s", step, change)
-    weight = np.where(curvature > 0, 1 / curvature, 0.0)[:, None]
-    moved = (metric @ change[:, :, None])[:, :, 0]
-    other = weight * (step * (1 + weight * np.einsum("si,si->s", change, moved)[:, None]) / 2 - moved)
-    metric += np.stack([step, other], axis=2) @ np.stack([other, step], axis=1)
+def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("si,si->s", left, right)
 
 
-def minimize_nearby(
-    likelihood: Likelihood, start: np.ndarray, root: np.ndarray, moments: Any, tolerance: float
-) -> np.ndarray:
-    """As `minimize`, for resamples so large that the sample's Hessian is nearly theirs.
+class _Secant(NamedTuple):
+    """A step s and the change y of the gradient along it, for each sample.
 
-    `root` is that of its inverse. Steps are those of BFGS, kept as vectors. NaN marks a resample that has not
-    converged in a few of them: it needs `minimize`.
+    BFGS turns H⁻¹ into (I - w s y') H⁻¹ (I - w y s') + w s s'. The weight w is 1 / s'y, or 0 to skip the
+    update where the loss did not curve upward.
     """
-    result, active = np.full((len(moments), len(start)), np.nan), np.arange(len(moments))
-    point, pairs = np.zeros(result.shape), list[tuple[np.ndarray, np.ndarray, np.ndarray]]()
-    with np.errstate(all="ignore"):
-        loss, gradient = likelihood.loss_and_gradient(start + point, moments)
-        gradient, damping = gradient @ root, np.ones(len(moments))
-        for _ in range(_NEARBY_ITERATIONS):
-            step = _quasi_newton(-gradient, pairs)
-            gain = -np.einsum("si,si->s", gradient, step)
-            converged = np.abs(gain) < tolerance
-            result[active[converged]] = start + (point + step)[converged] @ root.T
-            if not (going := np.isfinite(gain) & ~converged).any():
-                break
-            if not going.all():
-                state = (active, point, step, loss, gradient, moments, damping)
-                active, point, step, loss, gradient, moments, damping = (a[going] for a in state)
-                pairs = [(s[going], y[going], weight[going]) for s, y, weight in pairs]
-            step *= damping[:, None]
-            new_loss, new_gradient = likelihood.loss_and_gradient(start + (point + step) @ root.T, moments)
-            better = new_loss <= loss + 1e-13 * (1 + np.abs(loss))
-            change = np.where(better[:, None], new_gradient @ root - gradient, 0.0)
-            curvature = np.einsum("si,si->s", step, change)
-            pairs.append((step, change, np.where(curvature > 0, 1 / curvature, 0.0)))
-            point, gradient = point + better[:, None] * step, gradient + change
-            loss, damping = np.where(better, new_loss, loss), np.where(better, 1.0, damping / 3)
-    return result
+
+    step: np.ndarray
+    change: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, step: np.ndarray, change: np.ndarray) -> "_Secant":
+        curvature = _dots(step, change)
+        return cls(step, change, np.where(curvature > 0, 1 / curvature, 0.0))
 
 
-def _quasi_newton(
-    direction: np.ndarray, pairs: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
-) -> np.ndarray:
-    shares = []
-    for step, change, weight in reversed(pairs):
-        shares.append(weight * np.einsum("si,si->s", step, direction))
-        direction -= shares[-1][:, None] * change
-    for (step, change, weight), share in zip(pairs, reversed(shares), strict=True):
-        direction += (share - weight * np.einsum("si,si->s", change, direction))[:, None] * step
-    return direction
+class _InverseForEach:
+    """H⁻¹ as a matrix for each sample."""
+
+    def __init__(self, matrices: np.ndarray) -> None:
+        self.matrices = matrices
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        return (self.matrices @ vectors[:, :, None])[:, :, 0]
+
+    def update(self, secant: _Secant) -> None:
+        """The update multiplied out is s v' + v s', with v = w (s (1 + w y'H⁻¹y) / 2 - H⁻¹y)."""
+        s, y, w = secant
+        predicted = self.times(y)
+        v = w[:, None] * (s * (1 + w * _dots(y, predicted))[:, None] / 2 - predicted)
+        self.matrices += np.stack([s, v], axis=2) @ np.stack([v, s], axis=1)
+
+    def keep(self, samples: np.ndarray) -> None:
+        self.matrices = self.matrices[samples]
+
+
+class _SharedInverse:
+    """H⁻¹ as one matrix for all samples and each sample's secants, which spares a matrix for each."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = matrix
+        self.secants: list[_Secant] = []
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """By the two-loop recursion, which applies the updates without forming them."""
+        vectors = vectors.copy()
+        projections = []
+        for s, y, w in reversed(self.secants):
+            projections.append(w * _dots(s, vectors))
+            vectors -= projections[-1][:, None] * y
+        vectors = vectors @ self.matrix
+        for (s, y, w), projection in zip(self.secants, reversed(projections), strict=True):
+            vectors += (projection - w * _dots(y, vectors))[:, None] * s
+        return vectors
+
+    def update(self, secant: _Secant) -> None:
+        self.secants.append(secant)
+
+    def keep(self, samples: np.ndarray) -> None:
+        self.secants = [_Secant(s[samples], y[samples], w[samples]) for s, y, w in self.secants]

@@ -34,7 +34,7 @@ SYNTAX = (
     ],
 )
 def test_a_resample_is_the_fit_of_its_rows(data, options, iterations, monkeypatch):
-    monkeypatch.setattr(optimizer, "_NEARBY_ITERATIONS", iterations)
+    monkeypatch.setattr(optimizer, "_ITERATIONS_WITHOUT_SCORING", iterations)
     fit = semmed.fit(SYNTAX, data, **options)
     estimator = fit._analysis.estimator
     estimator.prepare_refits()

@@ -9,17 +9,18 @@ from semmed.errors import DataError, quoted
 from semmed.estimate.estimates import Key
 from semmed.estimate.glm.equations import Equations
 from semmed.estimate.linalg import SINGULAR, regress
+from semmed.estimate.newton import Samples, backtracked, newton, uphill_step
 from semmed.model.parameters import term_name
 
 Data = Sequence[np.ndarray]
 """For each of the equations, its `condensed` weights."""
 
-_QUICK_STEPS = 8
-_CAREFUL_STEPS = 200
+_FULL_STEPS = 8
+_LAST_FULL_STEP = 5e-5  # which leaves an error near its square
+_WILD_STEP = 10
+_HALVED_STEPS = 200
+_LAST_HALVED_STEP = 1e-8
 _HALVINGS = 40
-# Convergence is judged by the step. Under separation the gain vanishes, but the steps never shrink.
-_LAST_QUICK_STEP = 5e-5  # which leaves an error near its square
-_LAST_CAREFUL_STEP = 1e-8
 
 
 class Component:
@@ -102,67 +103,59 @@ class Component:
             return np.zeros((len(data[0]), 0))
         going = np.all([e.is_estimable(own) for e, own in zip(self.equations, data, strict=True)], axis=0)
         found = self.equations[0].solved(data[0]) if self.is_plain else None
-        found = self._quickly(start, data, held, going) if found is None else found - self.offsets[0]
+        found = self._by_full_steps(start, data, held, going) if found is None else found - self.offsets[0]
         if (left := going & ~np.isfinite(found).all(axis=1)).any():
-            found[left] = self.carefully(
+            found[left] = self.maximize(
                 start, [own[left] for own in data], None if held is None else held[left]
             )
         return found
 
-    def _quickly(
-        self, start: np.ndarray, data: Data, held: np.ndarray | None, going: np.ndarray
+    def _by_full_steps(
+        self, start: np.ndarray, data: Data, held: np.ndarray | None, wanted: np.ndarray
     ) -> np.ndarray:
-        """Full steps, without a look at the likelihood. Nearly all resamples need no more."""
-        found, active, theta = np.full((len(going), self.size), np.nan), np.arange(len(going)), start[None]
-        for _ in range(_QUICK_STEPS):
-            if not going.all():
-                active, data = active[going], [own[going] for own in data]
-                theta = theta[going] if len(theta) == len(going) else theta
-            if not len(active):
-                break
-            gradient, information = self.derivatives(theta, data)
-            system = np.zeros((self.size + 1, self.size + 1, len(active)))
-            system[:-1, :-1] = (information if held is None else information + held[active]).T
-            system[:-1, -1] = gradient.T
-            step = regress(system, self.size)[0][:, 0]
-            theta, length = theta + step.T, np.abs(step).max(axis=0)
-            done = length < _LAST_QUICK_STEP
-            found[active[done]] = theta[done]
-            going = ~done & (length < 10)
-        return found
+        """Newton's method without a look at the likelihood. Nearly all resamples need no more."""
 
-    def carefully(self, start: np.ndarray, data: Data, held: np.ndarray | None = None) -> np.ndarray:
-        """Steps that go uphill wherever they start, halved until the likelihood rises."""
-        found, active = np.full((len(data[0]), self.size), np.nan), np.arange(len(data[0]))
-        theta = np.tile(start, (len(active), 1))
-        height = self.loglik(theta, data)
-        for _ in range(_CAREFUL_STEPS):
-            gradient, information = self.derivatives(theta, data, exact=False)
-            information = information if held is None else information + held[active]
-            information[~np.isfinite(information).all(axis=(1, 2))] = 0
-            values, vectors = np.linalg.eigh(information)
-            step = np.einsum(
-                "sik,sk->si", vectors, np.einsum("si,sik->sk", gradient, vectors) / np.abs(values)
-            )
-            going = np.abs(values).min(axis=1, initial=np.inf) > SINGULAR * self.total
-            done = going & (np.abs(step).max(axis=1, initial=0) < _LAST_CAREFUL_STEP)
-            found[active[done]] = (theta + step)[done]
-            going &= ~done
-            waiting = np.flatnonzero(going)
-            for _ in range(_HALVINGS):
-                if not len(waiting):
-                    break
-                tried = self.loglik(theta[waiting] + step[waiting], [own[waiting] for own in data])
+        def step_at(theta: np.ndarray, samples: Samples) -> np.ndarray:
+            gradient, information = self.derivatives(theta, _of_samples(data, samples))
+            if held is not None:
+                information = information + held[samples]
+            bordered = np.zeros((self.size + 1, self.size + 1, len(gradient)))
+            bordered[:-1, :-1] = information.T
+            bordered[:-1, -1] = gradient.T
+            step = regress(bordered, self.size)[0][:, 0]
+            step[:, np.abs(step).max(axis=0) >= _WILD_STEP] = np.nan
+            return step.T
+
+        return newton(step_at, start[None], wanted, _LAST_FULL_STEP, _FULL_STEPS)
+
+    def maximize(self, start: np.ndarray, data: Data, held: np.ndarray | None = None) -> np.ndarray:
+        """Newton's method from any start: each step points uphill, and is halved until the likelihood rises.
+
+        Arguments and result are those of `refit`.
+        """
+        starts = np.tile(start, (len(data[0]), 1))
+        heights = self.loglik(starts, data)
+
+        def step_at(theta: np.ndarray, samples: Samples) -> np.ndarray:
+            gradient, information = self.derivatives(theta, _of_samples(data, samples), exact=False)
+            if held is not None:
+                information = information + held[samples]
+            return uphill_step(gradient, information, SINGULAR * self.total)
+
+        def halved(theta: np.ndarray, step: np.ndarray, samples: np.ndarray) -> np.ndarray:
+            def climbs(tried: np.ndarray, rows: np.ndarray) -> np.ndarray:
+                waiting = samples[rows]
+                reached = self.loglik(theta[rows] + tried, _of_samples(data, waiting))
                 # Rounding hides the last gains, above all beside large counts.
-                better = (tried > height[waiting]) | (
-                    np.isfinite(tried) & (np.abs(step[waiting]).max(axis=1) < 1e-4)
-                )
-                height[waiting[better]] = tried[better]
-                waiting = waiting[~better]
-                step[waiting] /= 2
-            going[waiting] = False
-            if not going.any():
-                break
-            active, theta, height = active[going], (theta + step)[going], height[going]
-            data = [own[going] for own in data]
-        return found
+                is_tiny = np.abs(tried).max(axis=1) < 1e-4
+                accepted = (reached > heights[waiting]) | (np.isfinite(reached) & is_tiny)
+                heights[waiting[accepted]] = reached[accepted]
+                return accepted
+
+            return backtracked(step, climbs, 2, _HALVINGS)
+
+        return newton(step_at, starts, np.ones(len(starts), bool), _LAST_HALVED_STEP, _HALVED_STEPS, halved)
+
+
+def _of_samples(data: Data, samples: Samples) -> Data:
+    return [condensed[samples] for condensed in data]

@@ -68,7 +68,7 @@ class FamilyEstimator(Estimator):
     def _solved(self, component: Component) -> tuple[np.ndarray, np.ndarray, float]:
         """The maximum, a root of its inverse information, and its height."""
         data = component.condensed([own[None] for own in self.weights])
-        theta = component.carefully(component.nearest([e.start for e in component.equations]), data)
+        theta = component.maximize(component.nearest([e.start for e in component.equations]), data)
         root = inverse_root(component.derivatives(theta, data)[1][0]) if component.size else np.zeros((0, 0))
         discrete = [e for e in component.equations if isinstance(e, DiscreteEquation)]
         if not np.isfinite(root).all() or not np.isfinite(loglik := component.loglik(theta, data)[0]):

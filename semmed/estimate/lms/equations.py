@@ -5,6 +5,7 @@ import numpy as np
 from semmed.data import weighted
 from semmed.data.sample import Sample
 from semmed.errors import ModelError
+from semmed.estimate.paths import covariance_matrix, free_numbers, rows_and_columns, target_and_source
 from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import CONSTANT, Term, canonical
 
@@ -25,19 +26,13 @@ class Equations:
         self.terms = [*self.random, CONSTANT, *partable.fixed, *map(canonical, model.products)]
         self.place = {term: place for place, term in enumerate(self.terms)}
         self.entries = partable.reported
-        numbers: dict[object, int] = {}
-        self.free = np.array(
-            [
-                -1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers))
-                for p in self.entries
-            ]
-        )
-        self.size, self.fixed = len(numbers), np.array([p.value or 0.0 for p in self.entries])
+        self.free = free_numbers(self.entries)
+        self.size = int(self.free.max()) + 1
+        self.fixed = np.array([p.value or 0.0 for p in self.entries])
         self.is_path = np.array([p.op != "~~" for p in self.entries])
-        ends = [(p.rhs, p.lhs) if p.op == "=~" else (p.lhs, p.rhs) for p in self.entries]
-        self.row, self.column = np.array([[self.place[canonical(term)] for term in pair] for pair in ends]).T
+        self.row, self.column = rows_and_columns(self.entries, self.place)
         self.pattern = np.eye(len(self.terms))[self.column]
-        for e, (target, source) in enumerate(ends):
+        for e, (target, source) in enumerate(map(target_and_source, self.entries)):
             # A latent variable's zero lies where its observed causes are at their means.
             if (
                 self.is_path[e]
@@ -64,7 +59,7 @@ class Equations:
         """The coefficients of each random variable's equation, and the residuals' covariance."""
         values, is_path, count = self.entry_values(theta), self.is_path, len(self.random)
         paths = (np.eye(count)[:, self.row[is_path]] * values[..., None, is_path]) @ self.pattern[is_path]
-        covariance = np.zeros((*theta.shape[:-1], count, count), theta.dtype)
-        rows, columns = self.row[~is_path], self.column[~is_path]
-        covariance[..., rows, columns] = covariance[..., columns, rows] = values[..., ~is_path]
+        covariance = covariance_matrix(
+            values[..., ~is_path], self.row[~is_path], self.column[~is_path], count
+        )
         return paths, covariance

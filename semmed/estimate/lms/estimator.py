@@ -11,6 +11,7 @@ from semmed.data import weighted
 from semmed.data.sample import Sample
 from semmed.errors import EstimationError, holding_warnings, listing, warn
 from semmed.estimate import indices
+from semmed.estimate.derivatives import complex_step
 from semmed.estimate.estimates import Estimates, covariance_key, mean_key, residual_key
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, parameter_table
 from semmed.estimate.linalg import inverse_root, square_root
@@ -24,7 +25,6 @@ from semmed.estimate.settings import Settings
 from semmed.model.integration import integrated_variables, without_products
 from semmed.model.parameters import CONSTANT, Model
 
-_COMPLEX_STEP = 1e-30
 _MOST_SHIFT = 0.01  # in standard errors, and in the log likelihood
 _ADAPTATIONS = 8
 
@@ -163,11 +163,10 @@ class LMSEstimator(Estimator):
 
     @cached_property
     def _jacobian(self) -> np.ndarray:
-        steps = np.array_split(np.eye(len(self.theta)) * 1j * _COMPLEX_STEP, len(self.theta) // 64 + 1)
-        return (
-            np.hstack([self._columns(self.theta + own, self.weights[None]).imag for own in steps])
-            / _COMPLEX_STEP
-        )
+        def columns(points: np.ndarray) -> np.ndarray:
+            return self._columns(points, self.weights[None]).T
+
+        return complex_step(columns, self.theta, batches=len(self.theta) // 64 + 1).T
 
     def _estimates(self) -> Estimates:
         model, reported, (latent, pairs) = self.partable.model, self.partable.reported, self._keys

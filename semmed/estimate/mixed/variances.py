@@ -3,6 +3,7 @@
 import numpy as np
 
 from semmed.errors import EstimationError, quoted, warn
+from semmed.estimate.derivatives import central_differences, hessian_from_gradient
 from semmed.estimate.linalg import inverse, inverse_root
 from semmed.estimate.mixed.likelihood import State
 from semmed.estimate.mixed.system import System
@@ -42,14 +43,15 @@ def variance_root(system: System, on_boundary: bool) -> np.ndarray:
 
 
 def _from_observed(system: System) -> np.ndarray:
-    likelihood, k = system.likelihood, len(system.theta)
-    thetas = system.theta + _STEP * np.vstack([np.eye(k), -np.eye(k)])
-    batches = [thetas[i : i + system.batch] for i in range(0, 2 * k, system.batch)]
-    gradients = np.vstack(
-        [likelihood.loss_and_gradient(own, system.everyone(len(own)))[1] for own in batches]
-    )
-    hessian, jacobian = ((own[:k] - own[k:]) / (2 * _STEP) for own in (gradients, system.variances(thetas)))
-    return jacobian.T @ inverse_root((hessian + hessian.T)[None] * likelihood.clusters / 4)[0]
+    likelihood = system.likelihood
+
+    def gradients(points: np.ndarray) -> np.ndarray:
+        batches = np.split(points, range(system.batch, len(points), system.batch))
+        return np.vstack([likelihood.loss_and_gradient(b, system.everyone(len(b)))[1] for b in batches])
+
+    information = hessian_from_gradient(gradients, system.theta, _STEP) * likelihood.clusters / 2
+    jacobian = central_differences(system.variances, system.theta, _STEP).T
+    return jacobian @ inverse_root(information)
 
 
 def _from_expected(system: System) -> np.ndarray:
@@ -68,8 +70,13 @@ def _from_expected(system: System) -> np.ndarray:
 
     information = flat @ state.information().reshape(flat.shape[1], flat.shape[1]) @ flat.T
     step = _STEP * np.linalg.eigvalsh(state.residual_covariance)[0, 0]
-    for i in range(split, k):
-        information[i] = information[:, i] = (gradient(-step * r[i]) - gradient(step * r[i])) / (2 * step)
+
+    def gradients(moves: np.ndarray) -> np.ndarray:
+        return np.array([gradient(move) for move in np.tensordot(moves, r[split:], 1)])
+
+    by_residual_cells = -central_differences(gradients, np.zeros(k - split), step) if k > split else ()
+    for i, row in enumerate(by_residual_cells, split):
+        information[i] = information[:, i] = row
     spread = np.sqrt(np.abs(information.diagonal()))
     if not np.linalg.eigvalsh(information / np.outer(spread, spread))[0] > _UNIDENTIFIED:
         raise EstimationError(

@@ -97,7 +97,7 @@ class FarLikelihood(Likelihood):
 class _Profile:
     """The likelihood as a function of the other parameters."""
 
-    def __init__(self, likelihood: optimizer.Likelihood, is_intercept: np.ndarray) -> None:
+    def __init__(self, likelihood: optimizer.Objective, is_intercept: np.ndarray) -> None:
         self.likelihood = likelihood
         self.intercepts, self.others = np.flatnonzero(is_intercept), np.flatnonzero(~is_intercept)
 
@@ -132,7 +132,7 @@ class _Profile:
 
 
 def minimize_profiled(
-    likelihood: optimizer.Likelihood,
+    likelihood: optimizer.Objective,
     start: np.ndarray,
     moments: Any,
     tolerance: float,

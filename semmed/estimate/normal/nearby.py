@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from semmed.estimate.optimizer import Likelihood, minimize_nearby
+from semmed.estimate.optimizer import Objective, minimize
 
 _UNITS_PER_PARAMETER = 6
 _STACK_CELLS = 90_000  # so that a stack stays in the processor's cache
@@ -19,7 +19,7 @@ def is_large(units: int, parameters: int) -> bool:
 class Nearby:
     """`root` is that of the inverse Hessian at `start`, and `cells` counts one resample's moments."""
 
-    likelihood: Likelihood
+    likelihood: Objective
     start: np.ndarray
     root: np.ndarray
     cells: int
@@ -29,5 +29,8 @@ class Nearby:
         step = max(16, _STACK_CELLS // self.cells)
         parts = (stack[first : first + step] for first in range(0, len(stack), step))
         return np.vstack(
-            [minimize_nearby(self.likelihood, self.start, self.root, part, 1e-11) for part in parts]
+            [
+                minimize(self.likelihood, self.start, part, 1e-11, self.root @ self.root.T, scoring=False)
+                for part in parts
+            ]
         )

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semmed.errors import DataError
+from semmed.estimate.leverage import LEVERAGE_POWER, inflated_residuals
 from semmed.estimate.linalg import VECTORIZED_UP_TO, cholesky, inverse_root, regress, regress_earlier
 from semmed.estimate.normal.structure import Regression
-
-_LEVERAGE_POWER = {"hc2": 0.5, "hc3": 1.0}
 
 
 def least_squares(regressions: Sequence[Regression], size: int, moments: np.ndarray) -> np.ndarray:
@@ -75,35 +73,9 @@ def influence(
         found[regression.covariances] = products / n
         root = inverse_root(moments[np.ix_(regression.regressors, regression.regressors)] * n)
         whitened = root.T @ design
-        if se in _LEVERAGE_POWER and not regression.is_nuisance:
-            residuals = _inflated(residuals, whitened, se, clusters)
+        if se in LEVERAGE_POWER and not regression.is_nuisance:
+            residuals = inflated_residuals(residuals, whitened, clusters, LEVERAGE_POWER[se])
         elif se in ("ols", "hc1"):
             residuals = residuals * np.sqrt((n - (clusters is not None)) / (n - len(design)))
         found[regression.slopes] = (root @ whitened)[:, None] * residuals
     return found
-
-
-def _inflated(
-    residuals: np.ndarray, whitened: np.ndarray, se: str, clusters: np.ndarray | None
-) -> np.ndarray:
-    """Residuals times a power of (I - H)^-1, with H the leverage of a row or of a cluster."""
-
-    def factor(leverage: np.ndarray) -> np.ndarray:
-        if leverage.max(initial=0) > 1 - 1e-9:
-            raise DataError(
-                f"se='{se}' is undefined here: one case or cluster decides a coefficient alone, "
-                "as in a group of one. Merge that group with another. Other robust standard errors would be "
-                "far too small for that coefficient."
-            )
-        return (1 - leverage) ** -_LEVERAGE_POWER[se]
-
-    if clusters is None:
-        return residuals * factor(np.einsum("in,in->n", whitened, whitened))
-    parts = []
-    edges = np.flatnonzero(np.diff(clusters)) + 1
-    for own, design in zip(
-        np.split(residuals, edges, axis=1), np.split(whitened, edges, axis=1), strict=True
-    ):
-        _, singular, basis = np.linalg.svd(design, full_matrices=False)
-        parts.append(own + (own @ basis.T * (factor(singular**2) - 1)) @ basis)
-    return np.hstack(parts)

@@ -10,7 +10,7 @@ from scipy import linalg
 from semmed.estimate.normal.constraints import Constraints
 from semmed.estimate.normal.far_origin import minimize_profiled
 from semmed.estimate.normal.problem import Problem
-from semmed.estimate.optimizer import minimize
+from semmed.estimate.optimizer import inverse_expected_hessian, minimize
 from semmed.model.groups import Tie
 from semmed.model.parameters import Model
 
@@ -159,7 +159,8 @@ class System:
     def _solved(self, start: np.ndarray, stack: Stack, tolerance: float, typical: Stack | None) -> np.ndarray:
         if self.profiled.any():
             return minimize_profiled(self, start, stack, tolerance, self.profiled)
-        theta = minimize(self, start, stack, tolerance, typical)
+        shared = None if typical is None else inverse_expected_hessian(self, start[None], typical)[0]
+        theta = minimize(self, start, stack, tolerance, shared)
         if not self.constraints:
             return theta
         multipliers, going = stack.multipliers.copy(), np.isfinite(theta).all(axis=1)

@@ -9,7 +9,7 @@ from semmed.errors import quoted, warn
 from semmed.estimate.blocks import Part
 from semmed.estimate.estimates import covariance_key, mean_key, residual_key
 from semmed.estimate.ordinal.statistics import Statistics
-from semmed.estimate.ordinal.structure import COMPLEX_STEP, Matrices, Structure
+from semmed.estimate.ordinal.structure import Matrices, Structure
 
 Moments = tuple[np.ndarray, np.ndarray]
 
@@ -51,8 +51,7 @@ class Group:
         return np.hstack([*parts, covariance[:, one, other]]).T
 
     def jacobian(self, theta: np.ndarray) -> np.ndarray:
-        moved = map(self.structure.matrices, self.structure.steps(theta))
-        return np.hstack([self.columns(m, self.moments).imag for m in moved]) / COMPLEX_STEP
+        return self.structure.jacobian(lambda m: self.columns(m, self.moments).T, theta)
 
     def implied_covariance(self, m: Matrices) -> pd.DataFrame:
         names, own = list(self.place), list(self.place.values())

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from semmed.estimate.linalg import inverse
+from semmed.estimate.newton import Samples, newton
 from semmed.estimate.ordinal.bivariate import between, density
 
 FAR = 30.0  # stands for the infinite ends of the outer categories
@@ -130,20 +131,26 @@ class Probit(Margin):
         beta[(totals <= 0).any(axis=1)] = np.nan
         if len(self.origin) == cuts:
             return beta
-        for _ in range(40):  # Newton's method. Under separation its steps never shrink.
-            predictors = self.predictors(beta)
-            slopes = self._slopes(predictors)
-            scores = self._by_parameters(slopes)
-            hessian = (scores * weights[..., None]).transpose(0, 2, 1) @ scores
-            for own, design in zip(weights * slopes * predictors, self.designs, strict=True):
-                hessian += (design.T * own[:, None]) @ design
-            step = (weights[:, None] @ scores @ inverse(hessian)[0])[:, 0]
-            gaps, closing = np.diff(beta[:, :cuts]), -np.diff(step[:, :cuts])
-            beta += step / np.maximum(1, (1.5 * closing / gaps).max(axis=1, initial=0))[:, None]
-            if not (moving := np.abs(step).max(axis=1) > 1e-6).any():
-                break
-        beta[moving] = np.nan
-        return beta
+        wanted = (totals > 0).all(axis=1)
+
+        def step_at(beta: np.ndarray, samples: Samples) -> np.ndarray:
+            return self._newton_step(beta, weights[samples])
+
+        def keeping_order(beta: np.ndarray, step: np.ndarray, samples: np.ndarray) -> np.ndarray:
+            """No step closes more than two thirds of the distance between two thresholds."""
+            closed_shares = -np.diff(step[:, :cuts]) / np.diff(beta[:, :cuts])
+            return step / np.maximum(1, 1.5 * closed_shares.max(axis=1, initial=0))[:, None]
+
+        return newton(step_at, beta, wanted, tolerance=1e-6, iterations=40, shortened=keeping_order)
+
+    def _newton_step(self, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        predictors = self.predictors(beta)
+        slopes = self._slopes(predictors)
+        scores = self._by_parameters(slopes)
+        information = (scores * weights[..., None]).transpose(0, 2, 1) @ scores
+        for curvature, design in zip(weights * slopes * predictors, self.designs, strict=True):
+            information += (design.T * curvature[:, None]) @ design
+        return (weights[:, None] @ scores @ inverse(information)[0])[:, 0]
 
 
 class Linear(Margin):

@@ -161,7 +161,11 @@ class Polychoric(Pair):
 
 
 def _root(scores: Scores, weights: np.ndarray, start: float, tolerance: float) -> np.ndarray:
-    """Where the weighted scores sum to zero: secants, kept inside a bracket."""
+    """Each sample's correlation at which its weighted scores sum to zero, or NaN.
+
+    This is a root in one dimension, by secants inside a shrinking bracket. Unlike `newton`, it needs no
+    second derivative, and cannot leave the range from -1 to 1.
+    """
     rho = np.full(len(weights), start)
     low, high, before, earlier = rho * 0 - 1, rho * 0 + 1, rho * np.nan, rho * np.nan
     moving = np.ones(len(rho), bool)

@@ -4,19 +4,19 @@ Given the causes, an ordered variable's response has variance 1, so its residual
 Where the scales are free, that is a parameter instead, and the statistics are in SDs of the response.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from semmed.errors import ModelError
+from semmed.estimate.derivatives import complex_step
 from semmed.estimate.ordinal.statistics import Statistics
+from semmed.estimate.paths import free_numbers, target_and_source, total_effects
 from semmed.model.defaults import ParameterTable
 from semmed.model.families import threshold_key
-from semmed.model.parameters import CONSTANT, canonical
-
-COMPLEX_STEP = 1e-30
+from semmed.model.parameters import CONSTANT
 
 
 class Matrices(NamedTuple):
@@ -45,24 +45,15 @@ class Structure:
         self.depth = nx.dag_longest_path_length(model.graph)
         left_over = {((name,), "~~", (name,)) for name in of_variance_1}
         self.entries = [p for p in partable.reported if p.key not in left_over]
-        numbers: dict[object, int] = {}
-        self.free = np.array(
-            [
-                -1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers))
-                for p in self.entries
-            ]
-        )
-        if not numbers:
-            raise ModelError(
-                "Every parameter of the model is fixed, so there is nothing to estimate. Free one."
-            )
-        self.size, n = len(numbers), len(self.nodes)
+        self.free = free_numbers(self.entries)
+        self.size = int(self.free.max()) + 1
+        n = len(self.nodes)
         # One wide matrix holds the paths, the residual covariances, the slopes on the causes and the rest.
         causes = {term: 2 * n + i for i, term in enumerate([CONSTANT, *statistics.causes])}
         self.width = 2 * n + len(causes)
         cells = []
         for e, p in enumerate(self.entries):
-            target, source = (p.rhs, p.lhs) if p.op == "=~" else (p.lhs, canonical(p.rhs))
+            target, source = target_and_source(p)
             if p.op == "~~":
                 i, j = place[target[0]], place[source[0]]
                 cells += [(e, i * self.width + n + j), *[(e, j * self.width + n + i)] * (i != j)]
@@ -98,10 +89,7 @@ class Structure:
         entries, n, own = self.origin + theta @ self.spread, len(self.nodes), self.ordered
         wide = np.ascontiguousarray(entries @ self.to_cells).reshape(len(theta), n, -1)
         paths, residuals, slopes = (part.copy() for part in np.split(wide, [n, 2 * n], axis=2))
-        total = paths + np.eye(n)
-        for _ in range(self.depth.bit_length() - 1):
-            paths = paths @ paths
-            total += total @ paths
+        total = total_effects(paths, self.depth)
         explained = ((total[:, own] @ residuals) * total[:, own]).sum(axis=2)
         residuals[:, own, own] = _solved(total[:, own][:, :, own] ** 2, 1 - explained, self.depth)
         return Matrices(entries, total, residuals, total @ slopes, total @ residuals @ total.swapaxes(1, 2))
@@ -115,16 +103,14 @@ class Structure:
             return 1.0
         return np.exp(np.log(m.covariance[:, self.scaled, self.scaled]) @ self.powers)
 
-    def steps(self, theta: np.ndarray) -> list[np.ndarray]:
-        """A complex step in each parameter, some at a time. It gives derivatives exact to rounding."""
-        moved = theta + np.eye(self.size) * (1j * COMPLEX_STEP)
-        return np.array_split(moved, min(self.size, self.size * len(self.nodes) * self.width // 500_000 + 1))
+    def jacobian(self, function: Callable[[Matrices], np.ndarray], theta: np.ndarray) -> np.ndarray:
+        """Values by parameters, for a function that gives samples by values."""
+        batches = self.size * len(self.nodes) * self.width // 500_000 + 1
+        return complex_step(lambda points: function(self.matrices(points)), theta, batches=batches).T
 
     def derivatives(self, theta: np.ndarray) -> np.ndarray:
         """Statistics by parameters."""
-        return (
-            np.vstack([self.implied(self.matrices(own)).imag for own in self.steps(theta)]).T / COMPLEX_STEP
-        )
+        return self.jacobian(self.implied, theta)
 
     def loss_and_gradient(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`moments` has each sample's statistics and their weights."""

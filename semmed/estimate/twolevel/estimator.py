@@ -11,6 +11,7 @@ from semmed.data.sample import Sample
 from semmed.errors import ModelError, listing, warn, with_context
 from semmed.estimate import indices
 from semmed.estimate.blocks import with_blocks
+from semmed.estimate.derivatives import complex_step
 from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
 from semmed.estimate.estimator import Block, Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root, square_root
@@ -108,9 +109,11 @@ class TwoLevelEstimator(Estimator):
             stated = {p.key for p in table.reported if p.value is not None}
             fixed += [key in stated for key in own]
             blocks.append(Block("scope", scope, scope, model, table, self.sample, index))
-        # A complex step gives derivatives to the last digit.
-        moved = self.theta + 1e-20j * self.root.T
-        self.spread = root = self._stacked(moved, self.data.repeat(len(moved), axis=0)).imag * 1e20
+
+        def stacked(points: np.ndarray) -> np.ndarray:
+            return self._stacked(points, self.data.repeat(len(points), axis=0)).T
+
+        self.spread = root = complex_step(stacked, self.theta, directions=self.root.T).T
         if self.settings.se == "hc0":
             root = root @ square_root(self._scores.T @ self._scores)
         values = self._stacked(self.theta[None], self.data)[:, 0]

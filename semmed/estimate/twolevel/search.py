@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from semmed.estimate.derivatives import hessian_from_gradient
 from semmed.estimate.optimizer import minimize
 from semmed.estimate.twolevel.likelihood import Likelihood
 
@@ -40,13 +41,13 @@ class Search:
 
     def observed_information(self, data: np.ndarray) -> np.ndarray:
         """At the origin and in `units`, by central differences of the exact gradient."""
-        step, rows = 1e-5, []
-        for moves in np.array_split(step * np.eye(len(self.origin)), len(self.origin) // 20 + 1):
-            both = np.vstack([moves, -moves])
-            up, down = np.split(self.loss_and_gradient(both, data.repeat(len(both), axis=0))[1], 2)
-            rows.append((up - down) / (2 * step))
-        found = np.vstack(rows)
-        return (found + found.T) * len(self.likelihood.clusters.size) / 4
+
+        def gradients(points: np.ndarray) -> np.ndarray:
+            return self.loss_and_gradient(points, data.repeat(len(points), axis=0))[1]
+
+        size = len(self.origin)
+        hessian = hessian_from_gradient(gradients, np.zeros(size), 1e-5, batches=size // 20 + 1)
+        return hessian * len(self.likelihood.clusters.size) / 2
 
 
 def maximum(likelihood: Likelihood, starts: np.ndarray, data: np.ndarray) -> np.ndarray | None:
@@ -63,7 +64,10 @@ def maximum(likelihood: Likelihood, starts: np.ndarray, data: np.ndarray) -> np.
 
 
 def heading(likelihood: Likelihood, start: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """Where some steps of scoring lead, which shows what a search that fails runs toward."""
+    """Where some short steps of scoring lead, which shows what a search that fails runs toward.
+
+    Unlike `minimize` and `newton`, it seeks no maximum: it returns its last point, and takes no full step.
+    """
     search, theta = Search.around(likelihood, start, data), np.zeros((1, len(start)))
     with np.errstate(all="ignore"):
         for _ in range(30):
