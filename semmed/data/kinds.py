@@ -4,13 +4,14 @@ from enum import Enum
 
 import numpy as np
 
+from semmed.families.family import Family
+
 
 class Kind(Enum):
-    CONTINUOUS = "continuous"
+    CONTINUOUS = "continuous"  # counts too
     TWO_VALUED = "two-valued"
     NOMINAL = "nominal"
     ORDERED = "ordered"
-    COUNT = "count"
     LATENT = "latent"
 
     @property
@@ -20,5 +21,11 @@ class Kind(Enum):
 
 
 def kind_of_numbers(values: np.ndarray) -> Kind:
-    between = (values > np.nanmin(values)) & (values < np.nanmax(values))
-    return Kind.CONTINUOUS if between.any() else Kind.TWO_VALUED
+    is_between = (values > np.nanmin(values)) & (values < np.nanmax(values))
+    return Kind.CONTINUOUS if is_between.any() else Kind.TWO_VALUED
+
+
+def kind_of_family(family: Family) -> Kind:
+    if family.has_thresholds:
+        return Kind.ORDERED
+    return Kind.TWO_VALUED if family.has_categories else Kind.CONTINUOUS

@@ -1,7 +1,7 @@
 """From a table or a matrix to a checked Sample."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,16 @@ from semmed.model.parameters import Model
 _FAR = 5  # SDs
 
 
-def from_covariance(model: Model, cov: Any, n: int, overrides: dict[str, Any]) -> Sample:
+@dataclass
+class _Variables:
+    """The model's variables and the auxiliary ones, coded as they are analysed."""
+
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    categories: dict[str, Category] = field(default_factory=dict)
+    responses: dict[str, Response] = field(default_factory=dict)
+
+
+def from_covariance(model: Model, cov: object, n: int, overrides: dict[str, Any]) -> Sample:
     matrix = covariance_of(cov, model.observed, overrides)
     table = pd.DataFrame(matrix, index=model.observed, columns=model.observed)
     return Sample(n, covariance=table)
@@ -50,130 +59,170 @@ def from_rows(
     *,
     categorical: Sequence[str],
     levels: Mapping[str, list[Any]],
-    center: Any,
+    center: object,
     sampled: DesignColumns,
     missing: str,
     auxiliary: Sequence[str],
 ) -> Sample:
     """With missing="imputed", the rows are one ready-made imputation."""
-    frame = table.frame
     header = table.header
-    _warn_if_matrix(frame)
-    warn_of_variables_as_labels(model, set(header))
-    if clash := [name for name in model.indicators if name in header]:
-        warn(f"{quoted(clash)} is latent in the model, so the column of that name is not used.")
+    _warn_if_matrix(table.frame)
+    _warn_of_clashing_names(model, header)
     orders = by_place(levels, header)
     grouped = {locate(name, header) for name in categorical} | set(orders)
 
-    def column(place: int, use: Use) -> Column:
-        own = read_column(table, place, use)
-        return in_order(header[place], own, orders[place], table.rows) if place in orders else own
+    def column_at(place: int, use: Use) -> Column:
+        column = read_column(table, place, use)
+        return in_order(header[place], column, orders[place], table.rows) if place in orders else column
 
     places = locate_all(model.observed, header)
-    warn_if_stacked(frame)
-    if doubled := [
-        name for name in auxiliary if name in model.variables or locate(name, header) in places.values()
-    ]:
-        raise OptionError(f"`auxiliary` lists {quoted(doubled)}, which the model has already. Leave it out.")
+    warn_if_stacked(table.frame)
+    _check_auxiliary(model, auxiliary, header, set(places.values()))
     places |= locate_all(auxiliary, header)
-    read = {name: column(i, Use.GROUPS if i in grouped else Use.VARIABLE) for name, i in places.items()}
-
-    def design_column(name: str, use: Use) -> Column:
-        own = column(design_places[name], use)
-        is_flag = own.levels and pd.api.types.is_bool_dtype(frame.dtypes.iloc[design_places[name]])
-        return replace(own, levels=tuple(map(bool, own.levels or ()))) if is_flag else own
+    read = {
+        name: column_at(place, Use.GROUPS if place in grouped else Use.VARIABLE)
+        for name, place in places.items()
+    }
 
     design_places = {name: locate(name, header) for name in sampled.given.values()}
+
+    def design_column(name: str, use: Use) -> Column:
+        place = design_places[name]
+        column = column_at(place, use)
+        if column.levels and pd.api.types.is_bool_dtype(table.frame.dtypes.iloc[place]):
+            return replace(column, levels=tuple(map(bool, column.levels)))
+        return column
+
     check_roles(sampled, design_places, places, orders)
     sampling = Sampling(sampled, design_column, table.rows)
     places = design_places | places
-    gaps = {name: np.isnan(read[name].values) for name in model.observed}
-    keep = sampling.weighted(rows_to_keep(model, gaps, sampling.gaps, missing, sampled))
+    is_missing = {name: np.isnan(read[name].values) for name in model.observed}
+    keep = sampling.weighted(rows_to_keep(model, is_missing, sampling.gaps, missing, sampled))
     groups = sampling.groups(keep)
 
-    columns: dict[str, np.ndarray] = {}
-    categories: dict[str, Category] = {}
-    labels = {name: c.labels for name, c in read.items() if c.labels and c.levels is None}
-    responses: dict[str, Response] = {}
-    for name, c in read.items():
-        values = c.values if keep.all() else c.values[keep]
-        _check_varies(name, values)
-        if (family := model.family(name)) or name in model.ordered:
-            present = ~np.isnan(values)
-            given = c, values[present]
-            responses[name] = own = (
-                response(name, family, *given) if family else latent_response(name, *given)
-            )
-            columns[name], labels[name] = values.copy(), own.labels
-            columns[name][present] = own.values
-            continue
-        if c.levels is None:
-            columns[name] = values
-            continue
-        used = np.unique(values[~np.isnan(values)]).astype(int)
-        raw = [c.levels[code] for code in used]
-        category = Category(name, tuple(level_names(name, raw, c.labels)), tuple(raw))
-        counts = np.bincount(values[~np.isnan(values)].astype(int))[used]
-        suspects.warn_of_single_levels(name, np.array(category.levels)[counts == 1].tolist())
-        if c.order is not Order.STATED:
-            suspects.check_levels(name, raw, counts, c.labels)
-        indicators = [np.where(np.isnan(values), np.nan, values == code) for code in used[1:]]
-        if name not in auxiliary and model.is_endogenous((name,)):
-            _check_two_levels(model, category, c.order)
-            responses[name] = two_levels(indicators[0], category.values, category.levels)
-            columns[name], labels[name] = responses[name].values, responses[name].labels
-        else:
-            categories[name] = category
-            columns |= dict(zip(category.indicators, indicators, strict=True))
+    variables = _coded(model, read, keep, table.rows, auxiliary)
+    columns = variables.columns
+    responses = variables.responses
     _warn_of_two_valued_outcomes(model, columns, missing)
     _warn_of_reversed_moderators(model, responses)
     _warn_of_lone_cases(model, columns)
-    warn_of_handmade_products(model, columns, categories, missing == "impute")
+    warn_of_handmade_products(model, columns, variables.categories, missing == "impute")
+
     design = sampling.design(keep, groups)
     centred = _to_centre(model, center, columns)
-    centred += _far_causes(model, {name: own for name, own in columns.items() if name not in centred})
+    centred += _far_causes(model, {name: values for name, values in columns.items() if name not in centred})
     centres = {name: weighted.mean(columns[name], design.weights) for name in centred}
     columns |= {name: columns[name] - centre for name, centre in centres.items()}
     if design.is_clustered:
-        _warn_of_groups_in_one_cluster(model, columns, categories, design.unit)
+        _warn_of_groups_in_one_cluster(model, columns, variables.categories, design.unit)
+
+    labels = {name: column.labels for name, column in read.items() if column.labels and column.levels is None}
+    labels |= {name: coded.labels for name, coded in responses.items()}
+    all_read = read | sampling.by_name
     sample = Sample(
         int(keep.sum()),
         columns,
-        categories=categories,
+        categories=variables.categories,
         centres=centres,
-        recodings={name: own.recoding for name, own in responses.items() if own.recoding},
+        recodings={name: coded.recoding for name, coded in responses.items() if coded.recoding},
         labels=labels,
-        variable_labels={
-            name: text
-            for name, place in places.items()
-            if (text := str(frame.attrs.get("variable_labels", {}).get(header[place]) or "").strip())
-        },
+        variable_labels=_variable_labels(table, places),
         stated_design=design,
         design_columns=sampled,
         groups=groups,
         sources={name: header[place] for name, place in places.items()},
-        missing_marks={name: list(own.marks) for name, own in read.items() if own.marks},
+        missing_marks={name: list(column.marks) for name, column in read.items() if column.marks},
         truths=tuple(header[place] for place in places.values() if holds_truths(table, place)),
-        with_units=tuple(name for name, own in read.items() if own.has_unit),
-        spelled=tuple(name for name, own in (read | sampling.by_name).items() if need_text(own.levels or ())),
+        with_units=tuple(name for name, column in read.items() if column.has_unit),
+        spelled=tuple(name for name, column in all_read.items() if need_text(column.levels or ())),
         summary_rows=table.summary_rows,
         rows=np.flatnonzero(keep),
         n_read=len(keep),
         missing=missing,
         auxiliary=tuple(auxiliary),
-        scores={name: own.scores for name, own in responses.items() if own.scores},
-        rescored={name: own.rescored for name, own in responses.items() if own.rescored},
+        scores={name: coded.scores for name, coded in responses.items() if coded.scores},
+        rescored={name: coded.rescored for name, coded in responses.items() if coded.rescored},
         stated_orders={
-            name: tuple(own.labels.values())
-            for name, own in responses.items()
+            name: tuple(coded.labels.values())
+            for name, coded in responses.items()
             if read[name].order is Order.STATED
         },
-        stated_kinds={name: own.kind for name, own in responses.items()},
+        stated_kinds={name: coded.kind for name, coded in responses.items()},
     )
     for group, part in zip(groups, sample.in_groups, strict=True):
         with with_context(f"In group '{group.name}': "):
             _check_group(part)
     return sample
+
+
+def _coded(
+    model: Model, read: Mapping[str, Column], keep: np.ndarray, rows: pd.Index, auxiliary: Sequence[str]
+) -> _Variables:
+    """The columns in the rows to `keep`. A predictor's levels become indicators."""
+    variables = _Variables()
+    for name, column in read.items():
+        values = column.values if keep.all() else column.values[keep]
+        _check_varies(name, values)
+        if model.family(name) or name in model.ordered:
+            variables.responses[name] = _response(model, name, column, values, rows[keep])
+            variables.columns[name] = variables.responses[name].values
+        elif column.levels is None:
+            variables.columns[name] = values
+        else:
+            category, indicators = _category(name, column, values)
+            if name not in auxiliary and model.is_endogenous((name,)):
+                _check_two_levels(model, category, column.order)
+                variables.responses[name] = two_levels(indicators[0], category.values, category.levels)
+                variables.columns[name] = variables.responses[name].values
+            else:
+                variables.categories[name] = category
+                variables.columns.update(zip(category.indicators, indicators, strict=True))
+    return variables
+
+
+def _response(model: Model, name: str, column: Column, values: np.ndarray, rows: pd.Index) -> Response:
+    """Codes the values that are present. The missing ones stay missing."""
+    is_present = ~np.isnan(values)
+    family = model.family(name)
+    if family:
+        coded = response(name, family, column, values[is_present], rows[is_present])
+    else:
+        coded = latent_response(name, column, values[is_present], rows[is_present])
+    all_values = values.copy()
+    all_values[is_present] = coded.values
+    return replace(coded, values=all_values)
+
+
+def _category(name: str, column: Column, codes: np.ndarray) -> tuple[Category, list[np.ndarray]]:
+    """The levels that occur, and an indicator of each but the first."""
+    assert column.levels is not None
+    is_missing = np.isnan(codes)
+    used, counts = np.unique(codes[~is_missing].astype(int), return_counts=True)
+    levels = [column.levels[code] for code in used]
+    category = Category(name, tuple(level_names(name, levels, column.labels)), tuple(levels))
+    suspects.warn_of_single_levels(name, np.array(category.levels)[counts == 1].tolist())
+    if column.order is not Order.STATED:
+        suspects.check_levels(name, levels, counts, column.labels)
+    return category, [np.where(is_missing, np.nan, codes == code) for code in used[1:]]
+
+
+def _variable_labels(table: Table, places: Mapping[str, int]) -> dict[str, str]:
+    stored = table.frame.attrs.get("variable_labels", {})
+    labels = {name: str(stored.get(table.header[place]) or "").strip() for name, place in places.items()}
+    return {name: label for name, label in labels.items() if label}
+
+
+def _warn_of_clashing_names(model: Model, header: Sequence[str]) -> None:
+    warn_of_variables_as_labels(model, set(header))
+    latent = [name for name in model.indicators if name in header]
+    if latent:
+        warn(f"{quoted(latent)} is latent in the model, so the column of that name is not used.")
+
+
+def _check_auxiliary(model: Model, auxiliary: Sequence[str], header: list[str], used: set[int]) -> None:
+    doubled = [name for name in auxiliary if name in model.variables or locate(name, header) in used]
+    if doubled:
+        raise OptionError(f"`auxiliary` lists {quoted(doubled)}, which the model has already. Leave it out.")
 
 
 def _warn_if_matrix(frame: pd.DataFrame) -> None:
@@ -190,15 +239,18 @@ def _warn_if_matrix(frame: pd.DataFrame) -> None:
 def _check_group(sample: Sample) -> None:
     for category in sample.categories.values():
         counts = [np.nansum(sample.columns[name]) for name in category.indicators]
-        counts.insert(0, np.isfinite(sample.columns[category.indicators[0]]).sum() - sum(counts))
-        if absent := [level for level, count in zip(category.levels, counts, strict=True) if not count]:
+        n_present = np.isfinite(sample.columns[category.indicators[0]]).sum()
+        counts.insert(0, n_present - sum(counts))  # the reference level
+        absent = [level for level, count in zip(category.levels, counts, strict=True) if not count]
+        if absent:
             raise DataError(
                 f"'{category.name}' never has the level {quoted(absent)}. Merge levels or groups."
             )
     for name, values in sample.columns.items():
         _check_varies(name, values)
     for name, scores in sample.scores.items():
-        if absent := [sample.labels[name].get(s, f"{s:g}") for s in scores if s not in sample.columns[name]]:
+        absent = [sample.labels[name].get(s, f"{s:g}") for s in scores if s not in sample.columns[name]]
+        if absent:
             raise DataError(f"'{name}' never has the category {quoted(absent)}. Merge categories or groups.")
     if sample.design.n_units < 2:
         raise DataError("All rows are in one cluster, so nothing shows their error. Merge groups.")
@@ -226,7 +278,7 @@ def _check_varies(name: str, values: np.ndarray) -> None:
 
 
 def _check_two_levels(model: Model, category: Category, order: Order) -> None:
-    """Of a mediator, outcome or indicator that holds categories."""
+    """A linear equation can explain a column of categories only if they are two."""
     name = category.name
     if len(category.levels) > 2 and order is Order.STATED:
         raise DataError(
@@ -280,19 +332,27 @@ def _warn_of_reversed_moderators(model: Model, responses: dict[str, Response]) -
             )
 
 
+def _predictors(model: Model) -> list[str]:
+    return [name for name in model.arrows if model.arrows.out_degree(name)]
+
+
 def _warn_of_lone_cases(model: Model, columns: dict[str, np.ndarray]) -> None:
-    """Such a case is fitted exactly, so neither a sandwich nor a resample sees its error."""
-    for name in (name for name in model.arrows if name in columns and model.arrows.out_degree(name)):
+    """A case that is alone with its value is fitted exactly, so no sandwich or resample sees it vary."""
+    for name in _predictors(model):
+        if name not in columns:
+            continue
         values = columns[name]
-        highest, lowest = np.sum(values == np.nanmax(values)), np.sum(values == np.nanmin(values))
-        if min(highest, lowest) == 1 and highest + lowest == np.sum(~np.isnan(values)):
+        n_highest = np.sum(values == np.nanmax(values))
+        n_lowest = np.sum(values == np.nanmin(values))
+        is_two_valued = n_highest + n_lowest == np.sum(~np.isnan(values))
+        if is_two_valued and min(n_highest, n_lowest) == 1:
             warn(
                 f"In column '{name}', one of the two values occurs only once. Robust standard errors and "
                 "bootstrap intervals of its slopes are then far too small."
             )
 
 
-def _to_centre(model: Model, center: Any, columns: dict[str, np.ndarray]) -> list[str]:
+def _to_centre(model: Model, center: object, columns: dict[str, np.ndarray]) -> list[str]:
     columns = {name: values for name, values in columns.items() if not model.family(name)}
     if center is None or isinstance(center, bool | np.bool_):
         factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
@@ -328,11 +388,11 @@ def _far_causes(model: Model, columns: dict[str, np.ndarray]) -> list[str]:
 def _warn_of_groups_in_one_cluster(
     model: Model, columns: dict[str, np.ndarray], categories: dict[str, Category], clusters: np.ndarray
 ) -> None:
-    """The residuals of such a group sum to zero, so neither sandwich nor resample sees its variance."""
+    """The residuals of a level within one cluster sum to zero, so no sandwich or resample sees it vary."""
     lonely = []
-    for name in (name for name in model.arrows if model.arrows.out_degree(name)):
+    for name in _predictors(model):
         if name in categories:
-            codes = sum(k * columns[own] for k, own in enumerate(categories[name].indicators, 1))
+            codes = sum(k * columns[column] for k, column in enumerate(categories[name].indicators, 1))
         elif name in columns and not kind_of_numbers(columns[name]).has_range:
             codes = columns[name]
         else:

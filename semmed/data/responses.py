@@ -1,146 +1,136 @@
-"""Mediators and outcomes that have a family: their checks and their codes."""
+"""Mediators and outcomes that have a family, or that `ordered` lists: how their values are coded."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from semmed import limits
 from semmed.data.columns import Column, Order, level_names
 from semmed.data.ids import plain
-from semmed.data.kinds import Kind
+from semmed.data.kinds import Kind, kind_of_family
 from semmed.data.recoding import Recoding
 from semmed.errors import DataError, OptionError, listing, quoted, warn
-from semmed.model.families import FAMILIES, Family
+from semmed.families import FAMILIES
+from semmed.families.family import Family
 
-KINDS = {"binary": Kind.TWO_VALUED, "count": Kind.COUNT, "ordered": Kind.ORDERED}
+_MANY_CATEGORIES = 12
 
 
 @dataclass(frozen=True)
 class Response:
-    """0 and 1, counts, or scores. `labels` names each of two values, and each score."""
+    """A variable as it is analysed: its own numbers, 0 and 1, or scores. `labels` names its values."""
 
     values: np.ndarray
     kind: Kind
-    labels: dict[Any, str]
+    labels: dict[Hashable, str]
     scores: tuple[float, ...] = ()
     recoding: Recoding | None = None
-    rescored: dict[Any, float] = field(default_factory=dict)  # the scores of numbers that are out of order
+    rescored: dict[Hashable, float] = field(default_factory=dict)  # the scores of numbers out of order
 
 
-def two_levels(codes: np.ndarray, raw: Sequence[Any], names: Sequence[str]) -> Response:
-    """The data's own two values `raw`, analysed as the `codes` 0 and 1."""
-    recoding = Recoding.of(raw)
-    labels = dict(zip(raw if recoding else (0, 1), names, strict=True))
+def response(name: str, family: Family, column: Column, values: np.ndarray, rows: pd.Index) -> Response:
+    """`values` are the column's in the rows used, and `rows` is what messages call those."""
+    if not family.has_categories:
+        numbers = _as_numbers(name, family, column, values)
+        family.check_numbers(name, numbers, rows)
+        return Response(numbers, kind_of_family(family), column.labels)
+    used, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    categories = [plain(value) if column.levels is None else column.levels[int(value)] for value in used]
+    family.check_categories(name, categories, counts)
+    names = level_names(name, categories, column.labels)
+    if family.has_thresholds:
+        return _scored(name, column, codes, categories, names)
+    if categories != [0, 1] and column.order is not Order.STATED:
+        warn(
+            f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event. To "
+            "choose, list them in `levels`, with the event last."
+        )
+    return two_levels(codes, categories, names)
+
+
+def latent_response(name: str, column: Column, values: np.ndarray, rows: pd.Index) -> Response:
+    """A variable that `ordered` lists is coded as one with an ordered family is."""
+    count = len(np.unique(values))
+    limits.ORDERED_LEVELS.check(count, f"'{name}' is taken as ordered, but has {count} different values. ")
+    if count > _MANY_CATEGORIES:
+        warn(
+            f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`."
+        )
+    return response(name, FAMILIES["ordered_probit"], column, values, rows)
+
+
+def two_levels(codes: np.ndarray, categories: Sequence[Hashable], names: Sequence[str]) -> Response:
+    """The data's own two `categories`, analysed as the `codes` 0 and 1."""
+    recoding = Recoding.of(categories)
+    labels = dict(zip(categories if recoding else (0, 1), names, strict=True))
     return Response(codes.astype(float), Kind.TWO_VALUED, labels, recoding=recoding)
 
 
-def response(name: str, family: Family, column: Column, values: np.ndarray) -> Response:
-    """`values` are the column's in the rows used."""
-    if family.kind == "count":
-        if column.order is Order.STATED:
-            raise OptionError(
-                f"`levels` names '{name}', whose family takes its numbers as counts. Leave it out."
-            )
-        return Response(_counts(name, family, column, values), Kind.COUNT, column.labels)
-    used, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    raw = [plain(v) if column.levels is None else column.levels[int(v)] for v in used]
-    if family.kind == "binary":
-        _check_two_values(name, family, raw, counts)
-        names = level_names(name, raw, column.labels)
-        if raw != [0, 1] and column.order is not Order.STATED:
-            warn(
-                f"'{name}' was coded 0 for '{names[0]}' and 1 for '{names[1]}', which is the event. To "
-                "choose, list them in `levels`, with the event last."
-            )
-        return two_levels(codes, raw, names)
-    limits.LEVELS.check(len(raw), f"'{name}' has the family '{family.name}'. ")
-    names = level_names(name, raw, column.labels)
+def _as_numbers(name: str, family: Family, column: Column, values: np.ndarray) -> np.ndarray:
+    """A column of numbers may have been read as levels, as a factor from R is."""
+    if column.order is Order.STATED:
+        raise OptionError(
+            f"`levels` names '{name}', whose family takes its numbers as {family.words.values}. Leave it out."
+        )
+    if column.levels is None:
+        return values
+    if not all(isinstance(level, Real) for level in column.levels):
+        raise DataError(
+            f"'{name}' has the family '{family.name}', so it must hold {family.words.values}, but it holds "
+            f"the categories {quoted(column.levels)}. Recode it as numbers."
+        )
+    return np.array(column.levels, float)[values.astype(int)]
+
+
+def _scored(
+    name: str, column: Column, codes: np.ndarray, categories: list[Any], names: list[str]
+) -> Response:
     if column.order in (Order.FACTOR, Order.ORDERED_FACTOR):
-        _check_no_empty_category(name, column, raw)
-    scores = _scores(name, column, raw, names)
+        _check_no_empty_category(name, column, categories)
+    scores = _scores(name, column, categories, names)
     labels = dict(zip(map(plain, scores), names, strict=True))
-    by_number = {level: score for level, score in zip(raw, scores, strict=True) if isinstance(level, Real)}
-    rescored = by_number if raw != scores.tolist() else {}
+    rescored: dict[Hashable, float] = {}
+    if categories != scores.tolist():
+        pairs = zip(categories, scores, strict=True)
+        rescored = {category: score for category, score in pairs if isinstance(category, Real)}
     return Response(scores[codes], Kind.ORDERED, labels, tuple(scores.tolist()), rescored=rescored)
 
 
-def _scores(name: str, column: Column, raw: list[Any], names: list[str]) -> np.ndarray:
-    """Ascending numbers are their own scores. Other levels are scored by their place, from 1."""
-    are_numbers = all(isinstance(level, Real) for level in raw)
-    listed = list(column.levels or ()) if column.order is Order.STATED else raw
-    if empty := [column.labels.get(level, level) for level in listed if level not in raw]:
+def _scores(name: str, column: Column, categories: list[Any], names: list[str]) -> np.ndarray:
+    """Ascending numbers are their own scores. Other categories are scored by their place, from 1."""
+    is_stated = column.order is Order.STATED
+    listed = list(column.levels or ()) if is_stated else categories
+    empty = [column.labels.get(level, level) for level in listed if level not in categories]
+    if empty:
         _warn_of_empty(name, quoted(empty))
-    if are_numbers and raw == sorted(raw):
-        scores = np.array(raw, float)
-        if column.order is not Order.STATED:
+    are_numbers = all(isinstance(category, Real) for category in categories)
+    if are_numbers and categories == sorted(categories):
+        scores = np.array(categories, float)
+        if not is_stated:
             _warn_of_skipped_scores(name, scores)
         return scores
-    in_order = " < ".join(names)
     if column.order in (Order.SORTED, Order.FACTOR):
         warn(
-            f"'{name}' states no order, so its categories were taken as {in_order} and scored 1 to "
+            f"'{name}' states no order, so its categories were taken as {' < '.join(names)} and scored 1 to "
             f"{len(names)}. If that is wrong, so are the results: list them in order in `levels`."
         )
     elif are_numbers:
-        numbers = " < ".join(f"{level:g}" for level in raw)
+        numbers = " < ".join(f"{category:g}" for category in categories)
         warn(
             f"'{name}' has its numbers in the order {numbers}, so they were scored 1 to {len(listed)}. Give "
             "values as the data hold them; slopes and `at_` columns are in scores. `levels` sets the order."
         )
-    return np.array([listed.index(level) + 1.0 for level in raw])
+    return np.array([listed.index(category) + 1.0 for category in categories])
 
 
-def latent_response(name: str, column: Column, values: np.ndarray) -> Response:
-    """Of a variable that `ordered` lists."""
-    count = len(np.unique(values))
-    limits.ORDERED_LEVELS.check(count, f"'{name}' is taken as ordered, but has {count} different values. ")
-    if count > 12:
-        warn(
-            f"'{name}' is taken as ordered, but has {count} categories. Consider leaving it out of `ordered`."
-        )
-    return response(name, FAMILIES["ordered_probit"], column, values)
-
-
-def _counts(name: str, family: Family, column: Column, values: np.ndarray) -> np.ndarray:
-    opening = f"'{name}' has the family '{family.name}', so it must hold counts, but it holds"
-    if column.levels is not None:
-        if not all(isinstance(level, Real) for level in column.levels):
-            raise DataError(f"{opening} the categories {quoted(column.levels)}. Recode it as numbers.")
-        values = np.array(column.levels, float)[values.astype(int)]
-    for wrong, what, way_out in (
-        (values < 0, "negative values", "If they mark missing values, list them in `na_values`."),
-        (values % 1 != 0, "values that are not whole numbers", "Correct them, or leave the family out."),
-    ):
-        if wrong.any():
-            examples = listing((f"{value:.12g}" for value in np.unique(values[wrong])), most=4)
-            raise DataError(f"{opening} {what} in {wrong.sum()} of its rows: {examples}. {way_out}")
-    if len(distinct := np.unique(values)) == 2 and distinct.tolist() != [0, 1]:
-        warn(
-            f"'{name}' holds only {distinct[0]:g} and {distinct[1]:g}, which its family takes as "
-            "counts. If they stand for no and yes, the ratios are no risk ratios: code them 0 and 1."
-        )
-    return values
-
-
-def _check_two_values(name: str, family: Family, raw: list[Any], counts: np.ndarray) -> None:
-    if len(raw) == 2:
-        return
-    order = np.argsort(-counts, kind="stable")
-    found = f"it holds {len(raw)}, such as {quoted(raw[i] for i in order[:3])}"
-    if len(raw) < 8:
-        others = listing(f"'{raw[i]}' (n = {counts[i]})" for i in order[2:])
-        found = f"beside {quoted(raw[i] for i in sorted(order[:2]))} it holds {others}"
-    raise DataError(
-        f"'{name}' has the family '{family.name}', so it must hold two values, but {found}. Recode it, list "
-        f"codes of missing values in `na_values`, or use 'ordered_{family.link}'."
-    )
-
-
-def _check_no_empty_category(name: str, column: Column, raw: list[Any]) -> None:
-    if empty := [level for level in column.levels or () if level not in raw]:
+def _check_no_empty_category(name: str, column: Column, categories: Sequence[Hashable]) -> None:
+    empty = [level for level in column.levels or () if level not in categories]
+    if empty:
         raise DataError(
             f"The category {quoted(empty)} of '{name}' is empty in the rows used, so it has no threshold to "
             "estimate. List the categories in `levels`, which passes over an empty one, or merge it with a "
@@ -149,10 +139,12 @@ def _check_no_empty_category(name: str, column: Column, raw: list[Any]) -> None:
 
 
 def _warn_of_skipped_scores(name: str, scores: np.ndarray) -> None:
+    """On a scale of whole numbers in steps of 1, a wider step means categories that no one chose."""
     steps = np.diff(scores)
-    if steps.min() == 1 and not (scores % 1).any() and steps.max() > 1:
-        gaps = [(low + 1, high - 1) for low, high in zip(scores, scores[1:], strict=False) if high > low + 1]
-        skipped = listing(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in gaps)
+    is_whole = not (scores % 1).any()
+    if is_whole and steps.min() == 1 and steps.max() > 1:
+        runs = [(low + 1, high - 1) for low, high in pairwise(scores) if high > low + 1]
+        skipped = listing(f"{first:g}" if first == last else f"{first:g} to {last:g}" for first, last in runs)
         _warn_of_empty(name, skipped)
 
 

@@ -1,6 +1,6 @@
 """What the families of counts share. Their variance is mean + dispersion·mean²; Poisson's dispersion is 0."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -66,6 +66,7 @@ def count_words(title: str, variance: str = "") -> Words:
         ratio="rate ratio",
         difference="difference in counts",
         separated="zeros from the other counts",
+        long_tail="the count '{name}' has too long a tail. Use log(1 + {name}) as a linear mediator.",
         base_rate="mean count",
         variance=variance,
     )
@@ -83,7 +84,7 @@ class Count(LogLinear):
             self.words, mean=of_events.mean, ratio=of_events.ratio, difference=of_events.difference
         )
 
-    def check_numbers(self, name: str, values: np.ndarray, rows: Sequence[object]) -> None:
+    def check_numbers(self, name: str, values: np.ndarray, rows: Iterable[object]) -> None:
         def refuse(wrong: np.ndarray, what: str, way_out: str) -> None:
             if len(wrong):
                 examples = listing((f"{value:.12g}" for value in np.unique(wrong)), most=4)

@@ -4,7 +4,7 @@ A new family extends `categorical.Categorical` or `log_linear.LogLinear`, which 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -62,7 +62,7 @@ class Family(ABC):
 
     # The values that it accepts
 
-    def check_numbers(self, name: str, values: np.ndarray, rows: Sequence[object]) -> None:
+    def check_numbers(self, name: str, values: np.ndarray, rows: Iterable[object]) -> None:
         """Without categories: refuse values that it cannot have. `rows` is what messages call their rows."""
         return
 

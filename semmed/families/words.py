@@ -25,6 +25,7 @@ class Words:
     ratio: str = "ratio of means"
     difference: str = "difference in means"
     separated: str = ""  # a predictor separates the "categories" of 'y'
+    long_tail: str = ""  # a template that says why a mean over such a mediator is infinite, and what to do
     base_rate: str = "mean"  # what the option `base_rate` states
     example_rate: float = 2
     variance: str = ""  # its formula, where the family has a dispersion

@@ -1,85 +1,51 @@
-"""Families: the equations of binary, count and ordered variables."""
+"""The families of a Model: the option that gives them, and the keys of their parameters."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
-from scipy import special
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from semmed.arguments import choice
 from semmed.errors import ModelError, OptionError, suggestion
+from semmed.families import FAMILIES
+from semmed.families.family import Family
+from semmed.families.records import Further, Values
+from semmed.model.parameters import Model, Term
 
-if TYPE_CHECKING:
-    from semmed.model.parameters import Model, Term
-
-
-@dataclass(frozen=True)
-class Family:
-    """With linear predictor eta: P(Y = 1) = F(eta), P(Y <= k) = F(t_k - eta), or E(Y) = exp(eta).
-
-    F is `cdf`, the distribution function of a logit or probit link. `title` goes before "regression".
-    """
-
-    name: str
-    link: Literal["logit", "probit", "log"]
-    kind: Literal["binary", "count", "ordered"]
-    title: str
-
-    def cdf(self, z: Any) -> Any:
-        return special.ndtr(z) if self.link == "probit" else special.expit(z)
-
-    def density(self, z: Any) -> Any:
-        if self.link == "probit":
-            return np.exp(-0.5 * np.square(z)) / np.sqrt(2 * np.pi)
-        tail = np.exp(-np.abs(z))
-        return tail / (1 + tail) ** 2
-
-    def density_slope(self, z: Any) -> Any:
-        return -self.density(z) * (z if self.link == "probit" else np.tanh(z / 2))
-
-    def mean(self, eta: Any) -> Any:
-        """The probability of the event, or the expected count."""
-        return np.exp(eta) if self.link == "log" else self.cdf(eta)
-
-    def linked(self, mean: Any) -> Any:
-        """The inverse of `mean`."""
-        return {"log": np.log, "logit": special.logit, "probit": special.ndtri}[self.link](mean)
-
-    @property
-    def has_dispersion(self) -> bool:
-        """Whether the variance is mean + dispersion * mean ** 2."""
-        return self.name == "negbin"
+Key = tuple[Term, str, Term]
 
 
-FAMILIES = {
-    family.name: family
-    for family in (
-        Family("logit", "logit", "binary", "logistic"),
-        Family("probit", "probit", "binary", "probit"),
-        Family("poisson", "log", "count", "Poisson"),
-        Family("negbin", "log", "count", "negative binomial"),
-        Family("ordered_logit", "logit", "ordered", "ordered logistic"),
-        Family("ordered_probit", "probit", "ordered", "ordered probit"),
-    )
-}
-
-
-def threshold_key(name: str, number: int) -> "tuple[Term, str, Term]":
+def threshold_key(name: str, number: int) -> Key:
     """Thresholds count from 1."""
     return (name,), "|", (f"t{number}",)
 
 
-def dispersion_key(name: str) -> "tuple[Term, str, Term]":
+def threshold_keys(name: str, scores: Sequence[float]) -> list[Key]:
+    """One between each two of a variable's scores. A variable that is not ordered has neither."""
+    return [threshold_key(name, number) for number in range(1, len(scores))]
+
+
+def dispersion_key(name: str) -> Key:
     return (name,), "|", ("dispersion",)
 
 
-def pseudo_r_squared_key(name: str) -> "tuple[Term, str, Term]":
-    """McFadden's."""
+def pseudo_r_squared_key(name: str) -> Key:
     return (name,), "pseudo_r_squared", (name,)
 
 
-def with_families(model: "Model", given: Any) -> "Model":
+def further_keys(name: str, family: Family, scores: Sequence[float]) -> list[Key]:
+    """The keys of the parameters that follow an equation's coefficients."""
+    return [((name,), "|", (parameter,)) for parameter in family.further_parameters(len(scores))]
+
+
+def further_values(
+    name: str, family: Family, scores: Sequence[float], value_of: Callable[[Key], Values]
+) -> Further:
+    """A variable's thresholds or dispersion, each looked up by its key."""
+    thresholds = [value_of(key) for key in threshold_keys(name, scores)]
+    dispersion = value_of(dispersion_key(name)) if family.has_dispersion else 0.0
+    return Further(scores, thresholds, dispersion)
+
+
+def with_families(model: Model, given: object) -> Model:
     """The model with the option `family`, checked."""
     if given is None:
         return model
@@ -89,21 +55,25 @@ def with_families(model: "Model", given: Any) -> "Model":
         raise OptionError(
             f"`family` is a dict from each mediator or outcome to its family: {{'{outcome}': '{example}'}}."
         )
-    families = {str(name): FAMILIES[choice("family", own, FAMILIES)] for name, own in given.items()}
+    families = {str(name): FAMILIES[choice("family", chosen, FAMILIES)] for name, chosen in given.items()}
     for name in families:
-        if name in model.indicators or any(name in items for items in model.indicators.values()):
-            raise ModelError(
-                f"`family` names '{name}', which is a latent variable or an indicator. Families are for "
-                "observed mediators and outcomes: leave it out, or use scale scores."
-            )
-        if name in model.variables and name not in model.equations:
-            raise ModelError(
-                f"`family` names '{name}', which has no equation. Only mediators and outcomes need a family: "
-                "leave it out. A cause may have two values, or hold groups, without one."
-            )
-        if name not in model.equations:
-            raise ModelError(
-                f"`family` names '{name}', which is not in the model. {suggestion(name, model.equations)}"
-            )
-    ordered = tuple((name, families[name]) for name in model.equations if name in families)
-    return replace(model, families=ordered)
+        _check_has_equation(model, name)
+    in_order = tuple((name, families[name]) for name in model.equations if name in families)
+    return replace(model, families=in_order)
+
+
+def _check_has_equation(model: Model, name: str) -> None:
+    if name in model.indicators or name in model.measures:
+        raise ModelError(
+            f"`family` names '{name}', which is a latent variable or an indicator. Families are for "
+            "observed mediators and outcomes: leave it out, or use scale scores."
+        )
+    if name not in model.variables:
+        raise ModelError(
+            f"`family` names '{name}', which is not in the model. {suggestion(name, model.equations)}"
+        )
+    if name not in model.equations:
+        raise ModelError(
+            f"`family` names '{name}', which has no equation. Only mediators and outcomes need a family: "
+            "leave it out. A cause may have two values, or hold groups, without one."
+        )

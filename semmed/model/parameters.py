@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from semmed.errors import ModelError
-from semmed.model.families import Family
+from semmed.families.family import Family
 
 Term = tuple[str, ...]
 """A variable, a product of variables, or the constant, which has no factors."""
@@ -23,7 +23,7 @@ def term_name(term: Term) -> str:
 
 
 def canonical(term: Term) -> Term:
-    """The same for every order of a product's factors."""
+    """The term in a form that is the same for every order of its factors."""
     return tuple(sorted(term))
 
 
@@ -54,7 +54,9 @@ class Parameter:
 
     @property
     def key(self) -> tuple[Term, str, Term]:
-        lhs, rhs = canonical(self.lhs), canonical(self.rhs)
+        """What identifies the parameter, however its products or a covariance's sides are ordered."""
+        lhs = canonical(self.lhs)
+        rhs = canonical(self.rhs)
         return (rhs, self.op, lhs) if self.op == "~~" and rhs < lhs else (lhs, self.op, rhs)
 
     @property
@@ -90,9 +92,11 @@ class Expression:
             yield from arg.names()
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
-        """On numbers or arrays, which may be complex: `abs` keeps the imaginary part, for derivatives."""
-        if self.op in ("name", "number"):
-            return values[str(self.atom)] if self.op == "name" else np.float64(self.atom)
+        """The labels' values are numbers or arrays. For derivatives they may be complex, even in `abs`."""
+        if self.op == "name":
+            return values[str(self.atom)]
+        if self.op == "number":
+            return np.float64(self.atom)
         return _ARITHMETIC[self.op](*(arg.evaluate(values) for arg in self.args))
 
 
@@ -136,24 +140,26 @@ class Model:
     constants: frozenset[str] | None = None  # in one scope of a fit, the variables that do not vary in it
 
     def family(self, name: str) -> Family | None:
-        return next((family for own, family in self.families if own == name), None)
+        return next((family for variable, family in self.families if variable == name), None)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
+        # The right side of `|` names a threshold, not a variable.
         sides = (p.lhs if p.op == "|" else p.lhs + p.rhs for p in self.parameters)
         return tuple(dict.fromkeys(name for names in sides for name in names))
 
     @cached_property
     def indicators(self) -> dict[str, tuple[str, ...]]:
         """Each latent variable with its indicators."""
-        found: dict[str, tuple[str, ...]] = {}
+        indicators: dict[str, tuple[str, ...]] = {}
         for p in self.parameters:
             if p.op == "=~":
-                found[p.lhs[0]] = found.get(p.lhs[0], ()) + p.rhs
-        return found
+                indicators[p.lhs[0]] = indicators.get(p.lhs[0], ()) + p.rhs
+        return indicators
 
     @cached_property
     def measures(self) -> set[str]:
+        """The indicators of all latent variables."""
         return {item for items in self.indicators.values() for item in items}
 
     @cached_property
@@ -163,19 +169,20 @@ class Model:
     @cached_property
     def equations(self) -> dict[str, tuple[Parameter, ...]]:
         """Each regressed variable with its slopes."""
-        found: dict[str, list[Parameter]] = {}
+        slopes_of: dict[str, list[Parameter]] = {}
         for p in self.parameters:
             if p.is_slope:
-                found.setdefault(p.lhs[0], []).append(p)
-        return {target: tuple(slopes) for target, slopes in found.items()}
+                slopes_of.setdefault(p.lhs[0], []).append(p)
+        return {target: tuple(slopes) for target, slopes in slopes_of.items()}
 
     @cached_property
     def products(self) -> tuple[Term, ...]:
-        found: dict[Term, Term] = {}
+        """Each product among the predictors once, as it was first written."""
+        first_written: dict[Term, Term] = {}
         for p in self.parameters:
             if p.op == "~" and len(p.rhs) > 1:
-                found.setdefault(canonical(p.rhs), p.rhs)
-        return tuple(found.values())
+                first_written.setdefault(canonical(p.rhs), p.rhs)
+        return tuple(first_written.values())
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -197,15 +204,18 @@ class Model:
     @cached_property
     def computed_labels(self) -> set[str]:
         """The names that definitions and constraints use."""
-        sides = [e for _, e in self.definitions] + [side for pair in self.constraints for side in pair]
-        return {name for expression in sides for name in expression.names()}
+        expressions = [expression for _, expression in self.definitions]
+        expressions += [side for pair in self.constraints for side in pair]
+        return {name for expression in expressions for name in expression.names()}
 
     @cached_property
     def constrained_labels(self) -> set[str]:
         """The names that constraints use, themselves or through definitions."""
         names = {name for pair in self.constraints for side in pair for name in side.names()}
-        for _ in self.definitions:
-            names |= {name for label, own in self.definitions if label in names for name in own.names()}
+        for _ in self.definitions:  # no chain of definitions is longer
+            for label, expression in self.definitions:
+                if label in names:
+                    names.update(expression.names())
         return names
 
     @cached_property
@@ -231,6 +241,8 @@ def values_of_labels(parameters: Iterable[Parameter]) -> dict[str | None, float]
     """A label that is fixed in one place is fixed in all."""
     values: dict[str | None, float] = {}
     for p in parameters:
-        if p.label and p.value is not None and values.setdefault(p.label, p.value) != p.value:
+        if not p.label or p.value is None:
+            continue
+        if values.setdefault(p.label, p.value) != p.value:
             raise ModelError(f"The label '{p.label}' is fixed at two different values. Keep one.")
     return values

@@ -115,7 +115,7 @@ class FamilyStudy(Study):
         with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
             self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
         for name, own in self.model.families:
-            if own.kind == "ordered" and not self.model.arrows.out_degree(name):
+            if own.has_thresholds and not self.model.arrows.out_degree(name):
                 raise OptionError(
                     f"Power is for one effect, but the ordered outcome '{name}' has one for each category. "
                     "Plan with it as linear, or as binary."

@@ -12,10 +12,10 @@ from structural import FAMILIES, Equation, as_fitted, families, intervened, samp
 from support import close, refused, warns
 
 import semmed
-from semmed.effects.integration import contrast, quadrature, shortcut
+from semmed.effects.integration import contrast, shortcut
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import Counterfactuals
-from semmed.model.families import FAMILIES as LINKS
+from semmed.families.links import Logit
 
 XY = {"x": "x", "y": "y", "method": "delta1"}
 
@@ -255,7 +255,7 @@ def test_the_logistic_normal_integral(sd):
         expected = integrate.quad(
             lambda z, mean=mean: special.expit(mean + sd * z) * stats.norm.pdf(z), -9, 9, points=[0], limit=99
         )[0]
-        found = quadrature.mean_of_link(LINKS["logit"], np.array([mean]), np.array([sd**2]))
+        found = Logit().mean_over_normal(np.array([mean]), np.array([sd**2]))
         assert found[0] == pytest.approx(expected, abs=5e-9)
 
 

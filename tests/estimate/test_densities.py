@@ -6,9 +6,8 @@ from scipy import special, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 from support import close
 
-from semmed.estimate.glm import densities
-from semmed.estimate.imputation.discrete import Count, Cumulative, Multinomial
-from semmed.model.families import FAMILIES
+from semmed.estimate.imputation.regressions import Cumulative, Exponential, Multinomial
+from semmed.families import FAMILIES
 
 RNG = np.random.default_rng(0)
 X = np.vstack([np.ones(60), RNG.normal(size=(2, 60))])
@@ -33,17 +32,27 @@ def negative_binomial(y, mean, dispersion):
 
 
 REGRESSIONS = {
-    "logit": (Cumulative(FAMILIES["logit"], 3), [0.4, -0.3, -0.5, 0.8], LEVELS, cumulative(stats.logistic)),
-    "probit": (Cumulative(FAMILIES["probit"], 3), [0.4, -0.3, -0.5, 0.8], LEVELS, cumulative(stats.norm)),
+    "logit": (
+        Cumulative(FAMILIES["ordered_logit"], 3),
+        [0.4, -0.3, -0.5, 0.8],
+        LEVELS,
+        cumulative(stats.logistic),
+    ),
+    "probit": (
+        Cumulative(FAMILIES["ordered_probit"], 3),
+        [0.4, -0.3, -0.5, 0.8],
+        LEVELS,
+        cumulative(stats.norm),
+    ),
     "nominal": (Multinomial(3), [0.2, 0.4, -0.3, -0.1, 0.5, 0.6], LEVELS, multinomial),
     "poisson": (
-        Count(FAMILIES["poisson"]),
+        Exponential(FAMILIES["poisson"]),
         [1.0, 0.2, -0.3],
         COUNTS,
         lambda theta: stats.poisson.logpmf(COUNTS, np.exp(theta @ X)),
     ),
     "negbin": (
-        Count(FAMILIES["negbin"]),
+        Exponential(FAMILIES["negbin"]),
         [1.0, 0.2, -0.3, -0.7],
         COUNTS,
         lambda theta: negative_binomial(COUNTS, np.exp(theta[:3] @ X), np.exp(theta[3])),
@@ -67,7 +76,7 @@ def test_the_imputers_regressions(name):
 def test_the_negative_binomial_at_any_dispersion(root, most):
     """Near Poisson, series take over. The outside value is the plain sum, in long floats."""
     y = np.array([0.0, 1, 7, most - 9, most])
-    eta, density = np.log(y + 3), densities.NegativeBinomial(FAMILIES["negbin"], y)
+    eta, family = np.log(y + 3), FAMILIES["negbin"]
 
     def outside(by_eta=0.0, by_root=0.0):
         alpha, own = (np.longdouble(root) + by_root) ** 2, eta.astype(np.longdouble) + by_eta
@@ -75,8 +84,8 @@ def test_the_negative_binomial_at_any_dispersion(root, most):
         return rising + y * own - (y + 1 / alpha) * np.log1p(alpha * np.exp(own))
 
     predictors = [eta[None], np.full((1, 5), root)]
-    close(density.log(predictors, slice(None))[0], outside() - special.gammaln(y + 1), 1e-8)
-    first, second = density.derivatives(predictors, slice(None))
+    close(family.log_density(y, predictors)[0], outside() - special.gammaln(y + 1), 1e-8)
+    first, second = family.derivatives(y, predictors)
     h, k = 1e-4, root * 1e-3
     close(first[0][0], (outside(h) - outside(-h)) / (2 * h), 1e-5)
     close(first[1][0], (outside(0, k) - outside(0, -k)) / (2 * k), 1e-5)

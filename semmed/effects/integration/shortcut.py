@@ -5,52 +5,72 @@ The weights are fitted on some draws. The rows double until other draws confirm 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
+from semmed.effects.integration.integral import Columns
 from semmed.effects.integration.means import Mean
 
 TOLERANCE = 1e-3  # in SDs of the effect: an eighth of the Monte Carlo error of a limit from 100,000 draws
-_CHECKS = 64
+_CHECKING_DRAWS = 64
+_FITTING_DRAWS_PER_ROW = 3
+_FEWEST_ROWS = 16
+_MOST_ROWS = 2048
+
+Combination = Callable[[Sequence[np.ndarray]], np.ndarray]
+"""From each mean's averages to the effect, for each draw."""
 
 
-def _varied(draws: np.ndarray) -> np.ndarray:
-    """The draws' places, with the outermost and ordinary ones taking turns in pairs."""
-    spread = draws.std(axis=1, keepdims=True)
-    z = (draws - draws.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1.0)
-    distance = (z * (np.linalg.pinv(z @ z.T, 1e-12, hermitian=True) @ z)).sum(axis=0)
-    order, count = np.argsort(-distance, kind="stable"), draws.shape[1] // 4 * 2
-    ordinary = np.sort(order[count:])[:count]
-    return np.hstack([order[:count].reshape(-1, 2), ordinary.reshape(-1, 2)]).ravel()
-
-
-def many_draws(
-    means: Sequence[Mean], combined: Callable[[Sequence[np.ndarray]], np.ndarray], columns: dict[int, Any]
-) -> np.ndarray:
+def many_draws(means: Sequence[Mean], combined: Combination, columns: Columns) -> np.ndarray:
     """The `combined` averages, within the TOLERANCE on the draws that check them."""
+    thinned = _confirmed_thinning(means, combined, columns)
+    return combined([mean(columns) for mean in thinned or means])
+
+
+def _confirmed_thinning(means: Sequence[Mean], combined: Combination, columns: Columns) -> list[Mean] | None:
+    """The means on few rows, or None where that would save little or does not reach the tolerance."""
     draws = np.array(list(columns.values()))
     usable = np.flatnonzero(np.isfinite(draws).all(axis=0))
-    rows, size = max(len(mean.rows) for mean in means), 16
-    if len(usable) >= 8 * _CHECKS and rows > 2 * size:
-        order = usable[_varied(draws[:, usable])]
-        checks, pilots = order[: 2 * _CHECKS : 2], np.r_[order[1 : 2 * _CHECKS : 2], order[2 * _CHECKS :]]
+    n_rows = max(len(mean.rows) for mean in means)
+    if len(usable) < 8 * _CHECKING_DRAWS or n_rows <= 2 * _FEWEST_ROWS:
+        return None
 
-        def at(places: np.ndarray) -> dict[int, Any]:
-            return dict(zip(columns, draws[:, places], strict=True))
+    def at(places: np.ndarray) -> Columns:
+        return dict(zip(columns, draws[:, places], strict=True))
 
-        exact = combined([mean(at(checks)) for mean in means])
-        # Between the quartiles of the ordinary draws, as an effect on a count can have wild ones.
-        spread = np.ptp(np.percentile(np.nan_to_num(exact[1::2]), [25, 75])) / 1.35
-        targets = np.empty((len(means), 0))
-        while 2 * size < rows and 8 * size < len(usable) and size <= 2048:
-            fresh = at(pilots[targets.shape[1] : 3 * size])
-            targets = np.hstack([targets, [mean(fresh) for mean in means]])
-            few = [m.thinned(size, at(pilots[: 3 * size]), t) for m, t in zip(means, targets, strict=True)]
-            near = combined([mean(at(checks)) for mean in few])
-            if np.where(
-                np.isfinite(exact), abs(near - exact) <= TOLERANCE * spread, ~np.isfinite(near)
-            ).all():
-                return combined([mean(columns) for mean in few])
-            size *= 2
-    return combined([mean(columns) for mean in means])
+    checking, fitting = _split_alternately(usable[_outer_and_ordinary(draws[:, usable])], _CHECKING_DRAWS)
+    exact = combined([mean(at(checking)) for mean in means])
+    # From the quartiles of the ordinary draws, as an effect on a count can have wild ones.
+    sd = np.ptp(np.percentile(np.nan_to_num(exact[1::2]), [25, 75])) / 1.35
+
+    averages = np.empty((len(means), 0))  # over all rows, at the fitting draws so far
+    size = _FEWEST_ROWS
+    while 2 * size < n_rows and 8 * size < len(usable) and size <= _MOST_ROWS:
+        used = fitting[: _FITTING_DRAWS_PER_ROW * size]
+        added = at(used[averages.shape[1] :])
+        averages = np.hstack([averages, [mean(added) for mean in means]])
+        thinned = [mean.thinned(size, at(used), goal) for mean, goal in zip(means, averages, strict=True)]
+        near = combined([mean(at(checking)) for mean in thinned])
+        agrees = np.where(np.isfinite(exact), abs(near - exact) <= TOLERANCE * sd, ~np.isfinite(near))
+        if agrees.all():
+            return thinned
+        size *= 2
+    return None
+
+
+def _outer_and_ordinary(draws: np.ndarray) -> np.ndarray:
+    """The places of columns-by-draws, in the order: two outermost draws, two ordinary ones, and so on."""
+    sds = draws.std(axis=1, keepdims=True)
+    z = (draws - draws.mean(axis=1, keepdims=True)) / np.where(sds > 0, sds, 1.0)
+    mahalanobis = (z * (np.linalg.pinv(z @ z.T, 1e-12, hermitian=True) @ z)).sum(axis=0)
+    from_outside = np.argsort(-mahalanobis, kind="stable")
+    half = draws.shape[1] // 4 * 2
+    outer = from_outside[:half]
+    ordinary = np.sort(from_outside[half:])[:half]
+    return np.hstack([outer.reshape(-1, 2), ordinary.reshape(-1, 2)]).ravel()
+
+
+def _split_alternately(places: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every second place until there are `count`, and all the others."""
+    end = 2 * count
+    return places[:end:2], np.append(places[1:end:2], places[end:])

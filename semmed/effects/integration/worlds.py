@@ -1,14 +1,15 @@
 """A World: the equations between a cause and an outcome, with the value of the cause that each arrow sees.
 
-A mediator can occur in two versions, one on a path and one off it. Linear versions share their residual.
+A mediator can have two potential values in one World, one on a path and one off it. Those of a linear
+mediator share their residual.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 from math import prod
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -16,19 +17,34 @@ from semmed import limits
 from semmed.data.sample import Sample
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError
-from semmed.estimate.estimates import Key
+from semmed.families.family import Family
 from semmed.model import paths
-from semmed.model.families import Family, dispersion_key, threshold_key
+from semmed.model.families import dispersion_key, threshold_keys
 from semmed.model.parameters import CONSTANT, Parameter, Term
 from semmed.model.paths import Arrow, Path
+
+_TYPICAL_NODES = 30  # of a sum over counts, or of an integral
+
+Value = float | str
+"""A value of a variable: a number, or the name of a level."""
 
 
 class NotIdentified(ModelError):
     """A path's effect does not follow from the equations."""
 
 
-@dataclass(frozen=True)
-class Piece:
+class Setting(NamedTuple):
+    """Every arrow from the cause sees `usual`, except that `path` alone carries `on_path`.
+
+    Where `usual` is None, each row keeps its own value of the cause.
+    """
+
+    usual: Value | None
+    path: Path = ()
+    on_path: Value | None = None
+
+
+class Summand(NamedTuple):
     """One term of an equation: a column of the estimates, times a number, times columns of the data."""
 
     column: int
@@ -37,157 +53,227 @@ class Piece:
 
 
 @dataclass(frozen=True, eq=False)
-class Version:
+class Potential:
     """A variable under one setting of the cause. `terms` are grouped by the mediators that they multiply."""
 
     name: str
     family: Family | None
-    terms: Mapping[tuple["Version", ...], Sequence[Piece]]
-    extra: tuple[int, ...]  # the columns of its thresholds or dispersion
-    scores: tuple[float, ...]
+    terms: Mapping[tuple["Potential", ...], Sequence[Summand]]
     centre: float
+    scores: tuple[float, ...] = ()
+    thresholds: tuple[int, ...] = ()  # their columns of the estimates
+    dispersion: int | None = None  # its column, if the effects depend on it
+
+    @property
+    def summands(self) -> list[Summand]:
+        return [summand for group in self.terms.values() for summand in group]
 
 
-Source = Version | str
-"""What is left to chance: a discrete version, or the normal residual of a linear mediator, by its name."""
+Source = Potential | str
+"""What is left to chance: a mediator with a family, or the normal residual of a linear one, by its name."""
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """`versions` are in causal order, the outcome last.
+    """The sources in `by_nodes` are summed or integrated node by node.
 
-    The sources in `visited` are summed or integrated node by node. The outcome's predictor is linear in
-    the others, so a formula or one integral serves for them all. `residuals` has the visited ones first.
+    The outcome's predictor is linear in the other sources, so a formula or one integral serves for them all.
     """
 
-    versions: tuple[Version, ...]
-    visited: frozenset[Source]
-    residuals: tuple[str, ...]
-    covariances: Mapping[tuple[str, str], int]
+    potentials: tuple[Potential, ...]  # in causal order, the outcome last
+    by_nodes: frozenset[Source]
+    residuals: tuple[str, ...]  # of the linear mediators that matter; those in `by_nodes` come first
+    covariances: Mapping[tuple[str, str], int]  # the columns of the residuals' variances and covariances
+    unit: float  # the outcome's, against which errors of integration count
+
+    @property
+    def outcome(self) -> Potential:
+        return self.potentials[-1]
+
+    @property
+    def mediators(self) -> tuple[Potential, ...]:
+        return self.potentials[:-1]
+
+    @property
+    def residuals_by_nodes(self) -> list[str]:
+        return [name for name in self.residuals if name in self.by_nodes]
+
+    @property
+    def on_grids(self) -> list[str]:
+        """The mediators whose integrals depend on the step of a grid."""
+        continuous = [
+            m.name for m in self.mediators if m in self.by_nodes and m.family and m.family.is_continuous
+        ]
+        return self.residuals_by_nodes + continuous
 
     @property
     def columns(self) -> set[int]:
-        pieces = (piece for v in self.versions for group in v.terms.values() for piece in group)
-        extra = (column for v in self.versions for column in v.extra)
-        return {*(piece.column for piece in pieces), *extra, *self.covariances.values()}
-
-    @property
-    def work(self) -> int:
-        """Roughly, the nodes for each row."""
-        discrete = [source for source in self.visited if isinstance(source, Version)]
-        finite = [len(v.scores) or 2 for v in discrete if v.family and v.family.kind != "count"]
-        return prod(finite) * 30 ** (len(self.visited) - len(finite))
+        """The columns of the estimates that the outcome's mean depends on."""
+        columns = set(self.covariances.values())
+        for potential in self.potentials:
+            columns.update(summand.column for summand in potential.summands)
+            columns.update(potential.thresholds)
+            if potential.dispersion is not None:
+                columns.add(potential.dispersion)
+        return columns
 
     @property
     def data(self) -> set[str]:
-        return {n for v in self.versions for group in v.terms.values() for piece in group for n in piece.data}
+        """The columns of the data that the outcome's mean depends on."""
+        return {
+            name for potential in self.potentials for summand in potential.summands for name in summand.data
+        }
+
+    @property
+    def work(self) -> int:
+        """Roughly, the number of nodes for each row."""
+        return prod(map(_count_of_nodes, self.by_nodes))
+
+
+def _count_of_nodes(source: Source) -> int:
+    if isinstance(source, Potential) and source.family and source.family.has_categories:
+        return len(source.scores) or 2
+    return _TYPICAL_NODES
 
 
 class Worlds:
     """The worlds of one cause and one outcome. With `on_link`, the outcome is its linear predictor."""
 
     def __init__(self, slopes: Slopes, sample: Sample, pair: Arrow, on_link: bool = False) -> None:
-        self.slopes, self.sample, (self.x, self.y), self.on_link = slopes, sample, pair, on_link
-        self.graph, self.index = paths.between(slopes.model, *pair), slopes.estimates.index
+        self.slopes = slopes
+        self.sample = sample
+        self.x, self.y = pair
+        self.on_link = on_link
+        self.graph = paths.between(slopes.model, *pair)
+        self.index = slopes.estimates.index
         self.equations = slopes.partable.model.equations
         self.mediators = [name for name in nx.topological_sort(self.graph) if name not in pair]
-        held = nx.ancestors(slopes.model.arrows, self.y) - set(self.graph)
-        for p in slopes.partable.reported:
-            ends = {*p.lhs, *p.rhs} if p.op == "~~" and p.value != 0 else set()
+        self._check_covariances()
+
+    def _check_covariances(self) -> None:
+        held = nx.ancestors(self.slopes.model.arrows, self.y) - set(self.graph)
+        for p in self.slopes.partable.reported:
+            if p.op != "~~" or p.value == 0:
+                continue
+            ends = {*p.lhs, *p.rhs}
             if ends & held and ends.intersection(self.mediators):
                 raise ModelError(
                     f"The effects of '{self.x}' on '{self.y}' are not available with '{p.name}': a mediator "
                     "covaries with a variable that is held as observed. Write it as a regression instead."
                 )
 
-    def world(self, point: Point, usual: Any, path: Path = (), on_path: Any = None) -> World:
-        """Every arrow from the cause sees `usual`, except that `path` alone carries `on_path`.
+    @property
+    def outcome_family(self) -> Family | None:
+        """None where the outcome, as the effects take it, is linear in its predictors."""
+        return None if self.on_link else self.slopes.model.family(self.y)
 
-        `point` sets moderators, and any mediators that are controlled. Where `usual` is None, each row keeps
-        its own value of the cause.
-        """
-        coded, versions = self.slopes.coded, list[Version]()
-        fixed = coded(point if usual is None else {**point, self.x: usual})
-        before = dict(zip(path[1:], path, strict=False))
-        moved = coded({self.x: on_path}) if path else {}
+    @cached_property
+    def _unit(self) -> float:
+        family = self.outcome_family
+        return family.unit(self.sample.stacked.columns[self.y]) if family else 1.0
+
+    def world(self, point: Point, setting: Setting) -> World:
+        """`point` sets moderators, and any mediators that are controlled."""
+        potentials = self._potentials(point, setting)
+        self._check_identified(potentials, setting.path)
+        by_nodes = _needing_nodes(potentials)
+        linear = list(dict.fromkeys(mediator.name for mediator in potentials[:-1] if not mediator.family))
+        # A linear outcome needs no variance of a residual that only adds to it.
+        needed = linear if self.outcome_family or by_nodes else []
+        residuals = tuple(sorted(needed, key=lambda name: name not in by_nodes))
+        keys = {(a, b): Parameter((a,), "~~", (b,)).key for a in residuals for b in residuals}
+        covariances = {(a, b): self.index[key] for (a, b), key in keys.items() if a == b or key in self.index}
+        world = World(tuple(potentials), frozenset(by_nodes), residuals, covariances, self._unit)
+        limits.NODES.check(world.work, f"The effect of '{self.x}' on '{self.y}' nests too many sums. ")
+        return world
+
+    def as_observed(self) -> World:
+        """The World in which each row keeps its own cause and moderators."""
+        return self.world({}, Setting(None))
+
+    def _potentials(self, point: Point, setting: Setting) -> list[Potential]:
+        """The outcome, after the mediators that it depends on."""
+        usual, path, on_path = setting
+        fixed = self.slopes.coded(point if usual is None else {**point, self.x: usual})
+        fixed_on_path = fixed | self.slopes.coded({self.x: on_path}) if path else fixed
+        source_on_path = dict(zip(path[1:], path, strict=False))
+        potentials: list[Potential] = []
 
         @cache
-        def version(name: str, is_on_path: bool) -> Version:
-            source = before[name] if is_on_path else None
-            known = fixed | moved if source == self.x else fixed
-            terms: dict[tuple[Version, ...], list[Piece]] = {(): []}
-            if (key := ((name,), "~", CONSTANT)) in self.index:
-                terms[()].append(Piece(self.index[key], 1.0, ()))
+        def potential(name: str, is_on_path: bool) -> Potential:
+            source = source_on_path[name] if is_on_path else None
+            known = fixed_on_path if source == self.x else fixed
+            terms: dict[tuple[Potential, ...], list[Summand]] = {(): []}
+            intercept = ((name,), "~", CONSTANT)
+            if intercept in self.index:
+                terms[()].append(Summand(self.index[intercept], 1.0, ()))
             for p in self.equations[name]:
-                unknown = [f for f in sorted(p.rhs) if f not in known]
-                inner = tuple(version(f, f == source) for f in unknown if f in self.mediators)
-                data = tuple(f for f in unknown if f not in self.mediators)
-                number = prod(known[f] for f in p.rhs if f in known)
-                terms.setdefault(inner, []).append(Piece(self.index[p.key], number, data))
-            versions.append(self._version(name, terms))
-            return versions[-1]
+                unknown = [factor for factor in sorted(p.rhs) if factor not in known]
+                mediators = tuple(potential(m, m == source) for m in unknown if m in self.mediators)
+                data = tuple(factor for factor in unknown if factor not in self.mediators)
+                number = prod(known[factor] for factor in p.rhs if factor in known)
+                terms.setdefault(mediators, []).append(Summand(self.index[p.key], number, data))
+            potentials.append(self._with_further_parameters(name, terms))
+            return potentials[-1]
 
-        version(self.y, bool(path))
-        self._check_identified(versions, path)
-        visited = _visited(versions)
-        linear = list(dict.fromkeys(v.name for v in versions[:-1] if not v.family))
-        # A linear outcome needs no variance of a residual that only adds to it.
-        needed = [name for name in linear if name in visited or versions[-1].family or visited]
-        residuals = tuple(sorted(needed, key=lambda name: name not in visited))
-        pairs = {(a, b): _covariance_key(a, b) for a in residuals for b in residuals}
-        covariances = {(a, b): self.index[k] for (a, b), k in pairs.items() if a == b or k in self.index}
-        found = World(tuple(versions), frozenset(visited), residuals, covariances)
-        limits.NODES.check(found.work, f"The effect of '{self.x}' on '{self.y}' nests too many sums. ")
-        return found
+        potential(self.y, bool(path))
+        return potentials
 
-    def _version(self, name: str, terms: Mapping[tuple[Version, ...], Sequence[Piece]]) -> Version:
-        family = None if self.on_link and name == self.y else self.slopes.model.family(name)
-        scores = tuple(self.sample.scores[name]) if family and family.kind == "ordered" else ()
-        keys = [threshold_key(name, k) for k in range(1, len(scores))]
-        keys += [dispersion_key(name)] * bool(family and family.has_dispersion and name != self.y)
-        extra = tuple(self.index[key] for key in keys)
-        return Version(name, family, terms, extra, scores, self.sample.centres.get(name, 0.0))
+    def _with_further_parameters(
+        self, name: str, terms: Mapping[tuple[Potential, ...], Sequence[Summand]]
+    ) -> Potential:
+        family = self.outcome_family if name == self.y else self.slopes.model.family(name)
+        centre = self.sample.centres.get(name, 0.0)
+        if not family:
+            return Potential(name, None, terms, centre)
+        scores = tuple(self.sample.scores.get(name, ()))
+        thresholds = tuple(self.index[key] for key in threshold_keys(name, scores))
+        # The outcome's mean does not depend on its own dispersion.
+        dispersion = self.index[dispersion_key(name)] if family.has_dispersion and name != self.y else None
+        return Potential(name, family, terms, centre, scores, thresholds, dispersion)
 
-    def _check_identified(self, versions: Sequence[Version], path: Path) -> None:
-        """Nothing says how two versions of a discrete mediator go together, so they may only be added."""
-        behind: dict[Version, set[Version]] = {}
-        for v in versions:
-            groups = [set().union(*(behind[f] for f in factors)) for factors in v.terms]
-            behind[v] = {v}.union(*groups)
-            products = [group for factors, group in zip(v.terms, groups, strict=True) if len(factors) > 1]
-            for together in [behind[v]] if v.family else products:
-                for one, other in combinations(together, 2):
-                    if one.name == other.name and one.family:
+    def _check_identified(self, potentials: Sequence[Potential], path: Path) -> None:
+        """Nothing says how two potential values with a family go together, so they may only be added."""
+        ancestry: dict[Potential, set[Potential]] = {}  # each with itself
+        for potential in potentials:
+            behind_terms = {
+                factors: set().union(*(ancestry[factor] for factor in factors)) for factors in potential.terms
+            }
+            ancestry[potential] = {potential}.union(*behind_terms.values())
+            if potential.family:
+                not_just_added = [ancestry[potential]]
+            else:
+                not_just_added = [behind for factors, behind in behind_terms.items() if len(factors) > 1]
+            for together in not_just_added:
+                for first, second in combinations(together, 2):
+                    if first.name == second.name and first.family:
                         raise NotIdentified(
                             f"The effect along {paths.path_name(path)} is not identified. The "
-                            f"{one.family.kind} mediator '{one.name}' also reaches '{v.name}' off that path, "
-                            f"so the effect depends on how one case's '{one.name}' under two values of "
-                            f"'{self.x}' go together, which no data show. Ask for `total_indirect`, or for "
-                            "another path with `through`."
+                            f"{first.family.words.adjective} mediator '{first.name}' also reaches "
+                            f"'{potential.name}' off that path, so the effect depends on how one case's "
+                            f"'{first.name}' under two values of '{self.x}' go together, which no data show. "
+                            "Ask for `total_indirect`, or for another path with `through`."
                         )
 
 
-def _covariance_key(one: str, other: str) -> Key:
-    return Parameter((one,), "~~", (other,)).key
-
-
-def _visited(versions: Sequence[Version]) -> set[Source]:
+def _needing_nodes(potentials: Sequence[Potential]) -> set[Source]:
     """The sources that must be given values, for the outcome's predictor to be linear in the rest."""
-    visited: set[Source] = set()
-    sources: dict[Version, set[Source]] = {}
-    for v in versions:
-        sources[v] = set()
-        for factors in v.terms:
+    by_nodes: set[Source] = set()
+    sources: dict[Potential, set[Source]] = {}
+    for potential in potentials:
+        sources[potential] = set()
+        for factors in potential.terms:
             # Of the factors of a product, the one that leaves most to chance stays open.
-            ranked = sorted((sources[f] - visited for f in factors), key=len)
-            visited.update(*ranked[:-1])
-            sources[v].update(*ranked)
-        if v is versions[-1]:
-            if v.family and v.family.link != "log":
-                visited.update(source for source in sources[v] if isinstance(source, Version))
-        elif v.family:
-            visited.update(sources[v])
-            sources[v] = {v}
+            ranked = sorted((sources[factor] - by_nodes for factor in factors), key=len)
+            by_nodes.update(*ranked[:-1])
+            sources[potential].update(*ranked)
+        if potential is potentials[-1]:
+            # A formula serves for a normal source under any link, but for another one only under exp.
+            if potential.family and not potential.family.has_exponential_mean:
+                by_nodes.update(source for source in sources[potential] if isinstance(source, Potential))
+        elif potential.family:
+            by_nodes.update(sources[potential])
+            sources[potential] = {potential}
         else:
-            sources[v].add(v.name)
-    return visited
+            sources[potential].add(potential.name)
+    return by_nodes

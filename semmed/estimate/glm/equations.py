@@ -19,7 +19,9 @@ class Equations(ABC):
     start: np.ndarray
 
     def __init__(self, group: int, sample: Sample, weights: np.ndarray) -> None:
-        self.group, self.sample, self.weights = group, sample, weights
+        self.group = group
+        self.sample = sample
+        self.weights = weights
 
     def condensed(self, weights: np.ndarray) -> np.ndarray:
         """What the likelihood needs of a batch of weights: the `data` below."""
@@ -27,7 +29,7 @@ class Equations(ABC):
 
     @abstractmethod
     def loglik(self, inner: np.ndarray, data: np.ndarray) -> np.ndarray:
-        """Not a number outside the parameter space."""
+        """The log likelihood of each sample. It is not a number outside the parameter space."""
 
     @abstractmethod
     def derivatives(self, inner: np.ndarray, data: np.ndarray, exact: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -35,21 +37,22 @@ class Equations(ABC):
 
     @abstractmethod
     def scores(self, inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Coordinates by rows, for one vector `inner`."""
+        """Each row's gradient at one vector `inner`, as coordinates by rows."""
 
     @abstractmethod
     def residuals(self, inner: np.ndarray) -> np.ndarray:
-        """Targets by rows, in any unit: what a row says of its own linear predictor."""
+        """What each row says of its own linear predictor, as targets by rows, in any unit."""
 
     @abstractmethod
     def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
-        """Those of HC2 and HC3, whose totals by cluster are adjusted for leverage."""
+        """The scores of HC2 and HC3, whose totals by cluster are adjusted for leverage."""
 
     def solved(self, data: np.ndarray) -> np.ndarray | None:
         """The maximum over all coordinates, where a formula gives it."""
         return None
 
     def is_estimable(self, data: np.ndarray) -> np.ndarray:
+        """Whether each sample can have a maximum."""
         return np.ones(len(data), bool)
 
     def restart(self, inner: np.ndarray) -> np.ndarray:
@@ -58,11 +61,12 @@ class Equations(ABC):
 
 
 def design_matrix(sample: Sample, terms: Sequence[Term]) -> np.ndarray:
-    found = np.ones((sample.n, len(terms)), order="F")
+    """Rows by terms."""
+    design = np.ones((sample.n, len(terms)), order="F")
     for place, term in enumerate(terms):
         for name in term:
-            found[:, place] *= sample.columns[name]
-    return found
+            design[:, place] *= sample.columns[name]
+    return design
 
 
 def whitened(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

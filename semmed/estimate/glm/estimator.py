@@ -16,8 +16,8 @@ from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.glm import diagnostics
 from semmed.estimate.glm.columns import Columns
 from semmed.estimate.glm.component import Component
-from semmed.estimate.glm.discrete import DiscreteEquation
 from semmed.estimate.glm.empty_levels import EmptyLevels
+from semmed.estimate.glm.family_equation import FamilyEquation
 from semmed.estimate.glm.system import Ties, components, with_tied_values
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights, of_rows
@@ -54,7 +54,8 @@ class FamilyEstimator(Estimator):
             self.inverse_root, self.loglik = linalg.block_diag(*roots), sum(logliks)
             self.columns = Columns(self.parts, self.weights, self.components, self.thetas)
             self._warn_of_dependence()
-        self.columns.correct_for_degrees(settings.se, sample.design, is_plain="ml" not in self.methods)
+        if "ml" not in self.methods and settings.se != "ml":
+            self.columns.correct_for_degrees(settings.se, sample.design)
         self.estimates, self.blocks = self.columns.estimates(self._root()), self.columns.blocks
         cells = sample.n + sum(component.size**2 for component in self.components)
         self.chunk = max(4, min(1250, _CHUNK_CELLS // cells))
@@ -70,7 +71,7 @@ class FamilyEstimator(Estimator):
         data = component.condensed([own[None] for own in self.weights])
         theta = component.maximize(component.nearest([e.start for e in component.equations]), data)
         root = inverse_root(component.derivatives(theta, data)[1][0]) if component.size else np.zeros((0, 0))
-        discrete = [e for e in component.equations if isinstance(e, DiscreteEquation)]
+        discrete = [e for e in component.equations if isinstance(e, FamilyEquation)]
         if not np.isfinite(root).all() or not np.isfinite(loglik := component.loglik(theta, data)[0]):
             for equation in discrete:
                 with naming_group(self.parts[equation.group]):
@@ -82,11 +83,12 @@ class FamilyEstimator(Estimator):
                 "predictor's; or simplify the model."
             )
         for own, inner in zip(component.equations, component.inner(theta[0]), strict=True):
-            if isinstance(own, DiscreteEquation):
+            if isinstance(own, FamilyEquation):
                 with naming_group(self.parts[own.group]):
-                    diagnostics.warn_of_few_events(own)
                     is_mediator = bool(self.model.arrows.out_degree(own.targets[0]))
-                    diagnostics.warn_of_dispersion(own, inner, self._is_robust, is_mediator)
+                    own.family.warn_of_fit(
+                        own.fitted(inner), is_robust=self._is_robust, is_mediator=is_mediator
+                    )
         return theta[0], root, loglik
 
     def _warn_of_dependence(self) -> None:
@@ -144,7 +146,10 @@ class FamilyEstimator(Estimator):
     def prepare_refits(self) -> None:
         is_first = "_shared" not in vars(self)
         rare = {
-            name for *_, own in self._shared for name, units in own.names.items() if units <= _OFTEN_MISSED
+            name
+            for *_, own in self._shared
+            for name, units in own.fewest_units.items()
+            if units <= _OFTEN_MISSED
         }
         if is_first and rare:
             self.resamples.warn(

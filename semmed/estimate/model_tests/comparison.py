@@ -75,8 +75,8 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
 
 def _may_nest(freer: Estimator, other: Estimator) -> bool:
     """Not with another link function, nor with groups that cut across the freer fit's."""
-    links = [{name: family.link for name, family in own.model.families} for own in (freer, other)]
-    if links[0] != links[1]:
+    families = dict(other.model.families)
+    if not all(family.may_nest(families[name]) for name, family in freer.model.families):
         return False
     # Without groups, the freer fit may hold them as a predictor.
     return all(

@@ -1,13 +1,13 @@
-"""Probability curves: the outcome's mean as the cause moves, with the mediators following it and not."""
+"""Curves of the outcome's mean as the cause moves, with the mediators following it and not."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from semmed.effects.integration.contrast import contrast
-from semmed.effects.integration.tracer import Case, Counterfactuals, Setting
+from semmed.effects.integration.contrast import MEANS_FROM_RATIOS, Contrast, contrast
+from semmed.effects.integration.tracer import Case, Counterfactuals
+from semmed.effects.integration.worlds import Setting, Value
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
@@ -20,42 +20,69 @@ from semmed.present.text.numbers import percent
 _STEPS = 25
 
 
-def _panel(ax: Axes, analysis: Analysis, case: Case, point: Point, level: float) -> None:
-    tracer, probes, family = analysis.tracer, analysis.probes, analysis.model.family(case.y)
+def _mean(
+    analysis: Analysis, case: Case, point: Point, setting: Setting, scale: str = "difference"
+) -> Contrast:
+    tracer = analysis.tracer
     assert isinstance(tracer, Counterfactuals)
-    if has_range := probes.has_range(case.x):
-        values = places = np.union1d(np.linspace(*probes.span(case.x), _STEPS), [case.x0]).tolist()
+    return contrast([(1.0, tracer.mean(case, point, setting))], scale)
+
+
+def _band(analysis: Analysis, case: Case, point: Point, values: Sequence[Value], level: float) -> np.ndarray:
+    """The mean, its lower and its upper limit, by the values of the cause."""
+    family = analysis.model.family(case.y)
+    scale = family.unbounded_scale if family else "difference"
+    means = (_mean(analysis, case, point, Setting(value), scale) for value in values)
+    tests = [delta(mean, analysis.uncertainty, 0) for mean in means]
+    band = np.array([(test.estimate, *test.limits(level)) for test in tests], float).T
+    return MEANS_FROM_RATIOS[scale](band) if family else band
+
+
+def _panel(ax: Axes, analysis: Analysis, case: Case, point: Point, level: float) -> None:
+    tracer = analysis.tracer
+    assert isinstance(tracer, Counterfactuals)
+    probes = analysis.probes
+    has_range = probes.has_range(case.x)
+    if has_range:
+        values = np.union1d(np.linspace(*probes.span(case.x), _STEPS), [case.x0]).tolist()
+        places = values
     else:
         values = probes.by_rule(case.x, "sd")
-        ax.set_xticks(places := list(range(len(values))), [literal(probes.shown(case.x, v)) for v in values])
+        places = list(range(len(values)))
+        ax.set_xticks(places, [literal(probes.shown(case.x, value)) for value in values])
         ax.margins(x=0.2)
 
-    def mean(setting: Setting, scale: str = "difference") -> Any:
-        return contrast([(1.0, tracer.mean(case, point, setting))], scale)
-
-    # On these scales the limits cannot leave the range of a probability or a count.
-    scale = "difference" if not family else "ratio" if family.kind == "count" else "odds_ratio"
-    found = [delta(mean((value, (), None), scale), analysis.uncertainty, 0) for value in values]
-    band = np.array([(own.estimate, *own.limits(level)) for own in found], float).T
-    band = band if not family else np.exp(band) if scale == "ratio" else 1 / (1 + np.exp(-band))
-    has_mediators, marker = bool(tracer.worlds((case.x, case.y)).mediators), None if has_range else "o"
-    name = "The mediators follow" if has_mediators else "Estimate"
-    ax.plot(places, band[0], linewidth=1.8, marker=marker, label=name, **line_style(0))
-    look: dict[str, Any] = {"color": COLOURS[0], "label": f"{percent(level)} limits (delta method)"}
+    means, lower, upper = _band(analysis, case, point, values, level)
+    has_mediators = bool(tracer.worlds(case.pair).mediators)
+    label = "The mediators follow" if has_mediators else "Estimate"
+    ax.plot(places, means, linewidth=1.8, marker=None if has_range else "o", label=label, **line_style(0))
+    label = f"{percent(level)} limits (delta method)"
     if has_range:
-        ax.fill_between(places, *band[1:], alpha=0.18, linewidth=0, **look)
+        ax.fill_between(places, lower, upper, alpha=0.18, linewidth=0, color=COLOURS[0], label=label)
     else:
-        ax.vlines(places, *band[1:], linewidth=1.2, **look)
+        ax.vlines(places, lower, upper, linewidth=1.2, color=COLOURS[0], label=label)
     if has_mediators:
-        held = [analysis.value(mean((case.x0, (case.x, case.y), value))) for value in values]
-        name = literal(f"They stay as at {analysis.described({case.x: case.x0})}")
-        ax.plot(places, held, linewidth=1.8, marker=marker and "s", label=name, **line_style(1))
+        settings = (Setting(case.x0, case.pair, value) for value in values)
+        held = [analysis.value(_mean(analysis, case, point, setting)) for setting in settings]
+        label = literal(f"They stay as at {analysis.described({case.x: case.x0})}")
+        ax.plot(places, held, linewidth=1.8, marker=None if has_range else "s", label=label, **line_style(1))
     ax.set_xlabel(literal(case.x))
     category = {} if case.category is None else {case.y: tracer.cells(case)["category"]}
     entitle(ax, analysis, f"{case.x} -> {case.y}", {**category, **point})
 
 
-def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> list[tuple[Case, Point]]:
+def _axis_label(analysis: Analysis, outcomes: Sequence[str]) -> str:
+    if len(outcomes) > 1:
+        return "Mean or probability"
+    family = analysis.model.family(outcomes[0])
+    if family and family.has_thresholds:  # each panel names its category
+        return "Probability"
+    label = quantity(analysis, outcomes[0])
+    return label[0].upper() + label[1:]
+
+
+def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: object) -> list[tuple[Case, Point]]:
+    """A panel for each cause and outcome, each category and each probe point."""
     tracer = analysis.tracer
     if not isinstance(tracer, Counterfactuals):
         raise ModelError("Curves are for a fit with a `family`; this one has straight lines. Plot 'slopes'.")
@@ -69,12 +96,10 @@ def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> li
     ]
 
 
-def draw(cases: Mapping[Analysis, Sequence[tuple[Case, Point]]], level: float, given: Any) -> Axes:
-    outcomes = list(dict.fromkeys(case.y for own in cases.values() for case, _ in own))
+def draw(cases: Mapping[Analysis, Sequence[tuple[Case, Point]]], level: float, given: object) -> Axes:
+    outcomes = list(dict.fromkeys(case.y for panels in cases.values() for case, _ in panels))
     grid = Grid(cases, given, share=len(outcomes) == 1)
     for ax, view, (case, point) in grid.cells:
         _panel(ax, view, case, point, level)
     grid.align()
-    label = quantity(next(iter(cases)), outcomes[0]) if len(outcomes) == 1 else "mean or probability"
-    label = "probability" if "each category" in label else label
-    return add_legend(grid.axes, literal(label[0].upper() + label[1:]), given is None)
+    return add_legend(grid.axes, literal(_axis_label(next(iter(cases)), outcomes)), given is None)

@@ -1,21 +1,19 @@
 """Simple slopes over the data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from semmed.effects.integration import quadrature
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
-from semmed.model.families import threshold_key
+from semmed.model.families import further_values
 from semmed.present.figures import MARKERS, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.block_names import is_level
-from semmed.present.text.families import event
+from semmed.present.text.families import filled_in
 
 _MOST_DOTS = 3000
 
@@ -34,7 +32,8 @@ def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
     places, counts = np.unique(points[~np.isnan(points).any(axis=1)], axis=0, return_counts=True)
     if len(places) > _MOST_DOTS:
         chosen = np.random.default_rng(0).choice(len(places), _MOST_DOTS, replace=False)
-        places, counts = places[chosen], counts[chosen]
+        places = places[chosen]
+        counts = counts[chosen]
         ax.annotate(
             f"{_MOST_DOTS:,} of the points",
             (1, 0),
@@ -55,39 +54,42 @@ def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
 
 
 def _height(analysis: Analysis, target: str, point: Point) -> float:
-    """The prediction; with a family, the probability, expected count or expected score."""
+    """The prediction; with a family, the mean that it gives, such as a probability or an expected score."""
     eta = analysis.value(analysis.probes.expected(target, point))
-    if not (family := analysis.model.family(target)):
+    family = analysis.model.family(target)
+    if not family:
         return eta
     scores = analysis.sample.scores.get(target, ())
-    cuts = [analysis.value(analysis.slopes.column(threshold_key(target, k))) for k in range(1, len(scores))]
-    return float(quadrature.expected(family, eta, cuts, scores))
+    further = further_values(target, family, scores, lambda key: analysis.value(analysis.slopes.column(key)))
+    return float(family.expected(eta, further))
 
 
-def _axis(analysis: Analysis, target: str) -> str:
+def _axis_label(analysis: Analysis, target: str) -> str:
     if target in analysis.model.ordered:
         return f"{target}, latent response"
     family = analysis.model.family(target)
-    return f"Probability of {event(analysis, target)}" if family and family.kind == "binary" else target
+    return filled_in(family.words.axis, analysis, target) if family else target
 
 
-def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: Any) -> list[Lines]:
+def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: object) -> list[Lines]:
     """A line for each value of the first moderator, and a panel for each of the others'."""
     if is_level(analysis):
         raise ModelError(
             "A plot of simple slopes over the cases would blend the slopes within and between clusters. "
             "Plot the 'band' of a moderated effect, or its 'distribution'."
         )
-    probes, found = analysis.probes, []
+    probes = analysis.probes
+    panels = []
     for arrow in arrows:
         moderators = [name for name in paths.moderators(analysis.model, [arrow]) if name != arrow[0]]
         lines = probes.points(moderators[:1], at)
-        found += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
-    return found
+        panels += [(arrow, rest, lines) for rest in probes.points(moderators[1:], at)]
+    return panels
 
 
-def draw(cases: Mapping[Analysis, Sequence[Lines]], given: Any) -> Axes:
-    grid = Grid(cases, given, share=len({case[0] for own in cases.values() for case in own}) == 1)
+def draw(cases: Mapping[Analysis, Sequence[Lines]], given: object) -> Axes:
+    arrows = {arrow for panels in cases.values() for arrow, _, _ in panels}
+    grid = Grid(cases, given, share=len(arrows) == 1)
     for ax, analysis, ((source, target), rest, lines) in grid.cells:
         probes = analysis.probes
         _dots(ax, analysis, source, target)
@@ -110,7 +112,7 @@ def draw(cases: Mapping[Analysis, Sequence[Lines]], given: Any) -> Axes:
                 label=literal(analysis.described(point)),
                 **line_style(number),
             )
-        ax.set(xlabel=literal(source), ylabel=literal(_axis(analysis, target)))
+        ax.set(xlabel=literal(source), ylabel=literal(_axis_label(analysis, target)))
         entitle(ax, analysis, f"{source} -> {target}", rest)
         if lines[0]:
             ax.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")

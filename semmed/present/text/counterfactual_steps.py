@@ -1,4 +1,4 @@
-"""Where a counterfactual effect and its error come from, in this fit's numbers."""
+"""Where a counterfactual effect and its standard error come from, in this fit's numbers."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,10 @@ import numpy as np
 from semmed.effects.estimands import Estimand
 from semmed.effects.integration.contrast import Contrast, contrast
 from semmed.effects.integration.means import Mean
-from semmed.effects.integration.worlds import Version
+from semmed.effects.integration.worlds import Potential
 from semmed.effects.slopes import Point
 from semmed.errors import listing
+from semmed.estimate.derivatives import central_differences
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta
 from semmed.present.text import families
@@ -23,77 +24,101 @@ _CONTRASTS = {
 _STEP = 1e-3  # in standard errors
 
 
-def _over(version: Version, analysis: Analysis, mean: Mean) -> str:
-    if version.family:
-        return f"{version.name} is {version.family.kind}: each of its values is weighted by its probability."
-    if (column := mean.world.covariances.get((version.name, version.name))) is None:
-        return f"{version.name} enters linearly, so its expected value serves."
-    return (
-        f"{version.name} is normal about its equation, with variance "
-        f"{analysis.estimates.values[column]:.5g}, and is integrated out."
-    )
-
-
-def _gradient(analysis: Analysis, effect: Contrast) -> Table:
-    estimates, rows = analysis.estimates, []
-    names = {estimates.index[p.key]: p.name for p in analysis.partable.reported}
-    for column in effect.support:
-        se, shifted = float(np.linalg.norm(estimates.root[column])), np.c_[estimates.values, estimates.values]
-        shifted[column] += np.array([-1, 1]) * (step := _STEP * (se or 1.0))
-        numbers = estimates.values[column], se, np.diff(effect(shifted))[0] / (2 * step)
-        rows.append([names[column], *(f"{number:.5g}" for number in numbers)])
-    return Table("The gradient", ["Parameter", "Estimate", "SE", "D"], rows, [False, True, True, True])
-
-
 def counterfactual_steps(analysis: Analysis, path: Estimand, point: Point, level: float) -> Iterator[Block]:
-    effect, x, scale = path.at(point), path.arrows[0][0], analysis.tracer.scale
+    effect = path.at(point)
     assert isinstance(effect, Contrast)
-    x0, x1 = (analysis.described({x: path.columns[end]}) for end in ("x0", "x1"))
-    yield Heading(path.title + f" at {analysis.described(point)}" * bool(point))
-    what = families.quantity(analysis, path.outcome, path.columns.get("category"))
-    what = f"mean linear predictor of {path.outcome}" if scale == "link" else what
-    yield Paragraph(
-        f"1. The effect compares the {what} in two settings. "
-        + (
-            f"In A, every arrow sees {x1}. In B, this path alone sees {x0}."
-            if len(path.arrows) > 1
-            else f"In A, this arrow alone sees {x1}. In B, every arrow sees {x0}."
-        )
-    )
-    first = effect.means[0]
-    held = listing(sorted(first.rows.data))
-    yield Paragraph(
-        "2. In each setting, the outcome's equation is averaged over what the setting leaves open."
-    )
-    mediators = [_over(v, analysis, first) for v in first.world.versions[:-1]]
-    rows = [f"The result is averaged over the sample's rows of {held}."] * bool(held)
-    yield Items([*dict.fromkeys(mediators), *rows] or ["Here it leaves nothing open."])
-    for name, mean in zip("AB", effect.means, strict=True):
-        number = f"{analysis.value(contrast([(1.0, mean)], 'difference')):.5g}"
-        yield Formula(f"{name} = {number}", f"{name} = \\text{{{number}}}")
-    text, latex = _CONTRASTS.get(scale, ("A - B", "A - B"))
-    value, is_ratio = analysis.value(effect), effect.is_logarithm
-    yield Paragraph(
-        f"3. The effect f is the {'log ' * is_ratio}{families.scale_name(analysis, path.outcome)}."
-        if scale != "link"
-        else "3. The effect f is the difference."
-    )
-    yield Formula(f"f = {text} = {value:.5g}", f"f = {latex} = \\text{{{value:.5g}}}")
+    yield Heading(f"{path.title} at {analysis.described(point)}" if point else path.title)
+    yield _settings(analysis, path)
+    yield from _means(analysis, effect)
+    yield from _effect(analysis, path, effect)
     if not effect.support:
         yield Paragraph("Every parameter is fixed, so the effect has no sampling error.")
         return
     yield Paragraph("4. The gradient D says how far f moves with each estimate.")
     yield _gradient(analysis, effect)
-    plain, second = (delta(effect, analysis.uncertainty, order) for order in (0, 1))
-    lower, upper = second.limits(level)
+    yield from _test(analysis, path, effect, level)
+
+
+def _settings(analysis: Analysis, path: Estimand) -> Paragraph:
+    x = path.arrows[0][0]
+    x0, x1 = (analysis.described({x: path.columns[end]}) for end in ("x0", "x1"))
+    if analysis.tracer.scale == "link":
+        compared = f"mean linear predictor of {path.outcome}"
+    else:
+        compared = families.quantity(analysis, path.outcome, path.columns.get("category"))
+    if len(path.arrows) > 1:
+        settings = f"In A, every arrow sees {x1}. In B, this path alone sees {x0}."
+    else:
+        settings = f"In A, this arrow alone sees {x1}. In B, every arrow sees {x0}."
+    return Paragraph(f"1. The effect compares the {compared} in two settings. {settings}")
+
+
+def _means(analysis: Analysis, effect: Contrast) -> Iterator[Block]:
     yield Paragraph(
-        f"5. With Σ from `vcov`, the first-order variance D′ΣD gives SE = {plain.se:.4g} (method='delta1'). "
-        f"A term for the curvature of f makes it {second.se:.4g} (method='delta2')."
+        "2. In each setting, the outcome's equation is averaged over what the setting leaves open."
     )
-    ratio = f" As a ratio, the effect is {np.exp(value):.4g} [{np.exp(lower):.4g}, {np.exp(upper):.4g}]."
+    first = effect.means[0]
+    items = list(dict.fromkeys(_averaging(analysis, first, mediator) for mediator in first.world.mediators))
+    if first.rows.data:
+        items.append(f"The result is averaged over the sample's rows of {listing(sorted(first.rows.data))}.")
+    yield Items(items or ["Here it leaves nothing open."])
+    for name, mean in zip("AB", effect.means, strict=True):
+        number = f"{analysis.value(contrast([(1.0, mean)], 'difference')):.5g}"
+        yield Formula(f"{name} = {number}", f"{name} = \\text{{{number}}}")
+
+
+def _averaging(analysis: Analysis, mean: Mean, mediator: Potential) -> str:
+    name = mediator.name
+    if mediator.family:
+        return families.filled_in(mediator.family.words.averaging, analysis, name)
+    variance_column = mean.world.covariances.get((name, name))
+    if variance_column is None:
+        return f"{name} enters linearly, so its expected value serves."
+    variance = analysis.estimates.values[variance_column]
+    return f"{name} is normal about its equation, with variance {variance:.5g}, and is integrated out."
+
+
+def _effect(analysis: Analysis, path: Estimand, effect: Contrast) -> Iterator[Block]:
+    scale = analysis.tracer.scale
+    name = "difference" if scale == "link" else families.scale_name(analysis, path.outcome)
+    if effect.is_logarithm:
+        name = f"log {name}"
+    yield Paragraph(f"3. The effect f is the {name}.")
+    text, latex = _CONTRASTS.get(scale, ("A - B", "A - B"))
+    value = analysis.value(effect)
+    yield Formula(f"f = {text} = {value:.5g}", f"f = {latex} = \\text{{{value:.5g}}}")
+
+
+def _gradient(analysis: Analysis, effect: Contrast) -> Table:
+    estimates = analysis.estimates
+    names = {estimates.index[p.key]: p.name for p in analysis.partable.reported}
+    rows = []
+    for column in effect.support:
+        se = float(np.linalg.norm(estimates.root[column]))
+        axis = np.eye(1, len(estimates.values), column)
+        step = _STEP * (se or 1.0)
+        derivative = central_differences(lambda points: effect(points.T), estimates.values, step, axis)[0]
+        rows.append(
+            [names[column], *(f"{number:.5g}" for number in (estimates.values[column], se, derivative))]
+        )
+    return Table("The gradient", ["Parameter", "Estimate", "SE", "D"], rows, [False, True, True, True])
+
+
+def _test(analysis: Analysis, path: Estimand, effect: Contrast, level: float) -> Iterator[Block]:
+    first_order = delta(effect, analysis.uncertainty, 0)
+    second_order = delta(effect, analysis.uncertainty, 1)
+    lower, upper = second_order.limits(level)
     yield Paragraph(
-        f"6. So z = f / SE = {second.statistic:.2f}, {p_clause(float(second.p))}, and the {percent(level)} "
-        f"interval is [{lower:.4g}, {upper:.4g}].{ratio * is_ratio}"
-        + " An indirect effect is skewed, so report a bootstrap interval."
-        * (len(path.arrows) > 1)
+        f"5. With Σ from `vcov`, the first-order variance D′ΣD gives SE = {first_order.se:.4g} "
+        f"(method='delta1'). A term for the curvature of f makes it {second_order.se:.4g} (method='delta2')."
     )
+    text = (
+        f"6. So z = f / SE = {second_order.statistic:.2f}, {p_clause(float(second_order.p))}, and the "
+        f"{percent(level)} interval is [{lower:.4g}, {upper:.4g}]."
+    )
+    if effect.is_logarithm:
+        ratio = np.exp(analysis.value(effect))
+        text += f" As a ratio, the effect is {ratio:.4g} [{np.exp(lower):.4g}, {np.exp(upper):.4g}]."
+    if len(path.arrows) > 1:
+        text += " An indirect effect is skewed, so report a bootstrap interval."
+    yield Paragraph(text)

@@ -13,17 +13,18 @@ from semmed import limits
 from semmed.effects.estimands import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import listing
+from semmed.families.family import Family
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks, stacked
 from semmed.inference.methods import delta
 from semmed.inference.sampling import critical_value
-from semmed.model.families import Family, threshold_key
+from semmed.model.families import threshold_keys
 from semmed.model.parameters import CONSTANT, Parameter, Term
 from semmed.present.text.block_names import block_title
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
 from semmed.present.text.counterfactual_steps import counterfactual_steps
 from semmed.present.text.document import Document
-from semmed.present.text.families import event
+from semmed.present.text.families import filled_in
 from semmed.present.text.numbers import p_clause, percent
 
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9._]*")
@@ -131,14 +132,9 @@ class _Explanation:
                 yield _equation(self.symbol(p), _number(self.value(p), False))
 
     def _link(self, target: str, family: Family) -> str:
-        if family.kind == "count":
-            return f"The expected count of {target} is exp(η), where"
-        curve = f"F is the {'normal' if family.link == 'probit' else 'logistic'} distribution function"
-        if family.kind == "binary":
-            return f"The probability of {event(self.analysis, target)} is F(η), where {curve} and"
-        keys = [threshold_key(target, k) for k in range(1, len(self.analysis.sample.scores[target]))]
-        cuts = ", ".join(f"{self.analysis.value(self.analysis.slopes.column(key)):.5g}" for key in keys)
-        return f"The probability of {target} up to each category is F(t - η), where t is {cuts}, {curve} and"
+        keys = threshold_keys(target, self.analysis.sample.scores.get(target, ()))
+        thresholds = ", ".join(f"{self.analysis.value(self.analysis.slopes.column(key)):.5g}" for key in keys)
+        return filled_in(family.words.equation, self.analysis, target, thresholds=thresholds)
 
     def path(self, path: Estimand, point: Point) -> Iterator[Block]:
         slopes, coded = self.analysis.slopes, self.analysis.slopes.coded(point)

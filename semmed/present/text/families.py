@@ -1,15 +1,19 @@
 """Fits with a family in words: what each equation models, and what each effect compares."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from semmed.effects.estimands import Estimand
 from semmed.effects.integration.contrast import RATIOS
 from semmed.errors import listing
+from semmed.families.words import Words
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
 
-_UNITS = {"logit": "log odds", "probit": "probits", "log": "log counts"}
+_COMPARISONS = {
+    "difference": "differences in the",
+    "ratio": "ratios of the",
+    "odds_ratio": "odds ratios of the",
+}
 
 
 def null_value(analysis: Analysis) -> float:
@@ -17,40 +21,36 @@ def null_value(analysis: Analysis) -> float:
     return 1.0 if analysis.tracer.scale in RATIOS else 0.0
 
 
-def event(analysis: Analysis, name: str) -> str:
-    return f"{name} = {analysis.probes.shown(name, analysis.sample.in_own_units(name, 1))}"
+def filled_in(template: str, analysis: Analysis, name: str, **further: str) -> str:
+    """One of a family's `Words`, for this variable."""
+    event = f"{name} = {analysis.probes.shown(name, analysis.sample.in_own_units(name, 1))}"
+    return template.format(name=name, event=event, **further)
 
 
-def _kind(analysis: Analysis, y: str) -> str | None:
-    """A count that is only ever 0 or 1 is an event, whose mean is a probability."""
+def _words_of_mean(analysis: Analysis, y: str) -> Words | None:
     family = analysis.model.family(y)
-    if family and family.kind == "count" and analysis.probes.span(y) == (0, 1):
-        return "binary"
-    return family.kind if family else None
+    return family.words_for_range(*analysis.probes.span(y)) if family else None
 
 
-def quantity(analysis: Analysis, y: str, category: Any = None) -> str:
+def quantity(analysis: Analysis, y: str, category: object = None) -> str:
     """What is averaged, such as "probability of vote = 1"."""
-    kind = _kind(analysis, y)
-    if kind in (None, "count"):
-        return f"{'expected count' if kind else 'mean'} of {y}"
-    if kind == "binary":
-        return f"probability of {event(analysis, y)}"
-    return f"probability of each category of {y}" if category is None else f"probability of {y} = {category}"
+    if category is not None:
+        return f"probability of {y} = {category}"
+    words = _words_of_mean(analysis, y)
+    return filled_in(words.mean, analysis, y) if words else f"mean of {y}"
 
 
 def scale_name(analysis: Analysis, y: str) -> str:
-    """Such as "risk ratio"."""
-    family, scale = analysis.model.family(y), analysis.tracer.scale
-    if scale == "link":
-        return _UNITS[family.link] if family else f"units of {y}"
+    """What the effects on an outcome are, such as "risk ratio"."""
+    scale = analysis.tracer.scale
     if scale == "odds_ratio":
         return "odds ratio"
-    ratio, difference = {
-        None: ("ratio of means", "difference in means"),
-        "count": ("rate ratio", "difference in counts"),
-    }.get(_kind(analysis, y), ("risk ratio", "difference in probability"))
-    return ratio if scale == "ratio" else difference
+    words = _words_of_mean(analysis, y)
+    if scale == "link":
+        return words.coefficient_units if words else f"units of {y}"
+    if scale == "ratio":
+        return words.ratio if words else "ratio of means"
+    return words.difference if words else "difference in means"
 
 
 def axis_label(analysis: Analysis, y: str, plain: str) -> str:
@@ -68,56 +68,63 @@ def move(analysis: Analysis, estimand: Estimand) -> str:
 
 def effects_in_words(analysis: Analysis, estimands: Sequence[Estimand]) -> str:
     """Which change of which cause the effects are for, and on which scale."""
-    sentences, scale = [], analysis.tracer.scale
+    scale = analysis.tracer.scale
+    sentences = []
     for y in dict.fromkeys(q.outcome for q in estimands):
         moves = listing(dict.fromkeys(move(analysis, q) for q in estimands if q.outcome == y))
         if scale == "link":
             sentences.append(f"Effects on {y} are in {scale_name(analysis, y)}, for a change of {moves}.")
-            continue
-        kind = {"difference": "differences in the", "ratio": "ratios of the"}.get(scale, "odds ratios of the")
-        sentences.append(f"Effects are {kind} {quantity(analysis, y)}, for a change of {moves}.")
-    return " ".join(sentences + ["A ratio of 1 is no effect."] * (scale in RATIOS))
+        else:
+            sentences.append(
+                f"Effects are {_COMPARISONS[scale]} {quantity(analysis, y)}, for a change of {moves}."
+            )
+    if scale in RATIOS:
+        sentences.append("A ratio of 1 is no effect.")
+    return " ".join(sentences)
 
 
 def equations_in_words(analysis: Analysis) -> str:
     return " ".join(
-        f"{name} follows {'an' if family.title[0] == 'o' else 'a'} {family.title} regression"
-        + f", with {event(analysis, name)} as the event" * (family.kind == "binary")
-        + "."
+        f"{name} follows {family.words.regression}{filled_in(family.words.coding, analysis, name)}."
         for name, family in analysis.model.families
     )
 
 
 def coefficient_units(analysis: Analysis) -> str:
-    """For the caption of a diagram."""
-    names: dict[str, list[str]] = {}
+    """The lines of a diagram's caption that give the units of its arrows."""
+    names_by_units: dict[str, list[str]] = {}
     for name, family in analysis.model.families:
-        names.setdefault(_UNITS[family.link], []).append(name)
-    return "".join(f"\nArrows into {listing(own)} are in {units}." for units, own in names.items())
+        names_by_units.setdefault(family.words.coefficient_units, []).append(name)
+    return "".join(
+        f"\nArrows into {listing(names)} are in {units}." for units, names in names_by_units.items()
+    )
 
 
 def notes(analysis: Analysis, indirect: Sequence[Estimand]) -> list[str]:
-    model, scale, found = analysis.model, analysis.tracer.scale, list[str]()
+    """What a summary says of how counterfactual effects are defined."""
+    model = analysis.model
+    scale = analysis.tracer.scale
     if not model.families or (scale == "link" and not analysis.change.has_ends):
-        return found
+        return []
+    sentences = []
     if indirect:
-        found.append(
+        sentences.append(
             "The direct effect moves the cause while the mediators stay as they would be at its first value. "
             "The indirect effect then lets the mediators follow. Together they "
             f"{'multiply' if scale in RATIOS else 'add up'} to the total effect."
         )
-    found.append("Each mean is integrated over the mediators, and averaged over the sample's covariates.")
+    sentences.append("Each mean is integrated over the mediators, and averaged over the sample's covariates.")
     graphs = [paths.between(model, *pair) for pair in {(q.arrows[0][0], q.outcome) for q in indirect}]
     if any(len(graph) > 3 for graph in graphs):
-        found.append(
+        sentences.append(
             "A path's effect is what is lost when that path alone sees the cause's first value. Such effects "
             "need not add up to the total indirect effect."
         )
         if any(model.family(name) for graph in graphs for name in graph if graph.out_degree(name)):
-            found.append("A mediator with a family is independent of the others, given its predictors.")
+            sentences.append("A mediator with a family is independent of the others, given its predictors.")
     if scale in RATIOS:
-        found.append(
+        sentences.append(
             "Ratios are tested on the log scale; an SE is the ratio times that of its logarithm. A contrast "
             "is a ratio of ratios, and an index the factor by which the ratio changes."
         )
-    return found
+    return sentences
