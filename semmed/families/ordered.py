@@ -23,17 +23,10 @@ def interval_probability(link: CumulativeLink, upper: np.ndarray, lower: np.ndar
     return np.where(probability < 0, np.nan, np.maximum(probability, 1e-300))
 
 
-def interval_derivatives(link: CumulativeLink, upper: np.ndarray, lower: np.ndarray) -> Derivatives:
+def interval_scores(link: CumulativeLink, upper: np.ndarray, lower: np.ndarray) -> list[np.ndarray]:
     """The derivatives of log(F(upper) - F(lower)) by its two ends."""
     probability = interval_probability(link, upper, lower)
-    by_upper = link.density(upper) / probability
-    by_lower = -link.density(lower) / probability
-    informations = [
-        by_upper * (by_upper + link.density_decay(upper)),
-        by_upper * by_lower,
-        by_lower * (by_lower + link.density_decay(lower)),
-    ]
-    return Derivatives([by_upper, by_lower], informations)
+    return [link.density(upper) / probability, -link.density(lower) / probability]
 
 
 class Ordered(Categorical):
@@ -80,7 +73,14 @@ class Ordered(Categorical):
         return np.log(interval_probability(self.link, *predictors))
 
     def derivatives(self, y: np.ndarray, predictors: Predictors) -> Derivatives:
-        return interval_derivatives(self.link, *predictors)
+        upper, lower = predictors
+        by_upper, by_lower = interval_scores(self.link, upper, lower)
+        informations = [
+            by_upper * (by_upper + self.link.density_decay(upper)),
+            by_upper * by_lower,
+            by_lower * (by_lower + self.link.density_decay(lower)),
+        ]
+        return Derivatives([by_upper, by_lower], informations)
 
     def is_estimable(self, observed: Observed, weights: np.ndarray) -> np.ndarray:
         """Every category must occur."""

@@ -23,6 +23,13 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
             f"{quoted(sorted(odd_families))} has a family in some of the fits only, so their likelihoods "
             "cannot be compared. Give it a family in all of them, or in none."
         )
+    densities = [{name for name, family in e.model.families if family.is_continuous} for e in estimators]
+    odd_densities = set.union(*densities) - set.intersection(*densities)
+    if odd_densities:
+        raise ModelError(
+            f"{quoted(sorted(odd_densities))} has a density in some of the fits and probabilities in others, "
+            "so their likelihoods cannot be compared. Give it the same family in all of them."
+        )
     scopes = [estimator.likelihood_scope() for estimator in estimators]
     if odd := frozenset.union(*(scope.variables ^ scopes[0].variables for scope in scopes)):
         way_out = "Keep each variable in every model, and fix its paths at 0."

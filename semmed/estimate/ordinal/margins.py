@@ -13,7 +13,7 @@ from scipy import sparse, special
 
 from semmed.estimate.linalg import inverse
 from semmed.estimate.newton import Samples, newton
-from semmed.estimate.ordinal.bivariate import between, density
+from semmed.families.ordered import ORDERED_PROBIT, interval_scores
 
 FAR = 30.0  # stands for the infinite ends of the outer categories
 
@@ -120,7 +120,7 @@ class Probit(Margin):
         self.origin = np.zeros(len(self.to_user))
 
     def _slopes(self, predictors: np.ndarray) -> np.ndarray:
-        return density(predictors) / between(*predictors) * np.array([1, -1])[:, None, None]
+        return np.array(interval_scores(ORDERED_PROBIT.link, *predictors))
 
     def _estimates(self, weights: np.ndarray, start: np.ndarray | None) -> np.ndarray:
         totals, cuts = weights @ np.eye(self.levels)[self.code], self.levels - 1
