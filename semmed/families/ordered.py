@@ -18,7 +18,7 @@ _FAR = 500.0  # stands for the infinite ends of the outer categories
 
 def interval_probability(link: CumulativeLink, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     """F(upper) - F(lower), at least 1e-300. It is not a number where the thresholds have crossed."""
-    side = np.copysign(1.0, -upper - lower)  # the nearer tail keeps its digits
+    side = np.where(lower > 0, -1.0, 1.0)  # an interval above 0 keeps its digits in the upper tail
     probability = side * (link.inverse(side * upper) - link.inverse(side * lower))
     return np.where(probability < 0, np.nan, np.maximum(probability, 1e-300))
 
