@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from semmed import limits
 from semmed.data.coding import without_absent_levels
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.integration.worlds import Value
 from semmed.effects.slopes import Point
 from semmed.errors import (
     Absent,
@@ -39,13 +39,13 @@ _CHUNK = 20
 
 @dataclass(frozen=True)
 class Trial:
-    """All that a worker needs. `move` is the cause's, where it has a range."""
+    """All that a worker needs to test one effect. `move` has the cause's two ends, where it has a range."""
 
     population: FamilyPopulation
     target: Target
     boot: int
     name: str = ""
-    move: tuple[Any, Any] = (None, None)
+    move: tuple[Value | None, Value | None] = (None, None)
 
     def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
         seed = int(rng.integers(2**53))
@@ -65,17 +65,16 @@ class Trial:
 
         The first is the move of the cause. The others stand where it ends, as the indirect effect has them.
         """
-        slopes, estimand = analysis.slopes, self._estimand(analysis.on(*self.move).tracer)
+        slopes = analysis.slopes
+        estimand = self._estimand(analysis.on(*self.move).tracer)
         (x, first), *later = estimand.arrows
         x0, x1 = (analysis.probes.values(x, {x: estimand.columns[end]})[0] for end in ("x0", "x1"))
         if self.target.effect == "index":
             if x in slopes.categories and slopes.categories[x].coding != "indicator":
                 return None
             return self._estimand(PathTracer(slopes)).at({**point, x: x1}).factors
-        if not later and not set(paths.moderators(slopes.model, estimand.arrows)) <= {
-            x,
-            *estimand.moderators,
-        }:
+        moderators = set(paths.moderators(slopes.model, estimand.arrows))
+        if not later and not moderators <= {x, *estimand.moderators}:
             return [self.effect(analysis, point)]  # a mediator moderates this arrow, so it is no one slope
         rest = [slopes.derivative(target, (source,), {**point, x: x1}) for source, target in later]
         return [slopes.change(first, x, x0, x1, point), *rest]
@@ -100,47 +99,67 @@ class Trial:
     def chunk(
         self, seed: int, place: tuple[int, ...], size: int, n: int, tests: Sequence[str], point: Point
     ) -> np.ndarray:
-        """Samples by tests. A sample that cannot be fitted has an infinite p."""
-        found = np.full((size, len(tests)), np.inf)
-        for rep, row in enumerate(found):
+        """The p values, as samples by tests. A sample that cannot be fitted has an infinite p."""
+        p_values = np.full((size, len(tests)), np.inf)
+        for rep in range(size):
+            rng = generator(seed, Stream.SIMULATION, *place, rep)
             with holding_warnings(), suppress(Absent, DataError, EstimationError):
-                row[:] = self.p_values(generator(seed, Stream.SIMULATION, *place, rep), n, tests, point)
-        return found
+                p_values[rep] = self.p_values(rng, n, tests, point)
+        return p_values
 
 
 class FamilyStudy(Study):
+    """One large sample from the population serves to name the effect, and to give its true value."""
+
     def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
-        self.population, self.simulation, self.model = population, simulation, population.model
-        self.target, trial = target, Trial(population, target, simulation.boot)
+        self.population = population
+        self.model = population.model
+        self.target = target
+        self.simulation = simulation
+        trial = Trial(population, target, simulation.boot)
         with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
             self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
-        for name, own in self.model.families:
-            if own.has_thresholds and not self.model.arrows.out_degree(name):
+        self._check_one_effect()
+        self.tracer = self.analysis.tracer
+        self.estimand = self._estimand(target)
+        self.point = self._point(self.estimand.moderators, announce=True)
+        x = self.estimand.arrows[0][0]
+        if x in (target.at or {}):
+            self.point = {**self.point, **self._point([x])}
+        move = self._move()
+        population = replace(population, adjusted_for=self._covariates())
+        self.trial = replace(trial, population=population, name=self.estimand.name, move=move)
+        self.effect = self.trial.effect(self.analysis, self.point)
+
+    def _check_one_effect(self) -> None:
+        for name, of_variable in self.model.families:
+            if of_variable.has_thresholds and not self.model.arrows.out_degree(name):
                 raise OptionError(
                     f"Power is for one effect, but the ordered outcome '{name}' has one for each category. "
                     "Plan with it as linear, or as binary."
                 )
-        self.tracer = self.analysis.tracer
-        self.estimand = self._estimand(target)
-        self.point, cause = self._point(self.estimand.moderators, announce=True), self.estimand.cause
-        has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
-        start = population.mean(cause) if has_range else None
-        move: tuple[Any, Any] = (start, None if start is None else start + 1)
+
+    def _move(self) -> tuple[Value | None, Value | None]:
+        """One unit up from the cause's mean or, if `at` names the cause, up to that value."""
+        cause = self.estimand.cause
         x = self.estimand.arrows[0][0]
-        if x in (target.at or {}):  # as in a linear model, that is where the later slopes stand
-            self.point = {**self.point, **self._point([x])}
-            move = (self.point[x] - 1 if has_range else None, self.point[x])
-        population = replace(population, adjusted_for=self._covariates())
-        self.trial = replace(trial, population=population, name=self.estimand.name, move=move)
-        self.effect = self.trial.effect(self.analysis, self.point)
+        has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
+        if x in (self.target.at or {}):  # as in a linear model, that is where the later slopes stand
+            end = self.point[x]
+            return (end - 1 if has_range else None), end
+        if not has_range:
+            return None, None
+        start = self.population.mean(cause)
+        return start, start + 1
 
     def true_value(self, effect: Effect) -> float:
         estimates = self.analysis.estimates
         values = estimates.values.copy()
         for p in self.analysis.partable.reported:
-            values[estimates.index[p.key]] = self.population.values.get(p.key, float(p.lhs == p.rhs))
-        found = float(effect(values))
-        return found if abs(found) > 1e-13 else 0.0
+            default = 1.0 if p.lhs == p.rhs else 0.0
+            values[estimates.index[p.key]] = self.population.values.get(p.key, default)
+        value = float(effect(values))
+        return value if abs(value) > 1e-13 else 0.0
 
     @property
     def error_of_one_case(self) -> float:
@@ -152,7 +171,7 @@ class FamilyStudy(Study):
 
     @cached_property
     def _joint_point(self) -> Point:
-        """A slope can also depend on another mediator."""
+        """The probe point of the joint test, whose slopes can also depend on another mediator."""
         settled = {self.estimand.arrows[0][0], *self.point}
         others = [name for name in paths.moderators(self.model, self.estimand.arrows) if name not in settled]
         return {**self._point(others), **self.point}
@@ -178,16 +197,18 @@ class FamilyStudy(Study):
         limits.SIMULATED_ROWS.check(n)
 
     def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
-        simulation, point = self.simulation, self._joint_point if "joint" in tests else self.point
+        simulation = self.simulation
+        point = self._joint_point if "joint" in tests else self.point
         tasks = [
             (simulation.seed, (n, stage, chunk), size, n, tests, point)
             for chunk, size in enumerate(chunk_sizes(reps, _CHUNK))
         ]
         # A small fit holds Python's lock, so threads pay only where there are draws to work through.
-        draws = simulation.boot * any(family(test) != "normal" for test in tests)
-        found, failed = np.zeros(len(tests), int), 0
-        for p in simulation.workers.map(
-            self.trial.chunk, tasks, 5e-8 * n * draws * reps, f"Simulating N = {n:,}"
-        ):
-            found, failed = found + (p < simulation.alpha).sum(axis=0), failed + np.isinf(p[:, 0]).sum()
-        return found, int(failed)
+        draws = simulation.boot if any(family(test) != "normal" for test in tests) else 0
+        seconds = 5e-8 * n * draws * reps
+        rejections = np.zeros(len(tests), int)
+        failures = 0
+        for p_values in simulation.workers.map(self.trial.chunk, tasks, seconds, f"Simulating N = {n:,}"):
+            rejections += (p_values < simulation.alpha).sum(axis=0)
+            failures += int(np.isinf(p_values[:, 0]).sum())
+        return rejections, failures

@@ -1,7 +1,8 @@
 """The Estimator of models in which some equations have a family."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple, NoReturn
 
 import networkx as nx
 import numpy as np
@@ -17,11 +18,12 @@ from semmed.estimate.glm import diagnostics
 from semmed.estimate.glm.columns import Columns
 from semmed.estimate.glm.component import Component
 from semmed.estimate.glm.empty_levels import EmptyLevels
+from semmed.estimate.glm.equations import Equations
 from semmed.estimate.glm.family_equation import FamilyEquation
 from semmed.estimate.glm.system import Ties, components, with_tied_values
-from semmed.estimate.linalg import inverse_root, square_root
+from semmed.estimate.linalg import inverse_root
 from semmed.estimate.resampling.weights import Weights, of_rows
-from semmed.estimate.sandwich import meat
+from semmed.estimate.sandwich import sandwich_root
 from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
@@ -30,12 +32,38 @@ _LEVERAGE_POWER = {"hc2": 0.5, "hc3": 1.0}
 _OFTEN_MISSED = 3  # a level that so few units have is missed in 5% of resamples or more
 
 
+class _Solution(NamedTuple):
+    """A component at its maximum."""
+
+    component: Component
+    theta: np.ndarray
+    root: np.ndarray  # of the inverse information
+    loglik: float
+
+    @property
+    def equations(self) -> list[tuple[Equations, np.ndarray]]:
+        """Each of its equations, with that one's inner coordinates."""
+        return list(zip(self.component.equations, self.component.inner(self.theta), strict=True))
+
+
+class _Restart(NamedTuple):
+    """What all resamples of a component share."""
+
+    component: Component
+    start: np.ndarray
+    empty_levels: EmptyLevels
+
+
 class FamilyEstimator(Estimator):
     def __init__(
         self, model: Model, sample: Sample, settings: Settings, parts: Sequence[Part], ties: Ties = ()
     ) -> None:
         super().__init__(model, sample, settings)
-        self.methods = ("families", *["groups"] * (len(parts) > 1), *["tied"] * bool(ties))
+        self.methods = ("families",)
+        if len(parts) > 1:
+            self.methods += ("groups",)
+        if ties:
+            self.methods += ("tied",)
         asked = {
             "latent": model.indicators,
             "fiml": "fiml" in sample.missing,
@@ -44,116 +72,129 @@ class FamilyEstimator(Estimator):
         }
         self.require(*(name for name, used in asked.items() if used), *settings.features)
         self.parts = with_tied_values(parts, ties)
-        self.partable, self.weights = self.parts[0].partable, [self._weights(part) for part in parts]
+        self.partable = self.parts[0].partable
+        self.weights = [self._weights(part) for part in parts]
         self.components = components(self.parts, ties, self.weights)
-        if not all(component.is_plain for component in self.components):
+        are_plain_regressions = all(component.is_plain for component in self.components)
+        if not are_plain_regressions:
             self.methods += ("ml",)
             self.require(*settings.features)
+
         with np.errstate(all="ignore"):
-            self.thetas, roots, logliks = zip(*map(self._solved, self.components), strict=True)
-            self.inverse_root, self.loglik = linalg.block_diag(*roots), sum(logliks)
-            self.columns = Columns(self.parts, self.weights, self.components, self.thetas)
+            self.solutions = [self._solved(component) for component in self.components]
+            thetas = [solution.theta for solution in self.solutions]
+            self.columns = Columns(self.parts, self.weights, self.components, thetas)
             self._warn_of_dependence()
-        if "ml" not in self.methods and settings.se != "ml":
+        self.inverse_root = linalg.block_diag(*(solution.root for solution in self.solutions))
+        self.loglik = sum(solution.loglik for solution in self.solutions)
+        if are_plain_regressions and settings.se != "ml":
             self.columns.correct_for_degrees(settings.se, sample.design)
-        self.estimates, self.blocks = self.columns.estimates(self._root()), self.columns.blocks
+        self.estimates = self.columns.estimates(self._covariance_root())
+        self.blocks = self.columns.blocks
+
         cells = sample.n + sum(component.size**2 for component in self.components)
         self.chunk = max(4, min(1250, _CHUNK_CELLS // cells))
         self.why_refits_fail = "a predictor separated the outcome, or a category was empty"
 
     def _weights(self, part: Part) -> np.ndarray:
-        own = part.sample.design.weights
-        own = np.ones(part.sample.n) if own is None else own
-        return own * (part.share * self.sample.n / own.sum())
+        """A group's weights, which add up to its share of N."""
+        weights = part.sample.design.weights
+        if weights is None:
+            weights = np.ones(part.sample.n)
+        return weights * (part.share * self.sample.n / weights.sum())
 
-    def _solved(self, component: Component) -> tuple[np.ndarray, np.ndarray, float]:
-        """The maximum, a root of its inverse information, and its height."""
-        data = component.condensed([own[None] for own in self.weights])
-        theta = component.maximize(component.nearest([e.start for e in component.equations]), data)
+    def _solved(self, component: Component) -> _Solution:
+        data = component.condensed([weights[None] for weights in self.weights])
+        start = component.nearest([equations.start for equations in component.equations])
+        theta = component.maximize(start, data)
         root = inverse_root(component.derivatives(theta, data)[1][0]) if component.size else np.zeros((0, 0))
-        discrete = [e for e in component.equations if isinstance(e, FamilyEquation)]
-        if not np.isfinite(root).all() or not np.isfinite(loglik := component.loglik(theta, data)[0]):
-            for equation in discrete:
+        loglik = component.loglik(theta, data)[0] if np.isfinite(root).all() else np.nan
+        if not np.isfinite(loglik):
+            self._explain_failure(component)
+        solution = _Solution(component, theta[0], root, loglik)
+        for equation, inner in solution.equations:
+            if isinstance(equation, FamilyEquation):
+                is_mediator = bool(self.model.arrows.out_degree(equation.name))
+                fitted = equation.fitted(inner)
+                with naming_group(self.parts[equation.group]):
+                    equation.family.warn_of_fit(fitted, is_robust=self._is_robust, is_mediator=is_mediator)
+        return solution
+
+    def _explain_failure(self, component: Component) -> NoReturn:
+        for equation in component.equations:
+            if isinstance(equation, FamilyEquation):
                 with naming_group(self.parts[equation.group]):
                     diagnostics.check_separation(equation)
-            targets = dict.fromkeys(name for e in component.equations for name in e.targets)
-            raise EstimationError(
-                f"The equation of {quoted(targets)} has not converged, or is not identified. Look for "
-                "extreme values, fixed values far from the data, and residuals that covary with a "
-                "predictor's; or simplify the model."
-            )
-        for own, inner in zip(component.equations, component.inner(theta[0]), strict=True):
-            if isinstance(own, FamilyEquation):
-                with naming_group(self.parts[own.group]):
-                    is_mediator = bool(self.model.arrows.out_degree(own.targets[0]))
-                    own.family.warn_of_fit(
-                        own.fitted(inner), is_robust=self._is_robust, is_mediator=is_mediator
-                    )
-        return theta[0], root, loglik
+        targets = dict.fromkeys(name for equations in component.equations for name in equations.targets)
+        raise EstimationError(
+            f"The equation of {quoted(targets)} has not converged, or is not identified. Look for "
+            "extreme values, fixed values far from the data, and residuals that covary with a "
+            "predictor's; or simplify the model."
+        )
 
     def _warn_of_dependence(self) -> None:
         if self._is_robust or len(nx.dag_longest_path(self.model.arrows)) > len(self.model.equations):
             return  # the sandwich allows for it, and a single chain has nothing in parallel
-        residuals = [dict[str, np.ndarray]() for _ in self.parts]
-        for component, theta in zip(self.components, self.thetas, strict=True):
-            for e, inner in zip(component.equations, component.inner(theta), strict=True):
-                residuals[e.group] |= zip(e.targets, e.residuals(inner), strict=True)
-        for part, own in zip(self.parts, residuals, strict=True):
+        by_group: list[dict[str, np.ndarray]] = [{} for _ in self.parts]
+        for solution in self.solutions:
+            for equations, inner in solution.equations:
+                by_group[equations.group].update(
+                    zip(equations.targets, equations.residuals(inner), strict=True)
+                )
+        for part, residuals in zip(self.parts, by_group, strict=True):
             with naming_group(part):
-                diagnostics.warn_of_dependent_equations(self.model, own)
+                diagnostics.warn_of_dependent_equations(self.model, residuals)
 
     @property
     def _is_robust(self) -> bool:
         return self.settings.se.startswith("hc") or self.sample.design.needs_sandwich
 
-    def _root(self) -> np.ndarray:
-        """Of the covariance of the coordinates."""
-        root, power = self.inverse_root, _LEVERAGE_POWER.get(self.settings.se, 0.0)
+    def _covariance_root(self) -> np.ndarray:
+        """A square root of the coordinates' covariance."""
         if not self._is_robust:
-            return root
-        middle = meat(self.sample.design, lambda rows: self._scores(rows, power), len(root), not power)
-        return root @ root.T @ square_root(middle)
+            return self.inverse_root
+        power = _LEVERAGE_POWER.get(self.settings.se, 0.0)
+        bread = self.inverse_root @ self.inverse_root.T
+        return sandwich_root(
+            self.sample.design, bread, partial(self._scores, power=power), corrects=not power
+        )
 
     def _scores(self, rows: np.ndarray, power: float = 0.0) -> np.ndarray:
-        def own(g: int, cases: np.ndarray) -> np.ndarray:
-            found = [np.zeros((component.size, len(cases))) for component in self.components]
-            for total, component, theta in zip(found, self.components, self.thetas, strict=True):
-                for e, inner, own in zip(
-                    component.equations, component.inner(theta), component.maps, strict=True
-                ):
-                    if e.group == g:
-                        total += own.T @ (
-                            e.inflated_scores(inner, cases, power) if power else e.scores(inner, cases)
-                        )
-            return np.vstack(found)
+        """Coordinates by rows of the whole sample. A `power` adjusts them for leverage."""
 
-        return scattered(self.parts, rows, own)
+        def of_group(group: int, cases: np.ndarray) -> np.ndarray:
+            return np.vstack(
+                [_component_scores(solution, group, cases, power) for solution in self.solutions]
+            )
+
+        return scattered(self.parts, rows, of_group)
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         return self.columns.jacobian @ self.inverse_root @ self.inverse_root.T @ self._scores(rows)
 
     @cached_property
-    def _shared(self) -> list[tuple[Component, np.ndarray, EmptyLevels]]:
-        found = []
-        for c, theta in zip(self.components, self.thetas, strict=True):
-            start = c.nearest(
-                [e.restart(inner) for e, inner in zip(c.equations, c.inner(theta), strict=True)]
-            )
+    def _restarts(self) -> list[_Restart]:
+        restarts = []
+        for solution in self.solutions:
+            component = solution.component
+            start = component.nearest([equations.restart(inner) for equations, inner in solution.equations])
             with np.errstate(all="ignore"):
-                found.append((c, start, EmptyLevels(c, theta, self.parts, self.weights)))
-        return found
+                empty_levels = EmptyLevels(component, solution.theta, self.parts, self.weights)
+            restarts.append(_Restart(component, start, empty_levels))
+        return restarts
 
     def prepare_refits(self) -> None:
-        is_first = "_shared" not in vars(self)
-        rare = {
-            name
-            for *_, own in self._shared
-            for name, units in own.fewest_units.items()
-            if units <= _OFTEN_MISSED
+        if "_restarts" in vars(self):
+            return
+        often_missed = {
+            covariate
+            for restart in self._restarts
+            for covariate, n_units in restart.empty_levels.fewest_units.items()
+            if n_units <= _OFTEN_MISSED
         }
-        if is_first and rare:
+        if often_missed:
             self.resamples.warn(
-                f"Many resamples lack a rare level of {quoted(sorted(rare))}, and keep the sample's "
+                f"Many resamples lack a rare level of {quoted(sorted(often_missed))}, and keep the sample's "
                 "prediction for it. So bootstrap intervals of that level's own coefficient are too narrow."
             )
 
@@ -162,16 +203,19 @@ class FamilyEstimator(Estimator):
 
     def refit(self, weights: Weights) -> Refits:
         batches, shares = weights_by_part(self.parts, weights)
-        rows = [of_rows(batch) for batch in batches]
+        by_group = [of_rows(batch) for batch in batches]
         with np.errstate(all="ignore"):
-            if len(rows) > 1:
-                totals = np.broadcast_to(shares, (weights.size, len(rows))).T * self.sample.n
-                rows = [
-                    own * (total / own.sum(axis=1))[:, None] for own, total in zip(rows, totals, strict=True)
+            if len(by_group) > 1:
+                totals = np.broadcast_to(shares, (weights.size, len(by_group))).T * self.sample.n
+                by_group = [
+                    rows * (total / rows.sum(axis=1))[:, None]
+                    for rows, total in zip(by_group, totals, strict=True)
                 ]
-            theta = np.hstack(
-                [c.refit(start, c.condensed(rows), e.held(rows)) for c, start, e in self._shared]
-            )
+            thetas = [
+                component.refit(start, component.condensed(by_group), empty_levels.held(by_group))
+                for component, start, empty_levels in self._restarts
+            ]
+        theta = np.hstack(thetas)
         fitted = np.isfinite(theta).all(axis=1)
         return Refits(self.columns(theta[fitted].T), fitted)
 
@@ -181,7 +225,7 @@ class FamilyEstimator(Estimator):
         )
 
     def likelihood_scope(self) -> LikelihoodScope:
-        # A probability cannot be compared with a density.
+        # A family's likelihood is not compared with a linear equation's.
         names = (
             f"{name} (with a family)" if self.model.family(name) else name for name in self.model.equations
         )
@@ -189,3 +233,13 @@ class FamilyEstimator(Estimator):
 
     def note(self) -> str:
         return "Fitted by semmed's own maximum-likelihood solver, since semopy has no families."
+
+
+def _component_scores(solution: _Solution, group: int, rows: np.ndarray, power: float) -> np.ndarray:
+    """A component's coordinates by some of one group's rows."""
+    total = np.zeros((solution.component.size, len(rows)))
+    for (equations, inner), to_inner in zip(solution.equations, solution.component.maps, strict=True):
+        if equations.group == group:
+            scores = equations.inflated_scores(inner, rows, power) if power else equations.scores(inner, rows)
+            total += to_inner.T @ scores
+    return total
