@@ -38,13 +38,14 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
 def known_options(function: str, given: Iterable[str], allowed: Collection[str]) -> None:
     for name in given:
         if name not in allowed:
-            plain = name.replace(".", "_")
-            hint = (
-                f"Write `{plain}`."
-                if plain in allowed
-                else _FROM_R.get(plain) or suggestion(name, list(allowed))
-            )
-            raise OptionError(f"`{function}` has no option `{name}`. {hint}")
+            raise OptionError(f"`{function}` has no option `{name}`. {_way_to_write(name, allowed)}")
+
+
+def _way_to_write(unknown: str, allowed: Collection[str]) -> str:
+    without_dots = unknown.replace(".", "_")
+    if without_dots in allowed:
+        return f"Write `{without_dots}`."
+    return _FROM_R.get(without_dots) or suggestion(unknown, allowed)
 
 
 def switch(name: str, value: object) -> bool:
@@ -73,29 +74,27 @@ def whole(name: str, value: object, least: int) -> int:
 
 
 def proportion(name: str, value: object) -> float:
-    if 0 < (share := number(name, value)) < 1:
+    share = number(name, value)
+    if 0 < share < 1:
         return share
     raise OptionError(f"`{name}` must lie between 0 and 1, as a proportion; it is {value!r}.")
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: object) -> list[Any]:
     """One value or several, as a list. None is no value."""
     if value is None:
         return []
-    if (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | bytes)
-        and getattr(value, "ndim", None) != 0
-    ):
+    is_scalar_array = getattr(value, "ndim", None) == 0
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and not is_scalar_array:
         return list(value)
     return [value]
 
 
-def names(value: Any) -> list[str]:
+def names(value: object) -> list[str]:
     return [str(item) for item in as_list(value)]
 
 
-def one_name(role: str, value: Any) -> str | None:
+def one_name(role: str, value: object) -> str | None:
     given = names(value)
     if len(given) > 1:
         raise OptionError(
@@ -104,7 +103,7 @@ def one_name(role: str, value: Any) -> str | None:
     return given[0] if given else None
 
 
-def column_name(option: str, value: Any) -> str | None:
+def column_name(option: str, value: object) -> str | None:
     if len(as_list(value)) > 1:
         raise OptionError(
             f"`{option}` takes the name of one column of the data. Put these values in a column."

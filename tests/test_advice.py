@@ -191,3 +191,28 @@ def test_a_matrix_given_as_data_is_named():
     assert "semmed.fit(syntax, cov=matrix" in " ".join(said(semmed.mediate, matrix, **ROLES)[1])
     found = semmed.fit("m ~ x", cov=matrix, n=len(DATA)).coefficients().loc["m ~ x", "estimate"]
     close(found, matrix.loc["m", "x"])
+
+
+def test_a_family_in_clusters_is_sent_to_standard_errors_that_allow_for_them():
+    data = DATA.assign(y=1 * (DATA["y"] > 5))
+    options = {**ROLES, "cluster": "site", "family": {"y": "logit"}}
+    assert "use `mediate` with `family` and `cluster`" in refusal(semmed.multilevel, data, **options)
+    slope = semmed.mediate(data, **options).coefficients().loc["y ~ m"]
+    model = sm.GLM(data["y"], sm.add_constant(data[["x", "m"]]), sm.families.Binomial())
+    expected = model.fit(cov_type="cluster", cov_kwds={"groups": data["site"]})
+    close(slope["estimate"], expected.params["m"], 1e-6)
+    close(slope["se"] / expected.bse["m"], 1, 0.02)  # the programs differ in their small-sample factors
+
+
+def test_two_conditions_take_imputations_that_are_made_elsewhere():
+    pairs = {"m": ("m", "m2"), "y": ("y", "c")}
+    assert "give the imputations as `data`" in refusal(semmed.repeated, DATA, **pairs, missing="impute")
+    imputations = [DATA.assign(m2=DATA["m2"].mask(DATA.index < 30, filling)) for filling in (0, 2)]
+    pooled = semmed.repeated(imputations, **pairs).coefficients().set_index("label")
+    close(pooled.loc["a1", "estimate"], np.mean([(data["m2"] - data["m"]).mean() for data in imputations]))
+
+
+def test_mlr_needs_no_choice_of_standard_errors():
+    assert "Leave `se` out" in refusal(semmed.mediate, DATA, **ROLES, estimator="mlr", se="hc3")
+    robust = semmed.mediate(DATA, **ROLES, estimator="mlr").coefficients().loc["m ~ x", "se"]
+    close(robust, ols("m ~ x", DATA).HC0_se["x"], 1e-6)

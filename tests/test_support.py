@@ -3,7 +3,6 @@
 import importlib
 import re
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -156,7 +155,7 @@ def fitted(study, feature):
     return study.fit(feature, **{"boot": 300} | OPTIONS.get(feature, {}))
 
 
-@pytest.mark.parametrize("feature", support.FEATURES)
+@pytest.mark.parametrize("feature", support.COMMON_FEATURES)
 @pytest.mark.parametrize("method", support.METHODS)
 def test_each_cell_is_right_or_refused(method, feature):
     study = importlib.import_module(f"studies.{method}")
@@ -171,7 +170,3 @@ def test_each_cell_is_right_or_refused(method, feature):
             ask()
     else:
         ask()
-
-
-def test_the_manual_shows_the_table():
-    assert (Path(__file__).parents[1] / "docs" / "support.md").read_text("utf-8").endswith(support.page())

@@ -1,18 +1,19 @@
 """Figures that need no fit."""
 
+import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from semmed.api.building import model_from
+from semmed.data.files.syntax import model_from
 from semmed.model import numbered
 
 
 def diagram(
-    model: Any,
-    kind: str = "statistical",
+    model: int | str | os.PathLike[str],
+    kind: Literal["statistical", "conceptual"] = "statistical",
     *,
     process: bool = False,
     labels: str | None = None,
@@ -51,9 +52,8 @@ def diagram(
     from semmed.present.diagrams.look import Look
     from semmed.present.diagrams.panels import of_model
 
-    built = (
-        numbered.placeholder(model, process) if process or isinstance(model, Integral) else model_from(model)
-    )
+    is_numbered = process or isinstance(model, Integral)
+    built = numbered.placeholder(model, process) if is_numbered else model_from(model)
     look = Look(labels=labels, covariances=covariances, omit=omit, names=names, move=move)
     return rendered(of_model(built, kind, look), format, ax)
 

@@ -1,20 +1,24 @@
 """Mediation with cases nested in clusters."""
 
 from dataclasses import replace
-from typing import Any
 
 from semmed import support
-from semmed.api.building import Names, Options, as_given, cast_of, fitted
-from semmed.arguments import as_list, known_options, names, switch
+from semmed.api.building import Call, as_arguments, fitted, names_by_role
+from semmed.arguments import as_list, names, switch
+from semmed.data.sources import Source
 from semmed.errors import OptionError
 from semmed.model import numbered, paths
 from semmed.model.parameters import Multilevel
-from semmed.model.random_slopes import TWO_LEVELS_ONLY, slopes_named
+from semmed.model.random_slopes import slopes_named
+from semmed.options.fitting import Options
+from semmed.options.signatures import takes
+from semmed.options.table import Names
 from semmed.results.fit import Fit
 
 
+@takes(Options, beside=["multilevel", "cluster"], without=["estimator"])
 def multilevel(
-    data: Any,
+    data: object,
     *,
     x: str,
     m: Names,
@@ -27,7 +31,7 @@ def multilevel(
     random: Names = (),
     split: bool = True,
     reml: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Fit:
     """Fit Models 0 to 5 to cases in clusters, with random intercepts and any random slopes.
 
@@ -51,8 +55,7 @@ def multilevel(
     reml : bool
         Restricted maximum likelihood, or else maximum likelihood.
     **options
-        `boot`, `seed`, `categorical`, `coding`, `reference`, `levels`, `center`, `n_jobs`, `progress` and
-        those for reading files, as for `fit`.
+        Those in the manual's table of options. `help` and your editor list them too.
 
     Returns
     -------
@@ -66,38 +69,22 @@ def multilevel(
     >>> fit.indirect()["scope"].tolist()
     ['within', 'between']
     """
-    if not 0 < len(given := as_list(cluster)) < 2:
-        way_out = TWO_LEVELS_ONLY if 1 < len(given) < 5 else "Put the clusters in a column, and name it."
-        raise OptionError(f"`cluster` takes the name of one column. {way_out}")
-    _refuse_unsupported(options)
-    cast = cast_of(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
-    built = numbered.numbered(model, cast)
-    moderators = tuple(paths.all_moderators(built))
-    levels = Multilevel(
-        built.variables, moderators, tuple(names(random)), switch("split", split), switch("reml", reml)
-    )
-    built = replace(built, multilevel=levels)
-    slopes_named(built, levels.random)  # before a long file is read
-    call = {**as_given(cast), "model": model, "random": levels.random, "split": split, "reml": reml}
-    return fitted("multilevel", call, built, data, "ml", {"cluster": cluster, **options})
-
-
-def _refuse_unsupported(options: dict[str, Any]) -> None:
-    def has(*keys: str) -> bool:
-        return any(as_list(options.get(key)) not in ([], [False]) for key in keys)
-
-    asked = {
-        "latent": has("latent", "std_lv"),
-        "group": has("group", "group_equal", "group_partial"),
-        "weights": has("weights"),
-        "strata": has("strata"),
-        "fiml": options.get("missing") in ("fiml", "fiml.x", "ml", "ml.x"),
-        "fixed_x": options.get("fixed_x") is False,
-    }
-    support.require(["multilevel"], [name for name, used in asked.items() if used])
-    if has("family"):
+    if not as_list(cluster):
         raise OptionError(
-            "`family` is not available with `multilevel`, whose equations are linear. For errors that allow "
-            f"for clusters, use `mediate` with `family` and `cluster`. {support.BLENDS}"
+            "`cluster` takes the name of one column. Put the clusters in a column, and name it."
         )
-    known_options("multilevel", options, Options.__annotations__)
+    if as_list(options.get("latent")):  # an argument of `mediate`, so it gets more than "no such option"
+        support.require(["multilevel"], ["latent"])
+    roles = names_by_role(x=x, m=m, y=y, w=w, z=z, covariates=covariates)
+    one_level = numbered.numbered(model, roles)
+    levels = Multilevel(
+        one_level.variables,
+        moderators=tuple(paths.all_moderators(one_level)),
+        random=tuple(names(random)),
+        split=switch("split", split),
+        reml=switch("reml", reml),
+    )
+    two_levels = replace(one_level, multilevel=levels)
+    slopes_named(two_levels, levels.random)  # a mistyped slope is refused before a long file is read
+    arguments = {**as_arguments(roles), "model": model, "random": levels.random, "split": split, "reml": reml}
+    return fitted(two_levels, Source(data), Call("multilevel", arguments, {"cluster": cluster, **options}))

@@ -2,34 +2,32 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Unpack
 
 from semmed import support
-from semmed.api.building import Options, fitted
-from semmed.api.samples import refuse_unsupported, sample_of
+from semmed.api.building import Call, fitted
 from semmed.arguments import as_list, names, one_name, switch
-from semmed.data import weighted
-from semmed.data.paired import RESHAPE, as_pair, with_differences
-from semmed.data.sample import Sample
-from semmed.errors import DataError, ModelError, OptionError, quoted
-from semmed.model.paired import PairedRoles, two_conditions
-from semmed.model.parameters import Model, Parameter
+from semmed.data.paired import RESHAPE, as_pair
+from semmed.data.sources import Source
+from semmed.errors import ModelError, quoted
+from semmed.model.paired import Pair, two_conditions
+from semmed.options.fitting import Options
+from semmed.options.signatures import takes
 from semmed.results.fit import Fit
 
 
+@takes(Options, beside=["paired"], without=["estimator"])
 def repeated(
-    data: Any,
+    data: object,
     *,
     m: Sequence[str] | Sequence[Sequence[str]],
     y: Sequence[str],
     w: str | None = None,
     serial: bool = False,
-    **options: Unpack[Options],
+    **options: object,
 ) -> Fit:
     """Fit mediation in two conditions that every case goes through (Montoya and Hayes, 2017).
 
-    The cause is called ``condition``. Differences are the second column less the first.
+    The predictor is called ``condition``. Differences are the second column less the first.
 
     Parameters
     ----------
@@ -44,7 +42,7 @@ def repeated(
     serial : bool
         Whether each mediator affects the later ones. By default they are parallel.
     **options
-        As for `fit`. `se` is ``"ols"`` by default.
+        Those in the manual's table of options. `help` and your editor list them too.
 
     Returns
     -------
@@ -59,51 +57,27 @@ def repeated(
     >>> semmed.repeated(voters, m=("ClinLR", "DoleLR"), y=("far1", "far2")).indirect()["path"].tolist()
     ['condition -> DoleLR minus ClinLR -> far difference']
     """
-    is_nested = any(not isinstance(own, str | int) for own in as_list(m))
-    mediators, outcome = [as_pair("m", own) for own in (m if is_nested else [m])], as_pair("y", y)
+    is_list_of_pairs = any(not isinstance(item, str | int) for item in as_list(m))
+    mediators = [as_pair("m", pair) for pair in (m if is_list_of_pairs else [m])]
+    outcome = as_pair("y", y)
     moderator = one_name("w", w)
-    used = Counter([*(name for pair in (*mediators, outcome) for name in pair), *names(moderator)])
-    if twice := [name for name, count in used.items() if count > 1]:
-        hint = f" {RESHAPE}" * any(first == second for first, second in (*mediators, outcome))
-        raise ModelError(f"{quoted(twice)} is given more than once. A column has one role.{hint}")
-    if switch("serial", serial) and len(mediators) < 2:
-        raise ModelError("`serial` needs two or more pairs in `m`, in their causal order.")
-    refuse_unsupported("paired", options, "Impute the columns of both conditions")
-    support.require(["paired"], ["latent"] * bool(options.get("std_lv")))
-    call = {
-        "m": mediators if is_nested else mediators[0],
+    _check_one_role_each([*mediators, outcome], moderator)
+    if switch("serial", serial):
+        support.require_needs(["several_mediators"] if len(mediators) > 1 else [], ["serial"])
+    arguments = {
+        "m": mediators if is_list_of_pairs else mediators[0],
         "y": outcome,
         "w": moderator,
         "serial": serial or None,
     }
     model = two_conditions(mediators, outcome, moderator, serial)
-    return fitted("repeated", call, model, data, "ols", options, _differences)
+    return fitted(model, Source(data), Call("repeated", arguments, options, usual_se="ols"))
 
 
-def _differences(model: Model, source: Any, n: int | None, options: dict[str, Any], missing: str) -> Sample:
-    assert isinstance(roles := model.roles, PairedRoles)
-    given = [name for _, pair in roles.pairs for name in pair] + names(roles.w)
-    # To the reader all columns are causes of one factor, which is no column.
-    factor = (roles.y,)
-    as_read = Model((*(Parameter(factor, "~", (name,)) for name in given), Parameter(factor, "=~", factor)))
-    as_read = replace(as_read, roles=roles)
-    try:
-        sample = sample_of(as_read, source, n, options | {"center": False}, missing)
-    except DataError as error:
-        if str(error).startswith(("The data have no column", "No row is complete")):
-            raise DataError(f"{error} {RESHAPE}") from None
-        raise
-    center = options.get("center", False)
-    if not isinstance(center, bool) and names(center) not in ([], [roles.w]):
-        raise OptionError(
-            "With `repeated`, `center` takes the moderator alone: a centred difference has no effect."
-        )
-    centres: dict[str, float] = {}
-    if center and roles.w in sample.columns and (center is not True or sample.kind(roles.w).has_range):
-        centres = {roles.w: weighted.mean(sample.stacked.columns[roles.w], sample.stacked.design.weights)}
-
-    def made(own: Sample) -> Sample:
-        centred = {name: own.columns[name] - centre for name, centre in centres.items()}
-        return with_differences(replace(own, columns=own.columns | centred, centres=centres), roles)
-
-    return replace(made(sample), imputations=tuple(map(made, sample.imputations)))
+def _check_one_role_each(pairs: Sequence[Pair], moderator: str | None) -> None:
+    uses = Counter([name for pair in pairs for name in pair] + names(moderator))
+    doubled = [name for name, count in uses.items() if count > 1]
+    if doubled:
+        message = f"{quoted(doubled)} is given more than once. A column has one role."
+        looks_like_long_data = any(first == second for first, second in pairs)
+        raise ModelError(f"{message} {RESHAPE}" if looks_like_long_data else message)

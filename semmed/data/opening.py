@@ -6,15 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from semmed.arguments import choice
+from semmed import support
 from semmed.data import marks
 from semmed.data.files.reader import read_table
 from semmed.data.footers.rows import stated_rows, summary_rows
 from semmed.data.names import folded
 from semmed.data.table import Table
-from semmed.errors import DataError, OptionError, quoted
-
-_FOR_FRAMES = {"na_values", "decimal", "footer"}
+from semmed.errors import DataError
 
 
 def opened(data: Any, wanted: Collection[str], ids: Collection[str], overrides: dict[str, Any]) -> Table:
@@ -31,10 +29,7 @@ def opened(data: Any, wanted: Collection[str], ids: Collection[str], overrides: 
 
 
 def _from_frame(frame: pd.DataFrame, overrides: dict[str, Any]) -> Table:
-    if idle := overrides.keys() - _FOR_FRAMES:
-        raise OptionError(f"The option {quoted(idle)} applies to files, not to a DataFrame. Leave it out.")
-    if "decimal" in overrides:
-        choice("decimal", overrides["decimal"], (".", ","))
+    support.require(["frame"], overrides)
     table = Table(frame, frame.index, overrides.get("na_values"), overrides.get("decimal"))
     marks.check_against(table)
     return table.without(stated_rows(frame, overrides.get("footer")))

@@ -5,8 +5,8 @@ from itertools import combinations, combinations_with_replacement, product
 
 import networkx as nx
 
-from semmed import limits
-from semmed.errors import ModelError, quoted
+from semmed import limits, support
+from semmed.errors import quoted
 from semmed.model.levels import TwoLevels
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term, canonical, values_of_labels
 
@@ -47,7 +47,7 @@ class ParameterTable:
 
 def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) -> ParameterTable:
     for p in (p for p in model.parameters if p.op == "|"):
-        raise ModelError(f"The threshold '{p.name}' needs a fit to ordered data. Leave it out here.")
+        support.require_needs([], ["threshold"], f"'{p.name}'")
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
     mentioned = {
@@ -94,11 +94,6 @@ def with_unit_variances(model: Model) -> Model:
     """lavaan's std.lv: free first loadings, and (residual) variances of 1 unless the syntax states them."""
     if isinstance(model, TwoLevels):
         return replace(model, levels=tuple(map(with_unit_variances, model.levels)))
-    if any(map(model.is_latent, model.products)) and not model.integrates:
-        raise ModelError(
-            "`std_lv` cannot go with a latent product, whose scale comes from fixed first loadings. Leave it "
-            "out, and ask for standardize='xy'."
-        )
     markers = {(latent, items[0]) for latent, items in model.indicators.items()}
     stated = {p.lhs[0] for p in model.parameters if p.op == "~~" and p.lhs == p.rhs}
     scaled = [name for name in model.indicators if name not in stated]
@@ -208,10 +203,7 @@ def _product_measurement(model: Model) -> tuple[list[Parameter], tuple[Term, ...
     for term in (canonical(term) for term in model.products if model.is_latent(term)):
         first, second = (model.indicators.get(factor, (factor,)) for factor in term)
         if model.is_latent(first + second):
-            raise ModelError(
-                f"semmed does not support a second-order factor in the product of {quoted(term)}. "
-                "Measure the factor by parcels or scale scores instead."
-            )
+            support.require(["product_indicators"], ["second_order_factor"], f"of {quoted(term)}")
         own = combinations_with_replacement(first, 2) if term[0] == term[1] else product(first, second)
         items = [canonical(pair) for pair in own]
         markers = [_marker_loading(model, factor) for factor in term]
@@ -236,10 +228,7 @@ def _marker_loading(model: Model, factor: str) -> float:
         p.op == "~~" and p.lhs == p.rhs == marker.rhs and p.value != 0 for p in model.parameters
     )
     if marker.freed or marker.value == 0 or stated_error:
-        raise ModelError(
-            f"'{factor}' is in a product, so it needs a fixed first loading (no NA*), which sets the "
-            "product's scale, and either several indicators or one without error."
-        )
+        support.require(["product_indicators"], ["unscaled_factor"], f"'{factor}'")
     return 1.0 if marker.value is None else marker.value
 
 

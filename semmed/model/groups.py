@@ -3,24 +3,16 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import get_args
 
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.model.categories import Category, expanded
 from semmed.model.defaults import ParameterTable
 from semmed.model.families import threshold_key
 from semmed.model.parameters import CONSTANT, Model, Parameter, Term, values_of_labels
+from semmed.options.fitting import Equality
 
-EQUALITIES = (
-    "loadings",
-    "intercepts",
-    "means",
-    "thresholds",
-    "regressions",
-    "residuals",
-    "residual.covariances",
-    "lv.variances",
-    "lv.covariances",
-)
+EQUALITIES: tuple[str, ...] = get_args(Equality)
 
 Tie = Sequence[tuple[int, tuple[Term, str, Term]]]
 """Parameters that are equal, each by its group and key."""

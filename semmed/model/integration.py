@@ -3,8 +3,8 @@
 from dataclasses import replace
 from itertools import combinations
 
-from semmed import limits
-from semmed.errors import ModelError, listing, quoted, warn
+from semmed import limits, support
+from semmed.errors import listing, quoted, warn
 from semmed.model.defaults import ParameterTable, in_reading_order, with_defaults
 from semmed.model.parameters import Model, Parameter, term_name
 
@@ -48,9 +48,7 @@ def without_products(model: Model) -> Model:
     plain = {p.key: p for p in model.parameters if len(p.rhs) < 2}
     for p in (p for p in model.parameters if len(p.lhs) > 1 or len(p.rhs) > 1):
         if not p.is_slope:
-            raise ModelError(
-                f"Under LMS a product follows from its factors, so '{p.name}' is no parameter. Remove it."
-            )
+            support.require(["lms"], ["product_parameter"], f"'{p.name}'")
         for own in (Parameter(p.lhs, "~", (name,), value=0.0) for name in p.rhs):
             plain.setdefault(own.key, own)
     return replace(model, parameters=tuple(plain.values()), definitions=(), integrates=False)

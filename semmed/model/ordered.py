@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from semmed import support
 from semmed.arguments import names
 from semmed.errors import ModelError, OptionError, quoted, suggestion, warn
 from semmed.model.defaults import ParameterTable, with_defaults
@@ -42,11 +43,6 @@ def with_ordered(model: Model, given: Any, declared: Sequence[str] = ()) -> Mode
             "normal response cut into categories, and the slopes are those of that response. If it holds "
             f"groups, regress on it instead: F ~ {taken[0]} in place of F ~~ {taken[0]}."
         )
-    if found and model.families:
-        raise OptionError(
-            "`family` cannot go with `ordered` or thresholds in the syntax. Use `family` for effects on the "
-            "observed categories, or `ordered` for effects on a latent response."
-        )
     # A numbered model labels every intercept, but thresholds stand in for these.
     absent = {((name,), "~", CONSTANT) for name in found if model.roles}
     return replace(model, ordered=found, parameters=tuple(p for p in model.parameters if p.key not in absent))
@@ -73,11 +69,7 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
     causes = [Parameter((name,), "~~", (name,)) for name in model.ordered if not model.is_endogenous((name,))]
     plain = with_defaults(replace(model, parameters=(*(p for p in model.parameters if p.op != "|"), *causes)))
     if odd := [term_name(term) for term in model.products if canonical(term) not in plain.fixed]:
-        raise ModelError(
-            f"With `ordered`, a product must be of observed causes that have no variance or covariance in "
-            f"the syntax, and {quoted(odd)} is not. For observed variables use `family`; for latent ones, "
-            "take the items as continuous, with estimator='lms'."
-        )
+        support.require(["ordered"], ["modelled_product"], quoted(odd))
     keys = [threshold_key(name, k) for name in model.ordered for k in range(1, len(scores[name]))]
     for p in model.parameters:
         if p.op == "|" and p.key not in keys:
@@ -85,10 +77,7 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
             has = f"has the thresholds {quoted(own)}" if own else "is no ordered column"
             raise ModelError(f"The model cannot have '{p.name}': '{p.lhs[0]}' {has}.")
         if p.op == "~~" and p.lhs == p.rhs and p.lhs[0] in model.ordered:
-            raise ModelError(
-                f"The model cannot have '{p.name}': the response behind an ordered variable has variance 1, "
-                "so its residual variance is what the model leaves. Remove it."
-            )
+            support.require(["ordered"], ["response_variance"], f"'{p.name}'")
     absent = {((name,), "~", CONSTANT) for name in model.ordered} - stated.keys()
     reported = [
         Parameter(*p.key) if p.op == "~~" and p.lhs == p.rhs and p.lhs[0] in model.ordered else p

@@ -7,7 +7,7 @@ from dataclasses import replace
 import networkx as nx
 from lark import Tree
 
-from semmed import limits
+from semmed import limits, support
 from semmed.errors import ModelError, listing, suggestion
 from semmed.model import grammar, levels
 from semmed.model.arithmetic import (
@@ -26,7 +26,7 @@ from semmed.model.modifiers import merged, modified, with_references
 from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term
 
 
-def parse(text: str) -> Model:
+def parse(text: object) -> Model:
     """The model that `text` states, with only the parameters that it writes out."""
     if not isinstance(text, str):
         raise ModelError(f"The model must be text in lavaan syntax, not {type(text).__name__}.")
@@ -74,7 +74,7 @@ def _models(statements: list[Tree], headers: list[tuple[int, int]]) -> list[Mode
                 limits.PARAMETERS.check(len(parameters))
     stated = [with_references(list(own.values()), r) for own, r in zip(by_level, references, strict=True)]
     if headers and (grouped := [p for own in stated for p in own if p.by_group]):
-        raise ModelError(f"'{grouped[0].name}' has c(), but groups cannot go with 'level:'. Give one label.")
+        support.require(["twolevel"], ["by_group"], f"in '{grouped[0].name}'")
     labels = [label for own in stated for p in own for label in p.labels]
     _check_definitions(definitions, labels)
     for *sides, node in constraints:

@@ -5,11 +5,7 @@ from collections.abc import Sequence
 
 from semmed.errors import ModelError, quoted
 from semmed.model.parameters import CONSTANT, Model, Parameter
-
-TWO_LEVELS_ONLY = (
-    "semmed fits two levels, with one column of clusters: three levels and crossed factors are not "
-    "supported. If the other factor has few levels, give it as a categorical covariate."
-)
+from semmed.options.fitting import TWO_LEVELS_ONLY
 
 
 def slopes_named(model: Model, names: Sequence[str]) -> list[Parameter]:

@@ -8,8 +8,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from semmed import limits
-from semmed.arguments import choice, number
+from semmed import limits, support
+from semmed.arguments import number
 from semmed.data.design import Design
 from semmed.data.sample import Sample
 from semmed.data.sampling import FEW_CLUSTERS, DesignColumns
@@ -143,7 +143,7 @@ class ClusterStudy(FamilyStudy):
             blocks = Blocks(trial.whole(generator(0, Stream.SIMULATION), _REFERENCE_CLUSTERS))
         blocks, _ = blocks.answering(lambda view: candidates(view.tracer, target))
         known = [block.name for block in blocks.blocks]
-        self.scope = choice("scope", scope or known[0], ("within", "between"))
+        self.scope = scope or known[0]
         if self.scope not in known:
             raise Absent(
                 f"This effect has no part {scope} clusters, where its cause is constant. Leave out `scope`."
@@ -152,10 +152,7 @@ class ClusterStudy(FamilyStudy):
         self.tracer = self.analysis.tracer
         self.estimand = self._estimand(target)
         if self.estimand.intervention:
-            raise OptionError(
-                f"Power for {self.estimand.name} is not simulated in clusters, since the mediator also "
-                "moderates. Plan for the indirect or the direct effect."
-            )
+            support.require(["cluster_size"], ["moderating_mediator"])
         self.point = self._point(self.estimand.moderators, announce=True)
         self.trial = replace(trial, name=self.estimand.name, scope=self.scope)
         self.effect = self.trial.effect(self.analysis, self.point)
@@ -200,15 +197,10 @@ class ClusterStudy(FamilyStudy):
 
     def check(self, tests: Sequence[str], n: int) -> None:
         for test in tests:
-            if test == "causal_steps" or family(test) == "bootstrap":
-                raise OptionError(
-                    f"test='{test}' is not simulated in clusters. Give test='montecarlo', the default method "
-                    "of `multilevel`."
-                )
-            if (test == "joint" or family(test) == "product") and self.effect.factors is None:
-                raise OptionError(
-                    f"test='{test}' needs a single product of slopes, which a sum or a path with two random "
-                    "slopes is not. Use 'montecarlo'."
-                )
+            if test == "causal_steps":
+                support.require(["cluster_size"], ["causal_steps"])
+            if family(test) == "bootstrap":
+                support.require(["cluster_size"], ["bootstrap"], f"test='{test}'")
+            self._check_factors(test)
             self._check_boot(test)
         limits.SIMULATED_ROWS.check(n * self.nest.size)

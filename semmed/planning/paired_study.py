@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from semmed import support
 from semmed.effects.effect import Effect
-from semmed.errors import OptionError
 from semmed.estimate.choice import PairedBatches, PairedResamples
 from semmed.inference.classic import causal_steps, joint_p
 from semmed.inference.methods import delta, sampling
@@ -22,10 +22,7 @@ from semmed.workers import Stream, generator
 def paired_population(number: Any, coefficients: Mapping[Any, Any]) -> Population:
     """m and y are the differences, and `m mean` is the mediator's mean over the conditions."""
     if number not in (0, 5):
-        raise OptionError(
-            "With `repeated`, `model` is 0, or 5 for a moderator w of every arrow. For several mediators, "
-            "give a pilot study fitted by `semmed.repeated`."
-        )
+        support.require(["repeated"], ["other_model"])
     pairs = (("m", ("m1", "m2")), ("y", ("y1", "y2")))
     roles = PairedRoles("Two conditions", "condition", "y", ("m mean",), pairs, "w" if number else None)
     population = stated(on_differences(roles), coefficients, roles.x)

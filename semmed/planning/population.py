@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from semmed import support
 from semmed.arguments import number
 from semmed.data.kinds import kind_of_numbers
 from semmed.data.recoding import Recoding
@@ -19,6 +20,7 @@ from semmed.estimate.estimates import Key
 from semmed.estimate.linalg import square_root
 from semmed.inference.analysis import Analysis
 from semmed.model.categories import Category, expanded
+from semmed.model.features import features_of
 from semmed.model.parameters import CONSTANT, Model, Parameter
 from semmed.planning.free_relations import Shift, free_relations
 from semmed.workers import Stream, generator
@@ -167,14 +169,6 @@ class Population:
         return replace(self, error_sds=sds)
 
 
-def _refuse_latent(model: Model) -> None:
-    if model.indicators:
-        raise ModelError(
-            f"Power is simulated for observed variables, but {quoted(model.indicators)} is latent. Write the "
-            "model with one variable for each, and state how well it is measured with `reliability`."
-        )
-
-
 def _keys(name: str, model: Model) -> list[Key]:
     """The parameters that a label, or a name such as 'x ~~ w', stands for."""
     if labelled := [p.key for p in model.parameters if p.label == name]:
@@ -214,7 +208,7 @@ def _refuse_covariances(values: dict[Key, float], one: set[str], others: set[str
 
 
 def stated(model: Model, coefficients: Mapping[Any, Any], grouped: str | None) -> Population:
-    _refuse_latent(model)
+    support.require(["stated"], features_of(model))
     values = {p.key: p.value for p in model.parameters if p.value is not None}
     fixed = set(values)
     for name, given in coefficients.items():
@@ -253,18 +247,8 @@ def _without(shifts: dict[str, Shift], values: dict[Key, float]) -> dict[Key, fl
 def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
-    if model.indicators:
-        raise ModelError(
-            f"Power is simulated for observed variables, but {quoted(model.indicators)} is latent. Fit the "
-            "pilot to scale scores, and leave `reliability` out: its slopes then hold the measurement error."
-        )
-    if model.ordered:
-        raise ModelError(
-            "A fit with `ordered` cannot serve as a pilot. Fit its variables as linear or, if "
-            "they are binary, with `family`."
-        )
     if sample.groups:
-        raise ModelError("Power is simulated for one group. Fit the pilot to one group's rows, or to all.")
+        support.require(["pilot"], ["group"])
     if sample.design.is_survey:
         warn("The pilot is a survey, but the simulation draws its rows alike, without weights or strata.")
     if sample.clusters is not None:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from semmed import limits
+from semmed import limits, support
 from semmed.arguments import as_list, choice, number, whole
 from semmed.effects.effect import Effect
 from semmed.effects.estimands import Estimand, PathTracer
@@ -22,11 +22,12 @@ from semmed.inference.squares import warn_of_square
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 from semmed.model.parameters import Model, Parameter
+from semmed.options.planning import EffectKind
 from semmed.planning.population import Population
 from semmed.workers import Stream, Workers, chunk_sizes, generator, single_threaded
 
 TESTS = (*METHODS, "joint", "causal_steps")
-_EFFECTS = ("indirect", "index", "direct", "total", "total_indirect")
+_EFFECTS: tuple[str, ...] = get_args(EffectKind)
 _CHUNK_CELLS = 1_500_000
 
 
@@ -86,8 +87,6 @@ def candidates(tracer: PathTracer, target: Target) -> list[Estimand]:
             found = [
                 q for q in found if q.columns["moderator"] == choice("moderator", target.moderator, known)
             ]
-    elif target.moderator is not None:
-        raise OptionError("`moderator` goes with effect='index'. For a conditional effect, give `at`.")
     return found
 
 
@@ -139,10 +138,7 @@ class Study:
     def _check_total(self, total: Estimand, point: Point) -> None:
         """Where a mediator moderates, the total also takes intercepts. Variances are not simulated."""
         if not self._columns(lambda p: p.op == "~").issuperset(total.at(point).support):
-            raise ModelError(
-                f"Power for {total.name}, and so for the causal steps, is not simulated: a product of "
-                "mediators makes it depend on variances. Plan for an indirect path, with another test."
-            )
+            support.require(["mediator_product"], ["planned_total"])
 
     def _tracer(self, model: Model, batches: Batches, estimates: Estimates) -> PathTracer:
         population = self.population
@@ -241,23 +237,21 @@ class Study:
 
     def check(self, tests: Sequence[str], n: int) -> None:
         for test in tests:
-            if test == "causal_steps" and self.target.effect != "indirect":
-                raise OptionError(
-                    "The causal steps test one indirect path. Choose another test, or effect='indirect'."
-                )
             if test == "causal_steps":
+                support.require_needs([f"effect={self.target.effect}"], ["causal_steps"])
                 (total,) = self.tracer.total([self.estimand.cause], [self.estimand.outcome])
                 if total.intervention:
                     self._check_total(total, self._whole_point)
-            if (test == "joint" or family(test) == "product") and self.effect.factors is None:
-                raise OptionError(
-                    f"test='{test}' needs a single product of slopes. Use 'montecarlo' or 'percentile'."
-                )
+            self._check_factors(test)
             self._check_boot(test)
             if test in METHODS:
                 warn_of_square(self.effect, test)
             if family(test) == "bootstrap":
                 limits.SIMULATED_ROWS.check(n)
+
+    def _check_factors(self, test: str) -> None:
+        if (test == "joint" or family(test) == "product") and self.effect.factors is None:
+            support.require(["compound_effect"], ["test_of_slopes"], f"test='{test}'")
 
     def _check_boot(self, test: str) -> None:
         boot, alpha = self.simulation.boot, self.simulation.alpha

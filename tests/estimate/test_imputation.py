@@ -241,7 +241,7 @@ def test_other_ways_point_here():
         (COPIES, {"missing": "impute"}, "imputed already"),
         (GAPPY, {"missing": "impute", "cluster": "site"}, "`cluster` is not available"),
         (GAPPY, {"missing": "impute", "auxiliary": "m"}, "has already"),
-        (GAPPY, {"auxiliary": "c"}, "Add missing='impute'"),
+        (GAPPY, {"auxiliary": "c"}, "needs `missing='impute'`"),
         (
             GAPPY.assign(w=GAPPY["w"].where(GAPPY["m"].isna())),
             {"missing": "impute"},
@@ -256,5 +256,5 @@ def test_mistakes_are_named(data, options, message):
 
 def test_a_latent_product_is_not_imputed():
     data, latent = with_indicators(GAPPY, ["m"])
-    with refused("latent product 'M:w'"):
+    with refused(r"latent product \('M:w'\)"):
         semmed.mediate(data, x="x", m="M", y="y", w="w", model=3, latent=latent, missing="impute")

@@ -225,14 +225,14 @@ def test_the_summary_names_the_scale_and_the_estimator():
         ("mo ~ x; yo ~ mo", {"yo": lambda d: 1 * (d.x > 2)}, {}, "predict 'yo'"),
         ("mo ~ x + w; yo ~ mo", {"w": lambda d: 2 * d.x}, {}, "'w' and 'x' are constant or collinear"),
         ("mo ~ x; yo ~ mo", {}, {"ordered": ["mo"]}, "'yo' has only two values"),
-        ("mo ~ x; yo ~ mo + w + mo:w", {}, {}, "'mo:w' is not"),
+        ("mo ~ x; yo ~ mo + w + mo:w", {}, {}, r"\('mo:w'\) is not available"),
         ("mo ~ x; mo | t3", {}, {}, "has the thresholds 't1' and 't2'"),
         ("mo ~ x; mo ~~ mo", {}, {}, "has variance 1"),
         ("F =~ mo; F ~ x", {}, {}, "not identified"),
         ("mo ~ x", {}, {"ordered": ["m0"]}, "'m0', which is not in the model"),
         ("mo ~ x", {}, {"ordered": ["x"]}, "conditions on its causes"),
-        ("mo ~ x", {}, {"ordered": None, "estimator": "WLSMV"}, "Name them in `ordered`"),
-        ("mo ~ x", {}, {"family": {"mo": "ordered_logit"}}, "`family` cannot go with `ordered`"),
+        ("mo ~ x", {}, {"ordered": None, "estimator": "WLSMV"}, "needs `ordered`. Name an ordered indicator"),
+        ("mo ~ x", {}, {"family": {"mo": "ordered_logit"}}, "`family` is not available with `ordered`"),
     ],
 )
 def test_bad_input_is_named(syntax, changes, options, message):

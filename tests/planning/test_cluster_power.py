@@ -33,7 +33,7 @@ def test_covarying_slopes_are_an_effect():
     ("design", "message"),
     [
         ({"icc": None}, "Give `icc`"),
-        ({"cluster_size": None}, "`icc` is about clusters"),
+        ({"cluster_size": None}, "`icc` needs `cluster_size`"),
         ({"test": "percentile"}, "not simulated in clusters"),
         ({"between": ["m"]}, "its cause 'x'"),
         ({"between": ["x"], "scope": "within"}, "no part within clusters"),

@@ -9,8 +9,9 @@ from scipy import optimize, special, stats
 from support import close, refused, warns
 
 import semmed
-from semmed.api.planning import _study
 from semmed.cli.main import main
+from semmed.options.planning import PlanOptions
+from semmed.planning.choice import Plan, study_of
 
 NODES, WEIGHTS = special.roots_hermitenorm(40)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
@@ -52,7 +53,7 @@ def test_the_sample_size_for_a_binary_mediator():
 
 def test_counts_have_their_mean_and_dispersion():
     design = {"family": {"y": "negbin"}, "base_rate": {"y": 3}, "dispersion": {"y": 0.5}}
-    study = _study("power", {"a1": 0.4, "b1": 0.3}, 0, None, 100, 0.05, 0, design)
+    study = study_of(Plan({"a1": 0.4, "b1": 0.3}), PlanOptions.of("power", design))
     y, variance = study.population.sample(np.random.default_rng(0), 200_000).columns["y"], 0.09 * 1.16
     close([y.mean(), y.var()], [3, 3 + 9 * (1.5 * np.exp(variance) - 1)], 0.015)
     close(study.true_value(study.effect), 3 * np.exp((0.09 - variance) / 2) * np.expm1(0.12), 2e-3)

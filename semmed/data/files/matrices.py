@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from semmed import support
 from semmed.data.cells import MISSING_MARKS, Cells, Fault, is_number, is_word
 from semmed.data.files.formats import FilePath
 from semmed.data.files.grid import filled
@@ -13,6 +14,8 @@ from semmed.data.files.header import cell_name
 from semmed.data.files.reader import file_kind, grid_rows
 from semmed.data.names import folded, locate_all
 from semmed.errors import DataError, quoted, warn
+from semmed.options.reading import ReadOptions
+from semmed.options.signatures import takes
 
 _SD_NAMES = {
     "sd",
@@ -29,14 +32,8 @@ _OTHER_ROWS = {"m", "mean", "means", "n"}
 _DASHES = {"-", "--", "–", "—"}
 
 
-def read_cov(
-    path: FilePath,
-    *,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-) -> pd.DataFrame:
+@takes(ReadOptions, beside=["matrix"])
+def read_cov(path: FilePath, **options: object) -> pd.DataFrame:
     """Read a covariance matrix as textbooks print it.
 
     The matrix is full or a triangle, with the variables' names above it, beside it or both.
@@ -46,8 +43,8 @@ def read_cov(
     ----------
     path : str or path
         Delimited text or a workbook.
-    sep, decimal, encoding, sheet : optional
-        As in `read_data`.
+    **options
+        Those in the manual's table of options. `help` and your editor list them too.
 
     Returns
     -------
@@ -65,13 +62,15 @@ def read_cov(
     x  4.0  3.0
     y  3.0  9.0
     """
-    given: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    reading = ReadOptions.of("read_cov", options)
+    given = reading.overrides
+    support.require(["matrix"], given)
     kind = file_kind(path, given)
     if kind not in ("text", "workbook"):
         raise DataError(f"A matrix cannot be read from the {kind} file '{path}'. Save it as CSV or xlsx.")
     rows = [row for _, row in filled(grid_rows(path, kind, (), given)[0])]
     margin = min((next(i for i, cell in enumerate(row) if str(cell).strip()) for row in rows), default=0)
-    return _tidy(_labelled([row[margin:] for row in rows], str(path), decimal))
+    return _tidy(_labelled([row[margin:] for row in rows], str(path), reading.decimal))
 
 
 def _with_names_first(rows: list[list]) -> list[list] | None:
@@ -154,10 +153,6 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
 
 def covariance_of(cov: Any, names: Sequence[str], overrides: dict[str, Any]) -> np.ndarray:
     """The checked covariance matrix of some variables."""
-    if overrides.keys() & {"header", "footer", "na_values", "names"} or (
-        isinstance(cov, pd.DataFrame) and overrides
-    ):
-        raise DataError(f"The option {quoted(overrides)} does not apply to this `cov`. Leave it out.")
     if isinstance(cov, np.ndarray | list):
         raise DataError("`cov` needs the variables' names: pass a DataFrame with them as index and columns.")
     table = _tidy(cov) if isinstance(cov, pd.DataFrame) else read_cov(cov, **overrides)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semmed.arguments import choice, whole
+from semmed import support
+from semmed.arguments import whole
 from semmed.data import labels, marks
 from semmed.data.cells import EXACT_WHOLE_NUMBERS
 from semmed.data.files.delimited import Row, split_rows
@@ -23,54 +24,29 @@ from semmed.data.files.r_objects import read_r
 from semmed.data.files.workbooks import sheet_rows
 from semmed.data.footers.rows import stated_count, stated_rows
 from semmed.data.table import Table
-from semmed.errors import DataError, OptionError, SemmedError, quoted
+from semmed.errors import DataError, OptionError, SemmedError, quoted, with_context
+from semmed.options.reading import ReadOptions
+from semmed.options.signatures import takes
 
-OVERRIDES = ("sep", "decimal", "encoding", "header", "sheet", "na_values", "names", "footer")
-_APPLICABLE = {  # beside `decimal`, which all formats take
-    "text": {"sep", "encoding", "header", "names"},
-    "workbook": {"header", "sheet", "names"},
-    "R": {"encoding", "sheet"},
-    "por": set(),
-    "parquet": set(),
+_FEATURE_OF_KIND = {  # in the table of support; the other kinds are labelled files
+    "text": "text_file",
+    "workbook": "workbook",
+    "R": "r_file",
+    "por": "por_file",
+    "parquet": "parquet_file",
 }
 
 
-def read_data(
-    path: FilePath,
-    *,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
-    na_values: Any = None,
-    names: str | Sequence[str] | None = None,
-    footer: int | None = None,
-) -> pd.DataFrame:
+@takes(ReadOptions)
+def read_data(path: FilePath, **options: object) -> pd.DataFrame:
     """Read a data file as the fitting functions do.
 
     Parameters
     ----------
     path : str or path
         Delimited text, xlsx, xls, ods, sav, por, dta, sas7bdat, xpt, rds, rda, RData or parquet.
-    sep : str, optional
-        One character, ``"tab"``, or ``"space"`` for runs of spaces.
-    decimal : {".", ","}, optional
-        The decimal mark. The other one may then separate thousands.
-    encoding : str, optional
-        Such as ``"utf-8"`` or ``"cp1250"``.
-    header : int or False, optional
-        The number of rows above the column names. False names the columns V1, V2 and so on.
-    sheet : str or int, optional
-        The name of a sheet, or of a data frame in an R file; or its place counted from 0.
-    na_values : list or dict, optional
-        Further marks of missing values, or their value labels: for all columns, or by column.
-    names : list of str, optional
-        Column names for a file that has none, as Mplus keeps them; ``*`` is then a missing value. With
-        `header`, they replace the file's own.
-    footer : int, optional
-        The number of rows at the end that are no cases; empty ones do not count. Rows of totals and means
-        are found without it, unless it is 0.
+    **options
+        Those in the manual's table of options. `help` and your editor list them too.
 
     Returns
     -------
@@ -90,10 +66,10 @@ def read_data(
     0  31.0   4.50
     1   NaN   3.25
     """
-    given = {"sep": sep, "decimal": decimal, "encoding": encoding, "header": header, "sheet": sheet}
-    frame = read_table(path, (), (), na_values=na_values, names=names, footer=footer, **given).frame
+    reading = ReadOptions.of("read_data", options)
+    frame = read_table(path, (), (), **reading.overrides).frame
     labels.record(frame)
-    if footer == 0:
+    if reading.footer == 0:
         frame.attrs["footer"] = 0  # so that a fit keeps the rows too
     return frame
 
@@ -150,13 +126,9 @@ def file_kind(path: FilePath, given: dict[str, Any]) -> str:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected a file's path, not {type(path).__name__}.")
     kind = format_of(path)
-    applicable = {"decimal", *_APPLICABLE.get(kind, {"encoding"})}
-    if idle := [name for name, value in given.items() if value is not None and name not in applicable]:
-        raise OptionError(
-            f"The option {quoted(idle)} does not apply to the {kind} file '{path}'. Leave it out."
-        )
-    if given.get("decimal") is not None:
-        choice("decimal", given["decimal"], (".", ","))
+    asked = [name for name, value in given.items() if value is not None]
+    with with_context(f"'{path}': "):
+        support.require([_FEATURE_OF_KIND.get(kind, "labelled_file")], asked)
     return kind
 
 
