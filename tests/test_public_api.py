@@ -9,9 +9,10 @@ import typer.main
 from support import numbered
 
 import semmed
-from semmed.api.building import Options
-from semmed.api.planning import Design
-from semmed.cli.main import app
+from semmed.cli.main import application
+from semmed.options.fitting import Options
+from semmed.options.planning import PlanOptions
+from semmed.options.table import table_of
 
 ROOT = Path(__file__).parents[1]
 
@@ -40,7 +41,8 @@ def surface():
             for name in dir(result)
             if name[0] != "_"
         )
-    yield from (f"{group.__name__}: {' '.join(group.__annotations__)}" for group in (Options, Design))
+    yield f"Options: {' '.join(table_of(Options))}"
+    yield f"Design: {' '.join(table_of(PlanOptions))}"
     tables = {
         name: getattr(fit, name)()
         for name in (
@@ -63,7 +65,7 @@ def surface():
         "summary": fit.summary().to_dict(),
     }
     yield from (f"columns of {name}: {' '.join(table)}" for name, table in tables.items())
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(application()).commands.items():
         yield f"semmed {name}: {' '.join(flag for p in command.params for flag in p.opts if flag[0] == '-')}"
 
 

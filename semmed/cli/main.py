@@ -4,32 +4,46 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from typing import Annotated, Any
+from typing import Annotated, TextIO
 
 import typer
 
-from semmed.cli import analyses, calculators, multilevel, repeated
+from semmed.cli import demo, multilevel, numbered, planning, product, repeated, syntax
 from semmed.cli.flags import with_groups
 from semmed.errors import SemmedError
 from semmed.present.text.escaping import plain
 from semmed.version import __version__
 
 _INTERRUPTED = 130
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo.demo,
+    "mediate": numbered.mediate,
+    "process": numbered.process,
+    "modmed": numbered.modmed,
+    "fit": syntax.fit,
+    "compare": syntax.compare,
+    "repeated": repeated.repeated,
+    "multilevel": multilevel.multilevel,
+    "product": product.product,
+    "power": planning.power,
+    "sample-size": planning.sample_size,
+}
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _command in (
-    *(analyses.demo, analyses.mediate, analyses.process, analyses.modmed, analyses.fit, analyses.compare),
-    *(repeated.repeated, multilevel.multilevel),
-    *(calculators.product, calculators.power, calculators.sample_size),
-):
-    app.command()(with_groups(_command))
+
+def application(words: Collection[str] = _COMMANDS) -> typer.Typer:
+    """The commands. Building flags takes time, so a command that is not among `words` is only listed."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_semmed)
+    for name, function in _COMMANDS.items():
+        app.command(name, help=function.__doc__)(with_groups(function) if name in words else lambda: None)
+    return app
 
 
 def _version(asked: bool) -> None:
@@ -38,7 +52,6 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _semmed(
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version)] = False,
 ) -> None:
@@ -50,7 +63,7 @@ def _tell(kind: str, message: object) -> None:
 
 
 @contextmanager
-def _writing_utf8(stream: Any) -> Iterator[None]:
+def _writing_utf8(stream: TextIO) -> Iterator[None]:
     """A pipe gets the same bytes on every system, and a caller gets its stream back as it was."""
     if not hasattr(stream, "reconfigure"):
         yield
@@ -71,7 +84,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def command() -> None:
-    """As `main`, in a process of its own. That ends without a last search for garbage."""
+    """Run `main` as a process of its own, which ends without a last search for garbage."""
     gc.set_threshold(20_000)
     try:
         main()
@@ -88,7 +101,7 @@ def command() -> None:
 def _run(arguments: list[str] | None) -> None:
     told: set[str] = set()
 
-    def tell_once(message: object, *_: Any) -> None:
+    def tell_once(message: object, *_: object) -> None:
         if str(message) not in told:
             told.add(str(message))
             _tell("Warning", message)
@@ -96,7 +109,8 @@ def _run(arguments: list[str] | None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = tell_once  # type: ignore[assignment]
-            app(arguments, prog_name="semmed")
+            words = sys.argv[1:] if arguments is None else arguments
+            application(words)(arguments, prog_name="semmed")
     except SemmedError as error:
         _tell("Error", error)
         sys.exit(2)
