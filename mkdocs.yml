@@ -22,6 +22,7 @@ nav:
       - from-lavaan.md
       - from-process.md
   - Reference:
+      - options.md
       - support.md
       - api.md
       - validation.md

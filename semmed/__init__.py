@@ -1,11 +1,12 @@
 """Mediation and moderated mediation on a structural-equation backend."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from semmed.errors import DataError, EstimationError, ModelError, OptionError, SemmedError, SemmedWarning
 from semmed.loading import load as _load
 from semmed.version import __version__ as __version__
 
+# Editors take the signatures from __init__.pyi, and find the docstrings and the code through these imports.
 if TYPE_CHECKING:
     from semmed import datasets
     from semmed.api.comparing import compare
@@ -73,7 +74,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "datasets":
         return _load("semmed.datasets")
     if name in _HOMES:
