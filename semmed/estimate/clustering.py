@@ -11,34 +11,38 @@ from semmed.model.parameters import Parameter
 @dataclass(frozen=True)
 class Clustering:
     design: str  # the levels of cause, mediator and outcome, such as "2-1-1"
-    sizes: np.ndarray
+    sizes: np.ndarray  # the number of cases in each cluster
     constant: tuple[str, ...]  # the variables that are constant within clusters
-    balanced: tuple[str, ...]  # those with the same mean in every cluster
+    balanced: tuple[str, ...]  # the variables with the same mean in every cluster
     random: tuple[Parameter, ...]  # the coefficients that vary between clusters
-    columns: tuple[int, ...]  # of their means in the Estimates
-    covariance: np.ndarray
+    columns: tuple[int, ...]  # where the Estimates hold those coefficients' means
+    covariance: np.ndarray  # of the random effects
     intraclass: Callable[[], dict[str, tuple[float, float]]]
     """Each variable's variance between and within clusters, with no predictors."""
     predicted: Callable[[], tuple[np.ndarray, np.ndarray]]
     """For each cluster, the mean and covariance of its random effects, given its data and the estimates."""
 
 
-def averaged(own: Sequence[Clustering]) -> Clustering:
-    """Over imputations. What they disagree on about a cluster adds to its uncertainty."""
+def averaged(imputations: Sequence[Clustering]) -> Clustering:
+    """Pool the imputations. What they disagree on about a cluster adds to its uncertainty."""
+    m = len(imputations)
 
     def intraclass() -> dict[str, tuple[float, float]]:
-        each = [one.intraclass() for one in own]
-        return {name: tuple(np.mean([one[name] for one in each], axis=0)) for name in each[0]}
+        variances = [imputation.intraclass() for imputation in imputations]
+        return {name: tuple(np.mean([each[name] for each in variances], axis=0)) for name in variances[0]}
 
     def predicted() -> tuple[np.ndarray, np.ndarray]:
-        means, within = [], np.zeros(())
-        for one in own:
-            mean, covariance = one.predicted()
+        """Rubin's rules for each cluster: the covariance is W + (1 + 1 / m) B."""
+        means = []
+        within = np.zeros(())
+        for imputation in imputations:
+            mean, covariance = imputation.predicted()
             means.append(mean)
-            within = within + covariance / len(own)
-        apart = np.array(means) - (mean := np.mean(means, axis=0))
-        between = np.einsum("mci,mck->cik", apart, apart) / (len(own) - 1)
-        return mean, within + (1 + 1 / len(own)) * between
+            within = within + covariance / m
+        pooled_mean = np.mean(means, axis=0)
+        deviations = np.array(means) - pooled_mean
+        between = np.einsum("mci,mck->cik", deviations, deviations) / (m - 1)
+        return pooled_mean, within + (1 + 1 / m) * between
 
-    covariance = np.mean([one.covariance for one in own], axis=0)
-    return replace(own[0], covariance=covariance, intraclass=intraclass, predicted=predicted)
+    covariance = np.mean([imputation.covariance for imputation in imputations], axis=0)
+    return replace(imputations[0], covariance=covariance, intraclass=intraclass, predicted=predicted)

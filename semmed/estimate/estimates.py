@@ -11,9 +11,9 @@ Key = tuple[Term, str, Term]
 """A parameter's key, or one of the kinds below."""
 
 
-def covariance_key(one: str, other: str) -> Key:
+def covariance_key(first: str, second: str) -> Key:
     """The covariance of two variables themselves, not of their residuals."""
-    return (min(one, other),), "covariance", (max(one, other),)
+    return (min(first, second),), "covariance", (max(first, second),)
 
 
 def residual_key(name: str) -> Key:
@@ -44,21 +44,26 @@ class Estimates:
     root: np.ndarray
     df: np.ndarray
     is_fixed: np.ndarray
-    labels: dict[str, int] = field(default_factory=dict)  # in a fit with blocks, those of all blocks
-    indices: tuple[dict[Key, int], ...] = ()  # and each block's index
+    labels: dict[str, int] = field(default_factory=dict)  # in a fit with blocks, the labels of all blocks
+    indices: tuple[dict[Key, int], ...] = ()  # each block's index
     random: dict[tuple[int, int], int] = field(default_factory=dict)
     """For two coefficients that vary between clusters, the column of their covariance."""
-    between: np.ndarray | None = None  # if pooled: the part of the root that is due to the gaps
+    between: np.ndarray | None = None  # if pooled: the part of the root that is due to missing values
 
     def missing_share(self, weights: Mapping[int, float]) -> float:
-        """The share of the variance of a weighted sum of columns that is due to the gaps."""
+        """The share of the variance of a weighted sum of columns that is due to missing values."""
         assert self.between is not None
-        own = np.array(list(weights.values()))
-        part, whole = (np.sum((own @ root[list(weights)]) ** 2) for root in (self.between, self.root))
-        return float(part / whole) if whole else 0.0
+        columns = list(weights)
+        coefficients = np.array(list(weights.values()))
+        between = np.sum((coefficients @ self.between[columns]) ** 2)
+        total = np.sum((coefficients @ self.root[columns]) ** 2)
+        return float(between / total) if total else 0.0
 
     def pooled_df(self, weights: Mapping[int, float], complete: float) -> float:
-        """Barnard and Rubin's (1999), with mice's floor under the share."""
+        """Barnard and Rubin's (1999) degrees of freedom of a weighted sum of columns.
+
+        `complete` is what they would be with no value missing. The missing share has mice's floor.
+        """
         assert self.between is not None
         share = max(self.missing_share(weights), 1e-4)
         rubins = (self.between.shape[1] - 1) / share**2
@@ -68,6 +73,7 @@ class Estimates:
         return rubins * observed / (rubins + observed)
 
     def missing_information(self, column: int) -> float:
-        """The fraction of it, as mice gives it."""
-        share, df = self.missing_share({column: 1.0}), self.pooled_df({column: 1.0}, self.df[column])
+        """The fraction of missing information, as mice gives it."""
+        share = self.missing_share({column: 1.0})
+        df = self.pooled_df({column: 1.0}, self.df[column])
         return np.nan if self.is_fixed[column] else share + (1 - share) * 2 / (df + 3)

@@ -13,7 +13,7 @@ from semmed.estimate.newton import Samples, backtracked, newton, uphill_step
 from semmed.model.parameters import term_name
 
 Data = Sequence[np.ndarray]
-"""For each of the equations, its `condensed` weights."""
+"""For each equation, what its `condensed` makes of a batch of weights."""
 
 _FULL_STEPS = 8
 _LAST_FULL_STEP = 5e-5  # which leaves an error near its square
@@ -24,91 +24,113 @@ _HALVINGS = 40
 
 
 class Component:
-    """Its parameters are `fixed + to_parameters @ theta`, one equation after the other.
+    """Equations that must be fitted together, as a function of well-conditioned coordinates θ.
 
-    `identity` gives each free parameter, by group and key, a name that equal ones share.
+    The parameters, one equation after the other, are `fixed + to_parameters @ θ`. Equation e has the inner
+    coordinates `maps[e] @ θ + offsets[e]`. `identity` gives each free parameter, by group and key, a name
+    that equal ones share.
     """
 
     def __init__(self, equations: Sequence[Equations], identity: Mapping[tuple[int, Key], Hashable]) -> None:
         self.equations = equations
         self.places = [(e.group, p.key) for e in equations for p in e.parameters]
         self.parameters = [p for e in equations for p in e.parameters]
-        own = [identity.get(place) for place in self.places]
-        free = [name for name in dict.fromkeys(own) if name is not None]
-        selection = np.array([[name == other for other in free] for name in own], float)
+        self.total = sum(e.weights.sum() for e in equations)
+
+        names = [identity.get(place) for place in self.places]
+        free_names = [name for name in dict.fromkeys(names) if name is not None]
+        selection = np.array([[name == free for free in free_names] for name in names], float)
+        self.size = len(free_names)
         self.fixed = np.array([p.value or 0.0 for p in self.parameters]) * ~selection.any(axis=1)
+
         to_inner = linalg.block_diag(*(e.to_inner for e in equations))
-        self.size, self.total = len(free), sum(e.weights.sum() for e in equations)
+        # One equation with nothing fixed or tied: θ can be its inner coordinates themselves.
         self.is_plain = len(equations) == 1 and self.size == len(to_inner)
         basis, triangle = np.linalg.qr(to_inner @ selection)
         self._check_rank(triangle, selection)
         to_free = linalg.solve_triangular(triangle, basis.T if self.is_plain else np.eye(self.size))
         self.to_parameters = selection @ to_free
+
         edges = np.cumsum([len(e.start) for e in equations])[:-1]
         self.maps = np.split(np.eye(self.size) if self.is_plain else basis, edges)
         self.offsets = np.split(to_inner @ self.fixed - np.concatenate([e.shift for e in equations]), edges)
 
     def _check_rank(self, triangle: np.ndarray, selection: np.ndarray) -> None:
+        """Name the first free parameter that those before it can stand in for, from the R of their QR."""
         if len(triangle) < self.size:
             raise DataError(
                 f"Too few rows: the equation of '{self.equations[0].targets[0]}' has more parameters than "
                 "cases. Use a smaller model."
             )
-        sizes = np.linalg.norm(triangle, axis=0)
-        own = [self.parameters[place] for place in selection.argmax(axis=0)] if self.size else []
-        is_single = [p.is_slope and len(p.rhs) == 1 for p in own]
+        if not self.size:
+            return
+        free = [self.parameters[place] for place in selection.argmax(axis=0)]
+        norms = np.linalg.norm(triangle, axis=0)
         # A product is rightly all but a multiple of one factor where the other lies far from zero.
-        spread = np.linalg.norm(triangle[[p.is_slope for p in own]], axis=0) * is_single
-        floor = np.maximum(SINGULAR * sizes, SINGULAR**0.5 * spread)
-        for j in np.flatnonzero(np.abs(triangle.diagonal()) <= floor)[:1]:
-            shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * sizes[:j]
-            involved = [own[i] for i in (*np.flatnonzero(shares > 1e-5 * spread[j] + 1e-9 * sizes[j]), j)]
-            names = [term_name(p.rhs) for p in involved if p.is_slope] or [involved[-1].name]
-            raise DataError(
-                f"In the equation of '{involved[-1].lhs[0]}', {quoted(names)} "
-                + ("are collinear, so their effects cannot be told apart" if names[1:] else "is constant")
-                + ". Leave one out."
-            )
+        is_single = [p.is_slope and len(p.rhs) == 1 for p in free]
+        spreads = np.linalg.norm(triangle[[p.is_slope for p in free]], axis=0) * is_single
+        is_redundant = np.abs(triangle.diagonal()) <= np.maximum(SINGULAR * norms, SINGULAR**0.5 * spreads)
+        if not is_redundant.any():
+            return
+
+        j = is_redundant.argmax()
+        shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * norms[:j]
+        partners = np.flatnonzero(shares > 1e-5 * spreads[j] + 1e-9 * norms[j])
+        names = [term_name(free[i].rhs) for i in (*partners, j) if free[i].is_slope] or [free[j].name]
+        fault = "are collinear, so their effects cannot be told apart" if len(names) > 1 else "is constant"
+        raise DataError(f"In the equation of '{free[j].lhs[0]}', {quoted(names)} {fault}. Leave one out.")
 
     def inner(self, theta: np.ndarray) -> list[np.ndarray]:
+        """Each equation's inner coordinates, along the last axis."""
         if self.is_plain:
             return [theta + self.offsets[0]]
-        return [theta @ own.T + offset for own, offset in zip(self.maps, self.offsets, strict=True)]
+        return [theta @ to_inner.T + offset for to_inner, offset in zip(self.maps, self.offsets, strict=True)]
 
     def nearest(self, inner: Sequence[np.ndarray]) -> np.ndarray:
+        """The θ that comes nearest to these inner coordinates of the equations."""
         return (np.concatenate(inner) - np.concatenate(self.offsets)) @ np.vstack(self.maps)
 
     def condensed(self, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """From each group's weights."""
+        """Each equation's data, from each group's weights as samples by rows."""
         return [e.condensed(weights[e.group]) for e in self.equations]
 
     def loglik(self, theta: np.ndarray, data: Data) -> np.ndarray:
         parts = zip(self.equations, self.inner(theta), data, strict=True)
-        return np.sum([e.loglik(inner, own) for e, inner, own in parts], axis=0)
+        return np.sum([e.loglik(inner, condensed) for e, inner, condensed in parts], axis=0)
 
     def derivatives(self, theta: np.ndarray, data: Data, exact: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        parts = zip(self.equations, self.inner(theta), data, strict=True)
-        found = [e.derivatives(inner, own, exact) for e, inner, own in parts]
+        """Each sample's gradient and information by θ. The information is the observed one if `exact`."""
         if self.is_plain:
-            return found[0]
-        pairs = list(zip(found, self.maps, strict=True))
-        return np.sum([g @ m for (g, _), m in pairs], 0), np.sum([m.T @ h @ m for (_, h), m in pairs], 0)
+            return self.equations[0].derivatives(theta + self.offsets[0], data[0], exact)
+        gradients = []
+        informations = []
+        for e, inner, condensed, to_inner in zip(
+            self.equations, self.inner(theta), data, self.maps, strict=True
+        ):
+            gradient, information = e.derivatives(inner, condensed, exact)
+            gradients.append(gradient @ to_inner)
+            informations.append(to_inner.T @ information @ to_inner)
+        return np.sum(gradients, axis=0), np.sum(informations, axis=0)
 
     def refit(self, start: np.ndarray, data: Data, held: np.ndarray | None) -> np.ndarray:
-        """Samples by coordinates, NaN where there is no maximum.
+        """Each sample's maximum, as samples by coordinates, or NaN where there is none.
 
         `held` is added to each sample's information, to stop it in directions of which it knows nothing.
         """
         if not self.size:
             return np.zeros((len(data[0]), 0))
-        going = np.all([e.is_estimable(own) for e, own in zip(self.equations, data, strict=True)], axis=0)
-        found = self.equations[0].solved(data[0]) if self.is_plain else None
-        found = self._by_full_steps(start, data, held, going) if found is None else found - self.offsets[0]
-        if (left := going & ~np.isfinite(found).all(axis=1)).any():
-            found[left] = self.maximize(
-                start, [own[left] for own in data], None if held is None else held[left]
+        is_estimable = np.all([e.is_estimable(d) for e, d in zip(self.equations, data, strict=True)], axis=0)
+        by_formula = self.equations[0].solved(data[0]) if self.is_plain else None
+        if by_formula is None:
+            theta = self._by_full_steps(start, data, held, is_estimable)
+        else:
+            theta = by_formula - self.offsets[0]
+        failed = is_estimable & ~np.isfinite(theta).all(axis=1)
+        if failed.any():
+            theta[failed] = self.maximize(
+                start, _of_samples(data, failed), None if held is None else held[failed]
             )
-        return found
+        return theta
 
     def _by_full_steps(
         self, start: np.ndarray, data: Data, held: np.ndarray | None, wanted: np.ndarray

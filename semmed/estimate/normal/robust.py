@@ -161,7 +161,9 @@ class ScaledTest:
     def indices(self, plain: pd.Series) -> pd.Series:
         df, baseline_df, n = plain["df"], plain["baseline_df"], plain["n"] / len(self.parts)
         if not df:
-            return pd.concat([plain, indices.robust(0.0, 0, 0.0, 1.0, 0, 0.0, n)])
+            return pd.concat(
+                [plain, indices.robust(indices.Misfit(0.0, 0, 0.0), indices.Misfit(1.0, 0, 0.0), n)]
+            )
         groups = [_Unstructured(self.design, *pair) for pair in zip(self.parts, self.problems, strict=True)]
         saturated = sum(_trace(*group.saturated) for group in groups)
         expected = saturated - self._own_traces.sum()
@@ -175,7 +177,9 @@ class ScaledTest:
         else:
             own = plain["chisq"], expected
             baseline = plain["baseline_chisq"], saturated - sum(_trace(*group.baseline) for group in groups)
-        found = indices.robust(own[0], df, own[1], baseline[0], baseline_df, baseline[1], n)
+        found = indices.robust(
+            indices.Misfit(own[0], df, own[1]), indices.Misfit(baseline[0], baseline_df, baseline[1]), n
+        )
         chisq = plain["chisq"] * df / expected
         found[["chisq_scaled", "p_scaled", "scaling_factor"]] = (
             chisq,

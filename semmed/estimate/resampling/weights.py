@@ -10,7 +10,7 @@ from semmed.workers import Stream, chunk_sizes, generator
 
 BLOCK_UNITS = 1024
 JACKKNIFE_GROUPS = 1000
-"""Beyond this many units, they are left out in random groups, which estimates the same skewness."""
+"""With more units than this, the jackknife leaves out random groups, which estimates the same skewness."""
 
 _CACHE_CELLS = 2**16 - 1
 
@@ -23,10 +23,12 @@ def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.
     size = int(totals.sum())
     # Raw bits cut into equal shares are twice as fast as `integers`, which redraws the few beyond the last.
     picks = rng.bit_generator.random_raw(size // 4 + 1).view(np.uint16)[:size]
-    picks //= np.uint16((2**16 - (units == 1)) // units)
-    if 2**16 % units or units == 1:
+    share = 2**16 - 1 if units == 1 else 2**16 // units  # 2**16 itself does not fit the type
+    picks //= np.uint16(share)
+    if share * units < 2**16:
         beyond = np.flatnonzero(picks >= units)
         picks[beyond] = rng.integers(units, size=len(beyond))
+
     counts = np.zeros(len(totals) * units, np.uint16)
     starts = np.arange(0, len(counts), units, dtype=np.uint16 if len(counts) < 2**16 else np.intp)
     cells: np.ndarray = np.repeat(starts, totals)
@@ -47,14 +49,15 @@ class BlockDraw:
     rng: np.random.Generator
     totals: np.ndarray
     units: int
-    rescaling: float
+    rescaling: float  # the weight of one draw
 
     def counts(self, least_step: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some resamples at a time, with their weights on the block's units."""
+        """Yield slices of the resamples, each with its weights as resamples by the block's units."""
         step = max(7, _CACHE_CELLS // self.units, least_step)
         for first in range(0, len(self.totals), step):
-            counts = draw_counts(self.rng, self.totals[first : first + step], self.units)
-            yield slice(first, first + step), counts if self.rescaling == 1 else counts * self.rescaling
+            resamples = slice(first, first + step)
+            counts = draw_counts(self.rng, self.totals[resamples], self.units)
+            yield resamples, counts if self.rescaling == 1 else counts * self.rescaling
 
 
 @dataclass(frozen=True)
@@ -63,30 +66,30 @@ class Bootstrap:
 
     design: Design
     seed: int
-    chunk: int
-    size: int
+    chunk: int  # the number of this batch
+    size: int  # the number of resamples in it
     part: tuple[int, ...] = ()  # gives each group a stream of its own
 
     def blocks(self, most: int = BLOCK_UNITS) -> Iterator[BlockDraw]:
-        """In the order of `unit_blocks`, so that memory does not grow with the number of units."""
+        """Draw block by block, in the order of `unit_blocks`, so that memory does not grow with the units."""
         rng = generator(self.seed, Stream.BOOTSTRAP, self.chunk, *self.part)
         for sizes in map(np.array, unit_blocks(self.design, most)):
             units = sizes.sum()
-            drawn = units - self.design.is_survey
+            drawn = units - 1 if self.design.is_survey else units
             # Drawing each block's total first, then its units, is the same as drawing from all units.
-            for size, totals in zip(
-                sizes, rng.multinomial(drawn, sizes / units, size=self.size).T, strict=True
-            ):
+            block_totals = rng.multinomial(drawn, sizes / units, size=self.size).T
+            for size, totals in zip(sizes, block_totals, strict=True):
                 yield BlockDraw(rng, totals, size, units / drawn)
 
     def of_units(self) -> np.ndarray:
         """Resamples by units, without the sampling weights."""
-        found, first = np.empty((self.size, self.design.n_units)), 0
+        weights = np.empty((self.size, self.design.n_units))
+        first = 0
         for block in self.blocks():
             for resamples, counts in block.counts():
-                found[resamples, first : first + block.units] = counts
+                weights[resamples, first : first + block.units] = counts
             first += block.units
-        return found
+        return weights
 
 
 @dataclass(frozen=True)
@@ -94,22 +97,24 @@ class Jackknife:
     """The sample without each of `size` groups of units in turn. The rest of its stratum makes up for it."""
 
     design: Design
-    group: np.ndarray  # of each unit
-    first: int
+    group: np.ndarray  # the group of each unit
+    first: int  # the group that the first sample lacks
     size: int
 
     def of_units(self) -> np.ndarray:
         """Samples by units, without the sampling weights."""
-        kept = (self.group != np.arange(self.first, self.first + self.size)[:, None]).astype(float)
+        left_out = np.arange(self.first, self.first + self.size)
+        kept = (self.group != left_out[:, None]).astype(float)
         sizes = self.design.stratum_sizes
-        left = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)
-        found = np.where(left > 0, sizes / np.maximum(left, 1), 0)[:, self.design.stratum] * kept
+        n_kept = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)
+        rescaling = np.where(n_kept > 0, sizes / np.maximum(n_kept, 1), 0)
+        weights = rescaling[:, self.design.stratum] * kept
         if sizes.min() == sizes.max():
-            return found
+            return weights
         # A unit's absence moves an estimate by n / (n - 1) times its influence: twice, in a stratum of two.
         # BCa needs the influences in proportion, so smaller strata go only a part of the way.
         reach = (1 - 1 / sizes) / (1 - 1 / sizes.max())
-        return 1 + reach[self.design.stratum] * (found - 1)
+        return 1 + reach[self.design.stratum] * (weights - 1)
 
 
 @dataclass(frozen=True)
@@ -132,12 +137,15 @@ Weights = Bootstrap | Jackknife | Given
 
 def of_rows(weights: Weights) -> np.ndarray:
     """Samples by rows, with the sampling weights."""
-    design, found = weights.design, weights.of_units()
-    found = found if design.clusters is None else found[:, design.clusters]
-    return found if design.weights is None else found * design.weights
+    design = weights.design
+    matrix = weights.of_units()
+    if design.clusters is not None:
+        matrix = matrix[:, design.clusters]
+    return matrix if design.weights is None else matrix * design.weights
 
 
 def jackknife_groups(units: int, seed: int) -> np.ndarray:
+    """The group with which each unit is left out."""
     if units <= JACKKNIFE_GROUPS:
         return np.arange(units)
     return generator(seed, Stream.JACKKNIFE).permutation(units) % JACKKNIFE_GROUPS
