@@ -15,8 +15,8 @@ from semmed.estimate.linalg import inverse_root
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
 from semmed.estimate.normal.far_origin import naming_far_predictors
+from semmed.estimate.normal.large_samples import Nearby, is_large
 from semmed.estimate.normal.modification import modification_indices
-from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.robust import ScaledTest

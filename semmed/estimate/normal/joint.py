@@ -16,14 +16,14 @@ from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.normal import discrepancy, solution
 from semmed.estimate.normal.constraints import constrained_labels
 from semmed.estimate.normal.far_origin import naming_far_predictors
+from semmed.estimate.normal.joint_likelihood import Stack, System
+from semmed.estimate.normal.large_samples import Nearby, is_large
 from semmed.estimate.normal.modification import modification_indices
-from semmed.estimate.normal.nearby import Nearby, is_large
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.resampled import ResampledMoments
 from semmed.estimate.normal.robust import ScaledTest
 from semmed.estimate.normal.standard_errors import check_informed, inverse_information_root
 from semmed.estimate.normal.start import starting_values
-from semmed.estimate.normal.system import Stack, System
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.sandwich import meat
 from semmed.estimate.settings import Settings

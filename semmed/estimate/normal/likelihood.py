@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from semmed.estimate.linalg import inverse, transposed
-from semmed.estimate.normal.few_gaps import GappyMoments
+from semmed.estimate.normal.few_missing import GappyMoments
 from semmed.estimate.normal.moments import pattern_inverses
 from semmed.estimate.normal.structure import Structure
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from semmed.estimate.normal.empty_levels import EmptyLevels
-from semmed.estimate.normal.few_gaps import GappyMoments, Gaps
+from semmed.estimate.normal.few_missing import GappyMoments, Gaps
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.reweighting import Reweighting
 from semmed.estimate.resampling.weights import Weights
