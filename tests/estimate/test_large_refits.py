@@ -38,7 +38,7 @@ def test_a_resample_is_the_fit_of_its_rows(data, options, iterations, monkeypatc
     fit = semmed.fit(SYNTAX, data, **options)
     estimator = fit._analysis.estimator
     estimator.prepare_refits()
-    assert estimator._nearby
+    assert estimator._quick_refit
     design = estimator.sample.design
     batch = Bootstrap(design, 0, 0, 3)
     weights = of_rows(batch)

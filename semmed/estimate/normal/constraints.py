@@ -1,50 +1,72 @@
 """The == lines of a model, as functions of the inner parameters."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from semmed.estimate.derivatives import complex_step
 from semmed.model.parameters import Expression, Model
 
-_COMPLEX_STEP = 1e-30
+
+class FreeLabel(NamedTuple):
+    """A label stands for `scale` times the inner parameter at `place`."""
+
+    place: int
+    scale: float
 
 
 class Constraints:
-    """`free` gives each label its parameter and scale, and `fixed` the other labels' values."""
+    """A constraint's violation is its left side less its right, over its element of `scales`.
 
-    def __init__(
-        self, model: Model, free: Mapping[str, tuple[int, float]], fixed: Mapping[str, float]
-    ) -> None:
-        self.sides, self.definitions, self.fixed = model.constraints, dict(model.definitions), dict(fixed)
+    `free` and `fixed` say what each label stands for. Parameters are samples by parameters.
+    """
+
+    def __init__(self, model: Model, free: Mapping[str, FreeLabel], fixed: Mapping[str, float]) -> None:
+        self.sides = model.constraints
+        self.definitions = dict(model.definitions)
+        self.fixed = {name: np.float64(value) for name, value in fixed.items()}
         self.free = {name: free[name] for name in sorted(constrained_labels(model)) if name in free}
-        self.places = np.unique([place for place, _ in self.free.values()]).astype(int)
+        self.places = sorted({label.place for label in self.free.values()})
         self.scales = np.ones(len(self.sides))
 
-    def __call__(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For samples by parameters: each constraint's gap, and its derivatives by the parameters."""
-        values = {name: np.float64(value) for name, value in self.fixed.items()} | {
-            name: scale * (theta[:, place, None] + 1j * _COMPLEX_STEP * (np.r_[self.places, -1] == place))
-            for name, (place, scale) in self.free.items()
-        }
+    def violations(self, theta: np.ndarray) -> np.ndarray:
+        """Samples by constraints. NaN where a side takes the root or log of a negative number."""
+        return self._evaluated(theta[:, self.places])
 
-        def evaluated(expression: Expression) -> np.ndarray:
+    def jacobian(self, theta: np.ndarray) -> np.ndarray:
+        """Samples by constraints by parameters."""
+        jacobian = np.zeros((len(theta), len(self.sides), theta.shape[1]))
+        jacobian[..., self.places] = complex_step(self._evaluated, theta[:, self.places]).transpose(1, 2, 0)
+        return jacobian
+
+    def _evaluated(self, used: np.ndarray) -> np.ndarray:
+        """From the parameters at `places` to the violations, both along the last axis."""
+        values: dict[str, np.ndarray | np.float64] = dict(self.fixed)
+        for name, (place, scale) in self.free.items():
+            values[name] = scale * used[..., self.places.index(place)]
+
+        def value_of(expression: Expression) -> np.ndarray:
             for name in expression.names():
                 if name not in values:
-                    values[name] = evaluated(self.definitions[name])
-            return np.broadcast_to(expression.evaluate(values), (len(theta), len(self.places) + 1))
+                    values[name] = value_of(self.definitions[name])
+            return expression.evaluate(values)
 
+        violations = np.empty((*used.shape[:-1], len(self.sides)), used.dtype)
         with np.errstate(all="ignore"):
-            gaps = np.stack([evaluated(left) - evaluated(right) for left, right in self.sides], axis=1)
-        gaps = gaps / self.scales[:, None]
-        jacobian = np.zeros((*gaps.shape[:2], theta.shape[1]))
-        jacobian[..., self.places] = gaps.imag[..., :-1] / _COMPLEX_STEP
-        # The root or log of a negative number is no value, though complex numbers have one.
-        return np.where(gaps.imag[..., -1] == 0, gaps.real[..., -1], np.nan), jacobian
+            for c, (left, right) in enumerate(self.sides):
+                violations[..., c] = value_of(left) - value_of(right)
+        return violations / self.scales
 
 
 def constrained_labels(model: Model) -> set[str]:
+    """The names in the == lines, and those in the := lines that these use."""
     definitions = dict(model.definitions)
-    found = {name for pair in model.constraints for side in pair for name in side.names()}
-    while more := {name for used in found & definitions.keys() for name in definitions[used].names()} - found:
-        found |= more
-    return found
+    waiting = [name for sides in model.constraints for side in sides for name in side.names()]
+    labels = set()
+    while waiting:
+        name = waiting.pop()
+        if name in definitions and name not in labels:
+            waiting += definitions[name].names()
+        labels.add(name)
+    return labels

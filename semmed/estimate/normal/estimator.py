@@ -11,15 +11,15 @@ from semmed.errors import OptionError
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
-from semmed.estimate.linalg import inverse_root
 from semmed.estimate.normal import backend, discrepancy
 from semmed.estimate.normal.export import to_semopy
 from semmed.estimate.normal.far_origin import naming_far_predictors
-from semmed.estimate.normal.large_samples import Nearby, is_large
+from semmed.estimate.normal.large_samples import QuickRefit, is_large
+from semmed.estimate.normal.likelihood import Moments
 from semmed.estimate.normal.modification import modification_indices
-from semmed.estimate.normal.problem import Problem
+from semmed.estimate.normal.problem import REFIT_TOLERANCE, Problem
 from semmed.estimate.normal.resampled import ResampledMoments
-from semmed.estimate.normal.robust import ScaledTest
+from semmed.estimate.normal.robust import FittedGroup, ScaledTest
 from semmed.estimate.normal.solution import refitted_by_semopy, solve
 from semmed.estimate.normal.standard_errors import StandardErrors, inverse_information_root
 from semmed.estimate.resampling.weights import Bootstrap, Weights
@@ -31,71 +31,81 @@ _CHUNK_CELLS = 2_000_000
 
 class NormalEstimator(Estimator):
     def __init__(self, model: Model, sample: Sample, settings: Settings, by_equation: bool = False) -> None:
-        """With `by_equation`, a regression's errors follow from its own predictors, not from the model."""
+        """With `by_equation`, a regression's standard errors follow from its own predictors alone."""
         super().__init__(model, sample, settings)
         self.problem = problem = Problem(model, sample)
-        self.partable, is_regression = problem.partable, problem.regressions is not None
-        self.methods = ("matrix",) * (not sample.has_rows) + ("regression" if is_regression else "ml",)
+        self.partable = problem.partable
+        is_regression = problem.regressions is not None
+        method = "regression" if is_regression else "ml"
+        self.methods = (method,) if sample.has_rows else ("matrix", method)
         self.require(*settings.features)
         if settings.engine == "semopy" and not backend.can_hold(problem):
             raise OptionError("The model is too large for engine='semopy'. Use engine='auto'.")
-        with naming_far_predictors(problem.far):
-            is_normal_theory = settings.se == "ml" and not sample.design.needs_sandwich
+
+        is_normal_theory = settings.se == "ml" and not sample.design.needs_sandwich
+        with naming_far_predictors(problem.far_predictors):
             self.solution = solve(problem, wants_information=is_normal_theory and not by_equation)
         self.engine = self.solution.engine
         self.errors = StandardErrors(
             problem, self.solution, settings.se, settings.estimator == "mlr", by_equation
         )
         self.estimates = self.errors.estimates()
-        self.uses_semopy = settings.engine == "semopy" or not self.solution.batches_agree
-        by_time = 1250 if sample.n <= 2000 and is_regression else 250
-        self.chunk = max(10, min(by_time, _CHUNK_CELLS // problem.statistics.moments.size))
+
+        self.refits_by_semopy = settings.engine == "semopy" or not self.solution.batches_agree
+        most = 1250 if sample.n <= 2000 and is_regression else 250
+        self.chunk = max(10, min(most, _CHUNK_CELLS // problem.statistics.moments.size))
         if is_regression:
             self.why_refits_fail = "a column was constant or collinear"
 
+    def prepare_refits(self) -> None:
+        _ = self._resampled, self._quick_refit
+
     @cached_property
-    def _shared(self) -> ResampledMoments:
+    def _resampled(self) -> ResampledMoments:
         return ResampledMoments(self.problem)
 
-    def prepare_refits(self) -> None:
-        _ = self._shared, self._nearby
-
     @cached_property
-    def _nearby(self) -> Nearby | None:
-        problem, theta = self.problem, self.solution.theta
-        if problem.regressions is not None or self.uses_semopy or self.solution.has_rivals:
+    def _quick_refit(self) -> QuickRefit[Moments] | None:
+        problem = self.problem
+        if problem.regressions is not None or self.refits_by_semopy or self.solution.has_rivals:
             return None
-        start = theta[: problem.refit_likelihood.structure.size]
-        if problem.far or not is_large(self.sample.design.n_units, len(start)):
+        likelihood = problem.refit_likelihood
+        size = likelihood.structure.size
+        if problem.far_predictors or not is_large(self.sample.design.n_units, size):
             return None
-        return Nearby(
-            problem.refit_likelihood, start, inverse_root(problem.refit_hessian(theta)), self._shared.cells
-        )
+        theta = self.solution.theta
+        return QuickRefit(likelihood, theta[:size], problem.refit_hessian(theta), self._resampled.cells)
 
     def seconds(self, weights: Weights) -> float:
-        if self.uses_semopy:
+        if self.refits_by_semopy:
             return 0.0  # semopy holds Python's lock, so threads would not help
         statistics = self.problem.statistics
-        fit = 1e-8 * statistics.moments.size if self.problem.regressions else 3e-4
-        return weights.size * (fit + 7e-9 * statistics.n * (1 if isinstance(weights, Bootstrap) else 0.02))
+        fitting = 1e-8 * statistics.moments.size if self.problem.regressions else 3e-4
+        weighting = 7e-9 * statistics.n * (1 if isinstance(weights, Bootstrap) else 0.02)
+        return weights.size * (fitting + weighting)
 
     def refit(self, weights: Weights) -> Refits:
-        problem, start = self.problem, self.solution.theta
-        if self._nearby:
-            stack, moments, lost = self._shared.stacked(weights)
-            theta = np.pad(self._nearby(stack).T, ((0, len(start) - len(self._nearby.start)), (0, 0)))
-            if (strays := np.isnan(theta).any(axis=0)).any():
-                theta[:, strays] = problem.refit(self._shared(weights)[0][..., strays], start)
+        problem = self.problem
+        start = self.solution.theta
+        if self._quick_refit:
+            stack, batch = self._resampled.stacked(weights)
+            theta = problem.with_zero_intercepts(self._quick_refit(stack, REFIT_TOLERANCE))
+            strays = np.isnan(theta).any(axis=0)
+            if strays.any():
+                theta[:, strays] = problem.refit(
+                    self._resampled.by_pattern(weights).moments[..., strays], start
+                )
         else:
-            moments, lost = self._shared(weights)
-            theta = (
-                refitted_by_semopy(problem, moments, start)
-                if self.uses_semopy
-                else problem.refit(moments, start)
-            )
-        if not (fitted := np.isfinite(theta).all(axis=0)).all():
+            batch = self._resampled.by_pattern(weights)
+            if self.refits_by_semopy:
+                theta = refitted_by_semopy(problem, batch.moments, start)
+            else:
+                theta = problem.refit(batch.moments, start)
+
+        fitted = np.isfinite(theta).all(axis=0)
+        if not fitted.all():
             theta = theta[:, fitted]
-        columns = self._shared.columns(theta, moments, lost, fitted)
+        columns = self._resampled.columns(theta, batch, fitted)
         columns *= self.errors.variance_factors[:, None]
         return Refits(columns, fitted, int((~problem.is_admissible(theta)).sum()))
 
@@ -114,26 +124,19 @@ class NormalEstimator(Estimator):
     def scaled_test(self) -> ScaledTest | None:
         if self.settings.estimator != "mlr":
             return None
-        problem, theta, same = self.problem, self.solution.theta, np.eye(len(self.solution.theta))
-        root = inverse_information_root(
-            problem.likelihood.observed_hessian(theta, problem.statistics.moments), self.sample.n
-        )
-        part = Part(self.model, self.partable, self.sample)
+        problem = self.problem
+        theta = self.solution.theta
+        identity = np.eye(len(theta))
+        root = inverse_information_root(problem.observed_hessian(theta), self.sample.n)
+        group = FittedGroup(Part(self.model, self.partable, self.sample), problem, theta, identity)
         return ScaledTest(
-            self.sample.design,
-            [part],
-            [problem],
-            [theta],
-            [same],
-            same,
-            root @ root.T,
-            partial(problem.scores, theta),
+            self.sample.design, [group], identity, root @ root.T, partial(problem.scores, theta)
         )
 
     def note(self) -> str:
         if self.engine != "semopy":
             return f"Fitted by semmed's own solver, because {self.solution.why_not_semopy}."
-        errors = ", with errors from its information matrix" * self.errors.uses_semopy
+        errors = ", with errors from its information matrix" if self.errors.uses_semopy else ""
         return f"Fitted by semopy{errors}; semmed's own solver gave the start and checked the answer."
 
     def likelihood_scope(self) -> LikelihoodScope:
@@ -146,11 +149,9 @@ class NormalEstimator(Estimator):
         return discrepancy.residuals(self.problem, self.solution.theta)
 
     def modification_indices(self, block: int = 0) -> pd.DataFrame:
-        problem, theta, n = self.problem, self.solution.theta, self.sample.n
-        root = inverse_information_root(
-            problem.likelihood.pattern_hessian(theta, problem.statistics.moments), n
-        )
-        return modification_indices(problem, theta, n, root)
+        theta = self.solution.theta
+        root = inverse_information_root(self.problem.pattern_hessian(theta), self.sample.n)
+        return modification_indices(self.problem, theta, self.sample.n, root)
 
     def start_values(self) -> dict[Parameter, float]:
         if not self.solution.has_rivals:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from functools import reduce
 from itertools import combinations, combinations_with_replacement
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ import pandas as pd
 from semmed.errors import OptionError, warn
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.normal import backend
+from semmed.estimate.normal.moments import centred
 from semmed.estimate.normal.problem import Problem
+from semmed.estimate.normal.structure import Structure
 from semmed.model.parameters import Term, canonical
 
 _MOST_FREED_CAUSES = 20  # with more, their covariances make semopy's information matrix slow
@@ -21,16 +23,18 @@ _MOST_FREED_CAUSES = 20  # with more, their covariances make semopy's informatio
 def plain_names(terms: Iterable[Term]) -> dict[Term, str]:
     """Distinct names that semopy reads. Those that it reads already stay as they are."""
     wishes = {term: re.sub(r"\W+", "_", "_x_".join(term), flags=re.ASCII).strip("_") for term in terms}
-    found: dict[Term, str] = {}
-    for term in sorted(wishes, key=lambda term: (wishes[term],) != term):
+    unchanged_first = sorted(wishes, key=lambda term: (wishes[term],) != term)
+    names: dict[Term, str] = {}
+    for term in unchanged_first:
         name = stem = wishes[term] if wishes[term][:1].isalpha() else f"v{wishes[term]}"
-        while name in found.values():
-            name = f"{stem}_{len(found)}" if name == stem else f"{name}_"
-        found[term] = name
-    return found
+        while name in names.values():
+            name = f"{stem}_{len(names)}" if name == stem else f"{name}_"
+        names[term] = name
+    return names
 
 
 def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
+    """A fitted semopy.Model, which has started from this fit's estimates."""
     structure = problem.structure
     if not backend.can_hold(problem):
         raise OptionError("The model is too large for semopy. Use `to_lavaan` to take it elsewhere.")
@@ -38,170 +42,191 @@ def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
         raise OptionError(
             "semopy.Model has no means, and this model fixes or equates some. Use `to_lavaan`, or free them."
         )
-    name = plain_names(structure.nodes[1:])
-    raw = _raw_entries(problem, theta, estimates)
-    labels = _labels(problem)
-    implied = _raw_implied(problem, theta)
-    starts = {labels[e]: value for e, value in _completed(problem, theta, raw, implied).items()}
-    lines = [_description(problem, name, labels)]
+    name_of_term = plain_names(structure.nodes[1:])
+    names = {node: name_of_term[term] for node, term in enumerate(structure.nodes[1:], 1)}
+    labels = _labels(structure)
+    known = _known_entries(problem, theta, estimates)
+    implied = _implied_in_user_units(problem, theta)
+    starts = {labels[e]: value for e, value in _all_entries(problem, theta, known, implied).items()}
+
+    lines = _syntax(problem, names, labels)
     # Unless the causes' covariances are parameters, semopy counts them as degrees of freedom.
     if structure.n_fixed - 1 <= _MOST_FREED_CAUSES:
-        for one, other in combinations_with_replacement(range(1, structure.n_fixed), 2):
-            lines.append(f"{name[structure.nodes[one]]} ~~ c{one}_{other}*{name[structure.nodes[other]]}")
-            starts[f"c{one}_{other}"] = implied[one, other]
+        for i, j in combinations_with_replacement(range(1, structure.n_fixed), 2):
+            lines.append(f"{names[i]} ~~ c{i}_{j}*{names[j]}")
+            starts[f"c{i}_{j}"] = implied[i, j]
     else:
         warn(
             "With so many causes, semopy's `calc_stats` counts their covariances as degrees of freedom, so "
             "its test and indices are too good. Use `fit_indices`."
         )
+
     with backend.quiet():
         model = backend.imported().Model("\n".join(lines), mimic_lavaan=True, cov_diag=True)
         # semopy's search for a factor's marker never ends where there is none, unless the lookup fails.
         model.first_manifs = {factor: item for factor, item in model.first_manifs.items() if item}
-        frame, covariance = _data(problem, name)
-        model.load(data=frame, cov=covariance, n_samples=problem.sample.n)
+        model.load(data=_rows(problem, names), cov=_covariance(problem, names), n_samples=problem.sample.n)
         for label, start in starts.items():
-            model.parameters[label].bound, model.parameters[label].start = (None, None), start
+            model.parameters[label].bound = (None, None)
+            model.parameters[label].start = start
         model.prepare_params()
         with np.errstate(all="ignore"):
             model.fit(options={"ftol": 1e-15, "maxiter": 5000})
-    found = dict(zip((key for key, p in model.parameters.items() if p.active), model.param_vals, strict=True))
+
+    active = [label for label, parameter in model.parameters.items() if parameter.active]
+    reached = dict(zip(active, model.param_vals, strict=True))
     scales = problem.user_scale.entry_scales
-    if any(not abs(found[labels[e]] - value) < 2e-3 * abs(scales[e]) for e, value in raw.items()):
+    if not all(abs(reached[labels[e]] - value) < 2e-3 * abs(scales[e]) for e, value in known.items()):
         warn(
             "In the data's own units, semopy's model does not arrive at this fit's estimates. Trust this "
             "fit; rescale or centre the columns if you need semopy's model."
         )
-    for column, _, node in problem.user_scale.mixed:
-        (target,), _, (factor,) = list(estimates.index)[column]
+    _warn_of_other_meanings(problem, estimates)
+    return model
+
+
+def _warn_of_other_meanings(problem: Problem, estimates: Estimates) -> None:
+    for product in problem.user_scale.mixed_products:
+        (target,), _, (factor,) = list(estimates.index)[product.column]
+        moderator = problem.structure.nodes[product.moderator][0]
         warn(
             f"In semopy's model, '{target} ~ {factor}' is the slope at the mean of "
-            f"'{structure.nodes[node][0]}', not at 0, since product indicators are centred."
+            f"'{moderator}', not at 0, since product indicators are centred."
         )
-    if problem.statistics.has_gaps:
+    if problem.statistics.has_missing:
         warn(
             "semopy's model holds the covariances that FIML estimated, as if no value were missing. Its "
             "errors are too small, and its estimates may differ a little unless the model fits exactly."
         )
-    return model
 
 
-def _labels(problem: Problem) -> dict[int, str]:
+def _labels(structure: Structure) -> dict[int, str]:
     """A name for each free entry but the intercepts; equal entries share one."""
-    structure = problem.structure
     free = np.flatnonzero((structure.free >= 0) & ~structure.is_intercept)
     return {int(e): f"p{structure.free[e]}" for e in free}
 
 
-def _raw_entries(problem: Problem, theta: np.ndarray, estimates: Estimates) -> dict[int, float]:
+def _shifted_products(problem: Problem) -> set[Term]:
+    """The products whose factors are shifted in inner units, but not in the user's."""
+    return set(problem.scaling.shifts).difference(problem.partable.product_indicators)
+
+
+def _known_entries(problem: Problem, theta: np.ndarray, estimates: Estimates) -> dict[int, float]:
     """The maximum-likelihood value of each entry whose meaning does not depend on the inner units."""
-    structure, user_scale = problem.structure, problem.user_scale
+    structure = problem.structure
+    user_scale = problem.user_scale
     values = structure.entry_values(theta) * user_scale.entry_scales
-    for column, entry in user_scale.copies.T:
-        if structure.is_path[entry] and column not in [mixed[0] for mixed in user_scale.mixed]:
+    moved_to_zero = {product.column for product in user_scale.mixed_products}
+    for column, entry in zip(user_scale.copied_columns, user_scale.copied_entries, strict=True):
+        if structure.is_path[entry] and column not in moved_to_zero:
             values[entry] = estimates.values[column]
-    shifted = [
-        structure.place[t] for t in problem.scaling.shifts if t not in problem.partable.product_indicators
-    ]
+
+    shifted = {structure.place[term] for term in _shifted_products(problem)}
     return {
         e: values[e]
-        for e in _labels(problem)
-        if not {structure.row[e], structure.column[e]} & {*shifted}
+        for e in _labels(structure)
+        if shifted.isdisjoint((structure.row[e], structure.column[e]))
         or structure.entries[e].key in estimates.index
     }
 
 
-def _to_raw(problem: Problem) -> np.ndarray:
-    """From the inner nodes to the user's, up to constants."""
+def _all_entries(
+    problem: Problem, theta: np.ndarray, known: dict[int, float], implied: np.ndarray
+) -> dict[int, float]:
+    """The `known` entries, and those that link products to the rest, from the implied covariances Σ.
+
+    A node's paths are its regression on its sources, and the residuals' covariances are (I - A) Σ (I - A)'.
+    """
+    structure = problem.structure
+    free = _labels(structure)
+    values = structure.entry_values(theta) * problem.user_scale.entry_scales
+    values[list(known)] = list(known.values())
+    to_residuals = np.eye(len(implied))
+    for node, incoming in enumerate(structure.incoming):
+        paths = incoming[~structure.is_intercept[incoming]]
+        sources = structure.column[paths]
+        if any(e in free and e not in known for e in paths):
+            values[paths] = np.linalg.solve(implied[np.ix_(sources, sources)], implied[sources, node])
+        to_residuals[node, sources] = -values[paths]
+    residuals = (to_residuals @ implied @ to_residuals.T)[structure.row, structure.column]
+    return {e: known.get(e, values[e] if structure.is_path[e] else residuals[e]) for e in free}
+
+
+def _to_user_units(problem: Problem) -> np.ndarray:
+    """The matrix that turns the inner nodes into the user's, up to constants."""
     structure = problem.structure
     # Inner products are of shifted factors, so each is multiplied out and solved for the user's product.
-    inner = np.eye(len(structure.nodes))
-    for term in set(problem.scaling.shifts).difference(problem.partable.product_indicators):
+    expansions = np.eye(len(structure.nodes))
+    for term in _shifted_products(problem):
         for lower, weight in problem.scaling.expansion(term).items():
             if lower:
-                inner[structure.place[term], structure.place[canonical(lower)]] = weight
-    return np.linalg.inv(inner) * problem.scaling.scales
+                expansions[structure.place[term], structure.place[canonical(lower)]] = weight
+    return np.linalg.inv(expansions) * problem.scaling.scales
 
 
-def _raw_implied(problem: Problem, theta: np.ndarray) -> np.ndarray:
-    """The covariances of all nodes that the fit implies, in the user's units."""
-    k, to_raw = problem.structure.n_fixed, _to_raw(problem)
-    moments = problem.structure.implied(theta[None], problem.statistics.saturated[None, :k, :k])[0]
-    return to_raw @ (moments - np.outer(moments[0], moments[0])) @ to_raw.T
+def _implied_in_user_units(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """The covariances of all nodes that the fit implies."""
+    f = problem.structure.n_fixed
+    (moments,) = problem.structure.implied(theta[None], problem.statistics.saturated[None, :f, :f])
+    to_user = _to_user_units(problem)
+    return to_user @ centred(moments) @ to_user.T
 
 
-def _completed(
-    problem: Problem, theta: np.ndarray, raw: dict[int, float], implied: np.ndarray
-) -> dict[int, float]:
-    """`raw` with the entries that link products to the rest, which follow from the implied covariances."""
-    structure, free = problem.structure, _labels(problem)
-    values = structure.entry_values(theta) * problem.user_scale.entry_scales
-    values[list(raw)] = list(raw.values())
-    left = np.eye(len(implied))
-    for node, entries in enumerate(structure.incoming):
-        entries = entries[~structure.is_intercept[entries]]
-        sources = structure.column[entries]
-        if any(e in free and e not in raw for e in entries):
-            values[entries] = np.linalg.solve(implied[np.ix_(sources, sources)], implied[sources, node])
-        left[node, sources] = -values[entries]
-    residuals = (left @ implied @ left.T)[structure.row, structure.column]
-    return {e: raw.get(e, values[e] if structure.is_path[e] else residuals[e]) for e in free}
-
-
-def _description(problem: Problem, name: dict[Term, str], labels: dict[int, str]) -> str:
-    structure, scales = problem.structure, problem.user_scale.entry_scales
+def _syntax(problem: Problem, names: dict[int, str], labels: dict[int, str]) -> list[str]:
+    """The model's lines without its intercepts. `names` is by node, and `labels` by entry."""
+    structure = problem.structure
+    row = structure.row
+    column = structure.column
     kept = np.flatnonzero(~structure.is_intercept)
+    paths = kept[structure.is_path[kept]]
+    covariances = kept[~structure.is_path[kept]]
+
     # semopy loses the covariance of a pure indicator with any other variable, unless both are regressed.
-    measures = {structure.row[e] for e in kept if structure.entries[e].op == "=~"}
-    pure = measures - set(structure.column[kept[structure.is_path[kept]]])
-    regressed = any(
-        (structure.row[e] in pure) != (structure.column[e] in pure) for e in kept if not structure.is_path[e]
-    )
+    pure = {row[e] for e in paths if structure.entries[e].op == "=~"}.difference(column[paths])
+    loadings_as_regressions = any((row[e] in pure) != (column[e] in pure) for e in covariances)
     lines = []
     for e in kept:
-        modifier = labels.get(int(e)) or f"{structure.value[e] * scales[e]:.25f}"
-        one, other = name[structure.nodes[structure.row[e]]], name[structure.nodes[structure.column[e]]]
-        if structure.entries[e].op == "=~" and not regressed:
-            lines.append(f"{other} =~ {modifier}*{one}")
+        modifier = labels.get(int(e)) or f"{structure.value[e] * problem.user_scale.entry_scales[e]:.25f}"
+        if structure.entries[e].op == "=~" and not loadings_as_regressions:
+            lines.append(f"{names[column[e]]} =~ {modifier}*{names[row[e]]}")
         else:
-            lines.append(f"{one} {'~' if structure.is_path[e] else '~~'} {modifier}*{other}")
+            operator = "~" if structure.is_path[e] else "~~"
+            lines.append(f"{names[row[e]]} {operator} {modifier}*{names[column[e]]}")
+
     # Without these zeros, semopy would fix the covariances of all causes at the sample's.
-    said = {frozenset((structure.row[e], structure.column[e])) for e in kept if not structure.is_path[e]}
+    stated = {frozenset((row[e], column[e])) for e in covariances}
     random = range(structure.n_fixed, len(structure.nodes))
-    causes = sorted(set(range(1, structure.n_observed)) - set(structure.row[kept[structure.is_path[kept]]]))
-    pairs = [(node, node) for node in random] + [
-        pair for pair in combinations(causes, 2) if pair[1] in random
-    ]
-    lines += [
-        f"{name[structure.nodes[one]]} ~~ 0*{name[structure.nodes[other]]}"
-        for one, other in pairs
-        if frozenset((one, other)) not in said
-    ]
-    idle = set(range(1, structure.n_observed)).difference(
-        structure.row[kept[structure.is_path[kept]]], structure.column[kept[structure.is_path[kept]]]
-    )
-    lines += [
-        f"{name[structure.nodes[structure.row[kept[0]]]]} ~ 0*{name[structure.nodes[node]]}"
-        for node in sorted(idle)
-    ]
-    if regressed:
-        lines.append("DEFINE(latent) " + " ".join(name[t] for t in structure.nodes[structure.n_observed :]))
-    return "\n".join(lines)
+    causes = set(range(1, structure.n_observed)).difference(row[paths])
+    pairs = [(node, node) for node in random]
+    pairs += [(i, j) for i, j in combinations(sorted(causes), 2) if j in random]
+    lines += [f"{names[i]} ~~ 0*{names[j]}" for i, j in pairs if frozenset((i, j)) not in stated]
+
+    in_no_path = causes.difference(column[paths])
+    lines += [f"{names[row[kept[0]]]} ~ 0*{names[node]}" for node in sorted(in_no_path)]
+    if loadings_as_regressions:
+        latent = range(structure.n_observed, len(structure.nodes))
+        lines.append("DEFINE(latent) " + " ".join(names[node] for node in latent))
+    return lines
 
 
-def _data(problem: Problem, name: dict[Term, str]) -> tuple[pd.DataFrame | None, pd.DataFrame]:
-    """The rows, if there are any, and the covariance matrix that semmed fitted, with divisor N."""
-    sample, k = problem.sample, problem.structure.n_observed
-    terms, moments = problem.structure.nodes[1:k], problem.statistics.saturated
-    to_raw = _to_raw(problem)[1:k, 1:k]
-    columns = [name[term] for term in terms]
-    covariance = to_raw @ (moments - np.outer(moments[0], moments[0]))[1:, 1:] @ to_raw.T
-    covariance = pd.DataFrame(covariance, index=columns, columns=columns)
-    if not sample.has_rows:
-        return None, covariance
+def _covariance(problem: Problem, names: dict[int, str]) -> pd.DataFrame:
+    """The covariance matrix that semmed fitted, with the divisor N."""
+    k = problem.structure.n_observed
+    to_user = _to_user_units(problem)[1:k, 1:k]
+    covariance = to_user @ centred(problem.statistics.saturated)[1:, 1:] @ to_user.T
+    columns = [names[node] for node in range(1, k)]
+    return pd.DataFrame(covariance, index=columns, columns=columns)
 
-    def column(term: Term) -> Any:
-        centred = term in problem.partable.product_indicators
-        return prod(sample.columns[n] - (sample.columns[n].mean() if centred else 0) for n in term)
 
-    return pd.DataFrame({name[term]: column(term) for term in terms}), covariance
+def _rows(problem: Problem, names: dict[int, str]) -> pd.DataFrame | None:
+    """The observed columns and their products, if the sample has rows."""
+    if not problem.sample.has_rows:
+        return None
+    columns = {}
+    for node in range(1, problem.structure.n_observed):
+        term = problem.structure.nodes[node]
+        factors = [problem.sample.columns[name] for name in term]
+        if term in problem.partable.product_indicators:
+            factors = [factor - factor.mean() for factor in factors]
+        columns[names[node]] = reduce(np.multiply, factors)
+    return pd.DataFrame(columns)

@@ -8,21 +8,21 @@ for the intercepts at each of its points: given the other parameters, the loss i
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
 from semmed.errors import EstimationError, quoted
-from semmed.estimate import optimizer
-from semmed.estimate.normal.likelihood import Likelihood
+from semmed.estimate.normal.likelihood import Moments, NormalLikelihood
 from semmed.estimate.normal.structure import Structure
+from semmed.estimate.optimizer import Data, Objective, minimize
 from semmed.model.parameters import CONSTANT, Parameter, term_name
 
 _FAR = 10  # SDs
 
 
 def far_predictors(structure: Structure, means: np.ndarray) -> list[str]:
-    """Those that lie far from zero in inner units. `means` are of the observed nodes."""
+    """The predictors that lie far from zero, given the observed nodes' means in inner units."""
     sources = np.unique(structure.column[structure.is_path & ~structure.is_intercept])
     observed = sources[sources < structure.n_observed]
     return [term_name(structure.nodes[node]) for node in observed if abs(means[node]) > _FAR]
@@ -30,7 +30,7 @@ def far_predictors(structure: Structure, means: np.ndarray) -> list[str]:
 
 @contextmanager
 def naming_far_predictors(names: Sequence[str]) -> Iterator[None]:
-    """They are the likeliest reason why a fit fails."""
+    """If a fit fails, name its far predictors, which are the likeliest reason."""
     try:
         yield
     except EstimationError as error:
@@ -41,70 +41,73 @@ def naming_far_predictors(names: Sequence[str]) -> Iterator[None]:
         raise
 
 
-def _with_own_intercepts(structure: Structure) -> Structure:
-    """Every entry is a parameter by itself, and after them comes an intercept for each random node."""
-    kept, rows = structure.without_intercepts(), np.arange(structure.n_fixed, len(structure.nodes))
-    count = len(kept.entries) + len(rows)
-    return replace(
-        kept,
-        entries=(*kept.entries, *(Parameter(structure.nodes[row], "~", CONSTANT) for row in rows)),
-        is_path=np.r_[kept.is_path, np.ones(len(rows), bool)],
-        row=np.r_[kept.row, rows],
-        column=np.r_[kept.column, np.zeros(len(rows), int)],
-        free=np.arange(count),
-        value=np.zeros(count),
-    )
-
-
-class FarLikelihood(Likelihood):
+class FarLikelihood(NormalLikelihood):
     """The same function of the same parameters, from moments about the `means`.
 
-    A centred node's intercept is its raw one, less its mean, plus each slope times its source's mean.
+    A centred node's intercept is its raw one, less its mean, plus each slope times its source's mean. So
+    the parameters of the centred model are `offset + to_centred @ theta`.
     """
 
     def __init__(self, structure: Structure, present: np.ndarray, means: np.ndarray) -> None:
         super().__init__(structure, present)
-        self.centred = Likelihood(_with_own_intercepts(structure), present)
-        origins = np.r_[1.0, means[1:], np.zeros(len(structure.nodes) - len(means))]
-        into = (np.arange(len(origins))[:, None] == structure.row) * structure.is_path
-        from_entries = np.vstack(
-            [
-                np.eye(len(structure.entries))[~structure.is_intercept],
-                (into * origins[structure.column])[structure.n_fixed :],
-            ]
-        )
-        self.weights = from_entries @ (structure.free[:, None] == np.arange(structure.size))
+        self.centred = NormalLikelihood(_with_free_intercepts(structure), present)
+        n_nodes = len(structure.nodes)
+        random = slice(structure.n_fixed, None)
+        origins = np.r_[1.0, means[1:], np.zeros(n_nodes - len(means))]
+        leads_into = (np.arange(n_nodes)[:, None] == structure.row) * structure.is_path  # nodes by entries
+        to_intercepts = (leads_into * origins[structure.column])[random]
+        from_entries = np.vstack([np.eye(len(structure.entries))[~structure.is_intercept], to_intercepts])
+        self.to_centred = from_entries @ (structure.free[:, None] == np.arange(structure.size))
         self.offset = from_entries @ structure.entry_values(np.zeros(structure.size))
-        self.offset[structure.n_fixed - len(origins) :] -= origins[structure.n_fixed :]
+        self.offset[-len(to_intercepts) :] -= origins[random]
         # A pattern has zeros for the columns that it lacks, and those stay.
         self.centring = np.tile(np.eye(len(means)), (len(present), 1, 1))
         self.centring[:, 1:, 0] = -means[1:] * present[:, 1:]
 
-    def _arguments(self, theta: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.offset + theta @ self.weights.T, self.centring @ moments @ self.centring.swapaxes(1, 2)
+    def _centred_arguments(self, theta: np.ndarray, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+        assert isinstance(moments, np.ndarray)  # the quick refit, which sums the patterns, is not used
+        return self.offset + theta @ self.to_centred.T, self.centring @ moments @ self.centring.swapaxes(1, 2)
 
-    def loss_and_gradient(self, theta: np.ndarray, moments: Any) -> tuple[np.ndarray, np.ndarray]:
-        loss, gradient = self.centred.loss_and_gradient(*self._arguments(theta, moments))
-        return loss, gradient @ self.weights
+    def loss_and_gradient(self, theta: np.ndarray, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+        loss, gradient = self.centred.loss_and_gradient(*self._centred_arguments(theta, moments))
+        return loss, gradient @ self.to_centred
 
-    def expected_hessian(self, theta: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        return self.weights.T @ self.centred.expected_hessian(*self._arguments(theta, moments)) @ self.weights
+    def expected_hessian(self, theta: np.ndarray, moments: Moments) -> np.ndarray:
+        hessian = self.centred.expected_hessian(*self._centred_arguments(theta, moments))
+        return self.to_centred.T @ hessian @ self.to_centred
 
-    def extended(self, row: np.ndarray, column: np.ndarray, is_path: np.ndarray) -> Likelihood:
-        return Likelihood(self.structure, self.present).extended(row, column, is_path)
+    def extended(self, row: np.ndarray, column: np.ndarray, is_path: np.ndarray) -> NormalLikelihood:
+        return NormalLikelihood(self.structure, self.present).extended(row, column, is_path)
 
 
-class _Profile:
-    """The likelihood as a function of the other parameters."""
+def _with_free_intercepts(structure: Structure) -> Structure:
+    """Make each other entry a parameter by itself, and add after them an intercept for each random node."""
+    kept = structure.without_intercepts()
+    random = np.arange(structure.n_fixed, len(structure.nodes))
+    size = len(kept.entries) + len(random)
+    return replace(
+        kept,
+        entries=(*kept.entries, *(Parameter(structure.nodes[node], "~", CONSTANT) for node in random)),
+        is_path=np.r_[kept.is_path, np.ones(len(random), bool)],
+        row=np.r_[kept.row, random],
+        column=np.r_[kept.column, np.zeros(len(random), int)],
+        free=np.arange(size),
+        value=np.zeros(size),
+    )
 
-    def __init__(self, likelihood: optimizer.Objective, is_intercept: np.ndarray) -> None:
+
+class _Profile(Generic[Data]):
+    """The profile likelihood: a function of the remaining parameters, with the intercepts at their best."""
+
+    def __init__(self, likelihood: Objective[Data], is_intercept: np.ndarray) -> None:
         self.likelihood = likelihood
-        self.intercepts, self.others = np.flatnonzero(is_intercept), np.flatnonzero(~is_intercept)
+        self.intercepts = np.flatnonzero(is_intercept)
+        self.remaining = np.flatnonzero(~is_intercept)
 
-    def completed(self, others: np.ndarray, moments: Any) -> np.ndarray:
+    def completed(self, remaining: np.ndarray, moments: Data) -> np.ndarray:
         """Samples by all parameters, with the best intercepts."""
-        theta = np.zeros((len(others), len(self.intercepts) + len(self.others)))
-        theta[:, self.others] = others
+        theta = np.zeros((len(remaining), len(self.intercepts) + len(self.remaining)))
+        theta[:, self.remaining] = remaining
 
         def gradient(point: np.ndarray) -> np.ndarray:
             return self.likelihood.loss_and_gradient(point, moments)[1][:, self.intercepts]
@@ -119,30 +122,28 @@ class _Profile:
         theta[:, self.intercepts] -= np.einsum("sij,sj->si", inverse, gradient(theta))
         return theta
 
-    def loss_and_gradient(self, theta: np.ndarray, moments: Any) -> tuple[np.ndarray, np.ndarray]:
+    def loss_and_gradient(self, theta: np.ndarray, moments: Data) -> tuple[np.ndarray, np.ndarray]:
         loss, gradient = self.likelihood.loss_and_gradient(self.completed(theta, moments), moments)
-        return loss, gradient[:, self.others]
+        return loss, gradient[:, self.remaining]
 
-    def expected_hessian(self, theta: np.ndarray, moments: Any) -> np.ndarray:
+    def expected_hessian(self, theta: np.ndarray, moments: Data) -> np.ndarray:
+        """Hrr - Hri Hii⁻¹ Hir, with i the intercepts and r the remaining parameters."""
         hessian = self.likelihood.expected_hessian(self.completed(theta, moments), moments)
         hessian = np.nan_to_num(hessian, posinf=0, neginf=0)
-        across = hessian[:, self.intercepts[:, None], self.others]
-        absorbed = np.linalg.pinv(hessian[:, self.intercepts[:, None], self.intercepts]) @ across
-        return hessian[:, self.others[:, None], self.others] - across.swapaxes(1, 2) @ absorbed
+        i = self.intercepts
+        r = self.remaining
+        across = hessian[:, i[:, None], r]
+        absorbed = np.linalg.pinv(hessian[:, i[:, None], i]) @ across
+        return hessian[:, r[:, None], r] - across.swapaxes(1, 2) @ absorbed
 
 
 def minimize_profiled(
-    likelihood: optimizer.Objective,
-    start: np.ndarray,
-    moments: Any,
-    tolerance: float,
-    is_intercept: np.ndarray,
+    likelihood: Objective[Data], start: np.ndarray, moments: Data, tolerance: float, is_intercept: np.ndarray
 ) -> np.ndarray:
-    """As `minimize`, which it is where no parameter is marked."""
+    """Run `minimize` on the parameters that `is_intercept` does not mark, and solve for those it does."""
     if not is_intercept.any():
-        return optimizer.minimize(likelihood, start, moments, tolerance)
+        return minimize(likelihood, start, moments, tolerance)
     profile = _Profile(likelihood, is_intercept)
     with np.errstate(all="ignore"):
-        return profile.completed(
-            optimizer.minimize(profile, start[..., profile.others], moments, tolerance), moments
-        )
+        remaining = minimize(profile, start[..., profile.remaining], moments, tolerance)
+        return profile.completed(remaining, moments)

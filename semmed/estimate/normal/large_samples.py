@@ -1,11 +1,11 @@
-"""The quick refit of large samples, whose resamples' maxima all lie near the sample's."""
+"""The quick refit of large samples, whose resamples all have nearly the sample's maximum and Hessian."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
-from semmed.estimate.optimizer import Objective, minimize
+from semmed.estimate.linalg import inverse
+from semmed.estimate.optimizer import Data, Objective, minimize
 
 _UNITS_PER_PARAMETER = 6
 _STACK_CELLS = 90_000  # so that a stack stays in the processor's cache
@@ -15,22 +15,23 @@ def is_large(units: int, parameters: int) -> bool:
     return units >= _UNITS_PER_PARAMETER * parameters
 
 
-@dataclass(frozen=True)
-class Nearby:
-    """`root` is that of the inverse Hessian at `start`, and `cells` counts one resample's moments."""
+class QuickRefit(Generic[Data]):
+    """`start` and `hessian` are the sample's. `cells` counts the numbers in one resample's moments."""
 
-    likelihood: Objective
-    start: np.ndarray
-    root: np.ndarray
-    cells: int
+    def __init__(
+        self, likelihood: Objective[Data], start: np.ndarray, hessian: np.ndarray, cells: int
+    ) -> None:
+        self.likelihood = likelihood
+        self.start = start
+        self.inverse_hessian = inverse(hessian)[0]
+        self.at_once = max(16, _STACK_CELLS // cells)
 
-    def __call__(self, stack: Any) -> np.ndarray:
-        """Samples by parameters, NaN for the few that must be fitted the careful way."""
-        step = max(16, _STACK_CELLS // self.cells)
-        parts = (stack[first : first + step] for first in range(0, len(stack), step))
+    def __call__(self, stack: Data, tolerance: float) -> np.ndarray:
+        """Samples by parameters, with NaN for the few that need a full search."""
+        parts = (stack[first : first + self.at_once] for first in range(0, len(stack), self.at_once))
         return np.vstack(
             [
-                minimize(self.likelihood, self.start, part, 1e-11, self.root @ self.root.T, scoring=False)
+                minimize(self.likelihood, self.start, part, tolerance, self.inverse_hessian, scoring=False)
                 for part in parts
             ]
         )

@@ -4,9 +4,10 @@ A likelihood ratio's expectation is the difference of two traces, each of invers
 covariance of the scores. The design gives that covariance, so clusters, weights and strata all count.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,196 +18,232 @@ from semmed.data.design import Design
 from semmed.errors import warn
 from semmed.estimate import indices
 from semmed.estimate.blocks import Part
+from semmed.estimate.derivatives import complex_step
 from semmed.estimate.estimator import LikelihoodRatio
+from semmed.estimate.indices import Misfit
 from semmed.estimate.normal import discrepancy
-from semmed.estimate.normal.likelihood import Likelihood
+from semmed.estimate.normal.likelihood import NormalLikelihood
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.structure import Structure
-from semmed.estimate.sandwich import meat
+from semmed.estimate.sandwich import Scores, meat
 from semmed.model.parameters import Parameter
 
-_COMPLEX_STEP = 1e-30
+
+class FittedGroup(NamedTuple):
+    """One group of a fit, or its whole sample. Its `theta` is `from_joint` times the fit's parameters."""
+
+    part: Part
+    problem: Problem
+    theta: np.ndarray
+    from_joint: np.ndarray
+
+
+class _Sandwich(NamedTuple):
+    information: np.ndarray
+    meat: np.ndarray
+
+    @property
+    def trace(self) -> float:
+        """tr(information⁻¹ meat). It is about the number of parameters, if the likelihood is the true one."""
+        return float(np.trace(np.linalg.solve(self.information, self.meat)))
 
 
 class _Unstructured:
-    """One group's means and covariances as parameters, without those of the fixed columns."""
+    """One group's means and covariances as parameters, without those of the fixed columns.
 
-    def __init__(self, design: Design, part: Part, problem: Problem) -> None:
-        self.design, self.part, self.problem, self.statistics = design, part, problem, problem.statistics
-        self.weight, k, f = part.share * design.n, problem.structure.n_observed, problem.structure.n_fixed
-        self.row, self.column = (own[1:] for own in np.tril_indices(k))
-        self.is_free = self.row >= f
+    They are the cells `row`, `column` of the lower triangle of the moments. Column 0 holds the means.
+    """
+
+    def __init__(self, design: Design, group: FittedGroup) -> None:
+        self.design = design
+        self.group = group
+        self.statistics = group.problem.statistics
+        self.n = group.part.share * design.n
+        structure = group.problem.structure
+        self.row, self.column = np.array(np.tril_indices(structure.n_observed))[:, 1:]
+        self.is_free = self.row >= structure.n_fixed
         limits.SCALED_MOMENTS.check(self.is_free.sum())
-        causes = np.isin(np.arange(k), discrepancy.free_causes(problem))
-        is_own = (self.column == 0) | (self.row == self.column) | (causes[self.row] & causes[self.column])
-        self.in_baseline = self.is_free & is_own
 
-    def values(self, moments: np.ndarray) -> np.ndarray:
-        """From raw moments, which may be stacked, to means and covariances."""
-        centred = (
-            moments[..., self.row, self.column] - moments[..., 0, self.row] * moments[..., 0, self.column]
-        )
-        return np.where(self.column == 0, moments[..., 0, self.row], centred)
+        is_cause = np.isin(np.arange(structure.n_observed), discrepancy.free_causes(group.problem))
+        is_mean_or_variance = (self.column == 0) | (self.row == self.column)
+        self.in_baseline = self.is_free & (is_mean_or_variance | (is_cause[self.row] & is_cause[self.column]))
 
-    def _likelihood(self, moments: np.ndarray, free: np.ndarray) -> tuple[Likelihood, np.ndarray]:
-        nodes, values = self.problem.structure.nodes[: len(moments)], self.values(moments)
-        entries = tuple(
-            Parameter(nodes[i], "~~" if j else "~", nodes[j])
-            for i, j in zip(self.row, self.column, strict=True)
-        )
-        places = np.where(free, np.cumsum(free) - 1, -1)
+    def _values(self, moments: np.ndarray) -> np.ndarray:
+        """From raw moments to means and covariances."""
+        means = moments[0]
+        covariances = moments[self.row, self.column] - means[self.row] * means[self.column]
+        return np.where(self.column == 0, means[self.row], covariances)
+
+    def _likelihood(self, moments: np.ndarray, is_free: np.ndarray) -> tuple[NormalLikelihood, np.ndarray]:
+        """The likelihood as a function of some cells, and their values. The rest stay as in `moments`."""
+        nodes = self.group.problem.structure.nodes[: len(moments)]
+        values = self._values(moments)
+        cells = zip(self.row, self.column, strict=True)
         structure = Structure(
-            nodes,
-            1,
-            len(nodes),
-            entries,
-            self.column == 0,
-            self.row,
-            self.column,
-            places,
-            values,
-            frozenset(),
+            nodes=nodes,
+            n_fixed=1,
+            n_observed=len(nodes),
+            entries=tuple(Parameter(nodes[i], "~~" if j else "~", nodes[j]) for i, j in cells),
+            is_path=self.column == 0,
+            row=self.row,
+            column=self.column,
+            free=np.where(is_free, np.cumsum(is_free) - 1, -1),
+            value=values,
+            reported_nodes=frozenset(),
         )
-        return Likelihood(structure, self.statistics.present), values[free]
+        return NormalLikelihood(structure, self.statistics.present), values[is_free]
 
-    def _information_and_meat(
-        self, moments: np.ndarray, free: np.ndarray, is_saturated: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        statistics, rows = self.statistics, self.part.rows
-        likelihood, theta = self._likelihood(moments, free)
-        if is_saturated and not statistics.has_gaps:
-            hessian = likelihood.expected_hessian(theta[None], statistics.moments[None])[0]
-        else:
-            hessian = likelihood.observed_hessian(theta, statistics.moments)
+    def _meat(self, likelihood: NormalLikelihood, theta: np.ndarray) -> np.ndarray:
+        statistics = self.statistics
+        members = self.group.part.rows
 
-        def scores(cases: np.ndarray) -> np.ndarray:
+        def scores(rows: np.ndarray) -> np.ndarray:
+            """For rows of the whole sample, with zeros for those of other groups."""
             assert statistics.rows is not None
-            inside = np.ones(len(cases), bool) if rows is None else np.isin(cases, rows)
-            own = cases if rows is None else np.searchsorted(rows, cases[inside])
-            found = np.zeros((len(theta), len(cases)))
-            found[:, inside] = likelihood.scores(
-                theta, statistics.moments, statistics.rows[:, own], statistics.pattern[own]
+            is_member = np.ones(len(rows), bool) if members is None else np.isin(rows, members)
+            cases = rows if members is None else np.searchsorted(members, rows[is_member])
+            padded = np.zeros((len(theta), len(rows)))
+            padded[:, is_member] = likelihood.scores(
+                theta, statistics.moments, statistics.rows[:, cases], statistics.pattern[cases]
             )
-            return found
+            return padded
 
-        return hessian * self.weight / 2, meat(self.design, scores, len(theta))
-
-    @cached_property
-    def saturated(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._information_and_meat(self.statistics.saturated, self.is_free, True)
+        return meat(self.design, scores, len(theta))
 
     @cached_property
-    def baseline(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._information_and_meat(discrepancy.baseline_moments(self.problem), self.in_baseline, False)
+    def saturated(self) -> _Sandwich:
+        likelihood, theta = self._likelihood(self.statistics.saturated, self.is_free)
+        if self.statistics.has_missing:
+            information = likelihood.observed_hessian(theta, self.statistics.moments) * self.n / 2
+        else:
+            information = self.complete_information()
+        return _Sandwich(information, self._meat(likelihood, theta))
+
+    @cached_property
+    def baseline(self) -> _Sandwich:
+        likelihood, theta = self._likelihood(
+            discrepancy.baseline_moments(self.group.problem), self.in_baseline
+        )
+        information = likelihood.observed_hessian(theta, self.statistics.moments) * self.n / 2
+        return _Sandwich(information, self._meat(likelihood, theta))
 
     def complete_information(self) -> np.ndarray:
+        """The saturated model's information, had no value been missing."""
         likelihood, theta = self._likelihood(self.statistics.saturated, self.is_free)
-        return likelihood.expected_hessian(theta[None], self.statistics.moments[None])[0] * self.weight / 2
+        return likelihood.expected_hessian(theta[None], self.statistics.moments[None])[0] * self.n / 2
 
     def complete_chi_square(self, implied: np.ndarray) -> float:
-        """Had the sample been complete, with the moments that it has under no model."""
+        """N (tr(Σ⁻¹M) - log|Σ⁻¹M| - k), as if the saturated moments M were those of a complete sample."""
         ratio = np.linalg.solve(implied, self.statistics.saturated)
-        return self.weight * (np.trace(ratio) - np.linalg.slogdet(ratio)[1] - len(ratio))
+        return self.n * (np.trace(ratio) - np.linalg.slogdet(ratio)[1] - len(ratio))
 
-    def derivatives(self, theta: np.ndarray) -> np.ndarray:
-        """Of the free means and covariances by the model's parameters."""
-        moved = (
-            discrepancy.implied_moments(self.problem, theta + step)
-            for step in np.eye(len(theta)) * 1j * _COMPLEX_STEP
-        )
-        return np.array([self.values(own).imag[self.is_free] for own in moved]).T / _COMPLEX_STEP
+    def model_jacobian(self) -> np.ndarray:
+        """The free means and covariances by the fit's parameters."""
 
+        def free_values(points: np.ndarray) -> np.ndarray:
+            implied = (discrepancy.implied_moments(self.group.problem, point) for point in points)
+            return np.array([self._values(moments)[self.is_free] for moments in implied])
 
-def _trace(information: np.ndarray, covariance: np.ndarray) -> float:
-    return float(np.trace(np.linalg.solve(information, covariance)))
+        return complex_step(free_values, self.group.theta).T @ self.group.from_joint
+
+    def baseline_jacobian(self) -> np.ndarray:
+        """The free means and covariances by the baseline's parameters."""
+        return np.eye(self.is_free.sum())[:, self.in_baseline[self.is_free]]
 
 
 @dataclass
 class ScaledTest:
-    """Group g's parameters are `maps[g] @ theta`, and the constraints let theta move along `directions`."""
+    """`bread` and `scores` are by the fit's parameters, which the constraints let move along `directions`."""
 
     design: Design
-    parts: Sequence[Part]
-    problems: Sequence[Problem]
-    thetas: Sequence[np.ndarray]
-    maps: Sequence[np.ndarray]
+    groups: Sequence[FittedGroup]
     directions: np.ndarray
     bread: np.ndarray
-    scores: Callable[[np.ndarray], np.ndarray]
+    scores: Scores
 
     @cached_property
-    def _own_traces(self) -> np.ndarray:
+    def _trace_terms(self) -> np.ndarray:
+        """The diagonal of bread times meat: each parameter's part of the model's trace."""
         return np.einsum("ij,ji->i", self.bread, meat(self.design, self.scores, len(self.bread)))
 
     @property
     def _counted_trace(self) -> float:
-        """Without the parameters that only let products covary, which the log likelihood leaves out too."""
-        own = zip(self.problems, self.maps, strict=True)
-        return self._own_traces[
-            np.any([own[discrepancy.counted(p, True)].any(axis=0) for p, own in own], axis=0)
-        ].sum()
+        """The trace without the parameters that only let products covary, as the log likelihood has it."""
+        is_counted = np.zeros(len(self.bread), bool)
+        for group in self.groups:
+            counted = discrepancy.counted_parameters(group.problem, with_means=True)
+            is_counted |= group.from_joint[counted].any(axis=0)
+        return self._trace_terms[is_counted].sum()
 
     def scaled(self, test: LikelihoodRatio, freer: "ScaledTest") -> LikelihoodRatio:
         """Satorra and Bentler's (2001) scaled difference."""
         if not test.df or test.chisq < 0:
             return test
-        if not (factor := (freer._counted_trace - self._counted_trace) / test.df) > 0:
+        factor = (freer._counted_trace - self._counted_trace) / test.df
+        if not factor > 0:
             warn(
                 "The scaled difference is negative, as can happen in small samples, so there is no test. "
                 "Test the difference as a := parameter."
             )
             return LikelihoodRatio(np.nan, test.df, np.nan)
-        return LikelihoodRatio(test.chisq / factor, test.df, special.chdtrc(test.df, test.chisq / factor))
+        chisq = test.chisq / factor
+        return LikelihoodRatio(chisq, test.df, special.chdtrc(test.df, chisq))
 
     def indices(self, plain: pd.Series) -> pd.Series:
-        df, baseline_df, n = plain["df"], plain["baseline_df"], plain["n"] / len(self.parts)
+        """The `plain` fit indices, followed by the scaled test and the robust indices."""
+        df = plain["df"]
+        n = plain["n"] / len(self.groups)
         if not df:
-            return pd.concat(
-                [plain, indices.robust(indices.Misfit(0.0, 0, 0.0), indices.Misfit(1.0, 0, 0.0), n)]
-            )
-        groups = [_Unstructured(self.design, *pair) for pair in zip(self.parts, self.problems, strict=True)]
-        saturated = sum(_trace(*group.saturated) for group in groups)
-        expected = saturated - self._own_traces.sum()
+            return pd.concat([plain, indices.robust(Misfit(0.0, 0, 0.0), Misfit(1.0, 0, 0.0), n)])
+
+        groups = [_Unstructured(self.design, group) for group in self.groups]
+        saturated_trace = sum(group.saturated.trace for group in groups)
+        expected = saturated_trace - self._trace_terms.sum()
         if not expected > 0:
             warn(
                 "The scaling factor is negative, so there is no scaled test. The sample is too small for it."
             )
             expected = np.nan
-        if any(problem.statistics.has_gaps for problem in self.problems):
-            own, baseline = self._had_it_been_complete(groups)
+        if any(group.statistics.has_missing for group in groups):
+            model, baseline = self._had_it_been_complete(groups, df, plain["baseline_df"])
         else:
-            own = plain["chisq"], expected
-            baseline = plain["baseline_chisq"], saturated - sum(_trace(*group.baseline) for group in groups)
-        found = indices.robust(
-            indices.Misfit(own[0], df, own[1]), indices.Misfit(baseline[0], baseline_df, baseline[1]), n
-        )
-        chisq = plain["chisq"] * df / expected
-        found[["chisq_scaled", "p_scaled", "scaling_factor"]] = (
-            chisq,
-            special.chdtrc(df, chisq),
-            expected / df,
-        )
-        return pd.concat([plain, found])
+            baseline_trace = sum(group.baseline.trace for group in groups)
+            model = Misfit(plain["chisq"], df, expected)
+            baseline = Misfit(plain["baseline_chisq"], plain["baseline_df"], saturated_trace - baseline_trace)
 
-    def _had_it_been_complete(self, groups: Sequence[_Unstructured]) -> list[tuple[float, float]]:
-        """The model's and the baseline's chi-square, each with its expectation (Zhang and Savalei, 2023)."""
-        information, covariance = (
-            linalg.block_diag(*own) for own in zip(*(g.saturated for g in groups), strict=True)
-        )
+        robust = indices.robust(model, baseline, n)
+        # The test is of the data as they are, even where the indices are those of complete data.
+        robust["chisq_scaled"] = plain["chisq"] * df / expected
+        robust["p_scaled"] = special.chdtrc(df, robust["chisq_scaled"])
+        robust["scaling_factor"] = expected / df
+        return pd.concat([plain, robust])
+
+    def _had_it_been_complete(
+        self, groups: Sequence[_Unstructured], df: float, baseline_df: float
+    ) -> tuple[Misfit, Misfit]:
+        """The model's and the baseline's chi-square, each with its expectation (Zhang and Savalei, 2023).
+
+        The expectation is tr(C U B U), with U = W⁻¹ - Δ (Δ'W Δ)⁻¹ Δ'. W and B are the saturated model's
+        information and meat, C is its information with complete data, and Δ is the tested model's Jacobian.
+        """
+        information = linalg.block_diag(*(group.saturated.information for group in groups))
+        covariance = linalg.block_diag(*(group.saturated.meat for group in groups))
         complete = linalg.block_diag(*(group.complete_information() for group in groups))
         inverse = np.linalg.inv(information)
-        own = zip(groups, self.thetas, self.maps, strict=True)
-        derivatives = (
-            np.vstack([group.derivatives(theta) @ to_own for group, theta, to_own in own]) @ self.directions,
-            linalg.block_diag(*(np.eye(g.is_free.sum())[:, g.in_baseline[g.is_free]] for g in groups)),
+
+        def misfit(implied: list[np.ndarray], delta: np.ndarray, df: float) -> Misfit:
+            chisq = sum(map(_Unstructured.complete_chi_square, groups, implied))
+            u = inverse - delta @ np.linalg.solve(delta.T @ information @ delta, delta.T)
+            return Misfit(chisq, df, float(np.sum((complete @ u) * (covariance @ u).T)))
+
+        model = misfit(
+            [discrepancy.implied_moments(group.problem, group.theta) for group in self.groups],
+            np.vstack([group.model_jacobian() for group in groups]) @ self.directions,
+            df,
         )
-        implied = (
-            list(map(discrepancy.implied_moments, self.problems, self.thetas)),
-            list(map(discrepancy.baseline_moments, self.problems)),
+        baseline = misfit(
+            [discrepancy.baseline_moments(group.problem) for group in self.groups],
+            linalg.block_diag(*(group.baseline_jacobian() for group in groups)),
+            baseline_df,
         )
-        found = []
-        for moments, delta in zip(implied, derivatives, strict=True):
-            left = inverse - delta @ np.linalg.solve(delta.T @ information @ delta, delta.T)
-            chisq = sum(map(_Unstructured.complete_chi_square, groups, moments))
-            found.append((chisq, float(np.sum((complete @ left) * (covariance @ left).T))))
-        return found
+        return model, baseline

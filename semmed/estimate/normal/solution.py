@@ -9,12 +9,11 @@ from semmed.estimate.normal import backend
 from semmed.estimate.normal.far_origin import minimize_profiled
 from semmed.estimate.normal.problem import Problem
 from semmed.estimate.normal.regression import least_squares
-from semmed.estimate.normal.start import REASONED, starting_values
-from semmed.estimate.normal.structure import Structure
-from semmed.model.parameters import term_name
+from semmed.estimate.normal.start import REASONED, generic_point
+from semmed.model.parameters import Parameter, term_name
 
 TOLERANCE = 1e-15
-_SAME = 1e-5
+_SAME = 1e-5  # two solutions this close, in inner units, agree
 
 
 @dataclass(frozen=True)
@@ -32,31 +31,34 @@ class Solution:
 
 def solve(problem: Problem, wants_information: bool = False) -> Solution:
     """semopy fits, from our own solution where there is one: from afar it often stops short."""
-    structure, statistics = problem.structure, problem.statistics
-    has_rivals = False
     if problem.regressions is not None:
-        start = own = least_squares(problem.regressions, structure.size, statistics.moments[0, ..., None])[
-            :, 0
-        ]
+        moments = problem.statistics.moments[0, ..., None]
+        start = ours = least_squares(problem.regressions, problem.structure.size, moments)[:, 0]
+        has_rivals = False
     else:
-        starts = starting_values(structure, statistics.saturated, problem.user_scale.entry_scales)
-        start = starts[0]
-        _check_identified(problem, start + np.random.default_rng(0).uniform(0.01, 0.03, len(start)), "")
-        own, has_rivals = _highest(problem, starts)
-    start = own if np.isfinite(own).all() else start
-    solution = _by_semopy(problem, start, wants_information and not statistics.has_gaps)
-    if not np.allclose(solution.theta, own, rtol=0, atol=_SAME):
-        solution = _settled(problem, solution, own)
+        starts = problem.starts()
+        _check_identified(problem, generic_point(starts[0]), at_estimates=False)
+        ours, has_rivals = _highest_from(problem, starts)
+        start = ours if np.isfinite(ours).all() else starts[0]
+
+    solution = _by_semopy(problem, start, wants_information and not problem.statistics.has_missing)
+    if not _agree(solution.theta, ours):
+        solution = _settle_disagreement(problem, solution, ours)
     if problem.regressions is None:
-        _check_identified(problem, solution.theta, " by these data")
+        _check_identified(problem, solution.theta, at_estimates=True)
         warn_if_inadmissible(problem, solution.theta)
     return replace(solution, has_rivals=has_rivals)
+
+
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.allclose(first, second, rtol=0, atol=_SAME)
 
 
 def _by_semopy(problem: Problem, start: np.ndarray, wants_information: bool) -> Solution:
     if not backend.can_hold(problem):
         return Solution(start, "the model is too large for semopy")
-    theta, information = start.copy(), []
+    theta = start.copy()
+    information = []
     try:
         for model in backend.models(problem):
             theta[model.places] = model.fit(problem.statistics.moments, start)
@@ -69,87 +71,94 @@ def _by_semopy(problem: Problem, start: np.ndarray, wants_information: bool) -> 
 
 
 def refitted_by_semopy(problem: Problem, moments: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """As `Problem.refit`, one sample at a time."""
-    theta = np.full((len(start), moments.shape[-1]), np.nan)
-    nuisance = [regression for regression in problem.regressions or () if regression.is_nuisance]
+    """Do the work of `Problem.refit` with semopy, one sample at a time."""
+    thetas = np.full((len(start), moments.shape[-1]), np.nan)
+    nuisances = [regression for regression in problem.regressions or () if regression.is_nuisance]
     models = backend.models(problem)
-    for place, own in enumerate(np.moveaxis(moments, -1, 0)):
-        found = start.copy()
-        for regression in nuisance:
-            found[regression.places] = least_squares([regression], len(start), own[0, ..., None])[
-                regression.places, 0
-            ]
+    for sample, of_sample in enumerate(np.moveaxis(moments, -1, 0)):
+        theta = start.copy()
+        for regression in nuisances:
+            solved = least_squares([regression], len(start), of_sample[0, ..., None])
+            theta[regression.places] = solved[regression.places, 0]
         for _ in range(3):  # SLSQP sometimes stops early, and goes on when restarted
             try:
                 for model in models:
-                    found[model.places] = model.fit(own, found)
+                    theta[model.places] = model.fit(of_sample, theta)
             except Exception:  # counted among the resamples that could not be fitted
                 break
-            if is_stationary(problem, found, own):
-                theta[:, place] = found
+            if _is_stationary(problem, theta, of_sample):
+                thetas[:, sample] = theta
                 break
-    return theta
+    return thetas
 
 
-def _polished(problem: Problem, starts: np.ndarray) -> np.ndarray:
-    moments = np.broadcast_to(problem.statistics.moments, (len(starts), *problem.statistics.moments.shape))
+def _repeated_moments(problem: Problem, times: int) -> np.ndarray:
+    return np.broadcast_to(problem.statistics.moments, (times, *problem.statistics.moments.shape))
+
+
+def _maxima_from(problem: Problem, starts: np.ndarray) -> np.ndarray:
+    moments = _repeated_moments(problem, len(starts))
     return minimize_profiled(problem.likelihood, starts, moments, TOLERANCE, problem.profiled)
 
 
-def _highest(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:
-    found, statistics = _polished(problem, starts), problem.statistics
-    moments = np.broadcast_to(statistics.moments, (len(found), *statistics.moments.shape))
+def _highest_from(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, bool]:
+    maxima = _maxima_from(problem, starts)
     with np.errstate(all="ignore"):
-        losses = problem.likelihood.loss_and_gradient(found, moments)[0]
-    return highest(found, statistics.n * losses, problem.is_admissible(np.nan_to_num(found).T), statistics.n)
+        losses, _ = problem.likelihood.loss_and_gradient(maxima, _repeated_moments(problem, len(maxima)))
+    admissible = problem.is_admissible(np.nan_to_num(maxima).T)
+    return highest(maxima, losses, admissible, problem.statistics.n)
 
 
 def highest(
-    found: np.ndarray, deviances: np.ndarray, admissible: np.ndarray, n: int
+    maxima: np.ndarray, losses: np.ndarray, admissible: np.ndarray, n: int
 ) -> tuple[np.ndarray, bool]:
-    """The highest maximum that the starts led to, and whether they led to others too."""
+    """The highest of the `maxima`, which are starts by parameters, and whether there are lower ones too."""
     # A scattered start may end among negative variances, where the likelihood means little.
-    usable = np.isfinite(deviances) & (admissible | (np.arange(len(found)) < REASONED))
+    is_reasoned = np.arange(len(maxima)) < REASONED
+    usable = np.isfinite(losses) & (admissible | is_reasoned)
     if not usable.any():
-        return found[0], False
-    found, excess = found[usable], deviances[usable] - deviances[usable].min()
-    rivals = excess[(excess > 1e-4 + 1e-10 * n) & admissible[usable]]
+        return maxima[0], False
+    deviances = n * losses[usable]
+    excess = deviances - deviances.min()
+    negligible = 1e-4 + 1e-10 * n
+    rivals = excess[(excess > negligible) & admissible[usable]]
     if len(rivals):
         warn(
             "The likelihood has several maxima. These estimates are at the highest one found; the next has a "
             f"chi-square higher by {rivals.min():.1f}. Other programs may stop at a lower one, with other "
             "estimates. This is a sign of misfit, such as a factor that is really two: check the measurement."
         )
-    return found[np.argmax(excess < 1e-4 + 1e-10 * n)], bool(len(rivals))
+    return maxima[usable][np.argmax(excess < negligible)], bool(len(rivals))
 
 
-def is_stationary(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> bool:
+def _is_stationary(problem: Problem, theta: np.ndarray, moments: np.ndarray) -> bool:
+    """Whether g'H⁻¹g, the measure of what a further step would gain, is all but zero."""
     with np.errstate(all="ignore"):
-        gradient = problem.likelihood.loss_and_gradient(theta[None], moments[None])[1][0]
-        hessian = problem.likelihood.expected_hessian(theta[None], moments[None])[0]
+        _, (gradient,) = problem.likelihood.loss_and_gradient(theta[None], moments[None])
+        (hessian,) = problem.likelihood.expected_hessian(theta[None], moments[None])
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return False
     return bool(gradient @ np.linalg.lstsq(hessian, gradient, rcond=1e-13)[0] < 1e-10)
 
 
-def _settled(problem: Problem, semopys: Solution, own: np.ndarray) -> Solution:
-    """The best of the candidates at which the gradient vanishes."""
-    moments, why = problem.statistics.moments, semopys.why_not_semopy or "semopy's estimates were less sound"
-    polished = _polished(problem, semopys.theta[None])[0]
+def _settle_disagreement(problem: Problem, semopys: Solution, ours: np.ndarray) -> Solution:
+    """The best stationary point among our solution, semopy's, and our search onward from semopy's."""
+    moments = problem.statistics.moments
+    why = semopys.why_not_semopy or "semopy's estimates were less sound"
+    (onward,) = _maxima_from(problem, semopys.theta[None])
     candidates = [
-        Solution(own, why),
-        replace(semopys, batches_agree=np.allclose(polished, semopys.theta, rtol=0, atol=_SAME)),
-        Solution(polished, why),
+        Solution(ours, why),
+        replace(semopys, batches_agree=_agree(onward, semopys.theta)),
+        Solution(onward, why),
     ]
-    sound = [candidate for candidate in candidates if is_stationary(problem, candidate.theta, moments)]
+    sound = [candidate for candidate in candidates if _is_stationary(problem, candidate.theta, moments)]
     if not sound:
-        structure = problem.structure
         largest = np.argmax(np.abs(np.nan_to_num(semopys.theta)))
+        runaway = problem.structure.entries[np.argmax(problem.structure.free == largest)]
         raise EstimationError(
-            "The fit has not converged: "
-            f"'{structure.entries[np.argmax(structure.free == largest)].name}' runs "
-            "away or no maximum was found. Look for a factor whose indicators hardly correlate, a weak first "
-            "indicator, or fixed values that the data contradict; or simplify the model."
+            f"The fit has not converged: '{runaway.name}' runs away or no maximum was found. Look for a "
+            "factor whose indicators hardly correlate, a weak first indicator, or fixed values that the data "
+            "contradict; or simplify the model."
         )
     losses = [problem.likelihood.loss_and_gradient(c.theta[None], moments[None])[0][0] for c in sound]
     best = next(candidate for candidate, loss in zip(sound, losses, strict=True) if loss < min(losses) + 1e-9)
@@ -161,28 +170,27 @@ def _settled(problem: Problem, semopys: Solution, own: np.ndarray) -> Solution:
     return best
 
 
-def _check_identified(problem: Problem, theta: np.ndarray, where: str) -> None:
-    structure = problem.structure
+def _check_identified(problem: Problem, theta: np.ndarray, at_estimates: bool) -> None:
     with np.errstate(all="ignore"):
-        hessian = problem.likelihood.expected_hessian(theta[None], problem.statistics.moments[None])[0]
-    check_identified(
-        hessian,
-        [(p.name, free) for p, free in zip(structure.entries, structure.free, strict=True) if free >= 0],
-        where,
-    )
+        hessian = problem.expected_hessian(theta)
+    check_identified(hessian, problem.structure.free_entries(), at_estimates)
 
 
-def check_identified(hessian: np.ndarray, parameters: list[tuple[str, int]], where: str) -> None:
-    """`parameters` gives each free one's name and place."""
+def check_identified(hessian: np.ndarray, entries: list[tuple[Parameter, int]], at_estimates: bool) -> None:
+    """Name the free `entries`, each given with its place, that lie in the null space of the Hessian.
+
+    At a generic point such a fault is the model's. If it shows only `at_estimates`, it is the data's.
+    """
     if not np.isfinite(hessian).all():
-        if where:
+        if at_estimates:
             raise EstimationError("The implied covariance matrix is not positive definite. Free a variance.")
         return
-    spread = np.sqrt(np.maximum(np.diag(hessian), 1e-20))
-    values, vectors = np.linalg.eigh(hessian / np.outer(spread, spread))
-    loose = np.linalg.norm(vectors[:, values < 1e-11], axis=1) > 1e-3
-    if loose.any():
-        names = dict.fromkeys(name for name, place in parameters if loose[place])
+    scales = np.sqrt(np.maximum(np.diag(hessian), 1e-20))
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian / np.outer(scales, scales))
+    is_loose = np.linalg.norm(eigenvectors[:, eigenvalues < 1e-11], axis=1) > 1e-3
+    if is_loose.any():
+        names = dict.fromkeys(p.name for p, place in entries if is_loose[place])
+        where = " by these data" if at_estimates else ""
         raise EstimationError(
             f"The model is not identified{where}: {quoted(names)} can change without changing the fit. Each "
             "latent variable needs a fixed loading or variance and enough indicators; a path and a residual "
@@ -191,14 +199,15 @@ def check_identified(hessian: np.ndarray, parameters: list[tuple[str, int]], whe
 
 
 def warn_if_inadmissible(problem: Problem, theta: np.ndarray) -> None:
-    structure: Structure = problem.structure
     if problem.is_admissible(theta[:, None])[0]:
         return
-    residuals = structure.matrices(theta[None], np.eye(structure.n_fixed))[1][0]
+    structure = problem.structure
+    (residuals,) = structure.residuals(structure.entry_values(theta)[None], np.eye(structure.n_fixed))
     advice = "The solution is inadmissible: the model may be wrong, or the sample too small for it."
-    if len(negative := np.flatnonzero(np.diag(residuals) < 0)):
+    negative = np.flatnonzero(np.diag(residuals) < 0)
+    if len(negative):
         warn(f"{quoted(term_name(structure.nodes[i]) for i in negative)} has a negative variance. {advice}")
     else:
-        involved = np.flatnonzero(np.abs(np.linalg.eigh(residuals)[1][:, 0]) > 0.1)
-        names = quoted(term_name(structure.nodes[i]) for i in involved)
+        lowest_axis = np.linalg.eigh(residuals)[1][:, 0]
+        names = quoted(term_name(structure.nodes[i]) for i in np.flatnonzero(np.abs(lowest_axis) > 0.1))
         warn(f"The estimated covariance matrix of {names} is not positive definite. {advice}")

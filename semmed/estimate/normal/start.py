@@ -2,107 +2,133 @@
 
 import numpy as np
 
+from semmed.estimate.normal.moments import centred
 from semmed.estimate.normal.structure import Structure
 
 REASONED = 2
+"""So many starts, the first ones, come from the data or the user. The rest are there to find other maxima."""
+
 _SCATTERED = 14
-_LARGE = 400
+_MOST_PARAMETERS_TO_SCATTER = 400
 
 
 def starting_values(structure: Structure, moments: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Starts by parameters: first the REASONED ones, then some scattered about them, always the same."""
-    reasoned = [_least_squares(structure, moments), _conventional(structure, moments)]
-    count = _SCATTERED if structure.size <= _LARGE else 0
-    scattered = reasoned[0] * np.random.default_rng(0).lognormal(0, 0.5, (count, structure.size))
-    given = reasoned[0].copy()
+    """Starts by parameters, always the same for the same raw moments. `scales` are the entries' units."""
+    least_squares = _least_squares(structure, moments)
+    given = least_squares.copy()
     for p, free, scale in zip(structure.entries, structure.free, scales, strict=True):
         if p.start is not None and free >= 0 and p.rhs:
             given[free] = p.start / scale
     # Of equal maxima the first stands, so the user's own start can choose a factor's sign.
-    return np.vstack([given, reasoned[1], *[reasoned[0]] * bool((given != reasoned[0]).any()), scattered])
+    starts = [given, _conventional(structure, moments)]
+    if (given != least_squares).any():
+        starts.append(least_squares)
+    if structure.size <= _MOST_PARAMETERS_TO_SCATTER:
+        starts.extend(
+            least_squares * np.random.default_rng(0).lognormal(0, 0.5, (_SCATTERED, structure.size))
+        )
+    return np.array(starts)
+
+
+def generic_point(start: np.ndarray) -> np.ndarray:
+    """A point near `start` at which no parameter is zero by accident, for a check of identification."""
+    return start + np.random.default_rng(0).uniform(0.01, 0.03, len(start))
 
 
 def _conventional(structure: Structure, moments: np.ndarray) -> np.ndarray:
     """As SEM programs begin: loadings by instrumental variables (FABIN), small latent variances, no paths."""
-    covariance, k = moments - np.outer(moments[0], moments[0]), structure.n_observed
+    covariance = centred(moments)
+    k = structure.n_observed
     values = np.where(structure.free < 0, structure.value, 0.0)
     variances = np.r_[np.diag(covariance) / 2, np.full(len(structure.nodes) - k, 0.05)]
-    is_variance = ~structure.is_path & (structure.row == structure.column)
-    values[is_variance] = variances[structure.row[is_variance]]
-    own_mean = structure.is_intercept & (structure.row < k)
-    values[own_mean] = moments[0, structure.row[own_mean]]
-    for node in range(k, len(structure.nodes)):
-        loadings = _loadings(structure, node)
+    values[structure.is_variance] = variances[structure.row[structure.is_variance]]
+    is_observed_intercept = structure.is_intercept & (structure.row < k)
+    values[is_observed_intercept] = moments[0, structure.row[is_observed_intercept]]
+    for factor in range(k, len(structure.nodes)):
+        loadings = _loadings(structure, factor)
         items = structure.row[loadings]
         values[loadings] = 1.0
-        for e, item in zip(loadings[1:], items[1:], strict=True) if (items < k).all() else ():
-            others = items[1:][items[1:] != item]
-            weights = np.linalg.solve(covariance[np.ix_(others, others)], covariance[others, items[0]])
-            shared = weights @ covariance[others, items[0]]
-            sign = np.copysign(1, covariance[item, items[0]])
-            values[e] = weights @ covariance[others, item] / shared if shared > 1e-4 else sign
+        if (items < k).all():
+            values[loadings[1:]] = [_instrumental_loading(covariance, items, item) for item in items[1:]]
     return _parameters(structure, values)
 
 
+def _instrumental_loading(covariance: np.ndarray, items: np.ndarray, item: int) -> float:
+    """The slope of an item on the first one, with the factor's remaining items as instruments."""
+    marker = items[0]
+    instruments = items[1:][items[1:] != item]
+    with_marker = covariance[instruments, marker]
+    weights = np.linalg.solve(covariance[np.ix_(instruments, instruments)], with_marker)
+    explained = weights @ with_marker
+    if explained > 1e-4:
+        return weights @ covariance[instruments, item] / explained
+    return np.copysign(1, covariance[item, marker])
+
+
 def _least_squares(structure: Structure, moments: np.ndarray) -> np.ndarray:
-    """Each latent variable is stood in for by a composite of its indicators."""
+    """Regress each node on its sources. A composite of its indicators stands in for a latent variable."""
     weights = _composites(structure, moments)
-    everything = weights @ moments @ weights.T
+    of_nodes = weights @ moments @ weights.T
     values = np.where(structure.free < 0, structure.value, 0.0)
     for node in range(structure.n_fixed, len(structure.nodes)):
         paths = structure.incoming[node]
         free = paths[structure.free[paths] >= 0]
-        rest = np.eye(len(everything))[node]
-        rest[structure.column[paths]] -= values[paths]
         sources = structure.column[free]
-        values[free] = np.linalg.lstsq(
-            everything[np.ix_(sources, sources)], everything[sources] @ rest, rcond=1e-8
-        )[0]
-        rest[sources] -= values[free]
-        variance = everything[node, node] - everything[0, node] ** 2
-        own = ~structure.is_path & (structure.row == node) & (structure.column == node)
-        values[own] = max(rest @ everything @ rest, 0.2 * variance)
+        residual = np.eye(len(of_nodes))[node]  # as weights on the nodes
+        residual[structure.column[paths]] -= values[paths]
+        among_sources = of_nodes[np.ix_(sources, sources)]
+        values[free] = np.linalg.lstsq(among_sources, of_nodes[sources] @ residual, rcond=1e-8)[0]
+        residual[sources] -= values[free]
+        variance = of_nodes[node, node] - of_nodes[0, node] ** 2
+        values[structure.is_variance & (structure.row == node)] = max(
+            residual @ of_nodes @ residual, 0.2 * variance
+        )
     return _parameters(structure, values)
 
 
-def _loadings(structure: Structure, node: int) -> list[int]:
-    return [int(e) for e in np.flatnonzero(structure.column == node) if structure.entries[e].op == "=~"]
-
-
-def _parameters(structure: Structure, values: np.ndarray) -> np.ndarray:
-    values = np.where(structure.free < 0, structure.value, values)
-    _cover_fixed_covariances(structure, values)
-    free = structure.free >= 0
-    return np.bincount(structure.free[free], values[free]) / np.bincount(structure.free[free])
-
-
 def _composites(structure: Structure, moments: np.ndarray) -> np.ndarray:
-    """Each node as weights on the columns: a latent one is its indicators' first principal component."""
+    """Nodes by columns: a latent variable's weights give its indicators' first principal component."""
     weights = np.eye(len(structure.nodes), structure.n_observed)
-    covariance = moments - np.outer(moments[0], moments[0])
-    for node in (node for node in reversed(structure.order) if node >= structure.n_observed):
-        if not (loadings := _loadings(structure, node)):
+    covariance = centred(moments)
+    factors = [node for node in reversed(structure.order) if node >= structure.n_observed]
+    for factor in factors:
+        loadings = _loadings(structure, factor)
+        if not loadings:
             continue
         items = weights[structure.row[loadings]]
-        spreads = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", items, covariance, items), 1e-12))
-        standard = items / spreads[:, None]
-        values, vectors = np.linalg.eigh(standard @ covariance @ standard.T)
-        composite = vectors[:, -1] @ standard / np.sqrt(max(values[-1], 1e-12))
-        slopes = items @ covariance @ composite
+        sds = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", items, covariance, items), 1e-12))
+        standardized = items / sds[:, None]
+        eigenvalues, eigenvectors = np.linalg.eigh(standardized @ covariance @ standardized.T)
+        component = eigenvectors[:, -1] @ standardized / np.sqrt(max(eigenvalues[-1], 1e-12))
+
+        # A fixed loading gives the factor its SD and sign.
+        slopes = items @ covariance @ component
         marker = next((i for i, e in enumerate(loadings) if structure.free[e] < 0), None)
-        size = (
-            np.copysign(1, slopes[0])
-            if marker is None
-            else slopes[marker] / structure.value[loadings[marker]]
-        )
-        weights[node] = composite * np.copysign(max(abs(size), 0.1), size)
-        weights[node, 0] = -weights[node, 1:] @ moments[0, 1:]
+        if marker is None:
+            signed_sd = np.copysign(1, slopes[0])
+        else:
+            signed_sd = slopes[marker] / structure.value[loadings[marker]]
+        weights[factor] = component * np.copysign(max(abs(signed_sd), 0.1), signed_sd)
+        weights[factor, 0] = -weights[factor, 1:] @ moments[0, 1:]
     return weights
 
 
+def _loadings(structure: Structure, factor: int) -> list[int]:
+    return [int(e) for e in np.flatnonzero(structure.column == factor) if structure.entries[e].op == "=~"]
+
+
+def _parameters(structure: Structure, values: np.ndarray) -> np.ndarray:
+    """From a value for each entry to the parameters. Equal entries are averaged."""
+    values = np.where(structure.free < 0, structure.value, values)
+    _cover_fixed_covariances(structure, values)
+    is_free = structure.free >= 0
+    places = structure.free[is_free]
+    return np.bincount(places, values[is_free]) / np.bincount(places)
+
+
 def _cover_fixed_covariances(structure: Structure, values: np.ndarray) -> None:
-    """Raise free variances until the fixed covariances fit between them."""
-    is_variance = ~structure.is_path & (structure.row == structure.column)
-    for e in np.flatnonzero(~structure.is_path & ~is_variance & (structure.free < 0)):
-        ends = is_variance & np.isin(structure.row, (structure.row[e], structure.column[e]))
-        values[ends & (structure.free >= 0)] += 2 * abs(values[e])
+    """Raise free variances, in place, until the fixed covariances fit between them."""
+    is_free = structure.free >= 0
+    for e in np.flatnonzero(~structure.is_path & ~structure.is_variance & ~is_free):
+        is_at_an_end = np.isin(structure.row, (structure.row[e], structure.column[e]))
+        values[structure.is_variance & is_free & is_at_an_end] += 2 * abs(values[e])

@@ -1,4 +1,4 @@
-"""A model as matrices: paths between nodes, and covariances of their residuals.
+"""A model as matrices: paths A between nodes, and the moments S of their residuals.
 
 The constant is node 0, so intercepts are paths like any other and all moments are raw ones.
 """
@@ -10,23 +10,31 @@ import networkx as nx
 import numpy as np
 
 from semmed.errors import ModelError, quoted
+from semmed.estimate.estimates import Key
+from semmed.estimate.paths import (
+    covariance_matrix,
+    free_numbers,
+    path_matrix,
+    rows_and_columns,
+    total_effects,
+)
 from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import CONSTANT, Parameter, Term, canonical, term_name
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Equations with the same regressors and freely covarying residuals: least squares is their ML fit."""
+    """Equations with the same predictors and freely covarying residuals: least squares is their ML fit."""
 
-    regressors: np.ndarray
-    targets: np.ndarray
-    slopes: np.ndarray  # places in the parameter vector, regressors by targets
-    covariances: np.ndarray  # targets by targets
-    is_nuisance: bool
+    predictors: np.ndarray  # nodes
+    targets: np.ndarray  # nodes
+    slopes: np.ndarray  # places in the parameter vector, predictors by targets
+    covariances: np.ndarray  # places in the parameter vector, targets by targets
+    is_nuisance: bool  # whether none of its parameters is reported
 
     @property
     def columns(self) -> np.ndarray:
-        return np.concatenate([self.regressors, self.targets])
+        return np.concatenate([self.predictors, self.targets])
 
     @property
     def places(self) -> np.ndarray:
@@ -37,8 +45,9 @@ class Regression:
 class Structure:
     """Nodes run: the constant, fixed columns, other columns, latent variables.
 
-    Entry e stands at `row[e]`, `column[e]` of the paths or the covariances. It equals the free
-    parameter `free[e]` or, where that is -1, `value[e]`. Free intercepts come last among the parameters.
+    `n_fixed` and `n_observed` both count the constant. Entry e stands at `row[e]`, `column[e]` of the paths
+    or the covariances. It equals the free parameter `free[e]` or, where that is -1, `value[e]`. Free
+    intercepts come last among the parameters.
     """
 
     nodes: tuple[Term, ...]
@@ -51,18 +60,19 @@ class Structure:
     free: np.ndarray
     value: np.ndarray
     reported_nodes: frozenset[int]
-    tied: frozenset[object] = frozenset()  # the keys that a constraint or another group holds too
+    tied: frozenset[Key] = frozenset()  # the keys that a constraint or another group holds too
 
     @cached_property
     def place(self) -> dict[Term, int]:
         return {node: place for place, node in enumerate(self.nodes)}
 
     @cached_property
-    def entry(self) -> dict[tuple[Term, str, Term], int]:
+    def entry(self) -> dict[Key, int]:
         return {p.key: e for e, p in enumerate(self.entries)}
 
     @cached_property
     def size(self) -> int:
+        """The number of free parameters."""
         return int(self.free.max(initial=-1)) + 1
 
     @cached_property
@@ -70,24 +80,31 @@ class Structure:
         return self.is_path & (self.column == 0)
 
     @cached_property
-    def is_own(self) -> np.ndarray:
-        """The entries that are free and equal to no other."""
-        alone = (self.free >= 0) & (np.bincount(self.free + 1)[self.free + 1] == 1)
-        return alone & [p.key not in self.tied for p in self.entries] if self.tied else alone
+    def is_variance(self) -> np.ndarray:
+        return ~self.is_path & (self.row == self.column)
+
+    @cached_property
+    def is_unconstrained(self) -> np.ndarray:
+        """Marks the entries that are free, equal to no other, and in no constraint."""
+        n_sharing = np.bincount(self.free + 1)[self.free + 1]
+        is_alone = (self.free >= 0) & (n_sharing == 1)
+        if not self.tied:
+            return is_alone
+        return is_alone & [p.key not in self.tied for p in self.entries]
 
     @cached_property
     def has_free_means(self) -> bool:
         """Whether the means constrain nothing, so that columns may be centred."""
-        rows = self.row[self.is_intercept]
-        every_column = set(rows) == set(range(self.n_fixed, self.n_observed))
-        return every_column and bool(self.is_own[self.is_intercept].all())
+        with_intercept = set(self.row[self.is_intercept])
+        random_columns = set(range(self.n_fixed, self.n_observed))
+        return with_intercept == random_columns and bool(self.is_unconstrained[self.is_intercept].all())
 
     @cached_property
     def order(self) -> list[int]:
         """The nodes with causes before their effects."""
-        graph = nx.DiGraph(
-            zip(self.column[self.is_path].tolist(), self.row[self.is_path].tolist(), strict=True)
-        )
+        sources = self.column[self.is_path].tolist()
+        targets = self.row[self.is_path].tolist()
+        graph = nx.DiGraph(zip(sources, targets, strict=True))
         graph.add_nodes_from(range(len(self.nodes)))
         return list(nx.topological_sort(graph))
 
@@ -98,79 +115,100 @@ class Structure:
 
     @cached_property
     def depth(self) -> int:
-        steps = np.zeros(len(self.nodes), int)
+        """The number of arrows in the longest chain of paths."""
+        depths = np.zeros(len(self.nodes), int)
         for node in self.order:
-            steps[node] = steps[self.column[self.incoming[node]]].max(initial=-1) + 1
-        return int(steps.max())
+            depths[node] = depths[self.column[self.incoming[node]]].max(initial=-1) + 1
+        return int(depths.max())
 
     @cached_property
     def regressions(self) -> tuple[Regression, ...] | None:
         """The model as plain regressions, or None if it is more than that."""
-        if self.n_observed < len(self.nodes) or not self.is_own.all():
+        if self.n_observed < len(self.nodes) or not self.is_unconstrained.all():
             return None
-        covariance = np.full((self.n_observed, self.n_observed), -1)
-        rows, columns = self.row[~self.is_path], self.column[~self.is_path]
-        covariance[rows, columns] = covariance[columns, rows] = self.free[~self.is_path]
-        found = []
-        for targets in dict.fromkeys(tuple(np.flatnonzero(row >= 0)) for row in covariance[self.n_fixed :]):
+        cells = ~self.is_path
+        # The place of each residual covariance among the parameters, or -1 where there is none.
+        places = (
+            covariance_matrix(self.free[cells] + 1, self.row[cells], self.column[cells], self.n_observed) - 1
+        )
+        covarying = dict.fromkeys(tuple(np.flatnonzero(row >= 0)) for row in places[self.n_fixed :])
+
+        regressions = []
+        for targets in covarying:
             paths = [self.incoming[t][np.argsort(self.column[self.incoming[t]])] for t in targets]
-            block = covariance[np.ix_(targets, targets)]
-            if len({tuple(self.column[entries]) for entries in paths}) != 1 or (block < 0).any():
+            share_predictors = len({tuple(self.column[entries]) for entries in paths}) == 1
+            covariances = places[np.ix_(targets, targets)]
+            if not share_predictors or (covariances < 0).any():
                 return None
-            slopes = np.array([self.free[entries] for entries in paths]).T
-            nuisance = self.reported_nodes.isdisjoint(targets)
-            found.append(Regression(self.column[paths[0]], np.array(targets), slopes, block, nuisance))
-        return tuple(found) if sum(len(d.targets) for d in found) == self.n_observed - self.n_fixed else None
+            regressions.append(
+                Regression(
+                    predictors=self.column[paths[0]],
+                    targets=np.array(targets),
+                    slopes=np.array([self.free[entries] for entries in paths]).T,
+                    covariances=covariances,
+                    is_nuisance=self.reported_nodes.isdisjoint(targets),
+                )
+            )
+        n_explained = sum(len(regression.targets) for regression in regressions)
+        return tuple(regressions) if n_explained == self.n_observed - self.n_fixed else None
+
+    def free_entries(self) -> list[tuple[Parameter, int]]:
+        """Each free entry with its place among the parameters."""
+        return [(p, place) for p, place in zip(self.entries, self.free, strict=True) if place >= 0]
 
     def without_intercepts(self) -> "Structure":
-        keep = ~self.is_intercept
-        arrays = {name: getattr(self, name)[keep] for name in ("is_path", "row", "column", "free", "value")}
-        return replace(self, entries=tuple(p for p, k in zip(self.entries, keep, strict=True) if k), **arrays)
+        kept = ~self.is_intercept
+        return replace(
+            self,
+            entries=tuple(self.entries[e] for e in np.flatnonzero(kept)),
+            is_path=self.is_path[kept],
+            row=self.row[kept],
+            column=self.column[kept],
+            free=self.free[kept],
+            value=self.value[kept],
+        )
 
     def entry_values(self, theta: np.ndarray) -> np.ndarray:
         """From parameters to entries, both along the first axis."""
         values = theta[self.free]
-        values[self.free < 0] = self.value[self.free < 0].reshape(-1, *[1] * (theta.ndim - 1))
+        is_fixed = self.free < 0
+        values[is_fixed] = self.value[is_fixed].reshape(-1, *[1] * (theta.ndim - 1))
         return values
 
     def residuals(self, values: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        """Their moments, for rows of entries and the fixed columns' moments."""
-        found = np.zeros((len(values), len(self.nodes), len(self.nodes)), values.dtype)
-        rows, columns = self.row[~self.is_path], self.column[~self.is_path]
-        found[:, rows, columns] = found[:, columns, rows] = values[:, ~self.is_path]
-        found[:, : self.n_fixed, : self.n_fixed] = fixed
-        return found
+        """S for each sample, from samples by entries and the moments of the fixed columns."""
+        cells = ~self.is_path
+        moments = covariance_matrix(values[:, cells], self.row[cells], self.column[cells], len(self.nodes))
+        moments[:, : self.n_fixed, : self.n_fixed] = fixed
+        return moments
 
     def matrices(self, theta: np.ndarray, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Total effects (I - A)^-1 and residual moments, for rows of parameters and the fixed moments."""
-        values, size = self.entry_values(theta.T).T, len(self.nodes)
-        paths, residuals = np.zeros((len(theta), size, size), theta.dtype), self.residuals(values, fixed)
-        paths[:, self.row[self.is_path], self.column[self.is_path]] = values[:, self.is_path]
-        # The graph has no cycle, so the series I + A + A² + ... ends; squaring sums it fast.
-        total = paths + np.eye(size)
-        for _ in range(self.depth.bit_length() - 1):
-            paths = paths @ paths
-            total += total @ paths
-        return total, residuals
+        """The total effects (I - A)⁻¹ and S, from samples by parameters and the fixed columns' moments."""
+        values = self.entry_values(theta.T).T
+        size = len(self.nodes)
+        cells = self.is_path
+        paths = path_matrix(values[:, cells], self.row[cells], self.column[cells], (size, size))
+        return total_effects(paths, self.depth), self.residuals(values, fixed)
 
     def implied(self, theta: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        """The raw moments of all nodes."""
+        """The raw moments of all nodes, (I - A)⁻¹ S (I - A)⁻ᵀ, for each row of `theta`."""
         total, residuals = self.matrices(theta, fixed)
         return total @ residuals @ np.swapaxes(total, 1, 2)
 
 
-def build(partable: ParameterTable, tied: frozenset[object] = frozenset()) -> Structure:
+def build(partable: ParameterTable, tied: frozenset[Key] = frozenset()) -> Structure:
     model = partable.model
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
-    if doubled := set(terms).intersection(partable.product_indicators):
+    doubled = set(terms).intersection(partable.product_indicators)
+    if doubled:
         raise ModelError(
             f"{quoted(map(term_name, doubled))} is both a product and part of a latent product. Keep one."
         )
     fixed = [CONSTANT, *partable.fixed]
-    random = [t for t in terms if not model.is_latent(t) and t not in fixed] + list(
-        partable.product_indicators
-    )
-    nodes = (*fixed, *random, *(term for term in terms if model.is_latent(term)))
+    random = [term for term in terms if not model.is_latent(term) and term not in fixed]
+    random += partable.product_indicators
+    latent = [term for term in terms if model.is_latent(term)]
+    nodes = (*fixed, *random, *latent)
     place = {node: i for i, node in enumerate(nodes)}
 
     # A node cannot covary with a fixed column, but it can be regressed on it, to the same end.
@@ -178,24 +216,17 @@ def build(partable: ParameterTable, tied: frozenset[object] = frozenset()) -> St
     means = [] if partable.has_means else [Parameter(term, "~", CONSTANT) for term in random]
     entries = [p for p in (*partable.reported, *partable.auxiliary, *links, *means) if p.value != 0]
     entries.sort(key=lambda p: p.op == "~" and p.rhs == CONSTANT)
-    numbers: dict[object, int] = {}
-    free = [
-        -1 if p.value is not None else numbers.setdefault(p.label or p.key, len(numbers)) for p in entries
-    ]
-    if not numbers:
-        raise ModelError("Every parameter of the model is fixed, so there is nothing to estimate. Free one.")
-    ends = np.array(
-        [[place[canonical(t)] for t in ((p.rhs, p.lhs) if p.op == "=~" else (p.lhs, p.rhs))] for p in entries]
-    )
+    free = free_numbers(entries)
+    row, column = rows_and_columns(entries, place)
     return Structure(
         nodes=nodes,
         n_fixed=len(fixed),
         n_observed=len(fixed) + len(random),
         entries=tuple(entries),
         is_path=np.array([p.op != "~~" for p in entries]),
-        row=ends[:, 0],
-        column=ends[:, 1],
-        free=np.array(free),
+        row=row,
+        column=column,
+        free=free,
         value=np.array([p.value or 0.0 for p in entries]),
         reported_nodes=frozenset(place[canonical(p.lhs)] for p in partable.reported),
         tied=tied,
