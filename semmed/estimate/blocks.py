@@ -8,8 +8,9 @@ import numpy as np
 
 from semmed.data.sample import Sample
 from semmed.errors import with_context
+from semmed.estimate.block import Block
 from semmed.estimate.estimates import Estimates
-from semmed.estimate.estimator import Block, parameter_table
+from semmed.estimate.estimator import parameter_table
 from semmed.estimate.resampling.weights import Bootstrap, Given, Weights
 from semmed.model import groups
 from semmed.model.defaults import ParameterTable

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,8 +13,10 @@ from scipy import special
 
 from semmed import support
 from semmed.data.sample import Sample
+from semmed.estimate.block import Block, Occasions
 from semmed.estimate.clustering import Clustering
-from semmed.estimate.estimates import Estimates, Key
+from semmed.estimate.description.base import Description
+from semmed.estimate.estimates import Estimates
 from semmed.estimate.glm.parameters import family_table
 from semmed.estimate.ordinal.scores import of_scores
 from semmed.estimate.resampling.resamples import Resamples
@@ -22,7 +24,6 @@ from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.settings import Settings
 from semmed.model.categories import expanded
 from semmed.model.defaults import ParameterTable, with_defaults
-from semmed.model.groups import is_held_equal
 from semmed.model.integration import integration_table
 from semmed.model.ordered import ordinal_table
 from semmed.model.parameters import Model, Parameter
@@ -39,37 +40,6 @@ def parameter_table(model: Model, sample: Sample) -> ParameterTable:
         model = replace(model, fixed_x=False)
     partable = with_defaults(model, sample.has_rows, sample.has_gaps)
     return family_table(partable, sample) if model.families else partable
-
-
-@dataclass(frozen=True)
-class Block:
-    """One group or level of a fit. Its parameters are columns of the whole fit's Estimates."""
-
-    column: str  # of the tables of results, which holds `value`
-    value: object
-    name: str
-    model: Model
-    partable: ParameterTable
-    sample: Sample
-    index: dict[Key, int]
-    occasions: "Occasions | None" = None
-
-    def shared(self, blocks: Sequence["Block"]) -> list[Parameter]:
-        """Its parameters that are held equal to one of another block."""
-        labels = {p.label for other in blocks if other is not self for p in other.partable.reported}
-        reported = self.partable.reported
-        return [p for p in reported if (p.label in labels if p.label else is_held_equal(self.model, p))]
-
-
-@dataclass(frozen=True)
-class Occasions:
-    """Moderators that take the same values in every cluster, such as time, as the scope between sees them.
-
-    The terms that hold them have their slopes from the scope `within`, and count from their `means`.
-    """
-
-    means: dict[str, float]  # by column, as analysed
-    within: Block
 
 
 class Refits(NamedTuple):
@@ -98,7 +68,9 @@ class Estimator(ABC):
     estimates: Estimates
     methods: tuple[str, ...]  # its columns in the table of `support`
     blocks: tuple[Block, ...] = ()
+    block: Block | None = None  # if this is one block of a fit, seen by itself
     occasions: Occasions | None = None
+    described_by: type[Description] = Description
     engine = "semmed"
     chunk = 250
     """Resamples per batch. The data alone may set it, so that workers never change a result."""
@@ -108,6 +80,10 @@ class Estimator(ABC):
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
         self.model, self.sample, self.settings = model, sample, settings
+
+    @property
+    def description(self) -> Description:
+        return self.described_by(self)
 
     @property
     def ignores_design(self) -> bool:

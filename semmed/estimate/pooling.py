@@ -66,6 +66,7 @@ class Pooled(Estimator):
         first = own[0]
         super().__init__(first.model, sample, first.settings)
         self.own, self.partable, self.models_clusters = own, first.partable, first.models_clusters
+        self.described_by = first.described_by
         self.methods = (method, *dict.fromkeys(name for one in own for name in one.methods))
         self.engine = "semopy" if all(one.engine == "semopy" for one in own) else "semmed"
         self.blocks = tuple(

@@ -23,6 +23,7 @@ class BlockView(Estimator):
             whole.prefers_bootstrap,
         )
         self.models_clusters = whole.models_clusters
+        self.described_by = whole.described_by
         self.resamples, self.occasions = whole.resamples, block.occasions
 
     def refit(self, weights: Weights) -> Refits:
@@ -35,7 +36,8 @@ class BlockView(Estimator):
         return self.whole.fit_indices()
 
     def tied(self) -> list[Parameter]:
-        return super().tied() + [p for p in self.block.shared(self.whole.blocks) if p.value is None]
+        shared = self.whole.blocks[self.place].shared(self.whole.blocks)
+        return super().tied() + [p for p in shared if p.value is None]
 
     def note(self) -> str:
         return self.whole.note()

@@ -17,6 +17,7 @@ from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.glm import diagnostics
 from semmed.estimate.glm.columns import Columns
 from semmed.estimate.glm.component import Component
+from semmed.estimate.glm.description import FamilyDescription
 from semmed.estimate.glm.empty_levels import EmptyLevels
 from semmed.estimate.glm.equations import Equations
 from semmed.estimate.glm.family_equation import FamilyEquation
@@ -55,6 +56,8 @@ class _Restart(NamedTuple):
 
 
 class FamilyEstimator(Estimator):
+    described_by = FamilyDescription
+
     def __init__(
         self, model: Model, sample: Sample, settings: Settings, parts: Sequence[Part], ties: Ties = ()
     ) -> None:

@@ -15,6 +15,7 @@ from semmed.estimate.derivatives import complex_step
 from semmed.estimate.estimates import Estimates, covariance_key, mean_key, residual_key
 from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits, parameter_table
 from semmed.estimate.linalg import inverse_root, square_root
+from semmed.estimate.lms.description import LMSDescription
 from semmed.estimate.lms.equations import Equations, observed_values
 from semmed.estimate.lms.likelihood import NODES, Quadrature
 from semmed.estimate.lms.moments import implied_moments
@@ -30,6 +31,7 @@ _ADAPTATIONS = 8
 
 
 class LMSEstimator(Estimator):
+    described_by = LMSDescription
     prefers_bootstrap = False
     methods = ("lms",)
 

@@ -11,6 +11,7 @@ from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, Refits
 from semmed.estimate.linalg import cholesky
 from semmed.estimate.mixed.balance import warn_of_informative_dropout
+from semmed.estimate.mixed.description import MixedDescription
 from semmed.estimate.mixed.layout import BOTH, Equation, Layout, Predictor
 from semmed.estimate.mixed.scopes import Scopes
 from semmed.estimate.mixed.system import System
@@ -21,6 +22,7 @@ from semmed.model.parameters import CONSTANT, Model, Parameter
 
 
 class MixedEstimator(Estimator):
+    described_by = MixedDescription
     methods = ("multilevel",)
     prefers_bootstrap = False
     models_clusters = True

@@ -9,8 +9,8 @@ from math import prod
 
 import numpy as np
 
+from semmed.estimate.block import Block, Occasions
 from semmed.estimate.estimates import Key, covariance_key, mean_key, residual_key
-from semmed.estimate.estimator import Block, Occasions
 from semmed.estimate.mixed import balance
 from semmed.estimate.mixed.layout import BETWEEN, BOTH, WITHIN, Equation, Layout
 from semmed.estimate.mixed.system import System

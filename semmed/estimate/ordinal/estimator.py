@@ -13,6 +13,7 @@ from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits
 from semmed.estimate.linalg import square_root
 from semmed.estimate.optimizer import minimize
+from semmed.estimate.ordinal.description import OrdinalDescription
 from semmed.estimate.ordinal.group import Group
 from semmed.estimate.ordinal.misfit import Misfit
 from semmed.estimate.ordinal.system import System
@@ -25,6 +26,7 @@ _CHUNK_CELLS = 3_000_000
 
 
 class OrdinalEstimator(Estimator):
+    described_by = OrdinalDescription
     prefers_bootstrap = False
     why_refits_fail = "a category was empty, a correlation was 1 or -1, or they did not converge"
 

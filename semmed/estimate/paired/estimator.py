@@ -14,6 +14,7 @@ from semmed.estimate.estimator import Estimator, Refits, parameter_table
 from semmed.estimate.linalg import square_root
 from semmed.estimate.normal.estimator import NormalEstimator
 from semmed.estimate.paired.centring import centre_anew, error_ratios
+from semmed.estimate.paired.description import PairedDescription
 from semmed.estimate.paired.levels import LevelTerms
 from semmed.estimate.resampling.weights import Given, Weights, of_rows
 from semmed.estimate.sandwich import meat
@@ -26,6 +27,7 @@ _MATTERS = 1.1  # a test at .05 then rejects 7.5% of true hypotheses
 
 
 class PairedEstimator(Estimator):
+    described_by = PairedDescription
     methods = ("paired",)
 
     def __init__(self, model: Model, sample: Sample, settings: Settings, is_reduced: bool = False) -> None:

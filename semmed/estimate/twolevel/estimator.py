@@ -10,15 +10,17 @@ from semmed import limits
 from semmed.data.sample import Sample
 from semmed.errors import ModelError, listing, warn, with_context
 from semmed.estimate import indices
+from semmed.estimate.block import Block
 from semmed.estimate.blocks import with_blocks
 from semmed.estimate.derivatives import complex_step
 from semmed.estimate.estimates import Estimates, Key, covariance_key, residual_key
-from semmed.estimate.estimator import Block, Estimator, LikelihoodScope, Refits
+from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.settings import Settings
 from semmed.estimate.twolevel.boundary import fitted
 from semmed.estimate.twolevel.clusters import Clusters
+from semmed.estimate.twolevel.description import TwoLevelDescription
 from semmed.estimate.twolevel.likelihood import Likelihood
 from semmed.estimate.twolevel.search import Search, maximum
 from semmed.estimate.twolevel.tables import independence, level_tables, warn_of_blended_causes
@@ -29,6 +31,7 @@ _CHUNK_CELLS = 1_000_000
 
 
 class TwoLevelEstimator(Estimator):
+    described_by = TwoLevelDescription
     methods = ("twolevel",)
     prefers_bootstrap = False
     models_clusters = True
