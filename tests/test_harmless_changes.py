@@ -15,8 +15,8 @@ from support import said
 
 from semmed.errors import by_kind
 from semmed.present.report.apa import results_paragraphs
-from semmed.present.text.block_summary import summary_of
-from semmed.present.text.summary import Request
+from semmed.present.summary.assembly import summary_of
+from semmed.present.summary.request import Request
 
 CALLS = calls(study(600))
 CHANGES = {}

@@ -141,8 +141,8 @@ def _with_row_names(matrix: "pd.DataFrame") -> "pd.DataFrame":
 
 def _formatted(table: _Table, fit: "Fit", level: float) -> "Block":
     from semmed.present.text.blocks import matrix_table, tabulated
+    from semmed.present.text.interactions import interactions_table
     from semmed.present.text.numbers import percent
-    from semmed.present.text.process_tables import interactions_table
 
     if table.key == "interaction_tests":
         return interactions_table(table.frame)
@@ -170,7 +170,7 @@ def extended(document: "Document", fit: "Fit", asked: Further, request: Argument
 
 def write_report(path: str, fit: "Fit", asked: Further, request: Arguments, look: Arguments) -> None:
     """Write the report, with the further tables too."""
-    from semmed.present.text.summary import Request
+    from semmed.present.summary.request import Request
 
     report_look = {name: look[name] for name in ("names", "move") if look[name] != {}}
     fit._report(

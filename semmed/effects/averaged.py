@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import Estimand
+from semmed.effects.estimands import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.estimate.estimates import Estimates

@@ -142,6 +142,10 @@ class Effect:
             rows = np.linalg.qr(rows, mode="r")
         return dict(zip(self.support, np.moveaxis(rows, (-1, -2), (0, 1)), strict=True))
 
+    def loadings(self, estimates: Estimates) -> np.ndarray:
+        """A linear effect's row of the root of the covariance. Its length is the standard error."""
+        return np.sum([weight * estimates.root[column] for column, weight in self.weights.items()], axis=0)
+
     def is_held(self, estimates: Estimates) -> bool:
         """Whether constraints leave it no variance, though its columns have some."""
         if not self.support:

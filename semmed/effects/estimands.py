@@ -1,51 +1,25 @@
 """What can be asked of a model: arrows, paths, sums, contrasts and indices, each a function of moderators."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import combinations, pairwise
 from itertools import product as combinations_of
-from typing import Any, Literal, get_args
+from math import comb
+from typing import Any, get_args
 
 import networkx as nx
 
 from semmed import limits
 from semmed.arguments import choice
 from semmed.effects.effect import Effect, product, total
+from semmed.effects.estimand import EffectKind, Estimand, Scale, Standardize
 from semmed.effects.intervention import Intervention
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, warn
 from semmed.model import paths
 from semmed.model.parameters import Model, Term, without
 from semmed.model.paths import Arrow, Path, path_name
-
-EffectKind = Literal["indirect", "direct", "total", "total_indirect"]
-Standardize = Literal["y", "xy"]
-
-
-@dataclass(frozen=True)
-class Estimand:
-    """An effect of the column `cause` (a level's indicator, if the cause is categorical) on `outcome`."""
-
-    name: str
-    cause: str
-    outcome: str
-    arrows: tuple[Arrow, ...]
-    moderators: tuple[str, ...]
-    at: Callable[[Point], Effect]
-    columns: dict[str, Any] = field(default_factory=dict)  # further cells of its rows in a table
-    intervention: Intervention | None = None  # if mediators that moderate follow the cause
-
-    @property
-    def path(self) -> Path:
-        """For a single path, its variables in order."""
-        return (self.arrows[0][0], *(target for _, target in self.arrows))
-
-    @property
-    def title(self) -> str:
-        """Its name, with the category of an ordered outcome."""
-        category = self.columns.get("category")
-        return self.name if category is None else f"{self.name} for {self.outcome} = {category}"
 
 
 def _warn_of_loadings(model: Model, x: str, y: str) -> None:
@@ -57,8 +31,24 @@ def _warn_of_loadings(model: Model, x: str, y: str) -> None:
         )
 
 
+def _contrast(first: Estimand, second: Estimand) -> Estimand:
+    """Ratios are held as logarithms, so their difference is shown as a ratio of ratios."""
+    return replace(
+        first,
+        name=f"({first.name}) {'/' if first.null else '-'} ({second.name})",
+        arrows=first.arrows + second.arrows,
+        moderators=tuple(dict.fromkeys(first.moderators + second.moderators)),
+        at=lambda point: first.at(point) - second.at(point),
+        compared=(first, second),
+    )
+
+
 class PathTracer:
-    scale = "difference"
+    """Finds effects as products and sums of simple slopes."""
+
+    scale: Scale = "difference"
+    names_scale = False  # whether a reader must be told the scale, since it is not the outcome's own units
+    gives_slopes = True  # or else it compares counterfactual means
 
     def __init__(self, slopes: Slopes, require: Callable[[str], None] = lambda _: None) -> None:
         self.require = require  # refuses a feature that the estimator lacks
@@ -76,16 +66,28 @@ class PathTracer:
         source = cause if arrow[0] in self.slopes.categories else arrow[0]
         return self.slopes.derivative(arrow[1], (source, *by), point)
 
-    def _estimand(self, name: str, cause: str, y: str, arrows: Sequence[Arrow], at: Callable) -> Estimand:
-        return Estimand(name, cause, y, tuple(arrows), tuple(paths.moderators(self.model, arrows)), at)
+    def _estimand(
+        self,
+        kind: EffectKind,
+        name: str,
+        cause: str,
+        arrows: Sequence[Arrow],
+        at: Callable[[Point], Effect],
+    ) -> Estimand:
+        """`arrows` are in causal order, so the last one ends at the outcome."""
+        moderators = tuple(paths.moderators(self.model, arrows))
+        scale = self.scale if self.names_scale else None
+        return Estimand(name, cause, arrows[-1][1], tuple(arrows), moderators, at, kind=kind, scale=scale)
 
     def along(self, path: Path, cause: str) -> Estimand:
+        """The product of the simple slopes along one path, which may be a single arrow."""
         arrows = list(pairwise(path))
 
         def at(point: Point) -> Effect:
             return product(self._slope(arrow, cause, point) for arrow in arrows)
 
-        return self._estimand(path_name((cause, *path[1:])), cause, path[-1], arrows, at)
+        kind: EffectKind = "direct" if len(arrows) == 1 else "indirect"
+        return self._estimand(kind, path_name((cause, *path[1:])), cause, arrows, at)
 
     def indirect(
         self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()
@@ -124,9 +126,8 @@ class PathTracer:
             arrows = [arrow for arrow in arrows if direct or arrow != pair]
             for cause in self._causes(pair[0], x) if arrows else ():
                 name = f"{path_name((cause, pair[1]))} ({'total' if direct else 'total indirect'})"
-                found.append(
-                    self._estimand(name, cause, pair[1], arrows, partial(self._sum, arrows, cause, pair))
-                )
+                at = partial(self._sum, arrows, cause, pair)
+                found.append(self._estimand("total" if direct else "total_indirect", name, cause, arrows, at))
         if not found:
             raise paths.no_path("path" if direct else "indirect path", pairs)
         return found
@@ -151,22 +152,17 @@ class PathTracer:
         return self.direct(x, y) if effect == "direct" else self.total(x, y, direct=effect == "total")
 
     def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
-        groups: dict[Arrow, list[Estimand]] = {}
-        for estimand in self.indirect(x, y):
-            groups.setdefault((estimand.cause, estimand.outcome), []).append(estimand)
-        limits.CONTRASTS.check(sum(len(group) * (len(group) - 1) / 2 for group in groups.values()))
-
-        def difference(one: Estimand, other: Estimand) -> Estimand:
-            name, arrows = f"({one.name}) - ({other.name})", one.arrows + other.arrows
-            return self._estimand(
-                name, one.cause, one.outcome, arrows, lambda point: one.at(point) - other.at(point)
-            )
-
-        if not (found := [difference(*pair) for group in groups.values() for pair in combinations(group, 2)]):
+        """Each pair of indirect paths that are about the same change of the same outcome."""
+        alike: dict[tuple, list[Estimand]] = {}
+        for path in self.indirect(x, y):
+            alike.setdefault((path.cause, path.outcome, *path.columns.values()), []).append(path)
+        limits.CONTRASTS.check(sum(comb(len(group), 2) for group in alike.values()))
+        pairs = [pair for group in alike.values() for pair in combinations(group, 2)]
+        if not pairs:
             raise ModelError(
                 "A contrast needs two indirect paths from one cause to one outcome; the model has one."
             )
-        return found
+        return [_contrast(first, second) for first, second in pairs]
 
     def indices(self, estimands: Sequence[Estimand], order: int = 1) -> list[Estimand]:
         """How each path's effect changes per unit of each moderator, or between its levels.
@@ -249,7 +245,7 @@ class PathTracer:
             for share in self._shares(path, by)
         )
 
-    def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
+    def standardized(self, estimands: Sequence[Estimand], kind: Standardize | None) -> list[Estimand]:
         if kind is None:
             return list(estimands)
         choice("standardize", kind, get_args(Standardize))
@@ -265,7 +261,7 @@ class PathTracer:
             moderators = filter(self.slopes.has_range, estimand.columns.values())
             causes = [estimand.cause, *moderators] if kind == "xy" else []
             factor = product(map(self.slopes.sd, causes)) / self.slopes.sd(estimand.outcome)
-            return replace(estimand, at=lambda point: estimand.at(point) * factor)
+            return replace(estimand, at=lambda point: estimand.at(point) * factor, standardized=kind)
 
         return [scaled(estimand) for estimand in estimands]
 

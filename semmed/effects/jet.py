@@ -48,6 +48,10 @@ class Jet:
         )
 
 
+Number = Jet | np.ndarray | float
+"""What the arithmetic of effects works on: a value, draws of it, or a value with its derivatives."""
+
+
 def power(base: Any, exponent: float) -> Any:
     if not isinstance(base, Jet):
         return np.power(base, exponent)

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 from semmed.effects.averaged import AveragedTracer
 from semmed.effects.effect import ZERO, Effect, total
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import Estimand
+from semmed.effects.estimands import PathTracer
 from semmed.effects.slopes import Point, Slopes
-from semmed.estimate.estimator import Occasions
+from semmed.estimate.block import Occasions
 from semmed.model.parameters import Term
 from semmed.model.paths import Arrow, Path
 

@@ -55,18 +55,20 @@ def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
 
 
 class Probes:
-    def __init__(self, slopes: Slopes, sample: Sample) -> None:
-        self.slopes, self.sample = slopes, sample
+    def __init__(self, slopes: Slopes, sample: Sample, latent_responses: Sequence[str] = ()) -> None:
+        self.slopes = slopes
+        self.sample = sample
+        self.latent_responses = latent_responses
         self.pooled = sample.whole or sample  # groups are probed at the same points
         self.by_rule = cache(self._by_rule)
         self.span = cache(self._span)
 
     def __reduce__(self) -> tuple:
-        return Probes, (self.slopes, self.sample)
+        return Probes, (self.slopes, self.sample, self.latent_responses)
 
     def is_observed(self, name: str) -> bool:
         """An ordered variable that stands for its latent response is not."""
-        return name in self.sample.columns and name not in self.slopes.model.ordered
+        return name in self.sample.columns and name not in self.latent_responses
 
     def has_range(self, name: str) -> bool:
         """Whether there are values between the ends to ask about."""
@@ -89,7 +91,7 @@ class Probes:
         slopes, sample = self.slopes, self.sample
         if self.is_observed(name) and name not in sample.incomplete:
             return Effect(offset=weighted.mean(sample.original(name), sample.weights_of(name)))
-        if slopes.model.ordered:
+        if self.latent_responses:
             return slopes.mean(name)  # of a latent response, which has no units of the data
         if slopes.model.products:
             return sample.in_own_units(name, slopes.mean(name))
@@ -242,6 +244,14 @@ class Probes:
         values = [self.values(name, at) for name in moderators]
         limits.PROBE_POINTS.check(prod(map(len, values)))
         return [dict(zip(moderators, combination, strict=True)) for combination in product(*values)]
+
+    def rank(self, point: Point) -> list[float]:
+        """A key that sorts points: numbers by size, and levels in their own order."""
+        categories = self.sample.categories
+        return [
+            categories[name].levels.index(value) if name in categories else value
+            for name, value in point.items()
+        ]
 
     def shown(self, name: str, value: Any) -> str:
         """A value as readers know it: its label, or a short number."""

@@ -8,7 +8,8 @@ import networkx as nx
 import numpy as np
 
 from semmed.effects.effect import ZERO, Effect, applied
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import Estimand
+from semmed.effects.estimands import PathTracer
 from semmed.effects.kappa import fitted_region, preacher_kelley
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError

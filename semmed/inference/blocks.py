@@ -7,8 +7,9 @@ from typing import TypeVar
 import pandas as pd
 
 from semmed.data.cells import codes_of
+from semmed.effects.estimand import Scale
 from semmed.errors import Absent, OptionError, holding_warnings, quoted, warn
-from semmed.estimate.estimator import Block
+from semmed.estimate.block import Block
 from semmed.estimate.view import BlockView
 from semmed.inference.analysis import Analysis
 
@@ -17,23 +18,29 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
 class Blocks:
-    """`views` has an Analysis for each block. A fit without blocks is its own only view."""
+    """`views` has an Analysis for each block. A fit without blocks is false, and is its own only view."""
 
     def __init__(self, whole: Analysis) -> None:
-        self.whole, self.blocks = whole, whole.estimator.blocks
+        self.whole = whole
+        self.blocks = whole.description.blocks
 
     def __bool__(self) -> bool:
         return bool(self.blocks)
 
+    @property
+    def are_groups(self) -> bool:
+        return any(not block.is_level for block in self.blocks)
+
     @cached_property
     def views(self) -> list[Analysis]:
-        own = [Analysis(BlockView(self.whole.estimator, g)) for g in range(len(self.blocks))]
-        return [view.on(**vars(self.whole.change)) for view in own] or [self.whole]
+        change = self.whole.change
+        views = [Analysis(BlockView(self.whole.estimator, place)) for place in range(len(self.blocks))]
+        return [view.on(change.x0, change.x1, change.scale) for view in views] or [self.whole]
 
-    def on(self, x0: object, x1: object, scale: str | None) -> "Blocks":
+    def on(self, x0: object, x1: object, scale: Scale | None) -> "Blocks":
         """The same blocks, with effects for this move of the cause and on this scale."""
-        other = self.whole.on(x0, x1, scale)
-        return self if other is self.whole else Blocks(other)
+        changed = self.whole.on(x0, x1, scale)
+        return self if changed is self.whole else Blocks(changed)
 
     def only(self, given: object) -> "Blocks":
         """The block with this value or name, as a fit by itself."""
@@ -50,22 +57,42 @@ class Blocks:
         names = quoted((block.name for block in self.blocks), "or")
         raise OptionError(f"There is no {self.blocks[0].column} {given!r}. Choose from {names}.")
 
-    def answering(self, question: Callable[[Analysis], Answer]) -> tuple["Blocks", list[Answer]]:
-        """The blocks that have what is asked, and their answers. A scope may lack a path; a group never."""
-        lacking: dict[Analysis, Absent] = {}
+    def each(self, question: Callable[[Analysis], Answer]) -> list[Answer]:
+        """Every view's answer. A warning names its block, unless it is about all of them."""
+        if not self:
+            return [question(self.whole)]
+        answers = []
+        warnings_by_block = []
+        for view in self.views:
+            with holding_warnings() as raised:
+                answers.append(question(view))
+            warnings_by_block.append(raised)
+        of_all = set.intersection(*map(set, warnings_by_block)) | set(self.whole.estimator.resamples.warnings)
+        messages = [
+            message if message in of_all else f"In {block.column} '{block.name}': {message}"
+            for block, raised in zip(self.blocks, warnings_by_block, strict=True)
+            for message in raised
+        ]
+        for message in dict.fromkeys(messages):
+            warn(message)
+        return answers
 
-        def asked(view: Analysis) -> list[Answer]:
+    def answering(self, question: Callable[[Analysis], Answer]) -> tuple["Blocks", list[Answer]]:
+        """The blocks that have what is asked, and their answers. A level may lack a path; a group never."""
+        lacking: dict[Analysis, Absent] = {}
+        answers: list[Answer] = []
+
+        def ask(view: Analysis) -> None:
             try:
-                return [question(view)]
+                answers.append(question(view))
             except Absent as error:
-                if view.model.constants is None:
+                if not view.description.is_level:
                     raise
                 lacking[view] = error
-                return []
 
-        answers = [answer for own in self.each(asked) for answer in own]
+        self.each(ask)
         if not answers:
-            # The reason is that of the scope in which the cause varies.
+            # The reason is that of the level at which the cause varies.
             raise lacking[max(lacking, key=lambda view: view.partable is self.whole.partable)]
         if not lacking:
             return self, answers
@@ -78,26 +105,8 @@ class Blocks:
         """One table from an answer for each view."""
         return stacked(self.blocks, answers) if self else answers[0]
 
-    def each(self, question: Callable[[Analysis], Answer]) -> list[Answer]:
-        """A warning names its block, unless it is about all of them."""
-        if not self:
-            return [question(self.whole)]
-        answers, raised = [], list[list[str]]()
-        for view in self.views:
-            with holding_warnings() as own:
-                answers.append(question(view))
-            raised.append(own)
-        common = set(raised[0]).intersection(*raised) | set(self.whole.estimator.resamples.warnings)
-        for message in dict.fromkeys(
-            message if message in common else f"In {block.column} '{block.name}': {message}"
-            for block, own in zip(self.blocks, raised, strict=True)
-            for message in own
-        ):
-            warn(message)
-        return answers
 
-
-def stacked(blocks: Sequence[Block], answers: Sequence[pd.DataFrame | pd.Series]) -> pd.DataFrame | pd.Series:
+def stacked(blocks: Sequence[Block], answers: Sequence[Table]) -> Table:
     """Tables gain a first column that names the block, and a Series gains a level of its index."""
     column = blocks[0].column
     if isinstance(answers[0], pd.Series):

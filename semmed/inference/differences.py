@@ -2,32 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
-
-import pandas as pd
+from math import comb
 
 from semmed import limits
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
+from semmed.effects.probes import At
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted
-from semmed.inference.analysis import Analysis, Row, frame, heading
+from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks
+from semmed.inference.rows import EffectRow, heading
 from semmed.model.groups import warn_of_unequal_units
 
 
-def pairwise_differences(
-    analysis: Analysis, rows: Sequence[tuple[str, Effect]], method: str | None, level: float
-) -> list[Row]:
-    """The second less the first, for the pairs (1, 2), (1, 3), (2, 3) and so on of named effects."""
-    return [
-        {"first": first, "second": second} | analysis.infer(other - one, method, level)
-        for (first, one), (second, other) in combinations(rows, 2)
-    ]
+@dataclass(frozen=True)
+class _Side:
+    """One side of a difference: an effect in one block and at one probe point."""
+
+    name: str
+    estimand: Estimand
+    shared_point: Point  # what it has in common with the sides that it is compared to
+    effect: Effect
 
 
-def point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
+def _point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
     """Such as "w = 4.25", with all digits if short numbers would not tell the points apart."""
     short = [analysis.described(point) for point in points]
     if len(set(short)) == len(short):
@@ -35,11 +36,21 @@ def point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
     return [" and ".join(f"{name} = {value}" for name, value in point.items()) for point in points]
 
 
+def _sides(view: Analysis, estimand: Estimand, points: Sequence[Point], at_same_points: bool) -> list[_Side]:
+    limits.DIFFERENCES.check(len(points))
+    block = view.description.block
+    block_name = block.in_rows if block else ""
+    if at_same_points:
+        return [_Side(block_name, estimand, point, estimand.at(point)) for point in points]
+    names = [", ".join(filter(None, (block_name, name))) for name in _point_names(view, points)]
+    return [_Side(name, estimand, {}, estimand.at(point)) for name, point in zip(names, points, strict=True)]
+
+
 def _nothing_to_compare(asked: Sequence[Estimand]) -> str:
-    names = dict.fromkeys(q.name for q in asked)
-    if any(q.moderators for q in asked):
+    names = dict.fromkeys(estimand.name for estimand in asked)
+    if any(estimand.moderators for estimand in asked):
         way_out = "Give two or more values in `at`."
-    elif len({(q.cause, q.outcome) for q in asked}) < len(names):
+    elif len({(estimand.cause, estimand.outcome) for estimand in asked}) < len(names):
         way_out = "To compare paths, use `contrasts`."
     else:
         way_out = (
@@ -52,38 +63,40 @@ def _nothing_to_compare(asked: Sequence[Estimand]) -> str:
 def differences(
     blocks: Blocks,
     estimands: Callable[[Analysis], Sequence[Estimand]],
-    at: Any,
+    at: At,
     method: str | None,
     level: float,
     at_same_points: bool = False,
-) -> pd.DataFrame:
-    """With `at_same_points`, only groups are compared, at each probe point in turn."""
+) -> list[EffectRow]:
+    """The second less the first, for the pairs (1, 2), (1, 3), (2, 3) and so on of each effect's rows.
+
+    With `at_same_points`, only groups are compared, at each probe point in turn.
+    """
 
     def probed(view: Analysis) -> list[tuple[Estimand, list[Point]]]:
-        view.tracer.check(found := estimands(view), at)
-        return [(q, view.probes.points(q.moderators, at)) for q in found]
+        asked = estimands(view)
+        view.tracer.check(asked, at)
+        return [(estimand, view.probes.points(estimand.moderators, at)) for estimand in asked]
 
-    # Each effect's heading, with its rows in all blocks.
-    effects: dict[tuple[tuple[str, Any], ...], list[tuple[str, Effect]]] = defaultdict(list)
     blocks, answers = blocks.answering(probed)
-    named = [f"{blocks.whole.sample.design_columns.group or b.column} = {b.name}" for b in blocks.blocks]
-    for block, view, own in zip(named or [""], blocks.views, answers, strict=True):
-        for q, points in own:
-            limits.DIFFERENCES.check(len(points))
-            for name, point in zip(point_names(view, points), points, strict=True):
-                key = tuple(heading(q, point if at_same_points else {}).items())
-                effects[key].append(
-                    (", ".join(filter(None, (block, "" if at_same_points else name))), q.at(point))
-                )
-    limits.DIFFERENCES.check(sum(len(rows) * (len(rows) - 1) / 2 for rows in effects.values()))
-    found = [
-        dict(key) | row
-        for key, rows in effects.items()
-        for row in pairwise_differences(blocks.whole, rows, method, level)
+    sides_by_effect: dict[tuple, list[_Side]] = defaultdict(list)
+    for view, answer in zip(blocks.views, answers, strict=True):
+        for estimand, points in answer:
+            for side in _sides(view, estimand, points, at_same_points):
+                sides_by_effect[tuple(heading(estimand, side.shared_point).items())].append(side)
+    limits.DIFFERENCES.check(sum(comb(len(sides), 2) for sides in sides_by_effect.values()))
+    rows = [
+        EffectRow(
+            **vars(blocks.whole.plain_row(second.effect - first.effect, method, level)),
+            estimand=first.estimand,
+            point=first.shared_point,
+            between=(first.name, second.name),
+        )
+        for sides in sides_by_effect.values()
+        for first, second in combinations(sides, 2)
     ]
-    if not found:
-        raise ModelError(_nothing_to_compare([q for q, _ in answers[0]]))
-    if blocks.whole.sample.groups:
-        partables = [view.partable for view in blocks.views]
-        warn_of_unequal_units(blocks.whole.model, partables)
-    return frame(found)
+    if not rows:
+        raise ModelError(_nothing_to_compare([estimand for estimand, _ in answers[0]]))
+    if blocks.are_groups:
+        warn_of_unequal_units(blocks.whole.model, [view.partable for view in blocks.views])
+    return rows

@@ -1,8 +1,7 @@
 """Tables of how large an effect is and how firm: effect sizes, decomposition and sensitivity."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,16 @@ import pandas as pd
 from semmed import limits
 from semmed.arguments import as_list, number
 from semmed.effects import causal, sizes
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.integration import parts as integrated
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import Counterfactuals
 from semmed.effects.kappa import KAPPA_DOUBT
-from semmed.effects.slopes import Point
+from semmed.effects.probes import At
 from semmed.errors import ModelError, OptionError, listing, warn
-from semmed.inference.analysis import Analysis, frame, heading
+from semmed.inference.analysis import Analysis
 from semmed.inference.methods import METHODS, method_name
-from semmed.inference.rows import COLUMNS
+from semmed.inference.rows import COLUMNS, Cells, EffectRow, frame, heading
 
 _STABLE_RATIO_N = {"proportion_mediated": 500, "ratio_to_direct": 2000}
 _SUPPRESSION = {
@@ -35,63 +34,69 @@ DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
 
 
 def effect_sizes(
-    analysis: Analysis, paths: Sequence[Estimand], at: Any, method: str | None, level: float
+    analysis: Analysis, paths: Sequence[Estimand], at: At, method: str | None, level: float
 ) -> pd.DataFrame:
     analysis.estimator.require("effect_sizes")
     method = method_name(method, analysis.uncertainty)
-    if METHODS[method].family not in ("bootstrap", "simulation"):
+    if not METHODS[method].has_draws:
         raise OptionError(
             "Effect sizes are far from normal. Use method 'percentile', 'bc', 'bca' or 'montecarlo'."
         )
-    rows, index = [], []
+    lines: list[Cells] = []
+    index: list[str] = []
     for path in paths:
         for name, measure in sizes.measures(analysis.tracer, path).items():
-            if isinstance(measure, str):
-                rows.append({"path": path.name} | dict.fromkeys(COLUMNS, np.nan) | {"note": measure})
-                index.append(name)
-                continue
-            # κ² belongs to the sample as a whole, so a moderating cause stands at its mean.
-            is_kappa = name.startswith("kappa2")
-            for point in (
-                [analysis.held(measure.moderators, None)]
-                if is_kappa
-                else analysis.probes.points(measure.moderators, at)
-            ):
-                row = heading(measure, point) | analysis.infer(measure.at(point), method, level)
-                note = KAPPA_DOUBT if is_kappa else _caution(analysis, name, measure, point)
-                rows.append(
-                    row | {"note": note if np.isfinite(row["estimate"]) else "Undefined at these estimates."}
-                )
-                index.append(name)
-            limits.PROBE_POINTS.check(len(rows))
+            if isinstance(measure, str):  # why it is not defined
+                of_measure = [{"path": path.name, **dict.fromkeys(COLUMNS, np.nan), "note": measure}]
+            else:
+                of_measure = list(_sizes(analysis, name, measure, at, method, level))
+            lines += of_measure
+            index += [name] * len(of_measure)
+            limits.PROBE_POINTS.check(len(lines))
     # A size that cannot be negative has no meaningful test against zero.
-    return frame(rows, index).drop(columns=["statistic", "p"])
+    return frame(lines, index).drop(columns=["statistic", "p"])
 
 
-def _caution(analysis: Analysis, name: str, measure: Estimand, point: Point) -> str:
-    value, notes = analysis.value(measure.at(point)), []
-    if name in sizes.RATIOS and (value < 0 or (name == "proportion_mediated" and value > 1)):
-        warn(f"{measure.name}: {_SUPPRESSION[name]}")
+def _sizes(
+    analysis: Analysis, name: str, measure: Estimand, at: At, method: str, level: float
+) -> Iterator[Cells]:
+    is_kappa = name.startswith("kappa2")
+    if is_kappa:  # it belongs to the sample as a whole, so a moderating cause stands at its mean
+        points = [analysis.held(measure.moderators, None)]
+    else:
+        points = analysis.probes.points(measure.moderators, at)
+    for point in points:
+        row = analysis.row(measure, point, method, level)
+        note = KAPPA_DOUBT if is_kappa else _caution(analysis, name, row)
+        yield row.cells() | {"note": note if np.isfinite(row.estimate) else "Undefined at these estimates."}
+
+
+def _caution(analysis: Analysis, name: str, row: EffectRow) -> str:
+    notes = []
+    is_too_large = name == "proportion_mediated" and row.estimate > 1
+    if name in sizes.RATIOS and (row.estimate < 0 or is_too_large):
+        warn(f"{row.estimand.name}: {_SUPPRESSION[name]}")
         notes.append(_SUPPRESSION[name])
     if analysis.sample.n < _STABLE_RATIO_N.get(name, 0):
         notes.append(f"Unstable with fewer than about {_STABLE_RATIO_N[name]:,} cases.")
-    if name == "r2_mediated" and value < 0:
+    if name == "r2_mediated" and row.estimate < 0:
         notes.append("Negative under suppression, so no share of variance.")
     return " ".join(notes)
 
 
-def _parts(
-    analysis: Analysis, x: Sequence[str], y: Sequence[str], change: Change, m: Any
+def _decompositions(
+    analysis: Analysis, x: Sequence[str], y: Sequence[str], change: Change, m: object
 ) -> list[dict[str, Estimand]]:
-    """One decomposition, or one for each category of an ordered outcome."""
-    if not analysis.model.families:
+    """The parts of the effect by name: once, or once for each category of an ordered outcome."""
+    if analysis.description.has_slopes_as_effects:
         tracer = analysis.on(scale=change.scale).tracer
         return [causal.decomposition(tracer, analysis.probes, tracer.indirect(x, y), change.x0, change.x1, m)]
-    own = Counterfactuals(analysis.probes, analysis.estimator.require, change)
+    counterfactuals = Counterfactuals(analysis.probes, analysis.estimator.require, change)
     change.check_names(analysis.model)
-    if len(pairs := {(q.arrows[0][0], q.outcome) for q in own.total(x, y, direct=False)}) > 1:
+    pairs = {(mediated.source, mediated.outcome) for mediated in counterfactuals.total(x, y, direct=False)}
+    if len(pairs) > 1:
         raise ModelError("The decomposition is about one cause and one outcome. Name them with `x` and `y`.")
-    return [integrated.decomposition(own, case, m) for case in own.cases(pairs.pop())]
+    return [integrated.decomposition(counterfactuals, case, m) for case in counterfactuals.cases(pairs.pop())]
 
 
 def decomposition(
@@ -99,45 +104,43 @@ def decomposition(
     x: Sequence[str],
     y: Sequence[str],
     change: Change,
-    m: Any,
-    at: Any,
+    m: object,
+    at: At,
     method: str | None,
     level: float,
 ) -> pd.DataFrame:
     analysis.estimator.require("decomposition")
-    found = _parts(analysis, x, y, change, m)
-    analysis.tracer.check([found[0]["total"]], at)
+    decompositions = _decompositions(analysis, x, y, change, m)
+    total = decompositions[0]["total"]
+    analysis.tracer.check([total], at)
     method = method_name(method, analysis.uncertainty)
-    rows, index, sums = [], [], {}
-    for parts, point in product(found, analysis.probes.points(found[0]["total"].moderators, at)):
+    rows = []
+    index = []
+    for parts, point in product(decompositions, analysis.probes.points(total.moderators, at)):
         for name, part in parts.items():
-            effect, own = part.at(point), method
-            if METHODS[method].family == "product" and effect.factors is None:
-                own = sums[name] = "montecarlo"
-            rows.append(heading(part, point) | analysis.infer(effect, own, level) | {"method": own})
+            is_no_product = METHODS[method].approach == "product" and part.at(point).factors is None
+            rows.append(analysis.row(part, point, "montecarlo" if is_no_product else method, level))
             index.append(name)
-    if sums:
-        warn(f"An effect that is no single product has its interval by method='montecarlo': {listing(sums)}.")
-    return frame(rows, index)
+    simulated = dict.fromkeys(name for name, row in zip(index, rows, strict=True) if row.method != method)
+    if simulated:
+        names = listing(simulated)
+        warn(f"An effect that is no single product has its interval by method='montecarlo': {names}.")
+    return frame([row.cells() | {"method": row.method} for row in rows], index)
 
 
 def sensitivity(
-    analysis: Analysis, paths: list[Estimand], rho: Any, at: Any, method: str | None, level: float
+    analysis: Analysis, paths: list[Estimand], rho: object, at: At, method: str | None, level: float
 ) -> pd.DataFrame:
     analysis.estimator.require("sensitivity")
-    values = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
-    if not values or max(map(abs, values)) >= 1:
+    correlations = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
+    if not correlations or max(map(abs, correlations)) >= 1:
         raise OptionError("`rho` needs one or more correlations that lie strictly between -1 and 1.")
     confounded = causal.Sensitivity(analysis.tracer, paths, analysis.estimator.tied())
     cases = analysis.cases(paths, at)
-    limits.PROBE_POINTS.check(len(cases) * len(values))
-    return frame(
-        [
-            heading(path, point)
-            | {"rho": value}
-            | analysis.infer(confounded.effect(path, point, value), method, level)
-            | {"rho_zero": confounded.vanishing_point(point)}
-            for path, point in cases
-            for value in values
-        ]
-    )
+    limits.PROBE_POINTS.check(len(cases) * len(correlations))
+    lines = []
+    for (path, point), correlation in product(cases, correlations):
+        numbers = analysis.infer(confounded.effect(path, point, correlation), method, level)
+        rho_zero = confounded.vanishing_point(point)
+        lines.append({**heading(path, point), "rho": correlation, **numbers, "rho_zero": rho_zero})
+    return frame(lines)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,101 +14,104 @@ from semmed.effects.jet import Jet
 from semmed.errors import OptionError, warn
 from semmed.estimate.estimates import Estimates
 from semmed.inference.product.distribution import ProductNormal
-from semmed.inference.sampling import FromDraws, FromProduct, NormalTheory, Sampling
+from semmed.inference.sampling import BySample, FromDraws, FromProduct, NormalTheory, Sampling
 from semmed.inference.uncertainty import Uncertainty
 
 NormalMethodName = Literal["delta1", "delta2", "goodman"]
 MethodName = Literal[NormalMethodName, "product", "prodclin", "montecarlo", "percentile", "bc", "bca"]
 
 
-def _variances(expansion: Jet) -> tuple[Any, Any]:
-    """D'ΣD and ½ tr((HΣ)²)."""
-    second = (
-        (expansion.hessian**2).sum(axis=(0, 1)) / 2
-        if np.ndim(expansion.hessian) > np.ndim(expansion.value)
-        else 0.0
-    )
-    return (expansion.gradient**2).sum(axis=0), second
-
-
 def degrees_of_freedom(effect: Effect, estimates: Estimates) -> float:
-    """Linear effects within least-squares equations get t tests; everything else z."""
-    own = set(estimates.df[effect.support])
-    if len(own) > 1 and estimates.indices and np.isfinite(max(own)):
-        own = {min(own)}  # between groups or levels, the smaller one limits the test
-    df = own.pop() if effect.is_linear and len(own) == 1 else np.inf
-    return df if estimates.between is None or np.isinf(df) else estimates.pooled_df(effect.weights, df)
+    """Linear effects within least-squares equations get t tests; everything else z, with infinite df."""
+    of_columns = set(estimates.df[effect.support])
+    if len(of_columns) > 1 and estimates.indices and np.isfinite(max(of_columns)):
+        of_columns = {min(of_columns)}  # between groups or levels, the smaller one limits the test
+    df = of_columns.pop() if effect.is_linear and len(of_columns) == 1 else np.inf
+    is_pooled = estimates.between is not None
+    return estimates.pooled_df(effect.weights, df) if is_pooled and np.isfinite(df) else df
 
 
-def delta(effect: Effect, uncertainty: Uncertainty, curvature: int) -> NormalTheory:
-    expansion = effect.expand(uncertainty.estimates, wants_hessian=bool(curvature))
-    first, second = _variances(expansion)
-    variance = first + curvature * second if curvature else first
+def _second_order_term(expansion: Jet) -> BySample | float:
+    """½ tr((HΣ)²), where the expansion's coordinates make Σ the identity. A linear effect has none."""
+    if np.ndim(expansion.hessian) <= np.ndim(expansion.value):
+        return 0.0
+    return (expansion.hessian**2).sum(axis=(0, 1)) / 2
+
+
+def delta(effect: Effect, uncertainty: Uncertainty, curvature: int = 0) -> NormalTheory:
+    """The variance is D'ΣD + curvature · ½ tr((HΣ)²), with the effect's gradient D and Hessian H.
+
+    A `curvature` of 0 is the first-order method, 1 the second-order one, and -1 Goodman's.
+    """
+    expansion = effect.expand(uncertainty.estimates, wants_hessian=curvature != 0)
+    variance = (expansion.gradient**2).sum(axis=0)
+    if curvature:
+        variance = variance + curvature * _second_order_term(expansion)
     return NormalTheory(expansion.value, variance, degrees_of_freedom(effect, uncertainty.estimates))
 
 
 def _product(effect: Effect, uncertainty: Uncertainty, standardized: bool) -> Sampling:
-    if effect.factors is None:
+    """The exact distribution of a product of normal slopes. If `standardized`, with the first-order SE."""
+    factors = effect.factors
+    if factors is None:
         raise OptionError(
             "The distribution of the product fits only a product of slopes, and this effect is none "
-            "(it is a sum, "
-            "a contrast, a ratio or standardized). Use method='montecarlo'."
+            "(it is a sum, a contrast, a ratio or standardized). Use method='montecarlo'."
         )
-    if len(effect.factors) == 1:
-        return delta(effect, uncertainty, 0)
-    limits.FACTORS.check(len(effect.factors))
+    if len(factors) == 1:
+        return delta(effect, uncertainty)
+    limits.FACTORS.check(len(factors))
     estimates = uncertainty.estimates
-    means = np.stack([factor(estimates.values) for factor in effect.factors], axis=-1)
-    loadings = [
-        sum(weight * estimates.root[column] for column, weight in f.weights.items()) for f in effect.factors
-    ]
+    estimate = effect(estimates.values)
+    means = np.stack([factor(estimates.values) for factor in factors], axis=-1)  # (samples..., factors)
+    loadings = [factor.loadings(estimates) for factor in factors]
     covariance = np.einsum("i...q,j...q->...ij", loadings, loadings)
     sds = np.sqrt(np.einsum("...ii->...i", covariance))
-    estimate = effect(estimates.values)
     if not sds.all():
-        return NormalTheory(estimate, _variances(effect.expand(estimates))[0])
-    distribution = ProductNormal(
-        means, sds, np.clip(covariance / (sds[..., None] * sds[..., None, :]), -1, 1)
-    )
+        return NormalTheory(estimate, delta(effect, uncertainty).variance)
+    correlation = np.clip(covariance / (sds[..., None] * sds[..., None, :]), -1, 1)
+    distribution = ProductNormal(means, sds, correlation)
     if not standardized:
         return FromProduct(estimate, distribution, distribution.std())
-    se = delta(effect, uncertainty, 0).se
+    se = delta(effect, uncertainty).se
     return FromProduct(estimate, distribution, se, se / distribution.std())
 
 
-def _defined(draws: Any) -> np.ndarray:
-    if not (finite := np.isfinite(draws)).all():
-        if draws.ndim == 1:
-            warn(
-                f"An effect is undefined in {(~finite).sum()} of {len(draws)} draws, which were left "
-                "out of its interval."
-            )
-        return np.where(finite, draws, np.nan)
-    return draws
+def _finite_or_nan(draws: np.ndarray) -> np.ndarray:
+    is_finite = np.isfinite(draws)
+    if is_finite.all():
+        return draws
+    if draws.ndim == 1:
+        warn(
+            f"An effect is undefined in {(~is_finite).sum()} of {len(draws)} draws, which were left "
+            "out of its interval."
+        )
+    return np.where(is_finite, draws, np.nan)
 
 
 def _monte_carlo(effect: Effect, uncertainty: Uncertainty) -> Sampling:
-    return FromDraws(effect(uncertainty.estimates.values), _defined(uncertainty.simulate(effect)))
+    return FromDraws(effect(uncertainty.estimates.values), _finite_or_nan(uncertainty.simulate(effect)))
+
+
+def _acceleration(effect: Effect, uncertainty: Uncertainty) -> BySample | float:
+    """Σ d³ / (6 (Σ d²)^1.5), where d is the jackknife's mean less each of its values."""
+    jackknife = np.ma.masked_invalid(effect(uncertainty.resampled.jackknife))
+    if jackknife.ndim == 1 and jackknife.count() < 3:
+        warn(
+            "The BCa interval needs the effect with each case or cluster left out, and fewer than "
+            "three such samples give it. Use method='percentile' or method='montecarlo'."
+        )
+        return np.nan
+    influence = jackknife.mean(axis=-1, keepdims=True) - jackknife
+    influence = influence / np.abs(influence).max(axis=-1, keepdims=True)  # so that cubes cannot underflow
+    return np.ma.filled((influence**3).sum(axis=-1) / (6 * (influence**2).sum(axis=-1) ** 1.5), 0.0)
 
 
 def _bootstrap(
     effect: Effect, uncertainty: Uncertainty, corrects_bias: bool = False, accelerates: bool = False
 ) -> Sampling:
-    draws = _defined(effect(uncertainty.resampled.bootstrap))
-    acceleration: Any = 0.0
-    if accelerates:
-        left_out = np.ma.masked_invalid(effect(uncertainty.resampled.jackknife))
-        if left_out.ndim == 1 and left_out.count() < 3:
-            warn(
-                "The BCa interval needs the effect with each case or cluster left out, and fewer than "
-                "three such samples give it. Use method='percentile' or method='montecarlo'."
-            )
-            return FromDraws(effect(uncertainty.estimates.values), draws, corrects_bias, np.nan)
-        influence = left_out.mean(axis=-1, keepdims=True) - left_out
-        influence = influence / np.abs(influence).max(axis=-1, keepdims=True)
-        acceleration = np.ma.filled(
-            (influence**3).sum(axis=-1) / (6 * (influence**2).sum(axis=-1) ** 1.5), 0.0
-        )
+    draws = _finite_or_nan(effect(uncertainty.resampled.bootstrap))
+    acceleration = _acceleration(effect, uncertainty) if accelerates else 0.0
     return FromDraws(effect(uncertainty.estimates.values), draws, corrects_bias, acceleration)
 
 
@@ -116,7 +119,11 @@ def _bootstrap(
 class Method:
     title: str
     apply: Callable[[Effect, Uncertainty], Sampling]
-    family: str
+    approach: Literal["normal", "product", "simulation", "bootstrap"]
+
+    @property
+    def has_draws(self) -> bool:
+        return self.approach in ("simulation", "bootstrap")
 
 
 METHODS = {
@@ -131,17 +138,18 @@ METHODS = {
     "bca": Method("BCa bootstrap", partial(_bootstrap, corrects_bias=True, accelerates=True), "bootstrap"),
 }
 
-
 _FEATURES = {"normal": "delta", "product": "product", "simulation": "montecarlo", "bootstrap": "bootstrap"}
 
 
 def method_name(method: str | None, uncertainty: Uncertainty) -> str:
+    """The method that the user asked for, or else the default, if this fit supports it."""
     name = uncertainty.default_method if method is None else choice("method", method, METHODS)
-    uncertainty.require(_FEATURES[METHODS[name].family])
+    uncertainty.require(_FEATURES[METHODS[name].approach])
     return name
 
 
 def sampling(effect: Effect, uncertainty: Uncertainty, method: str) -> Sampling:
+    """What the method believes about the effect. A fixed effect has no variance, whatever the method."""
     if not effect.support:
-        return delta(effect, uncertainty, 0)
+        return delta(effect, uncertainty)
     return METHODS[method].apply(effect, uncertainty)

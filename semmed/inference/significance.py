@@ -1,59 +1,26 @@
-"""Tables of tests: the six tests of mediation, the causal steps, and omnibus tests of categories."""
+"""The tables of the six tests of mediation, and of Baron and Kenny's steps."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from semmed.arguments import proportion
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import Estimand
+from semmed.effects.estimands import PathTracer
+from semmed.effects.probes import At
 from semmed.effects.slopes import Point
-from semmed.errors import Absent, ModelError, warn
-from semmed.inference.analysis import Analysis, Row, frame, heading
-from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model, wald
+from semmed.inference.analysis import Analysis
+from semmed.inference.classic import CausalSteps, causal_steps, joint_p, reduced_model
+from semmed.inference.intervals import numbers_of
 from semmed.inference.methods import METHODS
-from semmed.inference.rows import COLUMNS
+from semmed.inference.rows import COLUMNS, Cells, frame, heading
 from semmed.inference.sampling import NormalTheory
 from semmed.model import paths
-from semmed.model.categories import expanded
-from semmed.model.parameters import Model, Parameter, term_name
 
 _INTERVAL_TESTS = ("delta1", "prodclin", "percentile", "bc")
-
-
-def _steps(
-    analysis: Analysis, estimands: Sequence[Estimand], at: Any
-) -> list[tuple[Estimand, Point, CausalSteps]]:
-    analysis.estimator.require("mediation_tests")
-    reduced: dict[str, PathTracer | None] = {}
-    found = []
-    for path, point in analysis.cases([_with_cause(analysis, path) for path in estimands], at):
-        y = path.outcome
-        if y not in reduced:
-            regression = total_effect_regression(analysis, y)
-            reduced[y] = regression.tracer if regression else None
-        others = [name for name in paths.all_moderators(analysis.model) if name not in point]
-        given = at if isinstance(at, dict) else None
-        whole = {**analysis.held([name for name in others if name not in (given or {})], None), **point}
-        whole |= analysis.held([name for name in others if name in (given or {})], given)
-        found.append(
-            (
-                path,
-                point,
-                causal_steps(analysis.tracer, path, whole, analysis.uncertainty, reduced[y], given or ()),
-            )
-        )
-    return found
-
-
-def _with_cause(analysis: Analysis, path: Estimand) -> Estimand:
-    """The path, also probed along its cause if the total effect changes along it."""
-    (whole,), x = analysis.tracer.total([path.cause], [path.outcome]), path.path[0]
-    is_needed = x in whole.moderators and x not in path.moderators
-    return replace(path, moderators=(*path.moderators, x)) if is_needed else path
 
 
 def total_effect_regression(analysis: Analysis, y: str) -> Analysis | None:
@@ -63,109 +30,98 @@ def total_effect_regression(analysis: Analysis, y: str) -> Analysis | None:
     return None if estimator is None else Analysis(estimator)
 
 
-def _tested(test: NormalTheory, level: float) -> Row:
-    return dict(
-        zip(
-            COLUMNS,
-            map(float, (test.estimate, test.se, test.statistic, test.p, *test.limits(level))),
-            strict=True,
-        )
-    )
+def _also_along_cause(analysis: Analysis, path: Estimand) -> Estimand:
+    """The path, also probed along its cause if the total effect changes along it."""
+    (total,) = analysis.tracer.total([path.cause], [path.outcome])
+    x = path.path[0]
+    if x in total.moderators and x not in path.moderators:
+        return replace(path, moderators=(*path.moderators, x))
+    return path
 
 
-def _in_words(name: str, test: NormalTheory) -> str:
-    p = (
-        "fixed"
-        if test.variance == 0
-        else "p < .001"
-        if test.p < 0.001
-        else f"p = {float(test.p):.3f}".replace("0.", ".")
-    )
-    return f"{name}: {float(test.estimate):.4g}, {p}"
+def _steps(
+    analysis: Analysis, estimands: Sequence[Estimand], at: At
+) -> list[tuple[Estimand, Point, CausalSteps]]:
+    """The steps of each path at each of its probe points."""
+    analysis.estimator.require("mediation_tests")
+
+    @cache
+    def without_mediators(outcome: str) -> PathTracer | None:
+        regression = total_effect_regression(analysis, outcome)
+        return regression.tracer if regression else None
+
+    chosen = at if isinstance(at, Mapping) else {}
+    each = []
+    for path, point in analysis.cases([_also_along_cause(analysis, path) for path in estimands], at):
+        reduced = without_mediators(path.outcome)
+        # The total effect also runs along other paths, whose moderators need a value too.
+        others = [name for name in paths.all_moderators(analysis.model) if name not in point]
+        of_all = {**analysis.held(others, chosen), **point}
+        steps = causal_steps(analysis.tracer, path, of_all, analysis.uncertainty, reduced, chosen)
+        each.append((path, point, steps))
+    return each
 
 
-def steps_table(analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: float) -> pd.DataFrame:
-    alpha, rows, index = 1 - proportion("level", level), [], []
+def steps_table(analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float) -> pd.DataFrame:
+    alpha = 1 - proportion("level", level)
+    lines = []
+    index = []
     for path, point, steps in _steps(analysis, estimands, at):
         for name, test in {"total": steps.total, **steps.arrows, "direct": steps.direct}.items():
-            met = steps.shrinks if name == "direct" else joint_p({name: test}) < alpha
-            need = "smaller than the total effect" if name == "direct" else "significant"
-            rows.append(heading(path, point) | _tested(test, level) | {"must_be": need, "met": bool(met)})
+            if name == "direct":
+                verdict = {"must_be": "smaller than the total effect", "met": bool(steps.shrinks)}
+            else:
+                verdict = {"must_be": "significant", "met": bool(joint_p({name: test}) < alpha)}
+            lines.append(heading(path, point) | numbers_of(test, level) | verdict)
             index.append(name)
-    return frame(rows, index)
+    return frame(lines, index)
 
 
-def six_tests(analysis: Analysis, estimands: Sequence[Estimand], at: Any, level: float) -> pd.DataFrame:
-    alpha, rows, index = 1 - proportion("level", level), [], []
+def six_tests(analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float) -> pd.DataFrame:
+    alpha = 1 - proportion("level", level)
+    lines = []
+    index = []
     for path, point, steps in _steps(analysis, estimands, at):
-        effect = path.at(point)
-        start = heading(path, point) | {"significant": pd.NA} | dict.fromkeys(COLUMNS, np.nan)
-        start["estimate"] = analysis.value(effect)
-        arrows = "; ".join(_in_words(name, test) for name, test in steps.arrows.items())
-        size = "smaller than" if steps.shrinks else "not smaller than"
-        story = (
-            f"{_in_words('total', steps.total)}; {arrows}; direct: {float(steps.direct.estimate):.4g}, "
-            f"{size} the total"
-        )
-        for name, p, grounds in (("causal_steps", steps.p, story), ("joint", joint_p(steps.arrows), arrows)):
-            rows.append(start | {"significant": bool(p < alpha), "p": float(p), "evidence": grounds})
-            index.append(name)
-        for name in _INTERVAL_TESTS:
-            row: Row = start | {"evidence": "There are no resamples."}
-            if METHODS[name].family != "bootstrap" or analysis.estimator.resamples.available:
-                row |= analysis.infer(effect, name, level)
-                row["significant"] = row["lower"] > 0 or row["upper"] < 0
-                row["evidence"] = (
-                    f"{METHODS[name].title}: the interval "
-                    f"{'leaves out' if row['significant'] else 'holds'} zero"
-                )
-                if np.isnan(row["lower"]):
-                    row |= {"significant": pd.NA, "evidence": f"{METHODS[name].title}: no interval"}
-            rows.append(row)
-            index.append(name)
-    table = frame(rows, index)
+        untested: Cells = {**heading(path, point), "significant": pd.NA, **dict.fromkeys(COLUMNS, np.nan)}
+        untested["estimate"] = analysis.value(path.at(point))
+        tests = [*_tests_of_arrows(steps, alpha), *_tests_by_interval(analysis, path, point, level)]
+        lines += [untested | cells for _, cells in tests]
+        index += [name for name, _ in tests]
+    table = frame(lines, index)
     return table if table["significant"].notna().all() else table.astype({"significant": "boolean"})
 
 
-def _term_tests(analysis: Analysis, p: Parameter, at: Any) -> list[Row]:
-    """A term's coefficients together, at each probe point of the variables that it interacts with."""
-    target, term = p.lhs[0], Counter(p.rhs)
-    higher = [Counter(other.rhs) for other in analysis.model.equations[target] if term < Counter(other.rhs)]
-    moderators = list(dict.fromkeys(name for other in higher for name in other - term))
-    columns = [own.rhs for own in expanded(Model((p,)), analysis.sample.categories).parameters]
-    name, rows = f"{target} ~ {term_name(p.rhs)}", []
-    for point in analysis.probes.points(moderators, at):
-        effects = [analysis.slopes.derivative(target, own, point) for own in columns]
-        if any(effect.support for effect in effects):
-            place = {f"at_{moderator}": value for moderator, value in point.items()}
-            rows.append({"path": name} | place | wald(effects, analysis.uncertainty, f"'{name}'"))
-    return rows
+def _in_words(name: str, test: NormalTheory) -> str:
+    if test.variance == 0:
+        p = "fixed"
+    elif test.p < 0.001:
+        p = "p < .001"
+    else:
+        p = f"p = {float(test.p):.3f}".replace("0.", ".")
+    return f"{name}: {float(test.estimate):.4g}, {p}"
 
 
-def omnibus(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: Any) -> pd.DataFrame:
-    """Each categorical term's coefficients together, then a categorical cause's relative effects together."""
-    model, categories, tracer = analysis.model, analysis.sample.categories, analysis.tracer
-    rows = []
-    for p in (p for slopes in model.equations.values() for p in slopes if categories.keys() & p.rhs):
-        rows += _term_tests(analysis, p, at)
-    if not rows:
-        raise Absent(
-            "An omnibus test is about a categorical predictor, and the model has none. See `categorical`."
-        )
-    for cause, outcome in paths.ends(model, x, y):
-        if cause not in categories or len(paths.between(model, cause, outcome)) < 3:
+def _tests_of_arrows(steps: CausalSteps, alpha: float) -> Iterator[tuple[str, Cells]]:
+    arrows = "; ".join(_in_words(name, test) for name, test in steps.arrows.items())
+    size = "smaller than" if steps.shrinks else "not smaller than"
+    direct = f"direct: {float(steps.direct.estimate):.4g}, {size} the total"
+    all_steps = f"{_in_words('total', steps.total)}; {arrows}; {direct}"
+    for name, p, evidence in (("causal_steps", steps.p, all_steps), ("joint", joint_p(steps.arrows), arrows)):
+        yield name, {"significant": bool(p < alpha), "p": float(p), "evidence": evidence}
+
+
+def _tests_by_interval(
+    analysis: Analysis, path: Estimand, point: Point, level: float
+) -> Iterator[tuple[str, Cells]]:
+    for name in _INTERVAL_TESTS:
+        method = METHODS[name]
+        if method.approach == "bootstrap" and not analysis.estimator.resamples.available:
+            yield name, {"evidence": "There are no resamples."}
             continue
-        size = len(categories[cause].indicators)
-        relative = tracer.indirect([cause], [outcome])
-        try:
-            relative += tracer.total([cause], [outcome])
-        except ModelError as error:
-            warn(str(error))
-        # Of an ordered outcome's categories, the last stands for all: their effects vanish together.
-        relative = list({q.name: q for q in relative}.values())
-        for group in (relative[i : i + size] for i in range(0, len(relative), size)):
-            named = replace(group[0], name=cause + group[0].name.removeprefix(group[0].cause))
-            for point in analysis.probes.points(named.moderators, at):
-                test = wald([q.at(point) for q in group], analysis.uncertainty, f"'{named.name}'")
-                rows.append(heading(replace(named, columns={}), point) | test)
-    return frame(rows)
+        row = analysis.row(path, point, name, level)
+        if np.isnan(row.lower):
+            yield name, {**row.numbers, "evidence": f"{method.title}: no interval"}
+            continue
+        leaves_out_zero = row.lower > 0 or row.upper < 0
+        evidence = f"{method.title}: the interval {'leaves out' if leaves_out_zero else 'holds'} zero"
+        yield name, {**row.numbers, "significant": leaves_out_zero, "evidence": evidence}

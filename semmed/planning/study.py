@@ -10,7 +10,8 @@ import numpy as np
 from semmed import limits, support
 from semmed.arguments import as_list, choice, number, whole
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import Estimand
+from semmed.effects.estimands import PathTracer
 from semmed.effects.probes import check_moderators
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, listing, quoted, warn
@@ -32,7 +33,7 @@ _CHUNK_CELLS = 1_500_000
 
 
 def family(test: str) -> str:
-    return METHODS[test].family if test in METHODS else "normal"
+    return METHODS[test].approach if test in METHODS else "normal"
 
 
 def checked_tests(given: Any) -> list[str]:

@@ -132,3 +132,10 @@ def image(ax: Any, format: str) -> bytes:
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "semmed", "svg.fonttype": "path"}):
         ax.figure.savefig(buffer, format=format, dpi=300, metadata=metadata, facecolor="white")
     return buffer.getvalue()
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and height of its figure."""
+    assert isinstance(ax.figure, Figure)
+    width, height = ax.figure.get_size_inches()
+    return width, height

@@ -12,7 +12,7 @@ import networkx as nx
 import pandas as pd
 
 from semmed.arguments import names
-from semmed.effects.estimands import EffectKind, Estimand, Standardize
+from semmed.effects.estimand import EffectKind, Estimand, Scale, Standardize
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import of_category
 from semmed.effects.probes import At
@@ -24,6 +24,8 @@ from semmed.inference.blocks import Blocks, Table
 from semmed.inference.differences import differences
 from semmed.inference.e_values import e_values
 from semmed.inference.methods import MethodName, NormalMethodName
+from semmed.inference.omnibus import omnibus
+from semmed.inference.rows import labelled_table, table_of
 from semmed.model.writer import write
 from semmed.present.origin import Origin
 from semmed.present.text.escaping import printable
@@ -31,11 +33,10 @@ from semmed.results.johnson_neyman import JohnsonNeyman
 
 if TYPE_CHECKING:
     from semmed.present.figures import Axes
+    from semmed.present.summary.request import Request
     from semmed.present.text.document import Document
-    from semmed.present.text.summary import Request
 
 Names = str | Sequence[str] | None
-Scale = Literal["difference", "ratio", "odds_ratio", "link"]
 
 
 class Fit:
@@ -167,7 +168,7 @@ class Fit:
         >>> fit.defined()["estimate"].round(3).to_dict()
         {'ab': -0.291}
         """
-        return self._analysis.defined(method, level)
+        return labelled_table(self._analysis.defined_rows(method, level))
 
     def reliability(self) -> pd.Series:
         """McDonald's omega of each latent variable's summed indicators, with reverse-keyed ones reversed.
@@ -389,7 +390,7 @@ class Fit:
 
         if kind == "direct":
             method = method or "delta1"
-        return differences(self._blocks.on(x0, x1, scale), estimands, at, method, level)
+        return table_of(differences(self._blocks.on(x0, x1, scale), estimands, at, method, level))
 
     def moderation_index(
         self,
@@ -543,7 +544,7 @@ class Fit:
         2   educ -> PID -> ClinLR   6
         3  educ -> ClinLR (total)   6
         """
-        return self._of_each_block(lambda view: significance.omnibus(view, names(x), names(y), at))
+        return self._of_each_block(lambda view: omnibus(view, names(x), names(y), at))
 
     def interaction_tests(self) -> pd.DataFrame:
         """A Wald test of each highest-order product, and `r2_change`: what it adds to its equation's R².
@@ -773,8 +774,8 @@ class Fit:
         >>> fit.summary().to_dict()["n"]
         944
         """
-        from semmed.present.text.block_summary import summary_of
-        from semmed.present.text.summary import Request
+        from semmed.present.summary.assembly import summary_of
+        from semmed.present.summary.request import Request
 
         request = Request(
             at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
@@ -955,7 +956,7 @@ class Fit:
         ...     fit.report(pathlib.Path(folder, "report.html"))
         ...     fit.report(pathlib.Path(folder, "paper.docx"), names={"PID": "Party"})
         """
-        from semmed.present.text.summary import Request
+        from semmed.present.summary.request import Request
 
         request = Request(
             at, method, level, standardize, effect_sizes, sensitivity, tests, test_method, x0, x1, scale
@@ -972,7 +973,7 @@ class Fit:
         from semmed.present.diagrams.look import Look
         from semmed.present.report.writing import report
         from semmed.present.saving import REPORTS, write
-        from semmed.present.text.block_summary import summary_of
+        from semmed.present.summary.assembly import summary_of
 
         def content() -> bytes:
             return report(summary_of(self._analysis, self._origin, request), Look(**look), path, extend)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from semmed.inference.analysis import EffectCurve
-from semmed.inference.blocks import Blocks, stacked
+from semmed.inference.blocks import Blocks
 from semmed.present.text.escaping import printable
+
+if TYPE_CHECKING:
+    from semmed.present.figures import Axes
 
 
 class JohnsonNeyman:
@@ -25,45 +28,48 @@ class JohnsonNeyman:
     """
 
     def __init__(self, blocks: Blocks, curves: Sequence[EffectCurve]) -> None:
-        self._blocks, self._curves = blocks, list(zip(blocks.views, curves, strict=True))
-        own = [curve.band.boundaries for curve in curves]
-        self.boundaries: Any = self._joined(list(map(pd.Series, own))).droplevel(1) if blocks else own[0]
-        self.regions: pd.DataFrame = self._joined([view.regions(curve) for view, curve in self._curves])
+        self._blocks = blocks
+        self._curves = dict(zip(blocks.views, curves, strict=True))
+        boundaries = [curve.band.boundaries for curve in curves]
+        self.boundaries: np.ndarray | pd.Series = self._by_block(boundaries) if blocks else boundaries[0]
+        self.regions: pd.DataFrame = blocks.joined(
+            [view.regions(curve) for view, curve in self._curves.items()]
+        )
 
-    def _joined(self, answers: list[Any]) -> Any:
-        return stacked(self._blocks.blocks, answers) if self._blocks else answers[0]
+    def _by_block(self, values: Sequence[np.ndarray | float]) -> pd.Series:
+        return self._blocks.joined([pd.Series(of_block) for of_block in values]).droplevel(1)
 
     @property
-    def critical(self) -> Any:
+    def critical(self) -> float | pd.Series:
         """The multiple of the standard error, for normal-theory and simultaneous bands; otherwise NaN.
 
         It is NaN too where pooled degrees of freedom change along the moderator.
         """
-        bands = [curve.band for _, curve in self._curves]
-        own = [float(band.critical) if band.has_one_critical else np.nan for band in bands]
-        return self._joined([pd.Series([value]) for value in own]).droplevel(1) if self._blocks else own[0]
+        bands = [curve.band for curve in self._curves.values()]
+        values = [float(band.critical) if band.has_one_critical else np.nan for band in bands]
+        return self._by_block(values) if self._blocks else values[0]
 
     @cached_property
     def band(self) -> pd.DataFrame:
         """The `estimate`, `lower` and `upper` at 101 values over the moderator's range."""
-        columns = [f"at_{self._curves[0][1].moderator}", "estimate", "lower", "upper"]
-        return self._joined(
-            [
-                pd.DataFrame(dict(zip(columns, [c.band.grid, *c.band.curve], strict=True)))
-                for _, c in self._curves
-            ]
-        )
+        return self._blocks.joined([_band_table(curve) for curve in self._curves.values()])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes":
         """Draw the band with its regions, in a panel for each group, and return the Axes."""
         from semmed.present.plots.curves import bands
 
-        return bands({view: [curve] for view, curve in self._curves}, ax)
+        return bands({view: [curve] for view, curve in self._curves.items()}, ax)
 
     def __repr__(self) -> str:
-        from semmed.present.text.prose import region_in_words
+        from semmed.present.text.region_words import region_in_words
 
         openings = [f"{block.column.capitalize()} {block.name}: " for block in self._blocks.blocks] or [""]
-        return printable(
-            "\n".join(own + region_in_words(*c) for own, c in zip(openings, self._curves, strict=True))
-        )
+        sentences = [region_in_words(view, curve) for view, curve in self._curves.items()]
+        return printable("\n".join(map("".join, zip(openings, sentences, strict=True))))
+
+
+def _band_table(curve: EffectCurve) -> pd.DataFrame:
+    estimate, lower, upper = curve.band.curve
+    return pd.DataFrame(
+        {f"at_{curve.moderator}": curve.band.grid, "estimate": estimate, "lower": lower, "upper": upper}
+    )

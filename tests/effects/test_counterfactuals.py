@@ -312,6 +312,12 @@ def test_each_category_has_its_own_contrast():
     close(fit.contrasts(**XY)["estimate"], first - second)
 
 
+def test_the_categories_of_one_path_make_no_contrast():
+    fit = fitted(simple("linear", "ordered_logit"))[1]
+    with refused("A contrast needs two indirect paths"):
+        fit.contrasts(**XY)
+
+
 def test_an_index_by_a_categorical_moderator_is_a_difference_between_its_levels():
     equations = simple("linear", "logit")
     data = sample(equations, 600).assign(g=np.resize([*"abc"], 600))

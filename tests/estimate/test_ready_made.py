@@ -101,7 +101,7 @@ def test_the_original_rows_give_the_gaps(form, tmp_path):
         data.to_csv(data := tmp_path / "stacked.csv", index=False)
     summary = semmed.mediate(data, **ROLES, covariates=["k"], imputed_by="Imputation_").summary()
     assert {row["column"]: row["n"] for row in summary.to_dict()["gaps"]} == {"m": 48, "k": 12}
-    assert "Gaps, by column" in str(summary) and summary.to_dict()["imputations"] == 4
+    assert "Missing values, by column" in str(summary) and summary.to_dict()["imputations"] == 4
 
 
 def test_imputations_of_the_incomplete_cases_alone_are_named():

@@ -10,9 +10,9 @@ from wording import check_prose
 
 import semmed
 from semmed.present.report.apa import results_paragraphs
-from semmed.present.text.block_summary import summary_of
+from semmed.present.summary.assembly import summary_of
+from semmed.present.summary.request import Request
 from semmed.present.text.blocks import Table
-from semmed.present.text.summary import Request
 
 ITEMS = {"M": ["m1", "m2", "m3"]}
 LOGIT = {"y": "event", "family": {"event": "logit"}}

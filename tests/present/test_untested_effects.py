@@ -6,6 +6,7 @@ import pytest
 from support import simulated
 
 import semmed
+from semmed.inference.rows import Row
 from semmed.present.text import prose
 from semmed.present.text.numbers import p_clause
 
@@ -37,7 +38,9 @@ def test_a_fixed_effect_has_no_region():
     ],
 )
 def test_verdicts(numbers, word):
-    assert prose.verdict(dict(zip(("estimate", "lower", "upper"), numbers, strict=True))) == word
+    estimate, lower, upper = numbers
+    row = Row(estimate=estimate, se=1, statistic=1, p=0.5, lower=lower, upper=upper, method="bc", level=0.95)
+    assert row.verdict == word
 
 
 def test_undefined_numbers_leave_no_empty_clause():

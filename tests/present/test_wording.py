@@ -5,11 +5,12 @@ from support import DEMOCRACY, simulated
 
 import semmed
 from semmed.present.report.apa import results_paragraphs
-from semmed.present.text.summary import Request, Summary
+from semmed.present.summary.assembly import summary_of
+from semmed.present.summary.request import Request
 
 
 def results(fit):
-    return " ".join(results_paragraphs(Summary(fit._analysis, fit._origin, Request(method="delta1"))))
+    return " ".join(results_paragraphs(summary_of(fit._analysis, fit._origin, Request(method="delta1"))))
 
 
 @pytest.mark.parametrize(

@@ -2,19 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import pandas as pd
 
 from semmed.arguments import choice, number
+from semmed.effects.estimand import RATIOS, Scale
 from semmed.effects.integration.worlds import Value
 from semmed.effects.probes import Probes
 from semmed.errors import OptionError, quoted
 from semmed.model import paths
 from semmed.model.categories import Category
 from semmed.model.parameters import Model
-
-SCALES = ("difference", "ratio", "odds_ratio", "link")
 
 
 class Move(NamedTuple):
@@ -29,19 +28,31 @@ class Change:
 
     x0: object = None
     x1: object = None
-    scale: str | None = None
+    scale: Scale | None = None
 
     @property
     def has_ends(self) -> bool:
         return self.x0 is not None or self.x1 is not None
 
     @property
-    def chosen_scale(self) -> str:
-        return "difference" if self.scale is None else choice("scale", self.scale, SCALES)
+    def chosen_scale(self) -> Scale:
+        if self.scale is None:
+            return "difference"
+        choice("scale", self.scale, get_args(Scale))
+        return self.scale
 
     @property
     def _named(self) -> list[str]:
         return [name for given in (self.x0, self.x1) if isinstance(given, Mapping) for name in given]
+
+    def check_is_per_unit(self) -> None:
+        """Refuse a move or a ratio, which the effects of a linear fit cannot take."""
+        if self.has_ends or self.chosen_scale in RATIOS:
+            raise OptionError(
+                "`x0`, `x1` and `scale` go with a fit that has a `family`. This one is linear, so its "
+                "effects are differences per unit of the cause. Multiply one by the size of the move or, if "
+                "the cause is in a product, use decomposition(x0, x1)."
+            )
 
     def check_names(self, model: Model) -> None:
         for name in self._named:

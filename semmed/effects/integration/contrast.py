@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from semmed.effects.effect import Effect
+from semmed.effects.estimand import RATIOS
 from semmed.effects.integration.derivatives import expansion
 from semmed.effects.integration.means import Mean
 from semmed.effects.integration.shortcut import many_draws
 from semmed.effects.jet import Jet
 from semmed.families.records import Values
 
-RATIOS: dict[str, Callable[[Values], np.ndarray]] = {"ratio": np.log, "odds_ratio": special.logit}
+_LOGARITHMS: dict[str, Callable[[Values], np.ndarray]] = {"ratio": np.log, "odds_ratio": special.logit}
 """For each ratio scale, the function of a mean whose differences are the logarithms of those ratios."""
 
 MEANS_FROM_RATIOS: dict[str, Callable[[Values], np.ndarray]] = {"ratio": np.exp, "odds_ratio": special.expit}
@@ -28,7 +29,7 @@ Terms = Sequence[tuple[float, Mean]]
 
 
 def _on_scale(scale: str, mean: Values) -> np.ndarray:
-    return RATIOS[scale](mean) if scale in RATIOS else np.asarray(mean)
+    return _LOGARITHMS[scale](mean) if scale in RATIOS else np.asarray(mean)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.integration.change import controlled
 from semmed.effects.integration.tracer import Case, Counterfactuals
 from semmed.effects.integration.worlds import Setting
@@ -13,7 +13,7 @@ def decomposition(tracer: Counterfactuals, case: Case, m: object = None) -> dict
     """Differences add up to the total, and ratios multiply to it. All mediators move together."""
 
     def between(after: Setting, before: Setting) -> Estimand:
-        return tracer.compared(case, path_name(case.pair), tracer.arrows(case.pair), after, before)
+        return tracer.compared(case, "total", path_name(case.pair), tracer.arrows(case.pair), after, before)
 
     direct = between(case.only_cause_moved, case.before)
     total = between(case.after, case.before)

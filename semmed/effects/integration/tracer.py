@@ -3,22 +3,21 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
-from itertools import combinations, pairwise, product
-from math import comb
+from itertools import pairwise, product
 from operator import add
 
 import networkx as nx
 
-from semmed import limits
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand, PathTracer
+from semmed.effects.estimand import EffectKind, Estimand
+from semmed.effects.estimands import PathTracer
 from semmed.effects.integration.assumptions import (
     warn_of_dependence,
     warn_of_nonnormality,
     warn_of_omitted_predictors,
 )
 from semmed.effects.integration.change import Change
-from semmed.effects.integration.contrast import RATIOS, Contrast, compared
+from semmed.effects.integration.contrast import Contrast, compared
 from semmed.effects.integration.means import Mean
 from semmed.effects.integration.misfit import Total, warn_of_misfit
 from semmed.effects.integration.rows import Rows
@@ -69,6 +68,11 @@ class Case:
 
 
 class Counterfactuals(PathTracer):
+    """Finds effects as differences or ratios of the outcome's means under two interventions."""
+
+    names_scale = True
+    gives_slopes = False
+
     def __init__(self, probes: Probes, require: Callable[[str], None], change: Change) -> None:
         super().__init__(probes.slopes, require)
         self.probes = probes
@@ -182,7 +186,13 @@ class Counterfactuals(PathTracer):
         return Mean(world, rows, case.category, self.slopes.estimates).settled()
 
     def compared(
-        self, case: Case, name: str, arrows: Sequence[Arrow], after: Setting, before: Setting
+        self,
+        case: Case,
+        kind: EffectKind,
+        name: str,
+        arrows: Sequence[Arrow],
+        after: Setting,
+        before: Setting,
     ) -> Estimand:
         """The mean in one setting against that in another."""
 
@@ -191,7 +201,15 @@ class Counterfactuals(PathTracer):
 
         at(self._typical_point(case.pair))  # refuses what is not identified
         return Estimand(
-            name, case.cause, case.y, tuple(arrows), self.moderators(case.pair), at, self.cells(case)
+            name,
+            case.cause,
+            case.y,
+            tuple(arrows),
+            self.moderators(case.pair),
+            at,
+            self.cells(case),
+            kind,
+            self.scale,
         )
 
     def cells(self, case: Case) -> dict[str, Value]:
@@ -212,8 +230,8 @@ class Counterfactuals(PathTracer):
         name = path_name((case.cause, *path[1:]))
         arrows = list(pairwise(path))
         if len(arrows) == 1:
-            return self.compared(case, name, arrows, case.only_cause_moved, case.before)
-        return self.compared(case, name, arrows, case.after, Setting(case.x1, path, case.x0))
+            return self.compared(case, "direct", name, arrows, case.only_cause_moved, case.before)
+        return self.compared(case, "indirect", name, arrows, case.after, Setting(case.x1, path, case.x0))
 
     def indirect(
         self, x: Sequence[str] = (), y: Sequence[str] = (), through: Sequence[str] = ()
@@ -238,33 +256,16 @@ class Counterfactuals(PathTracer):
         arrows_between = {pair: self.arrows(pair, direct) for pair in pairs}
         connected = [pair for pair, arrows in arrows_between.items() if arrows]
         self._check_pairs(connected)
+        kind: EffectKind = "total" if direct else "total_indirect"
         estimands = []
         for pair in connected:
             for case in self.cases(pair, x):
-                name = f"{path_name((case.cause, case.y))} ({'total' if direct else 'total indirect'})"
+                name = f"{path_name((case.cause, case.y))} ({kind.replace('_', ' ')})"
                 before = case.before if direct else case.only_cause_moved
-                estimands.append(self.compared(case, name, arrows_between[pair], case.after, before))
+                estimands.append(self.compared(case, kind, name, arrows_between[pair], case.after, before))
         if not estimands:
             raise paths.no_path("path" if direct else "indirect path", pairs)
         return estimands
-
-    def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:
-        of_same_case: dict[tuple, list[Estimand]] = {}
-        for path in self.indirect(x, y):
-            of_same_case.setdefault((path.cause, path.outcome, *path.columns.values()), []).append(path)
-        limits.CONTRASTS.check(sum(comb(len(group), 2) for group in of_same_case.values()))
-
-        def difference(first: Estimand, second: Estimand) -> Estimand:
-            name = f"({first.name}) {'/' if self.scale in RATIOS else '-'} ({second.name})"
-            arrows = first.arrows + second.arrows
-            return replace(
-                first, name=name, arrows=arrows, at=lambda point: first.at(point) - second.at(point)
-            )
-
-        differences = [
-            difference(*pair) for group in of_same_case.values() for pair in combinations(group, 2)
-        ]
-        return differences or super().contrasts(x, y)
 
     def _indices(self, path: Estimand, by: tuple[str, ...]) -> Iterator[Estimand]:
         """A derivative at each probe point, or a difference between levels."""
@@ -292,14 +293,6 @@ class Counterfactuals(PathTracer):
         low, high = self.slopes.two_valued.get(name) or (point[name] - nudge, point[name] + nudge)
         return [(low, -1 / (high - low)), (high, 1 / (high - low))]
 
-    def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
-        if kind is not None:
-            raise OptionError(
-                "The option `standardize` is not available with `family`. For the effect of one SD of the "
-                "cause, give `x0` and `x1` that far apart."
-            )
-        return list(estimands)
-
     def degree(self, estimand: Estimand, moderator: str) -> int | None:
         return None
 
@@ -321,6 +314,7 @@ class LinkSlopes(PathTracer):
     """Products of slopes, per unit of the cause, in the units of the outcome's linear predictor."""
 
     scale = "link"
+    names_scale = True
 
     def __init__(self, counterfactuals: Counterfactuals) -> None:
         super().__init__(counterfactuals.slopes, counterfactuals.require)
@@ -339,9 +333,6 @@ class LinkSlopes(PathTracer):
                 return self.counterfactuals.total(x, y, direct=direct)
         return sums
 
-    def standardized(self, estimands: Sequence[Estimand], kind: str | None) -> list[Estimand]:
-        return self.counterfactuals.standardized(estimands, kind)
-
 
 def check_linear_mediators(tracer: PathTracer, mediators: Sequence[str]) -> None:
     for name in mediators:
@@ -353,15 +344,7 @@ def check_linear_mediators(tracer: PathTracer, mediators: Sequence[str]) -> None
             )
 
 
-def tracer_for(probes: Probes, require: Callable[[str], None], change: Change) -> PathTracer:
-    if not probes.slopes.model.families:
-        if change.has_ends or change.chosen_scale in RATIOS:
-            raise OptionError(
-                "`x0`, `x1` and `scale` go with a fit that has a `family`. This one is linear, so its "
-                "effects are differences per unit of the cause. Multiply one by the size of the move or, if "
-                "the cause is in a product, use decomposition(x0, x1)."
-            )
-        return PathTracer(probes.slopes, require)
+def tracer_on_scale(probes: Probes, require: Callable[[str], None], change: Change) -> PathTracer:
     change.check_names(probes.slopes.model)
     counterfactuals = Counterfactuals(probes, require, change)
     if change.scale == "link" and not change.has_ends:

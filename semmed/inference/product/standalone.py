@@ -10,9 +10,9 @@ from semmed.effects.effect import Effect, product
 from semmed.errors import OptionError
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.linalg import square_root
+from semmed.inference.intervals import infer
 from semmed.inference.methods import METHODS
 from semmed.inference.product.distribution import checked_factors
-from semmed.inference.rows import infer
 from semmed.inference.uncertainty import Uncertainty
 from semmed.workers import fixed_seed
 
@@ -49,11 +49,11 @@ def product_interval(
        estimate   lower   upper
     0   -0.3464 -0.7381 -0.0282
     """
-    if getattr(METHODS.get(str(method)), "family", None) == "bootstrap":
+    if getattr(METHODS.get(str(method)), "approach", None) == "bootstrap":
         raise OptionError(
             f"method='{method}' resamples rows, so it needs a fitted model. Use 'product' here."
         )
-    choice("method", method, [name for name, m in METHODS.items() if m.family != "bootstrap"])
+    choice("method", method, [name for name, m in METHODS.items() if m.approach != "bootstrap"])
     means, sds, matrix = checked_factors(estimates, ses, corr, ("estimates", "ses"))
     if means.ndim > 1:
         raise OptionError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from semmed.arguments import choice, names, proportion
+from semmed.effects.estimand import Standardize
 from semmed.errors import OptionError, listing, suggestion
 from semmed.inference.analysis import Analysis
 from semmed.model.parameters import Model, Term, canonical
@@ -26,7 +27,7 @@ _FARTHEST = 1000  # points
 class Look:
     at: Any = None
     labels: str | None = None
-    standardize: str | None = None
+    standardize: Standardize | None = None
     covariances: bool = False
     level: float = 0.95
     covariates: bool = False

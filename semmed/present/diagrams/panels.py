@@ -10,7 +10,6 @@ from semmed.present.diagrams.look import Look
 from semmed.present.diagrams.sketch import Sketch, conceptual, statistical
 from semmed.present.diagrams.tate import tate
 from semmed.present.figures import check_panels
-from semmed.present.text.block_names import block_title, is_level
 from semmed.present.text.escaping import plain
 
 
@@ -51,12 +50,12 @@ def of_fit(blocks: Blocks, kind: str, look: Look) -> list[Sketch]:
         name for view in blocks.views for name in (*view.model.variables, *view.partable.model.variables)
     ]
     look.check(kind, list(dict.fromkeys(variables)))
-    has_levels = is_level(blocks.views[0])
+    has_levels = blocks.views[0].description.is_level
     if kind == "conceptual" and not has_levels:
         return _finished(_of_kind(blocks.whole.model, blocks.whole, kind, look), look)
 
     def panels(view: Analysis) -> list[Sketch]:
-        title = plain(block_title(view))
+        title = plain(view.description.block_title)
         if has_levels and not view.model.equations:  # such a level may still have factors
             found = [
                 statistical(view.model, view, replace(look, labels="none") if kind == "conceptual" else look)
@@ -69,10 +68,9 @@ def of_fit(blocks: Blocks, kind: str, look: Look) -> list[Sketch]:
         ]
 
     found = [own for block in blocks.each(panels)[:: -1 if has_levels else 1] for own in block]
-    if clustering := blocks.whole.estimator.clustering():
+    random_slopes = blocks.whole.description.random_slopes
+    if random_slopes:
         naming = found[-1].naming
-        slopes = [
-            f"{' × '.join(map(naming, p.rhs))} → {naming(p.lhs[0])}" for p in clustering.random if p.is_slope
-        ]
-        found[-1].caption += f"\nRandom slopes within clusters: {listing(slopes, most=30)}." if slopes else ""
+        slopes = [f"{' × '.join(map(naming, p.rhs))} → {naming(p.lhs[0])}" for p in random_slopes]
+        found[-1].caption += f"\nRandom slopes within clusters: {listing(slopes, most=30)}."
     return _finished(found, look)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from itertools import product
 from typing import Any
 
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import OptionError
 from semmed.inference.analysis import Analysis

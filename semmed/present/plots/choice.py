@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from semmed import limits
 from semmed.arguments import choice, proportion
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.errors import Absent, OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
 from semmed.inference.blocks import Blocks
@@ -16,7 +16,6 @@ from semmed.inference.methods import method_name
 from semmed.model import paths
 from semmed.present.plots import clusters, curves, distribution, means, slopes
 from semmed.present.plots.grid import Case
-from semmed.present.text.block_names import block_title
 
 _OPTIONS = {
     "band": ("moderator", "through", "effect", "method", "simultaneous"),
@@ -51,7 +50,8 @@ def plot(blocks: Blocks, kind: str, asked: Asked, ax: Any) -> Axes:
     if idle := [name for name, own in vars(analysis.change).items() if own is not None and name not in used]:
         raise OptionError(f"`{idle[0]}` has no effect on a plot of kind '{kind}'. Leave it out.")
     if kind == "clusters":
-        if block_title(analysis).startswith("Between"):
+        block = analysis.description.block
+        if block and block.is_level and block.name == "between":
             raise OptionError("Only the slopes within clusters are random. Leave `group` out.")
         named = asked.x, asked.y, asked.through
         return clusters.draw(analysis, asked.effect or "indirect", named, asked.at, asked.level, ax)

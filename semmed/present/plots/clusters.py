@@ -25,7 +25,7 @@ _DRAWS = 4000
 def cluster_effects(analysis: Analysis, clustering: Clustering, effect: Effect, level: float) -> np.ndarray:
     """Clusters by mean, lower and upper limit, given the cluster's data. The estimates count as known."""
     (means, covariances), values = clustering.predicted(), analysis.estimates.values
-    rng = generator(analysis.estimator.settings.seed, Stream.MONTE_CARLO)
+    rng = generator(analysis.uncertainty.seed, Stream.MONTE_CARLO)
     half = rng.standard_normal((means.shape[1], _DRAWS // 2))
     # With exactly these first two moments, the mean of a product of two slopes is exact.
     white = np.linalg.solve(np.linalg.cholesky(half @ half.T / half.shape[1]), half)
@@ -39,7 +39,8 @@ def cluster_effects(analysis: Analysis, clustering: Clustering, effect: Effect, 
 
 def draw(whole: Analysis, kind: str, named: Sequence[list[str]], at: Any, level: float, ax: Any) -> Axes:
     """`named` holds the causes, outcomes and mediators that were asked for."""
-    if not (clustering := whole.estimator.clustering()):
+    clustering = whole.description.clustering
+    if not clustering:
         raise ModelError("A plot of kind 'clusters' needs random slopes. Fit the model with `multilevel`.")
     view = Blocks(whole).views[0]  # only the slopes within clusters are random
     slopes = {c for c, p in zip(clustering.columns, clustering.random, strict=True) if p.is_slope}

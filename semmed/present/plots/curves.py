@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from semmed.arguments import proportion
 from semmed.effects.causal import Sensitivity
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import OptionError
 from semmed.inference.analysis import Analysis, EffectCurve
@@ -18,7 +18,7 @@ from semmed.present.figures import COLOURS, MARKERS, add_legend, line_style, lit
 from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import axis_label
 from semmed.present.text.numbers import bounded, percent
-from semmed.present.text.prose import boundary_digits
+from semmed.present.text.region_words import boundary_digits
 
 _STRIP = 0.11  # of the panel's height, for the moderator's distribution
 
@@ -109,9 +109,9 @@ def bands(cases: Mapping[Analysis, Sequence[EffectCurve]], given: Any) -> Axes:
         ax.set_ylim(bottom - 0.19 * (top - bottom), top + 0.06 * (top - bottom))
         entitle(ax, analysis, curve.estimand.title, curve.point)
     grid.align()
-    is_path = len(curves[0].estimand.arrows) == len(curves[0].estimand.name.split(" -> ")) - 1 > 1
+    is_path = curves[0].estimand.kind == "indirect"
     label = "Conditional indirect effect" if is_path else "Conditional effect"
-    label = axis_label(analysis, curves[0].estimand.outcome, label).replace(" (", "\n(", 1)
+    label = axis_label(analysis, curves[0].estimand, label).replace(" (", "\n(", 1)
     return add_legend(grid.axes, "\n".join(map(literal, label.split("\n"))), given is None)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
@@ -15,7 +15,7 @@ from semmed.inference.methods import METHODS, sampling
 from semmed.inference.sampling import FromDraws, FromProduct
 from semmed.present.figures import add_legend, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
-from semmed.present.text.families import axis_label, null_value
+from semmed.present.text.families import axis_label
 from semmed.present.text.numbers import percent
 
 _ROW = 0.11
@@ -30,7 +30,7 @@ def _panel(ax: Axes, analysis: Analysis, effect: Effect, level: float) -> None:
     found = {
         name: sampling(effect, analysis.uncertainty, name)
         for name, m in METHODS.items()
-        if not absent.get(m.family)
+        if not absent.get(m.approach)
     }
     drawn, normal, product = found[analysis.uncertainty.default_method], found["delta2"], found.get("product")
     assert isinstance(drawn, FromDraws)
@@ -76,8 +76,8 @@ def draw(cases: Mapping[Analysis, Sequence[tuple[Estimand, Point]]], level: floa
     grid = Grid(cases, given, height=4.8, share=False)
     for ax, analysis, (estimand, point) in grid.cells:
         _panel(ax, analysis, estimand.at(point), level)
-        label = axis_label(analysis, estimand.outcome, "Effect")
-        ax.set_xlabel(literal(label.replace("(", "(log ", 1) if null_value(analysis) else label))
+        label = axis_label(analysis, estimand, "Effect")
+        ax.set_xlabel(literal(label.replace("(", "(log ", 1) if estimand.null else label))
         entitle(ax, analysis, estimand.title, point)
     grid.align()
     return add_legend(grid.axes, "", given is None)

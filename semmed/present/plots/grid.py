@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from semmed import limits
 from semmed.inference.analysis import Analysis
 from semmed.present.figures import check_panels, panels, set_title
-from semmed.present.text.block_names import block_title
 
 Case = TypeVar("Case")
 
@@ -43,4 +42,4 @@ class Grid(Generic[Case]):
 
 
 def entitle(ax: Axes, view: Analysis, name: str, point: Mapping[str, Any]) -> None:
-    set_title(ax, name, view.described(dict(point)), block_title(view))
+    set_title(ax, name, view.described(dict(point)), view.description.block_title)

@@ -12,7 +12,6 @@ from semmed.model import paths
 from semmed.model.families import further_values
 from semmed.present.figures import MARKERS, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
-from semmed.present.text.block_names import is_level
 from semmed.present.text.families import filled_in
 
 _MOST_DOTS = 3000
@@ -65,7 +64,7 @@ def _height(analysis: Analysis, target: str, point: Point) -> float:
 
 
 def _axis_label(analysis: Analysis, target: str) -> str:
-    if target in analysis.model.ordered:
+    if target in analysis.description.latent_responses:
         return f"{target}, latent response"
     family = analysis.model.family(target)
     return filled_in(family.words.axis, analysis, target) if family else target
@@ -73,7 +72,7 @@ def _axis_label(analysis: Analysis, target: str) -> str:
 
 def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: object) -> list[Lines]:
     """A line for each value of the first moderator, and a panel for each of the others'."""
-    if is_level(analysis):
+    if analysis.description.is_level:
         raise ModelError(
             "A plot of simple slopes over the cases would blend the slopes within and between clusters. "
             "Plot the 'band' of a moderated effect, or its 'distribution'."

@@ -1,212 +1,235 @@
-"""A results section in APA style, made from a summary's numbers: a sentence for each finding."""
+"""A results section in APA style: a sentence for each row of a summary."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, permutations
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import TypeVar
 
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.errors import listing
 from semmed.inference.analysis import EffectCurve
 from semmed.inference.methods import METHODS
+from semmed.inference.rows import COLUMNS, EffectRow, Row
 from semmed.present.report.apa_method import method_paragraph
-from semmed.present.report.wording import (
-    Row,
-    ends,
-    figures,
-    safe,
-    through,
-    variable,
-    where,
-    with_minus,
-)
-from semmed.present.text import families, prose
-from semmed.present.text.block_names import block_title, is_level
-from semmed.present.text.block_summary import BlockSummary
-from semmed.present.text.summary import Summary
+from semmed.present.report.wording import ends, figures, safe, through, variable, where, with_minus
+from semmed.present.summary.sections.blocks import DIFFERENCES
+from semmed.present.summary.summary import Summary
+from semmed.present.text import families
+from semmed.present.text.region_words import region_in_words
 
 _MOST_SENTENCES = 12  # of one kind
 _MOST_BLOCKS = 6
 _MOST_ASIDES = 3  # regions and contrasts; more of them would bury the effects
-_UNTESTED = {"fixed": "fixed by the model", "not testable": "not testable", "undefined": "undefined"}
+_SLOPE_SYMBOLS = {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}
+
+Item = TypeVar("Item")
 
 
-def parts_of(summary: Summary) -> list[Summary]:
-    """The summary of each group or level. A fit without blocks is its own."""
-    return summary.parts if isinstance(summary, BlockSummary) else [summary]
+def _verdict(row: Row) -> str:
+    return "fixed by the model" if row.verdict == "fixed" else row.verdict
 
 
-class _Findings:
-    """Sentences open in lower case with a word of ours, so that a group's name can go before them."""
+def _differed(row: Row) -> str:
+    return "differed" if row.is_significant else "did not differ significantly"
 
-    def __init__(self, summary: Summary, estimands: dict[str, Estimand]) -> None:
-        self.summary, self.analysis, self.estimands = summary, summary.analysis, estimands
-        self.null = families.null_value(self.analysis)
-        self.named = ""  # the last sentence's subject, for which "it" can stand
+
+def _closed(claim: str, row: Row, symbol: str, with_test: bool = False) -> str:
+    """The claim as a sentence, with the numbers behind it."""
+    return f"{claim}." if row.verdict == "undefined" else f"{claim}, {figures(row, symbol, with_test)}."
+
+
+class _Paragraph:
+    """One summary's findings. Sentences open in lower case, so that a group's name can go before them."""
+
+    def __init__(self, summary: Summary) -> None:
+        self.summary = summary
+        self.analysis = summary.analysis
+        self.has_paths = any(
+            len(row.estimand.arrows) > 1
+            for part in summary.parts
+            for rows in part.rows.values()
+            for row in rows
+        )
+        self.last_subject = ""  # for which "it" can stand
         self.is_cut = False
 
-    def rows(self, key: str) -> list[Row]:
-        found = self.summary.data[key].to_dict("records") if key in self.summary.data else []
-        self.is_cut |= len(found) > _MOST_SENTENCES
-        return found[:_MOST_SENTENCES]
+    def written(self, sentences: Iterable[str], opening: str = "") -> str:
+        texts = list(sentences)
+        if texts:
+            texts[0] = opening + texts[0]
+        if self.is_cut:
+            texts.append("the tables give the rest.")
+        return " ".join(text[0].upper() + text[1:] for text in texts)
 
-    def subject(self, key: str, q: Estimand) -> str:
-        kind = {"total_indirect": "total indirect", "index": "indirect"}.get(key, key) + " "
-        kind *= key != "direct" or any(len(own.arrows) > 1 for own in self.estimands.values())
-        return f"the {kind}effect {ends(self.analysis, q)}" + f" {through(q)}" * (
-            key in ("indirect", "index")
-        )
+    def _first(self, items: Sequence[Item]) -> Sequence[Item]:
+        self.is_cut |= len(items) > _MOST_SENTENCES
+        return items[:_MOST_SENTENCES]
 
-    def it(self, subject: str, short: str = "it") -> str:
-        is_known, self.named = subject == self.named, subject
+    def _rows(self, key: str) -> Sequence[EffectRow]:
+        return self._first(self.summary.rows.get(key, []))
+
+    def _subject(self, estimand: Estimand) -> str:
+        """Such as "the indirect effect of x on y through m". Without mediators, none is called direct."""
+        between = ends(self.analysis, estimand)
+        if estimand.kind == "indirect":
+            return f"the indirect effect {between} {through(estimand)}"
+        if estimand.kind == "direct" and not self.has_paths:
+            return f"the effect {between}"
+        return f"the {estimand.kind.replace('_', ' ')} effect {between}"
+
+    def _or_it(self, subject: str, short: str = "it") -> str:
+        is_known = subject == self.last_subject
+        self.last_subject = subject
         return short if is_known else subject
 
-    def symbol(self, q: Estimand) -> str:
-        if self.summary.model.families and self.summary.tracer.scale != "link":
-            return safe(families.scale_name(self.analysis, q.outcome)).replace("odds ratio", "<i>OR</i>")
-        return {None: "<i>b</i>", "xy": "β", "y": "<i>b</i>/<i>SD</i>"}[self.summary.request.standardize]
+    def _where(self, row: EffectRow) -> str:
+        return where(self.analysis, row.estimand, row.point)
 
-    def numbers(self, row: Row, symbol: str, with_test: bool = False) -> str:
-        if prose.verdict(row) == "undefined":
-            return "."
-        return f", {figures(row, self.summary.level, symbol, with_test, bool(self.null))}."
+    def _symbol(self, estimand: Estimand) -> str:
+        if estimand.compares_means:
+            scale = families.scale_name(self.analysis, estimand.outcome, estimand.scale)
+            return safe(scale).replace("odds ratio", "<i>OR</i>")
+        return _SLOPE_SYMBOLS[estimand.standardized]
+
+    def _unstandardized(self, symbol: str) -> str:
+        return f"unstandardized {symbol}" if self.summary.request.standardize else symbol
 
     def effects(self, key: str) -> Iterator[str]:
-        for place, row in enumerate(self.rows(key)):
-            q, verdict = self.estimands[row["path"]], prose.verdict(row, self.null)
-            subject = self.it(self.subject(key, q), "it" if place else "this indirect effect")
-            numbers = self.numbers(row, self.symbol(q), key == "direct")
-            claim = f"{subject} was {_UNTESTED.get(verdict, verdict)}"
-            yield where(self.analysis, row, q.outcome) + claim + numbers
+        for place, row in enumerate(self._rows(key)):
+            subject = self._or_it(self._subject(row.estimand), "it" if place else "this indirect effect")
+            claim = f"{self._where(row)}{subject} was {_verdict(row)}"
+            yield _closed(claim, row, self._symbol(row.estimand), with_test=row.estimand.kind == "direct")
 
     def indices(self) -> Iterator[str]:
-        for row in self.rows("index"):
-            q, verdict = self.estimands[row["path"]], prose.verdict(row, self.null)
-            subject, by = self.it(self.subject("index", q)), variable(self.analysis, row["moderator"])
-            verb = "did not depend significantly" if verdict == "not significant" else "depended"
-            claim = f"{subject} {verb} on {by}"
-            if verdict in _UNTESTED:
-                claim = f"how {subject} depended on {by} was {_UNTESTED[verdict]}"
-            symbol = "index of moderated mediation" + " (a ratio)" * bool(self.null)
-            yield f"{where(self.analysis, row, q.outcome)}{claim}{self.numbers(row, symbol)}"
+        for row in self._rows("index"):
+            subject = self._or_it(self._subject(row.estimand))
+            moderator = variable(self.analysis, row.estimand.columns["moderator"])
+            if row.is_tested:
+                verb = "depended" if row.is_significant else "did not depend significantly"
+                claim = f"{subject} {verb} on {moderator}"
+            else:
+                claim = f"how {subject} depended on {moderator} was {_verdict(row)}"
+            symbol = "index of moderated mediation"
+            yield _closed(self._where(row) + claim, row, f"{symbol} (a ratio)" if row.is_ratio else symbol)
 
     def products(self) -> Iterator[str]:
         """Where no indirect effect is moderated, a product's coefficient takes the index's place."""
-        own = [p for p in self.analysis.partable.reported if p.op == "~" and len(p.rhs) > 1]
-        table = self.summary.data["coefficients"].set_index("parameter")
-        self.is_cut |= len(own) > _MOST_SENTENCES
-        for p in own[:_MOST_SENTENCES]:
-            verdict = prose.verdict(row := table.loc[p.name].to_dict())
+        products = [p for p in self.analysis.partable.reported if p.op == "~" and len(p.rhs) > 1]
+        for p in self._first(products):
+            outcome = p.lhs[0]
+            numbers = self.summary.coefficients.loc[p.name, COLUMNS].to_dict()
+            row = Row(**numbers, method="delta1", level=self.summary.level)
+            symbol = self._unstandardized("<i>b</i>")
+            if self.summary.model.family(outcome):
+                symbol += f" (in {families.scale_name(self.analysis, outcome, 'link')})"
             term = " × ".join(variable(self.analysis, name) for name in p.rhs)
-            symbol = "unstandardized " * bool(self.summary.request.standardize) + "<i>b</i>"
-            if self.summary.model.family(p.lhs[0]):
-                symbol += f" (in {families.scale_name(self.analysis.on_link, p.lhs[0])})"
-            numbers, self.named = self.numbers(row, symbol, True), ""
-            yield f"the {term} interaction on {safe(p.lhs[0])} was {_UNTESTED.get(verdict, verdict)}{numbers}"
+            self.last_subject = ""
+            claim = f"the {term} interaction on {safe(outcome)} was {_verdict(row)}"
+            yield _closed(claim, row, symbol, with_test=True)
 
     def regions(self) -> Iterator[str]:
         curves = [curve for curve in self.summary.curves if not curve.band.is_fixed]
-        for curve in curves if len(curves) <= _MOST_ASIDES else ():
-            q = curve.estimand
-            subject = self.it(self.subject("indirect" if len(q.arrows) > 1 else "direct", q))
-            row = {"category": q.columns.get("category")} | {f"at_{n}": v for n, v in curve.point.items()}
-            subject = where(self.analysis, row, q.outcome) + subject
-            is_linear = len(q.arrows) == 1 and not self.summary.model.families
-            method = f" ({METHODS[self.summary.normal_method].title})" * (not is_linear)
-            finding = safe(with_minus(prose.region_in_words(self.analysis, curve, "was")))
-            yield f"by the Johnson-Neyman technique{method}, {subject} {finding}"
-            if disputed := self.disputed(curve):
+        if len(curves) > _MOST_ASIDES:
+            return
+        for curve in curves:
+            estimand = curve.estimand
+            subject = where(self.analysis, estimand, curve.point) + self._or_it(self._subject(estimand))
+            technique = "the Johnson-Neyman technique"
+            is_linear = estimand.kind == "direct" and estimand.scale is None  # then all methods agree
+            if not is_linear:
+                technique += f" ({METHODS[curve.band.method].title})"
+            finding = safe(with_minus(region_in_words(self.analysis, curve, "was")))
+            yield f"by {technique}, {subject} {finding}"
+            disputed = listing(self._disputed(curve))
+            if disputed:
                 yield f"that test and the interval disagree at {safe(curve.moderator)} = {disputed}."
 
-    def disputed(self, curve: EffectCurve) -> str:
+    def _disputed(self, curve: EffectCurve) -> Iterator[str]:
         """The probe points at which a region says other than the intervals that were just told."""
-        wanted = {"path": curve.estimand.name, **curve.estimand.columns}
-        wanted |= {f"at_{name}": value for name, value in curve.point.items()}
-        return listing(
-            safe(self.analysis.probes.shown(curve.moderator, row[f"at_{curve.moderator}"]))
-            for row in self.rows("indirect")
-            if all(row.get(name) == value for name, value in wanted.items())
-            and (verdict := prose.verdict(row, self.null)) not in _UNTESTED
-            and (row["p"] < 1 - self.summary.level) == (verdict == "not significant")
-        )
+        for row in self._rows("indirect"):
+            is_on_curve = (
+                row.estimand.name == curve.estimand.name
+                and row.estimand.columns == curve.estimand.columns
+                and curve.point.items() <= row.point.items()
+            )
+            if is_on_curve and row.is_tested and (row.p < 1 - row.level) != row.is_significant:
+                yield safe(self.analysis.probes.shown(curve.moderator, row.point[curve.moderator]))
 
     def contrasts(self) -> Iterator[str]:
-        if len(self.summary.data.get("contrasts", ())) > _MOST_ASIDES:
+        rows = self.summary.rows.get("contrasts", [])
+        if len(rows) > _MOST_ASIDES:
             return
-        pairs = {
-            f"({one.name}) {'/' if self.null else '-'} ({other.name})": (one, other)
-            for one, other in (
-                permutations(self.summary.indirect, 2) if "contrasts" in self.summary.data else ()
-            )
-        }
-        for row in self.rows("contrasts"):
-            (one, other), verdict = pairs[row["path"]], prose.verdict(row, self.null)
-            if verdict not in _UNTESTED:
-                self.named = ""
-                verb = "did not differ significantly" if verdict == "not significant" else "differed"
-                whose = f" {ends(self.analysis, one)}" * (len(self.summary.direct) > 1)
-                symbol = "ratio (first to second)" if self.null else "difference (first less second)"
-                claim = f"the effect{whose} {through(one)} {verb} from that {through(other)}"
-                yield f"{where(self.analysis, row, one.outcome)}{claim}{self.numbers(row, symbol)}"
-
-    def differences(self, key: str) -> Iterator[str]:
-        for row in self.rows("differences" + f"_{key}" * (key != "indirect")):
-            q, verdict = self.estimands[row["path"]], prose.verdict(row, self.null)
-            subject = self.subject(key, q)
-            if key == "index":
-                subject = f"the index for {variable(self.analysis, row['moderator'])} of {subject}"
-            start = where(self.analysis, row, q.outcome) + self.it(subject)
-            between = f"between {safe(row['first'])} and {safe(row['second'])}"
-            if verdict in _UNTESTED:
-                yield f"{start} was not compared {between}: the difference was {_UNTESTED[verdict]}."
+        for row in rows:
+            if not (row.is_tested and row.estimand.compared):
                 continue
-            verb = "did not differ significantly" if verdict == "not significant" else "differed"
-            symbol = "ratio (second to first)" if self.null else "difference (second less first)"
-            yield f"{start} {verb} {between}{self.numbers(row, symbol)}"
-
-    def defined(self) -> Iterator[str]:
-        for row in self.rows("defined"):
-            verdict = prose.verdict(row)
-            symbol = "unstandardized " * bool(self.summary.request.standardize) + "estimate"
-            subject = f"the defined parameter {safe(row['label'])}"
-            yield f"{subject} was {_UNTESTED.get(verdict, verdict)}{self.numbers(row, symbol)}"
+            first, second = row.estimand.compared
+            has_several_pairs = len(self.summary.listed.direct) > 1
+            effect = f"the effect {ends(self.analysis, first)}" if has_several_pairs else "the effect"
+            claim = f"{effect} {through(first)} {_differed(row)} from that {through(second)}"
+            symbol = "ratio (first to second)" if row.is_ratio else "difference (first less second)"
+            self.last_subject = ""
+            yield _closed(self._where(row) + claim, row, symbol)
 
     def of_one_block(self) -> Iterator[str]:
-        if "index" in self.summary.data:
-            kinds = [self.indices(), self.effects("indirect"), self.regions(), self.contrasts()]
-            return chain(*kinds, self.effects("direct"))
-        mediated = self.effects("indirect"), self.effects("total_indirect"), self.contrasts()
-        is_plain = not self.summary.moderated_arrows
-        return chain(
-            *mediated,
-            self.products(),
-            self.effects("direct"),
-            self.regions(),
-            self.effects("total") if is_plain else (),
-        )
+        if "index" in self.summary.rows:
+            yield from self.indices()
+            yield from self.effects("indirect")
+            yield from self.regions()
+            yield from self.contrasts()
+            yield from self.effects("direct")
+            return
+        yield from self.effects("indirect")
+        yield from self.effects("total_indirect")
+        yield from self.contrasts()
+        yield from self.products()
+        yield from self.effects("direct")
+        yield from self.regions()
+        if not self.summary.listed.moderated_arrows:
+            yield from self.effects("total")
 
-    def paragraph(self, sentences: Iterable[str], opening: str = "") -> str:
-        self.named, self.is_cut = "", False
-        found = list(sentences)
-        found[:1] = [opening + first for first in found[:1]]
-        found += ["the tables give the rest."] * self.is_cut
-        return " ".join(sentence[0].upper() + sentence[1:] for sentence in found)
+    def differences(self, key: str) -> Iterator[str]:
+        """Between groups, of the effects in the table with this key."""
+        for row in self._rows(DIFFERENCES[key]):
+            subject = self._subject(row.estimand)
+            if key == "index":
+                moderator = variable(self.analysis, row.estimand.columns["moderator"])
+                subject = f"the index for {moderator} of {subject}"
+            start = self._where(row) + self._or_it(subject)
+            between = f"between {' and '.join(map(safe, row.between or ()))}"
+            if row.is_tested:
+                symbol = "ratio (second to first)" if row.is_ratio else "difference (second less first)"
+                yield _closed(f"{start} {_differed(row)} {between}", row, symbol)
+            else:
+                yield f"{start} was not compared {between}: the difference was {_verdict(row)}."
+
+    def defined(self) -> Iterator[str]:
+        for label, row in self._first(list(self.summary.defined.items())):
+            claim = f"the defined parameter {safe(label)} was {_verdict(row)}"
+            yield _closed(claim, row, self._unstandardized("estimate"))
 
 
-def _opening(part: Summary) -> str:
-    if not (title := safe(block_title(part.analysis))):
-        return ""
-    return f"{title}, " if is_level(part.analysis) else f"in the group with {title}, "
+def _of_one_block(part: Summary) -> str:
+    block = part.description.block
+    paragraph = _Paragraph(part)
+    return paragraph.written(paragraph.of_one_block(), f"{safe(block.in_sentence)}, " if block else "")
+
+
+def _between_groups(summary: Summary) -> str:
+    paragraph = _Paragraph(summary)
+    return paragraph.written(chain(*map(paragraph.differences, ("index", "indirect", "direct"))))
+
+
+def _defined(summary: Summary) -> str:
+    paragraph = _Paragraph(summary)
+    return paragraph.written(paragraph.defined())
 
 
 def results_paragraphs(summary: Summary) -> list[str]:
     """The method, then the findings of each group or level, as HTML in which only <i> occurs."""
-    parts, found = parts_of(summary), []
-    for part in parts[:_MOST_BLOCKS]:
-        own = _Findings(part, part.estimands)
-        found.append(own.paragraph(own.of_one_block(), _opening(part)))
-    found += ["The tables give the other groups."] * (len(parts) > _MOST_BLOCKS)
-    whole = _Findings(summary, {name: q for part in parts for name, q in part.estimands.items()})
-    compared = whole.paragraph(chain(*map(whole.differences, ("index", "indirect", "direct"))))
-    # Without a moderator, the difference between groups is the index of moderated mediation.
-    found.insert(len(found) if "index" in summary.data else 0, compared)
-    found.append(whole.paragraph(whole.defined()))
-    return [method_paragraph(summary, parts), *filter(None, found)]
+    findings = [_of_one_block(part) for part in summary.parts[:_MOST_BLOCKS]]
+    if len(summary.parts) > _MOST_BLOCKS:
+        findings.append("The tables give the other groups.")
+    if "index" in summary.data:
+        findings.append(_between_groups(summary))
+    else:  # without a moderator, the difference between groups is the index of moderated mediation
+        findings.insert(0, _between_groups(summary))
+    return [method_paragraph(summary), *filter(None, [*findings, _defined(summary)])]

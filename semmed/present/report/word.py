@@ -9,14 +9,15 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Pt
 
 from semmed.present.diagrams.look import Look
-from semmed.present.report.content import CAUSAL_IF, Picture, content_of
+from semmed.present.report.content import CAUSAL_IF, content_of
+from semmed.present.report.pictures import Picture
 from semmed.present.report.word_tables import add_table, limits_at, pieces
 from semmed.present.report.word_text import WIDTH, field, legal, set_styles, write
 from semmed.present.report.wording import safe, with_minus, with_symbols
+from semmed.present.summary.summary import Summary
 from semmed.present.text import prose
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph, Table
 from semmed.present.text.escaping import plain
-from semmed.present.text.summary import Summary
 
 _TALLEST = 520.0  # points, which leaves a figure's page room for its title and note
 _LIMITS = "CI = confidence interval; <i>LL</i> = lower limit; <i>UL</i> = upper limit."

@@ -1,19 +1,17 @@
 """The small parts of a results section. Its text is escaped HTML in which only <i> occurs."""
 
 import html
+import math
 import re
-from typing import Any
 
-import pandas as pd
-
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
+from semmed.effects.slopes import Point
 from semmed.errors import listing
 from semmed.inference.analysis import Analysis
-from semmed.present.text import prose
+from semmed.inference.rows import Row
 from semmed.present.text.escaping import plain
 from semmed.present.text.numbers import decimals_for, fixed, p_clause, percent
 
-Row = dict[str, Any]
 _SYMBOL = re.compile(r"(?<![^\s(])([Nnp]|R(?=²)|F(?=\())(?=(?:²|\([\d, ]+\))? [=<] [-.\d])")
 _SD_POINTS = (" (<i>M</i> − 1 <i>SD</i>)", " (the mean)", " (<i>M</i> + 1 <i>SD</i>)")
 
@@ -28,6 +26,7 @@ def with_symbols(text: str) -> str:
 
 
 def with_minus(text: str) -> str:
+    """The text with a true minus sign before each negative number."""
     return re.sub(r"(?<=[ (])-(?=\.?\d)", "−", text)
 
 
@@ -36,25 +35,36 @@ def runs(text: str) -> list[tuple[str, bool]]:
     return [(html.unescape(part), bool(i % 2)) for i, part in enumerate(re.split("</?i>", text)) if part]
 
 
-def figures(row: Row, level: float, symbol: str, with_test: bool = False, is_ratio: bool = False) -> str:
-    decimals = decimals_for(max(abs(row["estimate"]), row["se"]), 2)
-    # A limit that is rounded to the null value would hide on which side it lies.
-    distances = [abs(row[name] - is_ratio) for name in ("lower", "upper", *["estimate"] * is_ratio)]
-    most = decimals_for(row["se"], 2) + 4
-    while decimals < most and any(0 < distance < 0.5 / 10**decimals for distance in distances):
+def _decimals(row: Row) -> int:
+    """Two or more. A limit that is rounded to the null value would hide on which side it lies."""
+    decimals = decimals_for(max(abs(row.estimate), row.se), 2)
+    most = decimals_for(row.se, 2) + 4
+    watched = (row.lower, row.upper, row.estimate) if row.is_ratio else (row.lower, row.upper)
+    while decimals < most and any(0 < abs(value - row.null) < 0.5 / 10**decimals for value in watched):
         decimals += 1
-    estimate, se, lower, upper = (
-        fixed(row[name], decimals).replace("-", "−") for name in ("estimate", "se", "lower", "upper")
-    )
-    if prose.verdict(row) in ("fixed", "not testable"):
-        return f"{symbol} = {estimate}"
-    test = f", <i>SE</i> = {se}" * (with_test and row["se"] > 0 and not is_ratio)
-    test += f", <i>p</i>{safe(p_clause(row['p'])[1:])}" * (with_test and not pd.isna(row["p"]))
-    return f"{symbol} = {estimate}{test}, {percent(level)} CI [{lower}, {upper}]"
+    return decimals
+
+
+def figures(row: Row, symbol: str, with_test: bool = False) -> str:
+    """Such as "b = 0.21, SE = 0.05, p < .001, 95% CI [0.11, 0.31]"."""
+    decimals = _decimals(row)
+
+    def shown(value: float) -> str:
+        return fixed(value, decimals).replace("-", "−")
+
+    parts = [f"{symbol} = {shown(row.estimate)}"]
+    if not row.is_tested:
+        return parts[0]
+    if with_test and row.se > 0 and not row.is_ratio:
+        parts.append(f"<i>SE</i> = {shown(row.se)}")
+    if with_test and not math.isnan(row.p):
+        parts.append(f"<i>p</i>{safe(p_clause(row.p).removeprefix('p'))}")
+    parts.append(f"{percent(row.level)} CI [{shown(row.lower)}, {shown(row.upper)}]")
+    return ", ".join(parts)
 
 
 def variable(analysis: Analysis, column: str) -> str:
-    """A level's indicator says what it compares."""
+    """A column's name. A level's indicator says what it compares."""
     for category in analysis.sample.categories.values():
         if column in category.indicators:
             return safe(f"{category.name} ({category.compared(column)})")
@@ -62,9 +72,12 @@ def variable(analysis: Analysis, column: str) -> str:
 
 
 def ends(analysis: Analysis, estimand: Estimand) -> str:
-    cause, x = variable(analysis, estimand.cause), estimand.arrows[0][0]
-    if "x0" in estimand.columns and x in analysis.sample.categories:
-        cause = safe(f"{x} ({estimand.columns['x1']} vs. {estimand.columns['x0']})")
+    """Such as "of dose (high vs. low) on pain"."""
+    if estimand.move and estimand.source in analysis.sample.categories:
+        start, end = estimand.move
+        cause = safe(f"{estimand.source} ({end} vs. {start})")
+    else:
+        cause = variable(analysis, estimand.cause)
     return f"of {cause} on {safe(estimand.outcome)}"
 
 
@@ -72,19 +85,21 @@ def through(estimand: Estimand) -> str:
     return "through " + " and then ".join(map(safe, estimand.path[1:-1]))
 
 
-def point_in_words(analysis: Analysis, point: dict[str, Any]) -> str:
-    def one(name: str, value: Any) -> str:
-        usual = list(analysis.probes.by_rule(name, "sd")) if analysis.probes.has_range(name) else []
-        label = _SD_POINTS[usual.index(value)] if len(usual) == 3 and value in usual else ""
-        shown = safe(analysis.probes.shown(name, value))
-        return f"{safe(name)} = {shown.replace('-', '−') if usual else shown}{label}"
+def _value_in_words(analysis: Analysis, name: str, value: object) -> str:
+    """Such as "w = 4.2 (the mean)"."""
+    shown = safe(analysis.probes.shown(name, value))
+    if not analysis.probes.has_range(name):
+        return f"{safe(name)} = {shown}"
+    usual = analysis.probes.by_rule(name, "sd")
+    label = _SD_POINTS[usual.index(value)] if value in usual else ""
+    return f"{safe(name)} = {shown.replace('-', '−')}{label}"
 
-    return listing(one(*pair) for pair in point.items())
 
-
-def where(analysis: Analysis, row: Row, outcome: str) -> str:
-    """What opens a sentence about this row, such as "at w = 2, "."""
-    point = {name[3:]: value for name, value in row.items() if name.startswith("at_") and not pd.isna(value)}
-    parts = [] if pd.isna(row.get("category")) else [safe(f"for {outcome} = {row['category']}")]
-    parts += [f"at {point_in_words(analysis, point)}"] if point else []
+def where(analysis: Analysis, estimand: Estimand, point: Point) -> str:
+    """What opens a sentence about an effect at a probe point, such as "at w = 2, "."""
+    parts = []
+    if estimand.category is not None:
+        parts.append(safe(f"for {estimand.outcome} = {estimand.category}"))
+    if point:
+        parts.append(f"at {listing(_value_in_words(analysis, name, value) for name, value in point.items())}")
     return f"{' '.join(parts)}, " if parts else ""

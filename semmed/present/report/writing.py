@@ -6,8 +6,8 @@ from pathlib import Path
 from semmed.errors import logging_warnings
 from semmed.present.diagrams.look import Look
 from semmed.present.saving import FilePath
+from semmed.present.summary.summary import Summary
 from semmed.present.text.document import Document
-from semmed.present.text.summary import Summary
 
 
 def report(

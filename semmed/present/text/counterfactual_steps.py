@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.integration.contrast import Contrast, contrast
 from semmed.effects.integration.means import Mean
 from semmed.effects.integration.worlds import Potential
@@ -80,7 +80,7 @@ def _averaging(analysis: Analysis, mean: Mean, mediator: Potential) -> str:
 
 def _effect(analysis: Analysis, path: Estimand, effect: Contrast) -> Iterator[Block]:
     scale = analysis.tracer.scale
-    name = "difference" if scale == "link" else families.scale_name(analysis, path.outcome)
+    name = "difference" if scale == "link" else families.scale_name(analysis, path.outcome, scale)
     if effect.is_logarithm:
         name = f"log {name}"
     yield Paragraph(f"3. The effect f is the {name}.")

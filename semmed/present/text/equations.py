@@ -8,7 +8,7 @@ import pandas as pd
 
 from semmed.families.family import Family
 from semmed.inference.analysis import Analysis
-from semmed.inference.classic import wald
+from semmed.inference.wald import wald
 from semmed.model.families import dispersion_key, threshold_key
 from semmed.model.paired import is_condition
 from semmed.model.parameters import CONSTANT, Parameter, term_name

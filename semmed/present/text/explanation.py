@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 import pandas as pd
 
 from semmed import limits
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
+from semmed.effects.probes import At
 from semmed.errors import listing
 from semmed.estimate.estimates import Key
 from semmed.inference.analysis import Analysis
 from semmed.inference.blocks import Blocks, stacked
+from semmed.inference.rows import table_of
 from semmed.model.families import threshold_keys
 from semmed.model.parameters import CONSTANT
-from semmed.present.text.block_names import block_title
 from semmed.present.text.blocks import Block, Formula, Heading, Items, Paragraph
 from semmed.present.text.counterfactual_steps import counterfactual_steps
 from semmed.present.text.document import Document
@@ -22,7 +23,7 @@ from semmed.present.text.product_steps import product_steps
 
 
 def explain(
-    blocks: Blocks, estimands: Callable[[Analysis], Sequence[Estimand]], at: object, level: float
+    blocks: Blocks, estimands: Callable[[Analysis], Sequence[Estimand]], at: At, level: float
 ) -> Document:
     """The explanation of each group or level in turn."""
     blocks, answers = blocks.answering(lambda view: _of_one_block(view, estimands(view), at, level))
@@ -32,20 +33,20 @@ def explain(
 
 
 def _of_one_block(
-    analysis: Analysis, estimands: Sequence[Estimand], at: object, level: float
+    analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float
 ) -> tuple[list[Block], pd.DataFrame]:
     limits.EXPLAINED_PATHS.check(len(estimands))
     analysis.tracer.check(estimands, at)
     symbols = Symbols(analysis.partable)
     cases = [(path, analysis.held(path.moderators, at)) for path in estimands]
-    table: pd.DataFrame = analysis.rows(cases, "delta2", level)
+    table: pd.DataFrame = table_of(analysis.rows(cases, "delta2", level))
     text = [*_equations(analysis, symbols), Heading("The paths"), Items([path.title for path in estimands])]
     for path, point in cases:
         if "x0" in path.columns:
             text += counterfactual_steps(analysis, path, point, level)
         else:
             text += product_steps(analysis, symbols, path, point, level)
-    title = block_title(analysis)
+    title = analysis.description.block_title
     if title:
         text = [Heading(f"{title}: {block.text}") if isinstance(block, Heading) else block for block in text]
     return text, table

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from semmed.effects.estimands import Estimand
-from semmed.effects.integration.contrast import RATIOS
+from semmed.effects.estimand import RATIOS, Estimand, Scale
 from semmed.errors import listing
 from semmed.families.words import Words
 from semmed.inference.analysis import Analysis
@@ -16,9 +15,8 @@ _COMPARISONS = {
 }
 
 
-def null_value(analysis: Analysis) -> float:
-    """What an effect is where there is none."""
-    return 1.0 if analysis.tracer.scale in RATIOS else 0.0
+def null_in_words(estimand: Estimand) -> str:
+    return "1" if estimand.null else "zero"
 
 
 def filled_in(template: str, analysis: Analysis, name: str, **further: str) -> str:
@@ -40,9 +38,8 @@ def quantity(analysis: Analysis, y: str, category: object = None) -> str:
     return filled_in(words.mean, analysis, y) if words else f"mean of {y}"
 
 
-def scale_name(analysis: Analysis, y: str) -> str:
+def scale_name(analysis: Analysis, y: str, scale: Scale | None) -> str:
     """What the effects on an outcome are, such as "risk ratio"."""
-    scale = analysis.tracer.scale
     if scale == "odds_ratio":
         return "odds ratio"
     words = _words_of_mean(analysis, y)
@@ -53,16 +50,16 @@ def scale_name(analysis: Analysis, y: str) -> str:
     return words.difference if words else "difference in means"
 
 
-def axis_label(analysis: Analysis, y: str, plain: str) -> str:
-    return f"{plain} ({scale_name(analysis, y)})" if analysis.model.families else plain
+def axis_label(analysis: Analysis, estimand: Estimand, plain: str) -> str:
+    return f"{plain} ({scale_name(analysis, estimand.outcome, estimand.scale)})" if estimand.scale else plain
 
 
 def move(analysis: Analysis, estimand: Estimand) -> str:
-    x = estimand.arrows[0][0]
-    if "x0" not in estimand.columns:
+    x = estimand.source
+    if not estimand.move:
         is_level = x in analysis.sample.categories
         return f"{x} between levels" if is_level else f"one unit in {x}"
-    x0, x1 = (analysis.probes.shown(x, estimand.columns[end]) for end in ("x0", "x1"))
+    x0, x1 = (analysis.probes.shown(x, end) for end in estimand.move)
     return f"{x} from {x0} to {x1}"
 
 
@@ -73,7 +70,9 @@ def effects_in_words(analysis: Analysis, estimands: Sequence[Estimand]) -> str:
     for y in dict.fromkeys(q.outcome for q in estimands):
         moves = listing(dict.fromkeys(move(analysis, q) for q in estimands if q.outcome == y))
         if scale == "link":
-            sentences.append(f"Effects on {y} are in {scale_name(analysis, y)}, for a change of {moves}.")
+            sentences.append(
+                f"Effects on {y} are in {scale_name(analysis, y, scale)}, for a change of {moves}."
+            )
         else:
             sentences.append(
                 f"Effects are {_COMPARISONS[scale]} {quantity(analysis, y)}, for a change of {moves}."
@@ -104,7 +103,7 @@ def notes(analysis: Analysis, indirect: Sequence[Estimand]) -> list[str]:
     """What a summary says of how counterfactual effects are defined."""
     model = analysis.model
     scale = analysis.tracer.scale
-    if not model.families or (scale == "link" and not analysis.change.has_ends):
+    if analysis.tracer.gives_slopes:
         return []
     sentences = []
     if indirect:
@@ -114,7 +113,7 @@ def notes(analysis: Analysis, indirect: Sequence[Estimand]) -> list[str]:
             f"{'multiply' if scale in RATIOS else 'add up'} to the total effect."
         )
     sentences.append("Each mean is integrated over the mediators, and averaged over the sample's covariates.")
-    graphs = [paths.between(model, *pair) for pair in {(q.arrows[0][0], q.outcome) for q in indirect}]
+    graphs = [paths.between(model, *pair) for pair in {(q.source, q.outcome) for q in indirect}]
     if any(len(graph) > 3 for graph in graphs):
         sentences.append(
             "A path's effect is what is lost when that path alone sees the cause's first value. Such effects "

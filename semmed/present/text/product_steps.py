@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import Estimand
+from semmed.effects.estimand import Estimand
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta

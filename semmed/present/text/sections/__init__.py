@@ -1,1 +1,0 @@
-"""The parts from which a summary is put together."""
