@@ -89,7 +89,8 @@ def _tables_of_effects(fit: "Fit", asked: Further, request: Arguments) -> Iterat
         frame = fit.e_values(**picked(request, *_OF_EVERY_EFFECT, "x0", "x1"))
         yield _Table("e_values", "E-values of the ratios", frame.reset_index(names="effect"))
     if asked.decomposition or asked.controlled:
-        support.require_needs(fit._analysis.estimator.methods, ["decomposition_flag"])
+        is_linear = fit._analysis.description.has_slopes_as_effects
+        support.require_needs([] if is_linear else ["families"], ["decomposition_flag"])
         frame = fit.decomposition(
             request.get("x0"),
             request.get("x1"),

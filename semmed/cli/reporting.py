@@ -147,6 +147,6 @@ def _plot_arguments(fit: "Fit", output: Output, request: Arguments) -> Arguments
 
 
 def _usual_plot(fit: "Fit") -> str:
-    if fit._analysis.model.families:
+    if not fit._analysis.description.has_slopes_as_effects:
         return "curves"
     return "band" if _is_moderated(fit) else "distribution"
