@@ -10,7 +10,7 @@ import numpy as np
 
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.estimate.estimates import Estimates

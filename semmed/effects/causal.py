@@ -8,8 +8,8 @@ from typing import Any
 from semmed.arguments import number
 from semmed.effects.effect import Effect, total
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
 from semmed.effects.integration.change import controlled
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.probes import Probes
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError, quoted, warn

@@ -11,7 +11,7 @@ from dataclasses import replace
 from semmed.effects.averaged import AveragedTracer
 from semmed.effects.effect import ZERO, Effect, total
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point, Slopes
 from semmed.estimate.block import Occasions
 from semmed.model.parameters import Term

@@ -9,8 +9,8 @@ import numpy as np
 
 from semmed.effects.effect import ZERO, Effect, applied
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
 from semmed.effects.kappa import fitted_region, preacher_kelley
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.estimate.estimates import Estimates

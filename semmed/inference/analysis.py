@@ -13,10 +13,10 @@ from semmed.arguments import choice, proportion
 from semmed.effects.averaged import AveragedTracer
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand, Scale, Standardize
-from semmed.effects.estimands import PathTracer
 from semmed.effects.integration.change import Change
 from semmed.effects.integration.tracer import tracer_on_scale
 from semmed.effects.occasions import OccasionTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.probes import At, Probes, two_valued
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import Absent, ModelError, OptionError, listing, quoted, suggestion, warn

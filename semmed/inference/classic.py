@@ -7,7 +7,7 @@ import numpy as np
 
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.inference.methods import delta
 from semmed.inference.sampling import BySample, NormalTheory

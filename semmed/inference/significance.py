@@ -9,7 +9,7 @@ import pandas as pd
 
 from semmed.arguments import proportion
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.probes import At
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis

@@ -11,8 +11,8 @@ from semmed import limits
 from semmed.data.coding import without_absent_levels
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
 from semmed.effects.integration.worlds import Value
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import (
     Absent,

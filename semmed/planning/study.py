@@ -11,7 +11,7 @@ from semmed import limits, support
 from semmed.arguments import as_list, choice, number, whole
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.probes import check_moderators
 from semmed.effects.slopes import Point, Slopes
 from semmed.errors import ModelError, OptionError, listing, quoted, warn

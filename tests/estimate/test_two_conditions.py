@@ -12,7 +12,7 @@ from support import close, lavaan, ols, refused, said, warns
 
 import semmed
 from semmed.cli.main import main
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.estimate.paired.batches import PairedBatches
 from semmed.estimate.resampling.weights import Bootstrap
 

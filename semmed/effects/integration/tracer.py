@@ -10,7 +10,6 @@ import networkx as nx
 
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import EffectKind, Estimand
-from semmed.effects.estimands import PathTracer
 from semmed.effects.integration.assumptions import (
     warn_of_dependence,
     warn_of_nonnormality,
@@ -22,6 +21,7 @@ from semmed.effects.integration.means import Mean
 from semmed.effects.integration.misfit import Total, warn_of_misfit
 from semmed.effects.integration.rows import Rows
 from semmed.effects.integration.worlds import Setting, Value, Worlds
+from semmed.effects.path_tracer import PathTracer
 from semmed.effects.probes import Probes
 from semmed.effects.slopes import Point
 from semmed.errors import OptionError, holding_warnings, listing, quoted, warn

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from semmed import limits
 from semmed.effects.effect import Effect
-from semmed.effects.estimands import PathTracer
+from semmed.effects.path_tracer import PathTracer
 from semmed.errors import ModelError
 from semmed.estimate.clustering import Clustering
 from semmed.estimate.linalg import square_root
