@@ -4,6 +4,7 @@ An effect multiplies at most two coefficients, one of a mediator's equation and 
 mean is then its value at the mean coefficients, plus each pair's covariance times the pair's weight in it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,19 +20,22 @@ from semmed.model.paths import Arrow, Path
 
 
 def averaged(effect: Effect, estimates: Estimates) -> Effect:
+    """The effect plus the covariance of each pair of random slopes that it multiplies, by its weight."""
     support = set(effect.support)
     pairs = [pair for pair in estimates.random if pair[0] != pair[1] and support.issuperset(pair)]
     # A sum of effects that are averaged already has its covariances.
     if not pairs or not support.isdisjoint(estimates.random.values()):
         return effect
+    # The weight of ab in f is f(1, 1) - f(1, 0) - f(0, 1) + f(0, 0), with every other column at zero.
     corners = np.zeros((len(estimates.values), len(pairs), 4))
-    for place, (one, other) in enumerate(pairs):
-        corners[one, place], corners[other, place] = [1, 1, 0, 0], [1, 0, 1, 0]
-    values = effect(corners)
-    weights = values @ [1, -1, -1, 1]
-    is_real = np.abs(weights) > 1e-14 * np.abs(values).max(axis=1)
-    found = {estimates.random[pairs[i]]: float(weights[i]) for i in np.flatnonzero(is_real)}
-    return effect + Effect(found) if found else effect
+    for place, (first, second) in enumerate(pairs):
+        corners[first, place] = [1, 1, 0, 0]
+        corners[second, place] = [1, 0, 1, 0]
+    at_corners = effect(corners)
+    weights = at_corners @ [1, -1, -1, 1]
+    is_beyond_rounding = np.abs(weights) > 1e-14 * np.abs(at_corners).max(axis=1)
+    covariances = {estimates.random[pairs[i]]: float(weights[i]) for i in np.flatnonzero(is_beyond_rounding)}
+    return effect + Effect(covariances) if covariances else effect
 
 
 class AveragedTracer(PathTracer):
@@ -48,17 +52,22 @@ class AveragedTracer(PathTracer):
         return averaged(super()._index(path, columns, point), self.slopes.estimates)
 
     def following(self, estimand: Estimand) -> Estimand:
-        found = super().following(estimand)
-        if not found.intervention:
-            return found
-        slopes, reported = self.slopes, self.slopes.partable.reported
-        if not any(p.rhs == CONSTANT for p in reported):
-            # Within clusters, a mediator's level is known only on average.
-            products = [slopes.estimates.index[p.key] for p in reported if found.cause in p.rhs and p.rhs[1:]]
-            is_random = any((column, column) in slopes.estimates.random for column in products)
-            if is_random or set(found.intervention.held) & set(self.model.constants or ()):
-                raise ModelError(
-                    f"The total effect of '{found.cause}' within clusters depends on each cluster's level of "
-                    "the mediator. Ask for `indirect` and `direct`, or use split=False."
-                )
-        return self._averaged(found)
+        followed = super().following(estimand)
+        if not followed.intervention:
+            return followed
+        if self._needs_level_of_mediator(followed.cause, followed.intervention.held):
+            raise ModelError(
+                f"The total effect of '{followed.cause}' within clusters depends on each cluster's level of "
+                "the mediator. Ask for `indirect` and `direct`, or use split=False."
+            )
+        return self._averaged(followed)
+
+    def _needs_level_of_mediator(self, cause: str, held: Sequence[str]) -> bool:
+        """Within clusters there are no intercepts, so a mediator's level is known only on average."""
+        reported = self.slopes.partable.reported
+        if any(p.rhs == CONSTANT for p in reported):
+            return False
+        estimates = self.slopes.estimates
+        products = [estimates.index[p.key] for p in reported if cause in p.rhs and len(p.rhs) > 1]
+        has_random_product = any((column, column) in estimates.random for column in products)
+        return has_random_product or not set(held).isdisjoint(self.model.constants or ())

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import sqrt
-from typing import Any
 
 from semmed.arguments import number
 from semmed.effects.effect import Effect, total
@@ -17,58 +17,64 @@ from semmed.estimate.estimates import unexplained_key
 from semmed.model.parameters import Parameter, canonical, term_name
 
 
-def _one_pair(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
-    if len({(path.path[0], path.outcome) for path in paths}) > 1:
+def _cause_mediators_outcome(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
+    if len({(path.source, path.outcome) for path in paths}) > 1:
         raise ModelError(f"The {what} is about one cause and one outcome. Name them with `x` and `y`.")
     if any(len(path.arrows) > 2 for path in paths):
         raise ModelError(
             f"The {what} is not defined when one mediator affects another. Use `indirect` instead."
         )
-    return paths[0].path[0], list(dict.fromkeys(path.path[1] for path in paths)), paths[0].outcome
+    return paths[0].source, list(dict.fromkeys(path.path[1] for path in paths)), paths[0].outcome
 
 
 def decomposition(
-    tracer: PathTracer, probes: Probes, paths: list[Estimand], x0: Any, x1: Any, m: Any = None
+    tracer: PathTracer, probes: Probes, paths: list[Estimand], x0: object, x1: object, m: object = None
 ) -> dict[str, Estimand]:
-    slopes, model = tracer.slopes, tracer.model
-    x, mediators, y = _one_pair(paths, "decomposition")
+    """The parts of the effect of moving the cause from `x0` to `x1`, by name, for linear equations.
+
+    With ΔM the move's effect on a mediator and b(x) that mediator's simple slope, the pure indirect effect is
+    Σ ΔM b(x0), the natural one Σ ΔM b(x1), and the mediated interaction their difference.
+    """
+    slopes = tracer.slopes
+    model = tracer.model
+    x, mediators, y = _cause_mediators_outcome(paths, "decomposition")
     if any(sum(name in mediators for name in p.rhs) > 1 for p in model.equations[y]):
         raise ModelError(
             f"The decomposition needs '{y}' to be linear in the mediators, with no product of two."
         )
-    if category := slopes.categories.get(x):
-        x0, x1 = category.level(x0), category.level(x1)
-    else:
-        x0, x1 = number("x0", x0), number("x1", x1)
+    as_value = slopes.categories[x].level if x in slopes.categories else None
+    start = as_value(x0) if as_value else number("x0", x0)
+    end = as_value(x1) if as_value else number("x1", x1)
     if x in slopes.centres or probes.is_observed(x):
-        probes.values(x, {x: [x0, x1]})  # warns of values outside the data
+        probes.values(x, {x: [start, end]})  # warns of values outside the data
 
     def pure_direct(point: Point) -> Effect:
-        untreated = {m: probes.expected(m, {**point, x: x0}) for m in mediators}
-        return slopes.change(y, x, x0, x1, {**point, **untreated})
+        unmoved = {mediator: probes.expected(mediator, {**point, x: start}) for mediator in mediators}
+        return slopes.change(y, x, start, end, {**point, **unmoved})
 
-    def mediated(by: Callable[[str, Point], Effect]) -> Callable[[Point], Effect]:
-        return lambda point: total(slopes.change(m, x, x0, x1, point) * by(m, point) for m in mediators)
+    def slope_at(value: object, mediator: str, point: Point) -> Effect:
+        return slopes.derivative(y, (mediator,), {**point, x: value})
 
-    def slope_at(value: Any) -> Callable[[str, Point], Effect]:
-        return lambda m, point: slopes.derivative(y, (m,), {**point, x: value})
+    def slope_change(mediator: str, point: Point) -> Effect:
+        if not any(x in p.rhs and mediator in p.rhs for p in model.equations[y]):
+            return Effect()
+        return slope_at(end, mediator, point) - slope_at(start, mediator, point)
 
-    def slope_change(m: str, point: Point) -> Effect:
-        interacts = any(x in p.rhs and m in p.rhs for p in model.equations[y])
-        return slope_at(x1)(m, point) - slope_at(x0)(m, point) if interacts else Effect()
+    def mediated(slope: Callable[[str, Point], Effect], point: Point) -> Effect:
+        return total(slopes.change(name, x, start, end, point) * slope(name, point) for name in mediators)
 
-    natural_indirect = mediated(slope_at(x1))
-    parts = {
+    natural_indirect = partial(mediated, partial(slope_at, end))
+    parts: dict[str, Callable[[Point], Effect]] = {
         "pure_direct": pure_direct,
-        "pure_indirect": mediated(slope_at(x0)),
-        "mediated_interaction": mediated(slope_change),
+        "pure_indirect": partial(mediated, partial(slope_at, start)),
+        "mediated_interaction": partial(mediated, slope_change),
         "total": lambda point: pure_direct(point) + natural_indirect(point),
         "natural_direct": pure_direct,
         "natural_indirect": natural_indirect,
     }
     if m is not None:
         held = controlled(probes, mediators, m)
-        parts["controlled_direct"] = lambda point: slopes.change(y, x, x0, x1, {**point, **held})
+        parts["controlled_direct"] = lambda point: slopes.change(y, x, start, end, {**point, **held})
     whole = tracer.sums([x], [y])[0]
     moderators = tuple(name for name in whole.moderators if name != x and name not in mediators)
     return {
@@ -77,11 +83,15 @@ def decomposition(
 
 
 class Sensitivity:
-    """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010)."""
+    """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010).
+
+    At a correlation ρ it is a·(b - s·ρ / √(1 - ρ²)), where s is Y's residual SD over that of M.
+    """
 
     def __init__(self, tracer: PathTracer, paths: list[Estimand], tied: Sequence[Parameter]) -> None:
-        self.slopes, model = tracer.slopes, tracer.model
-        _, mediators, self.y = _one_pair(paths, "sensitivity analysis")
+        self.slopes = tracer.slopes
+        model = tracer.model
+        _, mediators, self.y = _cause_mediators_outcome(paths, "sensitivity analysis")
         if len(mediators) > 1:
             raise ModelError(
                 f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each "
@@ -95,38 +105,41 @@ class Sensitivity:
                 f"The model already lets '{self.m}' and '{self.y}' covary. Remove that line first."
             )
         free = {canonical(p.rhs) for p in model.equations[self.y] if p.value is None}
-        if absent := [p.rhs for p in model.equations[self.m] if canonical(p.rhs) not in free]:
+        absent = [p.rhs for p in model.equations[self.m] if canonical(p.rhs) not in free]
+        if absent:
             raise ModelError(
                 f"The sensitivity analysis needs each predictor of '{self.m}' in the equation of "
-                f"'{self.y}' too. "
-                f"Add {quoted(map(term_name, absent))} there."
+                f"'{self.y}' too. Add {quoted(map(term_name, absent))} there."
             )
         self._check_free(tied)
         self.noise_ratio = (self.slopes.residual_variance(self.y) / self._unexplained()) ** 0.5
 
     def _check_free(self, tied: Sequence[Parameter]) -> None:
         """The formula mends the outcome's plain regression. What is equal in truth is not so in that one."""
-        own = [p for p in tied if p.op == "~" and p.lhs == (self.y,)]
+        equal = [p for p in tied if p.op == "~" and p.lhs == (self.y,)]
         fixed = [p for p in self.slopes.model.equations[self.y] if self.m in p.rhs and p.value is not None]
-        if held := [p.name for p in own + fixed if p.is_slope]:
+        held = [p.name for p in equal + fixed if p.is_slope]
+        if held:
             raise ModelError(
                 f"The sensitivity analysis needs the slopes of '{self.y}' free, since a confounder changes "
                 f"each by another amount. Free {quoted(dict.fromkeys(held))}, in groups with `group_partial`."
             )
-        if own:
+        if equal:
             warn(
-                f"The sensitivity analysis is only rough while '{own[0].name}' is held equal, since a "
+                f"The sensitivity analysis is only rough while '{equal[0].name}' is held equal, since a "
                 "confounder changes that intercept. Free it, in groups with `group_partial`."
             )
 
     def _unexplained(self) -> Effect:
         """The variance of the part of M's residual that Y's other predictors do not explain."""
-        slopes, equations = self.slopes, self.slopes.model.equations
-        own = {canonical(p.rhs) for p in equations[self.m]}
-        further = [p.rhs for p in equations[self.y] if self.m not in p.rhs and canonical(p.rhs) not in own]
+        slopes = self.slopes
+        shared = {canonical(p.rhs) for p in slopes.model.equations[self.m]}
+        predictors = [p.rhs for p in slopes.model.equations[self.y] if self.m not in p.rhs]
+        further = [term for term in predictors if canonical(term) not in shared]
         if not further:
             return slopes.residual_variance(self.m)
-        if (key := unexplained_key(self.m, self.y)) not in slopes.estimates.index:
+        key = unexplained_key(self.m, self.y)
+        if key not in slopes.estimates.index:
             raise ModelError(
                 f"The sensitivity analysis needs to know how much of '{self.m}' is explained by "
                 f"{quoted(map(term_name, further))}, in the equation of '{self.y}', and this model does not "
@@ -139,5 +152,6 @@ class Sensitivity:
         return self.slopes.derivative(self.m, (path.cause,), point) * b
 
     def vanishing_point(self, point: Point) -> float:
+        """The correlation at which the effect is zero: b / √(b² + s²)."""
         b = self.slopes.derivative(self.y, (self.m,), point)
         return float((b / (b**2 + self.noise_ratio**2) ** 0.5)(self.slopes.estimates.values))

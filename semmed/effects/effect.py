@@ -1,7 +1,7 @@
 """The Effect: a function of the estimates. Every interval method works on any of them."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from semmed.effects import jet
-from semmed.effects.jet import Jet
+from semmed.effects.jet import Jet, Number
 from semmed.estimate.estimates import Estimates
 
+Columns = np.ndarray | Sequence[float] | Mapping[int, Number]
+"""Values of the columns of the Estimates, by their places: the estimates themselves, or draws of them."""
 
-def _multiply(*factors: Any) -> Any:
+
+def _multiply(*factors: Number) -> Number:
     return reduce(operator.mul, factors)
 
 
-def _add(*terms: Any) -> Any:
+def _add(*terms: Number) -> Number:
     return reduce(operator.add, terms)
 
 
@@ -30,10 +33,10 @@ class Effect:
 
     weights: dict[int, float] = field(default_factory=dict)
     offset: float = 0.0
-    function: Callable[..., Any] | None = None
+    function: Callable[..., Number] | None = None
     arguments: tuple["Effect", ...] = ()
 
-    __array_ufunc__ = None
+    __array_ufunc__ = None  # so that a numpy number times an Effect comes to `__rmul__`
 
     @property
     def is_linear(self) -> bool:
@@ -55,8 +58,12 @@ class Effect:
     @property
     def factors(self) -> tuple["Effect", ...] | None:
         """The linear effects whose product this is, if it is one."""
-        parts = self.arguments if self.function is _multiply else (self,)
-        return parts if all(part.is_linear for part in parts) else None
+        return self._multiplied if all(part.is_linear for part in self._multiplied) else None
+
+    @property
+    def _multiplied(self) -> tuple["Effect", ...]:
+        """Its factors of any kind. An effect that is no product is its own only factor."""
+        return self.arguments if self.function is _multiply else (self,)
 
     def __add__(self, other: "Effect | float") -> "Effect":
         return total((self, _lifted(other)))
@@ -69,12 +76,12 @@ class Effect:
         if self.is_constant and not other.is_constant:
             return other * self
         if other.is_constant and self.is_linear:
-            by = other.offset
-            return Effect({column: weight * by for column, weight in self.weights.items()}, self.offset * by)
-        mine, theirs = (e.arguments if e.function is _multiply else (e,) for e in (self, other))
-        if other.is_constant and mine[0].is_linear:
-            return applied(_multiply, mine[0] * other, *mine[1:])
-        return applied(_multiply, *mine, *theirs)
+            weights = {column: weight * other.offset for column, weight in self.weights.items()}
+            return Effect(weights, self.offset * other.offset)
+        first, *rest = self._multiplied
+        if other.is_constant and first.is_linear:
+            return applied(_multiply, first * other, *rest)
+        return applied(_multiply, first, *rest, *other._multiplied)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -103,7 +110,8 @@ class Effect:
         steps: dict[Effect, None] = {}
         stack = [self]
         while stack:
-            if waiting := [part for part in stack[-1].arguments if part not in steps]:
+            waiting = [part for part in stack[-1].arguments if part not in steps]
+            if waiting:
                 stack += waiting
             else:
                 steps[stack.pop()] = None
@@ -114,33 +122,38 @@ class Effect:
         """The columns on which the effect depends."""
         return sorted({column for step in self._steps for column in step.weights})
 
-    def _run(self, linear: Callable[["Effect"], Any]) -> Any:
+    def _run(self, of_linear: Callable[["Effect"], Number]) -> Any:
+        """Work out each step from those before it. Results go once they are used, since draws are large."""
         last_use = {part: step for step in self._steps for part in step.arguments}
-        found: dict[Effect, Any] = {}
+        results: dict[Effect, Number] = {}
         with np.errstate(all="ignore"):
             for step in self._steps:
-                found[step] = (
-                    step.function(*(found[a] for a in step.arguments)) if step.function else linear(step)
-                )
-                for part in {part for part in step.arguments if last_use[part] is step}:
-                    del found[part]
-        return found[self]
+                if step.function:
+                    results[step] = step.function(*(results[part] for part in step.arguments))
+                else:
+                    results[step] = of_linear(step)
+                for part in set(step.arguments):
+                    if last_use[part] is step:
+                        del results[part]
+        return results[self]
 
-    def _combined(self, columns: Any) -> Any:
-        return sum(
-            (weight * columns[column] for column, weight in self.weights.items()), np.float64(self.offset)
-        )
+    def _linear_value(self, columns: Columns) -> Any:
+        terms = (weight * columns[column] for column, weight in self.weights.items())
+        return sum(terms, np.float64(self.offset))
 
-    def __call__(self, columns: Any) -> Any:
-        """The effect on estimates, or on a whole matrix of draws. Columns run along the first axis."""
-        return self._run(lambda step: step._combined(columns))
+    def __call__(self, columns: Columns) -> Any:
+        """The effect on the estimates, or on draws of them. It has the shape and type of one column."""
+        return self._run(lambda step: step._linear_value(columns))
 
     def root(self, estimates: Estimates) -> dict[int, np.ndarray]:
-        """For each column of the support, its loadings on as few independent standard normals as will do."""
-        rows: Any = np.moveaxis(estimates.root[self.support], 0, -1)
-        if rows.shape[-2] > rows.shape[-1]:
-            rows = np.linalg.qr(rows, mode="r")
-        return dict(zip(self.support, np.moveaxis(rows, (-1, -2), (0, 1)), strict=True))
+        """For each column of the support, its loadings on as few independent standard normals as will do.
+
+        Each has the shape (normals, samples...). A QR decomposition leaves no more normals than columns.
+        """
+        loadings = np.moveaxis(estimates.root[self.support], 0, -1)  # (samples..., normals, columns)
+        if loadings.shape[-2] > loadings.shape[-1]:
+            loadings = np.asarray(np.linalg.qr(loadings, mode="r"))
+        return dict(zip(self.support, np.moveaxis(loadings, (-1, -2), (0, 1)), strict=True))
 
     def loadings(self, estimates: Estimates) -> np.ndarray:
         """A linear effect's row of the root of the covariance. Its length is the standard error."""
@@ -150,28 +163,33 @@ class Effect:
         """Whether constraints leave it no variance, though its columns have some."""
         if not self.support:
             return False
-        apart = np.zeros((len(estimates.values), len(self.support)))
-        apart[self.support, range(len(self.support))] = np.linalg.norm(estimates.root[self.support], axis=1)
-        # Differences, since not every effect has derivatives; central ones cancel what the constraints bend.
+        as_independent = np.zeros((len(estimates.values), len(self.support)))
+        ses = np.linalg.norm(estimates.root[self.support], axis=1)
+        as_independent[self.support, range(len(self.support))] = ses
         centre = estimates.values[:, None]
-        own, free = (
-            np.linalg.norm(self(centre + 1e-4 * root) - self(centre - 1e-4 * root))
-            for root in (estimates.root, apart)
-        )
-        return bool(own < 1e-6 * free)
+
+        def spread(root: np.ndarray) -> float:
+            # Differences, since not every effect has derivatives; central ones cancel what constraints bend.
+            return float(np.linalg.norm(self(centre + 1e-4 * root) - self(centre - 1e-4 * root)))
+
+        return spread(estimates.root) < 1e-6 * spread(as_independent)
 
     def expand(self, estimates: Estimates, wants_hessian: bool = True) -> Jet:
-        """Value, gradient and Hessian, by those normals: the covariance is then the identity."""
+        """Value, gradient and Hessian by the normals of `root`, whose covariance is the identity."""
         if not self.support:
             return Jet(self(estimates.values), np.zeros((1, *estimates.values.shape[1:])))
         root = self.root(estimates)
 
-        def linear(step: Effect) -> Any:
-            value = step._combined(estimates.values)
-            gradient: Any = sum(weight * root[column] for column, weight in step.weights.items())
-            return Jet(value, gradient, wants_hessian=wants_hessian) if step.weights else value
+        def of_linear(step: Effect) -> Number:
+            value = step._linear_value(estimates.values)
+            if not step.weights:
+                return value
+            gradient = reduce(
+                operator.add, (weight * root[column] for column, weight in step.weights.items())
+            )
+            return Jet(value, gradient, wants_hessian=wants_hessian)
 
-        return self._run(linear)
+        return self._run(of_linear)
 
 
 ZERO = Effect()
@@ -181,24 +199,29 @@ def _lifted(value: "Effect | float") -> Effect:
     return value if isinstance(value, Effect) else Effect(offset=float(value))
 
 
-def applied(function: Callable[..., Any], *arguments: Effect) -> Effect:
+def applied(function: Callable[..., Number], *arguments: Effect) -> Effect:
+    """The effect that is a function of others. Of constants, it is worked out at once."""
     if all(argument.is_constant for argument in arguments):
         with np.errstate(all="ignore"):
-            return Effect(offset=float(function(*(np.float64(argument.offset) for argument in arguments))))
+            value = function(*(np.float64(argument.offset) for argument in arguments))
+        return Effect(offset=float(np.asarray(value)))
     return Effect(function=function, arguments=arguments)
 
 
 def total(effects: Iterable[Effect]) -> Effect:
+    """The sum, in which all linear effects become one."""
     weights: dict[int, float] = {}
-    offset, others = 0.0, []
+    offset = 0.0
+    terms = []
     for effect in effects:
         if not effect.is_linear:
-            others.append(effect)
+            terms.append(effect)
         offset += effect.offset
         for column, weight in effect.weights.items():
             weights[column] = weights.get(column, 0.0) + weight
-    parts = others + [Effect(weights, offset)] * bool(weights or offset or not others)
-    return parts[0] if len(parts) == 1 else applied(_add, *parts)
+    if weights or offset or not terms:
+        terms.append(Effect(weights, offset))
+    return terms[0] if len(terms) == 1 else applied(_add, *terms)
 
 
 def product(effects: Iterable["Effect | float"]) -> Effect:

@@ -1,13 +1,15 @@
 """κ²: the indirect effect as a share of the largest that it could have been."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from semmed.arguments import as_list, choice, number
 from semmed.errors import OptionError
+from semmed.families.records import Values
 
 KAPPA_DOUBT = (
     "κ² is disputed: its maximum needs near-perfect correlations, it depends on the direct effect, and "
@@ -22,62 +24,101 @@ class Region:
     lowest <= a <= highest, and b² + 2b(a·direct + confounding) <= room.
     """
 
-    lowest: Any
-    highest: Any
-    direct: Any
-    confounding: Any
-    room: Any
+    lowest: Values
+    highest: Values
+    direct: Values
+    confounding: Values
+    room: Values
 
-    def slack(self, a: Any, b: Any) -> Any:
+    def slack(self, a: Values, b: Values) -> Values:
+        """The share of Y's variance that is left unexplained. It is negative outside the region."""
         return self.room - b**2 - 2 * b * (a * self.direct + self.confounding)
 
-    def extreme_b(self, a: Any, sign: Any) -> Any:
+    def extreme_b(self, a: Values, sign: Values) -> Values:
+        """The b of this sign at which there is no slack."""
         shift = a * self.direct + self.confounding
         return -shift + sign * np.sqrt(shift**2 + self.room)
 
-    def joint(self, a: Any, b: Any) -> Any:
-        """The extreme of ab lies at a corner, or where the curved edge has b = -confounding."""
+    def joint(self, a: Values, b: Values) -> Values:
+        """The most extreme product with the sign of ab.
+
+        It lies at a corner, or where the curved edge has b = -confounding.
+        """
+        corners = [end * self.extreme_b(end, sign) for end in (self.lowest, self.highest) for sign in (1, -1)]
+        on_edge = np.divide(self.room + self.confounding**2, 2 * self.direct)
+        a_on_edge = np.divide(on_edge, -self.confounding)
+        is_allowed = (self.lowest <= a_on_edge) & (a_on_edge <= self.highest)
+        candidates = np.array(np.broadcast_arrays(*corners, np.where(is_allowed, on_edge, np.nan), a * b))
         sign = _sign(a * b)
-        candidates = [
-            end * self.extreme_b(end, side) for end in (self.lowest, self.highest) for side in (1, -1)
-        ]
-        turning = np.divide(self.room + self.confounding**2, 2 * self.direct)
-        a_there = np.divide(turning, -self.confounding)
-        candidates.append(np.where((self.lowest <= a_there) & (a_there <= self.highest), turning, np.nan))
-        return sign * np.fmax.reduce(sign * np.array(np.broadcast_arrays(*candidates, a * b)), axis=0)
+        return sign * np.fmax.reduce(sign * candidates, axis=0)
 
-    def separate(self, a: Any, b: Any) -> Any:
+    def separate(self, a: Values, b: Values) -> Values:
+        """The extreme of a given b, times the extreme of b given a."""
         end = np.where(a < 0, self.lowest, self.highest)
-        edge = np.divide(self.slack(0, b), 2 * b * self.direct)
-        return np.where(self.slack(end, b) < 0, edge, end) * self.extreme_b(a, _sign(b))
+        without_slack = np.divide(self.slack(0, b), 2 * b * self.direct)
+        extreme_a = np.where(self.slack(end, b) < 0, without_slack, end)
+        return extreme_a * self.extreme_b(a, _sign(b))
 
 
-def _sign(value: Any) -> Any:
+def _sign(value: Values) -> np.ndarray:
+    """Zero counts as positive."""
     return np.where(value < 0, -1.0, 1.0)
 
 
-def preacher_kelley(a: Any, b: Any, r_xy: Any, r_my: Any) -> Any:
+def preacher_kelley(a: Values, b: Values, r_xy: Values, r_my: Values) -> Values:
     """The product of the separate extremes of a and b, given the total effect."""
     extreme_a = r_my * r_xy + _sign(a) * np.sqrt((1 - r_my**2) * (1 - r_xy**2))
     return extreme_a * _sign(b) * np.sqrt(np.divide(1 - r_xy**2, 1 - a**2))
 
 
-def fitted_region(a: Any, b: Any, r_xm: Any, r_xy: Any, r_my: Any, left_m: Any, left_y: Any) -> Region:
+def fitted_region(
+    a: Values,
+    b: Values,
+    r_xm: Values,
+    r_xy: Values,
+    r_my: Values,
+    unexplained_m: Values,
+    unexplained_y: Values,
+) -> Region:
     """The region for any further predictors, from correlations and the two unexplained shares."""
     overlap = r_xm - a  # covariance of X with the rest of M's prediction
-    reach = np.sqrt(overlap**2 + 2 * a * r_xm - a**2 + left_m)
+    reach = np.sqrt(overlap**2 + 2 * a * r_xm - a**2 + unexplained_m)
     direct = r_xy - b * r_xm
     return Region(
-        -overlap - reach, -overlap + reach, direct, r_my - b - a * direct, 2 * b * r_my - b**2 + left_y
+        lowest=-overlap - reach,
+        highest=-overlap + reach,
+        direct=direct,
+        confounding=r_my - b - a * direct,
+        room=2 * b * r_my - b**2 + unexplained_y,
     )
 
 
+def _stated_region(
+    a: np.ndarray, b: np.ndarray, direct: float, interaction: float, confounder: Sequence[float]
+) -> Region:
+    """Each mediator's region, with the paths of the others held. Impossible coefficients are refused."""
+    on_m, on_y = confounder
+    indirect = a * b
+    from_residuals = b**2 * (1 - a**2)  # what each mediator's residual adds to Y's variance
+    other_paths = direct + indirect.sum() - indirect
+    reach = np.sqrt(max(1 - on_m**2, 0))
+    room = 1 - other_paths**2 - on_y**2 - interaction**2 - from_residuals.sum() + from_residuals
+    region = Region(-reach, reach, other_paths, on_m * on_y, room)
+    for name, explained in (("M", np.max(a**2 + on_m**2)), ("Y", np.max(1 - region.slack(a, b)))):
+        if explained > 1 + 1e-9:
+            raise OptionError(
+                f"No correlation matrix has these coefficients: they would explain {explained:.1%} of the "
+                f"variance of {name}. Check that they are standardized."
+            )
+    return region
+
+
 def kappa_squared(
-    a: Any,
-    b: Any,
+    a: float | Sequence[float],
+    b: float | Sequence[float],
     c_prime: float,
     *,
-    method: str = "maxie",
+    method: Literal["maxie", "separate", "preacher_kelley"] = "maxie",
     interaction: float = 0,
     confounder: tuple[float, float] = (0, 0),
 ) -> pd.DataFrame:
@@ -115,50 +156,41 @@ def kappa_squared(
     0       0.2      0.8    0.25
     """
     choice("method", method, ("maxie", "separate", "preacher_kelley"))
-    first, second = (
-        np.array([number(name, v) for v in as_list(given)]) for name, given in (("a", a), ("b", b))
-    )
-    deltas = [number("confounder", value) for value in as_list(confounder)]
-    direct, d = number("c_prime", c_prime), number("interaction", interaction)
-    if len(first) != len(second) or not len(first):
+    into = np.array([number("a", value) for value in as_list(a)])
+    out_of = np.array([number("b", value) for value in as_list(b)])
+    of_confounder = [number("confounder", value) for value in as_list(confounder)]
+    direct = number("c_prime", c_prime)
+    interaction = number("interaction", interaction)
+    if len(into) != len(out_of) or not len(into):
         raise OptionError(
-            f"`a` and `b` need one value for each mediator, but have {len(first)} and {len(second)}."
+            f"`a` and `b` need one value for each mediator, but have {len(into)} and {len(out_of)}."
         )
-    if len(deltas) != 2:
+    if len(of_confounder) != 2:
         raise OptionError("`confounder` is a pair: its effect on M, and its effect on Y.")
-    extras = bool(d or any(deltas))
-    if len(first) > 1 and extras:
+    has_further_terms = bool(interaction or any(of_confounder))
+    if len(into) > 1 and has_further_terms:
         raise OptionError(
             "With several mediators, `interaction` and `confounder` are ambiguous. Fit the model instead."
         )
-    if method == "preacher_kelley" and (extras or len(first) > 1):
+    if method == "preacher_kelley" and (has_further_terms or len(into) > 1):
         raise OptionError(
             "Preacher and Kelley's κ² is defined for simple mediation only. Use method='maxie'."
         )
 
-    effects, noise = first * second, second**2 * (1 - first**2)
-    held = direct + effects.sum() - effects
-    reach = np.sqrt(max(1 - deltas[0] ** 2, 0))
-    region = Region(
-        -reach, reach, held, deltas[0] * deltas[1], 1 - held**2 - deltas[1] ** 2 - d**2 - noise.sum() + noise
-    )
-    for name, explained in (("M", first**2 + deltas[0] ** 2), ("Y", 1 - region.slack(first, second))):
-        if explained.max() > 1 + 1e-9:
-            raise OptionError(
-                "No correlation matrix has these coefficients: they would explain "
-                f"{explained.max():.1%} of the "
-                f"variance of {name}. Check that they are standardized."
-            )
+    indirect = into * out_of
+    region = _stated_region(into, out_of, direct, interaction, of_confounder)
     with np.errstate(all="ignore"):
         if method == "preacher_kelley":
-            maximum = preacher_kelley(first, second, direct + effects, second + first * direct)
+            maximum = preacher_kelley(into, out_of, r_xy=direct + indirect, r_my=out_of + into * direct)
+        elif method == "maxie":
+            maximum = region.joint(into, out_of)
         else:
-            maximum = (region.joint if method == "maxie" else region.separate)(first, second)
-    if not np.isfinite(maximum).all() or np.any((maximum == 0) & (effects != 0)):
+            maximum = region.separate(into, out_of)
+    if not np.isfinite(maximum).all() or np.any((maximum == 0) & (indirect != 0)):
         raise OptionError(
             "These coefficients imply a perfect correlation, at which the maximum is not defined."
         )
-    kappa = np.divide(effects, maximum, out=np.zeros(len(effects)), where=effects != 0)
-    table = pd.DataFrame({"indirect": effects, "maximum": maximum, "kappa2": kappa})
+    kappa = np.divide(indirect, maximum, out=np.zeros(len(indirect)), where=indirect != 0)
+    table = pd.DataFrame({"indirect": indirect, "maximum": maximum, "kappa2": kappa})
     table.attrs["note"] = KAPPA_DOUBT
     return table

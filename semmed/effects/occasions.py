@@ -30,7 +30,9 @@ class _Part(AveragedTracer):
 
     def __init__(self, whole: Slopes, into: Slopes, out_of: Slopes, past: Slopes | None) -> None:
         super().__init__(whole)
-        self.into, self.out_of, self.past = into, out_of, past
+        self.into = into
+        self.out_of = out_of
+        self.past = past
 
     def _slope(self, arrow: Arrow, cause: str, point: Point, by: tuple[str, ...] = ()) -> Effect:
         source, target = arrow
@@ -44,7 +46,7 @@ class _Part(AveragedTracer):
 
 
 class OccasionTracer(PathTracer):
-    """`between` counts the moderators from their means."""
+    """Adds the two parts of each effect. The slopes `between` count the moderators from their means."""
 
     def __init__(
         self, between: Slopes, within: Slopes, occasions: Occasions, require: Callable[[str], None]
@@ -52,7 +54,10 @@ class OccasionTracer(PathTracer):
         super().__init__(between, require)
         lasting = _with_terms(between, occasions.means.keys().isdisjoint)
         passing = _with_terms(between, lambda term: not occasions.means.keys().isdisjoint(term))
-        self.parts = _Part(between, lasting, between, between), _Part(between, passing, within, None)
+        self.parts = (
+            _Part(between, into=lasting, out_of=between, past=between),
+            _Part(between, into=passing, out_of=within, past=None),
+        )
 
     def along(self, path: Path, cause: str) -> Estimand:
         parts = [part.along(path, cause) for part in self.parts]

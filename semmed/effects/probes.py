@@ -34,19 +34,26 @@ _RANGE_STEPS = 21
 _LATENT_REACH = 3
 
 
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
+
+
 def two_valued(sample: Sample) -> dict[str, tuple[float, float]]:
     """The lower and the upper value of each two-valued variable."""
     names = [name for name in sample.columns if sample.kind(name) is Kind.TWO_VALUED]
-    return {name: (float(sample.observed(name).min()), float(sample.observed(name).max())) for name in names}
+    return {name: _ends(sample.observed(name)) for name in names}
 
 
-def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
-    known = list(model.multilevel.moderators) if model.multilevel else paths.all_moderators(model)
-    # A cause that moves two factors of a product moderates its own total effect.
-    for name in model.arrows if at.keys() - set(known) else ():
-        moved = nx.descendants(model.arrows, name)
-        if name not in known and any(sum(f in moved for f in term) > 1 for term in model.products):
-            known.append(name)
+def _moderates_itself(model: Model, cause: str) -> bool:
+    """A cause that moves two factors of a product moderates its own total effect."""
+    moved = nx.descendants(model.arrows, cause)
+    return any(sum(factor in moved for factor in term) > 1 for term in model.products)
+
+
+def check_moderators(model: Model, at: Mapping[str, object]) -> None:
+    known = paths.stated_moderators(model)
+    if not at.keys() <= set(known):
+        known += [name for name in model.arrows if name not in known and _moderates_itself(model, name)]
     for name in at:
         if name not in known:
             raise OptionError(
@@ -55,6 +62,8 @@ def check_moderators(model: Model, at: Mapping[str, Any]) -> None:
 
 
 class Probes:
+    """What a fit knows of its variables' values: their means, ranges, usual probe points and labels."""
+
     def __init__(self, slopes: Slopes, sample: Sample, latent_responses: Sequence[str] = ()) -> None:
         self.slopes = slopes
         self.sample = sample
@@ -67,7 +76,7 @@ class Probes:
         return Probes, (self.slopes, self.sample, self.latent_responses)
 
     def is_observed(self, name: str) -> bool:
-        """An ordered variable that stands for its latent response is not."""
+        """Whether the model's variable is a column of the data, and not a factor or a latent response."""
         return name in self.sample.columns and name not in self.latent_responses
 
     def has_range(self, name: str) -> bool:
@@ -77,18 +86,22 @@ class Probes:
     def centre_and_sd(self, name: str) -> tuple[float, float]:
         if not self.is_observed(name):
             return 0.0, self._latent_sd(name)
-        values, weights = self.pooled.original(name), self.pooled.weights_of(name)
+        values = self.pooled.original(name)
+        weights = self.pooled.weights_of(name)
         return weighted.mean(values, weights), weighted.sd(values, weights)
 
     def _latent_sd(self, name: str) -> float:
-        estimates, key = self.slopes.estimates, covariance_key(name, name)
+        """The root of its variance, averaged over the groups."""
+        estimates = self.slopes.estimates
+        key = covariance_key(name, name)
         indices = estimates.indices if self.pooled.groups else [estimates.index]
         variance = estimates.values[[index[key] for index in indices]] @ (self.pooled.group_shares or [1.0])
         return float(np.sqrt(variance)) if variance >= 0 else np.nan
 
     def mean(self, name: str) -> Effect:
-        """In the data's own units. Under FIML, that of the values which are present would be biased."""
-        slopes, sample = self.slopes, self.sample
+        """The mean in the data's own units. Under FIML it is the model's: that of the rest is biased."""
+        slopes = self.slopes
+        sample = self.sample
         if self.is_observed(name) and name not in sample.incomplete:
             return Effect(offset=weighted.mean(sample.original(name), sample.weights_of(name)))
         if self.latent_responses:
@@ -101,27 +114,32 @@ class Probes:
         return sample.in_own_units(name, slopes.column(key) if key in slopes.estimates.index else Effect())
 
     def expected(self, target: str, point: Point) -> Effect:
-        """In the data's own units or, with a family, the link's. The other predictors are at their means."""
+        """An equation's prediction at a point, with the other predictors at their means.
+
+        It is in the data's own units or, with a family, in those of the link.
+        """
         slopes = self.slopes
-        others = {name for p in slopes.partable.model.equations[target] for name in p.rhs} - set(
-            slopes.coded(point)
-        )
-        means = {name: self.mean(name) for name in sorted(others)}
+        predictors = {name for p in slopes.partable.model.equations[target] for name in p.rhs}
+        means = {name: self.mean(name) for name in sorted(predictors - slopes.coded(point).keys())}
         prediction = slopes.prediction(target, {**means, **point}) + self._of_covariances(target, point)
         return prediction if slopes.model.family(target) else self.sample.in_own_units(target, prediction)
 
     def _of_covariances(self, target: str, point: Point) -> Effect:
         """What the mean of a product of the other predictors adds to the product of their means."""
-        slopes, sample = self.slopes, self.sample.stacked
-        values, weights, found = slopes.coded(point), sample.design.weights, Effect()
-        for p in slopes.partable.model.equations[target]:
-            others = [name for name in p.rhs if name not in values]
+        sample = self.sample.stacked
+        weights = sample.design.weights
+        held = self.slopes.coded(point)
+        added = Effect()
+        for p in self.slopes.partable.model.equations[target]:
+            others = [name for name in p.rhs if name not in held]
             if len(others) > 1 and all(map(self.is_observed, others)):
                 columns = [sample.columns[name] for name in others]
-                excess = weighted.mean(np.prod(columns, axis=0), weights)
-                excess -= prod(weighted.mean(column, weights) for column in columns)
-                found += slopes.column(p.key) * excess * prod(values[n] for n in p.rhs if n in values)
-        return found
+                mean_of_product = weighted.mean(np.prod(columns, axis=0), weights)
+                excess = mean_of_product - prod(weighted.mean(column, weights) for column in columns)
+                added += (
+                    self.slopes.column(p.key) * excess * prod(held[name] for name in p.rhs if name in held)
+                )
+        return added
 
     def _span(self, name: str) -> tuple[float, float]:
         if is_condition(self.slopes.model, name):
@@ -129,23 +147,23 @@ class Probes:
         if not self.is_observed(name):
             reach = _LATENT_REACH * self.centre_and_sd(name)[1]
             return -reach, reach
-        values = self.sample.observed(name)
-        return float(values.min()), float(values.max())
+        return _ends(self.sample.observed(name))
 
     def within_span(self, name: str) -> np.ndarray:
         """An observed variable's values. One that was imputed beyond an end counts as at that end."""
         return np.clip(self.sample.original(name), *self.span(name))
 
     def share(self, name: str, lower: float, upper: float) -> float:
-        """Of the cases between two values; for a latent variable, of a normal population."""
-        if not self.is_observed(name):
-            centre, sd = self.centre_and_sd(name)
-            if self.pooled.groups:
-                values = self.slopes.estimates.values
-                centre, sd = float(self.mean(name)(values)), float(self.slopes.sd(name)(values))
-            return float(np.diff(special.ndtr((np.array([lower, upper]) - centre) / sd))[0])
-        values = self.within_span(name)
-        return weighted.mean(1.0 * ((values >= lower) & (values <= upper)), self.sample.weights_of(name))
+        """The share of the cases between two values; for a latent variable, that of a normal population."""
+        if self.is_observed(name):
+            values = self.within_span(name)
+            is_between = (values >= lower) & (values <= upper)
+            return weighted.mean(is_between.astype(float), self.sample.weights_of(name))
+        centre, sd = self.centre_and_sd(name)
+        if self.pooled.groups:  # this group's own
+            centre = float(self.mean(name)(self.slopes.estimates.values))
+            sd = float(self.slopes.sd(name)(self.slopes.estimates.values))
+        return float(special.ndtr((upper - centre) / sd) - special.ndtr((lower - centre) / sd))
 
     def typical(self, name: str) -> Any:
         """The mean, or the reference level."""
@@ -153,6 +171,7 @@ class Probes:
         return category.levels[0] if category else self.centre_and_sd(name)[0]
 
     def _by_rule(self, name: str, rule: str) -> list[Any]:
+        """A moderator's probe points: its levels, its two values, or numbers by the rule."""
         if name in self.sample.categories:
             return list(self.sample.categories[name].levels)
         if not self.has_range(name):
@@ -168,15 +187,19 @@ class Probes:
             return [centre - sd, centre, centre + sd]
         if not self.is_observed(name):
             return (sd * special.ndtri(_PERCENTILES / 100)).tolist()
-        # PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1).
-        values, shares = self.pooled.original(name), _PERCENTILES / 100
-        if (weights := self.pooled.weights_of(name)) is not None:
-            ranks = shares * (len(values) + 1) if rule == "process" else 1 + shares * (len(values) - 1)
-            return np.unique(weighted.at_ranks(values, weights, ranks)).tolist()
-        method: Any = "weibull" if rule == "process" else "linear"
-        return np.unique(np.percentile(values, _PERCENTILES, method=method)).tolist()
+        return np.unique(self._percentiles(name, as_process=rule == "process")).tolist()
 
-    def rule(self, name: str, at: Any) -> str | None:
+    def _percentiles(self, name: str, as_process: bool) -> np.ndarray:
+        """PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1)."""
+        values = self.pooled.original(name)
+        weights = self.pooled.weights_of(name)
+        if weights is None:
+            return np.percentile(values, _PERCENTILES, method="weibull" if as_process else "linear")
+        shares = _PERCENTILES / 100
+        ranks = shares * (len(values) + 1) if as_process else 1 + shares * (len(values) - 1)
+        return weighted.at_ranks(values, weights, ranks)
+
+    def rule(self, name: str, at: At) -> str | None:
         """The rule that `at` sets for a moderator, or None if it gives values."""
         if not isinstance(at, Mapping):
             return "sd" if at is None else choice("at", at, _RULES)
@@ -184,62 +207,77 @@ class Probes:
         if not isinstance(given, str) or given not in _RULES:
             return None
         category = self.sample.categories.get(name)
-        return None if name in at and category and given in category.levels else given
+        is_a_level = name in at and category and given in category.levels  # a level may be called "range"
+        return None if is_a_level else given
 
-    def values(self, name: str, at: Any) -> list[Any]:
-        if rule := self.rule(name, at):
-            found = self.by_rule(name, rule)
+    def values(self, name: str, at: At) -> list[Any]:
+        """One moderator's probe points, ascending."""
+        rule = self.rule(name, at)
+        if rule:
+            values = self.by_rule(name, rule)
         else:
-            found = self._given(name, as_list(at[name]))
-        self.warn_if_outside(name, found, is_given=not rule)
-        return found
+            assert isinstance(at, Mapping)
+            values = self._given(name, as_list(at[name]))
+        self.warn_if_outside(name, values, is_given=not rule)
+        return values
 
-    def warn_if_outside(self, name: str, found: Sequence[Any], is_given: bool = True) -> None:
-        if self.is_observed(name):
-            low, high = self.span(name)
-            slack = 1e-9 * (high - low)
-            if outside := [value for value in found if not low - slack <= value <= high + slack]:
-                centred = " `at` is in the data's own units, not centred ones." * (
-                    name in self.sample.centres and is_given
-                )
-                warn(
-                    f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to "
-                    f"{high:.6g}), "
-                    f"so the effect there is an extrapolation.{centred}"
-                )
+    def warn_if_outside(self, name: str, values: Sequence[float], is_given: bool = True) -> None:
+        if not self.is_observed(name):
+            return
+        low, high = self.span(name)
+        slack = 1e-9 * (high - low)
+        outside = [value for value in values if not low - slack <= value <= high + slack]
+        if not outside:
+            return
+        message = (
+            f"The probe point {name} = {outside[0]:.6g} lies outside the data ({low:.6g} to {high:.6g}), so "
+            "the effect there is an extrapolation."
+        )
+        if is_given and name in self.sample.centres:
+            message += " `at` is in the data's own units, not centred ones."
+        warn(message)
 
-    def _given(self, name: str, given: list[Any]) -> list[Any]:
+    def _given(self, name: str, given: list[object]) -> list[Any]:
         limits.PROBE_POINTS.check(len(given))
         if not given:
             raise OptionError(f"`at` gives no value for '{name}'. Give one, or leave the name out.")
-        if category := self.sample.categories.get(name):
+        category = self.sample.categories.get(name)
+        if category:
             return sorted({category.level(value) for value in given}, key=category.levels.index)
-        given = [bool(value) if isinstance(value, np.bool_) else value for value in given]
-        by_label = {label: value for value, label in self.sample.labels.get(name, {}).items()}
-        scores = self.sample.rescored.get(name, {})
-        given = [scores.get(value, value) if isinstance(value, Real) else value for value in given]
-        values = {number(f"at['{name}']", by_label.get(v, v) if isinstance(v, str) else v) for v in given}
+        values = {self._as_number(name, value) for value in given}
         if name in self.sample.recodings:
             low, high = self.span(name)
-            for value in (value for value in values if not low <= value <= high):
-                raise OptionError(
-                    f"'{name}' holds {low:g} and {high:g}, so it cannot be {value:g}. Give values as the "
-                    "data hold them, not as their codes 0 and 1."
-                )
+            for value in values:
+                if not low <= value <= high:
+                    raise OptionError(
+                        f"'{name}' holds {low:g} and {high:g}, so it cannot be {value:g}. Give values as the "
+                        "data hold them, not as their codes 0 and 1."
+                    )
         return sorted(values)
 
-    def check(self, at: Any) -> None:
-        if at is not None and not isinstance(at, Mapping | str):
+    def _as_number(self, name: str, value: object) -> float:
+        """The number that a user's value stands for, which may be a label or a code with another score."""
+        if isinstance(value, np.bool_):
+            value = bool(value)
+        if isinstance(value, Real):
+            value = self.sample.rescored.get(name, {}).get(value, value)
+        elif isinstance(value, str):
+            by_label = {label: code for code, label in self.sample.labels.get(name, {}).items()}
+            value = by_label.get(value, value)
+        return number(f"at['{name}']", value)
+
+    def check(self, at: object) -> None:
+        if isinstance(at, Mapping):
+            check_moderators(self.slopes.model, at)
+        elif isinstance(at, str):
+            choice("at", at, _RULES)
+        elif at is not None:
             raise OptionError(
                 f"`at` is 'percentiles', 'process', 'range' or a dict such as {{'w': [1, 2]}}, not {at!r}."
             )
-        if not isinstance(at, Mapping):
-            self.rule("", at)
-            return
-        check_moderators(self.slopes.model, at)
 
-    def points(self, moderators: Sequence[str], at: Any) -> list[Point]:
-        """Every combination, ascending, with the first moderator varying slowest."""
+    def points(self, moderators: Sequence[str], at: At) -> list[Point]:
+        """Every combination of probe points, ascending, with the first moderator varying slowest."""
         self.check(at)
         values = [self.values(name, at) for name in moderators]
         limits.PROBE_POINTS.check(prod(map(len, values)))
@@ -258,12 +296,13 @@ class Probes:
         if isinstance(value, str):
             return value
         value = float(f"{value:.14g}")  # centring leaves rounding in the last digits
-        if (label := self.sample.labels.get(name, {}).get(value)) is not None:
+        label = self.sample.labels.get(name, {}).get(value)
+        if label is not None:
             return str(label)
         return f"{value:.0f}" if value % 1 == 0 else self.number(name, value)
 
     def number(self, name: str, value: float, digits: int = 3) -> str:
-        """With the decimals that give the variable's range so many digits."""
+        """A number with the decimals that give the variable's range so many digits."""
         low, high = self.span(name)
         decimals = int(np.clip(digits - 1 - np.floor(np.log10(high - low)), 0, 12)) if high > low else digits
         return f"{value:.{decimals}f}"

@@ -1,8 +1,9 @@
 """Effect sizes of an indirect path: each measure as an Estimand, or the reason why it is not defined."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -14,6 +15,7 @@ from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.estimate.estimates import Estimates
+from semmed.families.records import Values
 from semmed.model.paired import is_condition
 
 RATIOS = ("proportion_mediated", "ratio_to_direct")
@@ -30,68 +32,87 @@ MEASURES = (
 
 
 def measures(tracer: PathTracer, path: Estimand) -> dict[str, Estimand | str]:
+    """Each of `MEASURES` for one path, or the reason why it has none."""
     slopes = tracer.slopes
-    x, y = path.path[0], path.outcome
+    x = path.source
+    y = path.outcome
 
-    def measure(function: Callable[[Point], Effect], *others: Estimand) -> Estimand:
-        moderators = dict.fromkeys(name for estimand in (path, *others) for name in estimand.moderators)
-        return replace(path, at=function, moderators=tuple(moderators))
+    def measure(at: Callable[[Point], Effect]) -> Estimand:
+        return replace(path, at=at)
 
     def standardized(point: Point) -> Effect:
         return path.at(point) * slopes.sd(path.cause) / slopes.sd(y)
 
-    found: dict[str, Estimand | str] = {
+    sizes: dict[str, Estimand | str] = {
         "partially_standardized": measure(lambda point: path.at(point) / slopes.sd(y)),
-        "standardized": measure(standardized),
-        "upsilon": measure(lambda point: standardized(point) ** 2),
         "proportion_mediated": _proportion(tracer, path),
         "ratio_to_direct": "The model has no direct effect to compare with.",
     }
     if tracer.model.arrows.has_edge(x, y):
-        direct = tracer.along((x, y), path.cause)
-        found["ratio_to_direct"] = measure(lambda point: _ratio(tracer, path, direct, point), direct)
-    if is_condition(tracer.model, x):
-        kept, why = (
-            ("partially_standardized", *RATIOS),
-            "Not defined for two conditions: the cause has no SD.",
-        )
-        return {name: found[name] if name in kept else why for name in MEASURES}
-    if reason := _beyond_simple(tracer, path):
-        found |= dict.fromkeys(_FROM_CORRELATIONS, reason)
+        sizes["ratio_to_direct"] = _ratio_of(tracer, path, path, tracer.along((x, y), path.cause))
+    why_no_sd = _why_cause_has_no_sd(tracer, x)
+    if why_no_sd:
+        return {name: sizes.get(name, why_no_sd) for name in MEASURES}
+
+    sizes["standardized"] = measure(standardized)
+    sizes["upsilon"] = measure(lambda point: standardized(point) ** 2)
+    sizes["kappa2_maxie"] = _why_no_kappa(tracer, path) or measure(partial(_kappa, tracer, path))
+    why_not_simple = _why_not_simple(tracer, path)
+    if why_not_simple:
+        sizes |= dict.fromkeys(_FROM_CORRELATIONS, why_not_simple)
     else:
-        found |= {name: measure(lambda _, e=e: e) for name, e in _simple(tracer, path).items()}  # type: ignore[misc]
-    found["kappa2_maxie"] = _beyond_kappa(tracer, path) or measure(lambda point: _kappa(tracer, path, point))
-    if len(slopes.indicators(x)) > 1:
-        groups = "Not defined for a cause with more than two groups, which has no SD."
-        found |= {name: groups for name in MEASURES if name not in ("partially_standardized", *RATIOS)}
-    return {name: found[name] for name in MEASURES}
+        sizes |= {name: measure(_everywhere(size)) for name, size in _from_correlations(tracer, path).items()}
+    return {name: sizes[name] for name in MEASURES}
 
 
-def _ratio(tracer: PathTracer, part: Estimand, whole: Estimand, point: Point) -> Effect:
-    """A divisor that constraints hold at zero is zero, whatever rounding leaves of it."""
-    dividend, divisor, estimates = part.at(point), whole.at(point), tracer.slopes.estimates
-    if divisor.support and dividend.support == divisor.support and _are_alike(dividend, divisor, estimates):
-        return Effect(offset=1.0)
-    is_held = tracer.model.constraints and divisor.is_held(estimates)
-    return dividend / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+def _everywhere(effect: Effect) -> Callable[[Point], Effect]:
+    return lambda _: effect
 
 
-def _are_alike(one: Effect, other: Effect, estimates: Estimates) -> bool:
+def _why_cause_has_no_sd(tracer: PathTracer, x: str) -> str | None:
+    if is_condition(tracer.model, x):
+        return "Not defined for two conditions: the cause has no SD."
+    if len(tracer.slopes.indicators(x)) > 1:
+        return "Not defined for a cause with more than two groups, which has no SD."
+    return None
+
+
+def _ratio_of(tracer: PathTracer, path: Estimand, part: Estimand, whole: Estimand) -> Estimand:
+    """part / whole, as a measure of the path."""
+    estimates = tracer.slopes.estimates
+
+    def at(point: Point) -> Effect:
+        dividend = part.at(point)
+        divisor = whole.at(point)
+        if (
+            divisor.support
+            and dividend.support == divisor.support
+            and _are_alike(dividend, divisor, estimates)
+        ):
+            return Effect(offset=1.0)
+        # A divisor that constraints hold at zero is zero, whatever rounding leaves of it.
+        is_held = tracer.model.constraints and divisor.is_held(estimates)
+        return dividend / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+
+    return replace(path, at=at, moderators=tuple(dict.fromkeys(part.moderators + whole.moderators)))
+
+
+def _are_alike(first: Effect, second: Effect, estimates: Estimates) -> bool:
     """Whether they are one function of the estimates, as an only path and the total effect are."""
     nearby = estimates.values[:, None] + np.random.default_rng(0).normal(size=(len(estimates.values), 3))
-    return np.allclose(one(nearby), other(nearby), rtol=1e-12, atol=0)
+    return np.allclose(first(nearby), second(nearby), rtol=1e-12, atol=0)
 
 
 def _proportion(tracer: PathTracer, path: Estimand) -> Estimand | str:
     try:
-        part, (whole,) = tracer.following(path), tracer.total([path.cause], [path.outcome])
+        part = tracer.following(path)
+        (whole,) = tracer.total([path.cause], [path.outcome])
     except ModelError as error:
         return str(error)
-    moderators = tuple(dict.fromkeys(part.moderators + whole.moderators))
-    return replace(path, at=lambda point: _ratio(tracer, part, whole, point), moderators=moderators)
+    return _ratio_of(tracer, path, part, whole)
 
 
-def _beyond_simple(tracer: PathTracer, path: Estimand) -> str | None:
+def _why_not_simple(tracer: PathTracer, path: Estimand) -> str | None:
     x, m, *_, y = path.path
     terms = [{p.rhs for p in tracer.model.equations[target]} for target in (m, y)]
     if len(path.path) == 3 and terms == [{(x,)}, {(x,), (m,)}] and not _is_constrained(tracer, path):
@@ -100,43 +121,55 @@ def _beyond_simple(tracer: PathTracer, path: Estimand) -> str | None:
 
 
 def _is_constrained(tracer: PathTracer, path: Estimand) -> bool:
-    """Whether the path's equations are more than regressions."""
-    partable, targets = tracer.slopes.partable, path.path[1:]
-    labels = [p.label for p in partable.reported if p.label]
-    tied = {(target, cause) for target in targets for cause in nx.ancestors(partable.model.graph, target)}
-    return any(
-        (p.is_slope and p.lhs[0] in targets and (p.value is not None or labels.count(p.label or "") > 1))
-        or (p.op == "~~" and p.value != 0 and bool(tied & {p.lhs + p.rhs, p.rhs + p.lhs}))
+    """Whether the path's equations are more than plain regressions.
+
+    They are if a slope is fixed or held equal, or if a residual covaries with one of its own causes.
+    """
+    partable = tracer.slopes.partable
+    targets = path.path[1:]
+    labels = Counter(p.label for p in partable.reported if p.label)
+    slopes = [p for p in partable.reported if p.is_slope and p.lhs[0] in targets]
+    if any(p.value is not None or labels[p.label or ""] > 1 for p in slopes):
+        return True
+    covarying = [
+        {*p.lhs, *p.rhs}
         for p in partable.reported
-    )
+        if p.op == "~~" and p.value != 0 and len(p.lhs + p.rhs) == 2
+    ]
+    graph = partable.model.graph
+    return any({target, cause} in covarying for target in targets for cause in nx.ancestors(graph, target))
 
 
-def _correlations(tracer: PathTracer, path: Estimand) -> tuple[Effect, ...]:
-    x, m, y = path.cause, path.path[1], path.outcome
-    return tuple(tracer.slopes.correlation(*pair) for pair in ((x, m), (x, y), (m, y)))
+def _correlations(tracer: PathTracer, path: Estimand) -> tuple[Effect, Effect, Effect]:
+    """The correlations of X with M, X with Y, and M with Y."""
+    x = path.cause
+    _, m, *_, y = path.path
+    correlation = tracer.slopes.correlation
+    return correlation(x, m), correlation(x, y), correlation(m, y)
 
 
-def _simple(tracer: PathTracer, path: Estimand) -> dict[str, Effect]:
+def _from_correlations(tracer: PathTracer, path: Estimand) -> dict[str, Effect]:
     r_xm, r_xy, r_my = _correlations(tracer, path)
-    b = (r_my - r_xm * r_xy) / (1 - r_xm**2)
-    gain = b**2 * (1 - r_xm**2)  # what M adds to R²
-    product = r_xm**2 * gain / (1 - r_xy**2)
+    b = (r_my - r_xm * r_xy) / (1 - r_xm**2)  # standardized
+    r2_added_by_m = b**2 * (1 - r_xm**2)
+    r2_product = r_xm**2 * r2_added_by_m / (1 - r_xy**2)
     return {
-        "r2_mediated": r_my**2 - gain,
-        "r2_product": product,
-        "r2_rescaled": product / (r_xy**2 + gain),
+        "r2_mediated": r_my**2 - r2_added_by_m,
+        "r2_product": r2_product,
+        "r2_rescaled": r2_product / (r_xy**2 + r2_added_by_m),
         "kappa2_preacher_kelley": r_xm * b / applied(preacher_kelley, r_xm, b, r_xy, r_my),
     }
 
 
-def _beyond_kappa(tracer: PathTracer, path: Estimand) -> str | None:
-    arrows, (x, m, *_, y) = tracer.model.arrows, path.path
-    if len(path.path) > 3 or any(
-        nx.has_path(arrows, one, other) and other != end and arrows.has_edge(other, end)
-        for one, end in ((x, m), (m, y))
-        for other in arrows
-        if other != one
-    ):
+def _has_detour(arrows: nx.DiGraph, source: str, target: str) -> bool:
+    """Whether the source also reaches the target through another variable."""
+    return not nx.descendants(arrows, source).isdisjoint(arrows.predecessors(target))
+
+
+def _why_no_kappa(tracer: PathTracer, path: Estimand) -> str | None:
+    arrows = tracer.model.arrows
+    x, m, *_, y = path.path
+    if len(path.path) > 3 or _has_detour(arrows, x, m) or _has_detour(arrows, m, y):
         return "Not defined when one mediator affects another."
     if set(path.moderators) - {x} or (x, x) in {p.rhs for p in tracer.model.equations[m]}:
         return "Not defined for a moderated path: a conditional effect has no correlation matrix."
@@ -148,12 +181,15 @@ def _beyond_kappa(tracer: PathTracer, path: Estimand) -> str | None:
 
 
 def _kappa(tracer: PathTracer, path: Estimand, point: Point) -> Effect:
-    slopes, x, m, y = tracer.slopes, path.cause, path.path[1], path.outcome
+    """The standardized ab over the most extreme product that the correlations allow."""
+    slopes = tracer.slopes
+    x = path.cause
+    _, m, y = path.path
     a = slopes.derivative(m, (x,), point) * slopes.sd(x) / slopes.sd(m)
     b = slopes.derivative(y, (m,), point) * slopes.sd(m) / slopes.sd(y)
-    left = (slopes.residual_variance(name) / slopes.covariance(name, name) for name in (m, y))
+    unexplained = [slopes.residual_variance(name) / slopes.covariance(name, name) for name in (m, y)]
 
-    def ratio(a: Any, b: Any, *rest: Any) -> Any:
+    def ratio(a: Values, b: Values, *rest: Values) -> Values:
         return a * b / fitted_region(a, b, *rest).joint(a, b)
 
-    return applied(ratio, a, b, *_correlations(tracer, path), *left)
+    return applied(ratio, a, b, *_correlations(tracer, path), *unexplained)

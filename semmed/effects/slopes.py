@@ -19,6 +19,9 @@ from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term
 Point = Mapping[str, Any]
 """Values of variables: numbers in the data's own units, level names, or Effects."""
 
+Ends = tuple[float, float] | tuple[str, str]
+"""The two values of a variable, or the two levels, that a slope compares."""
+
 _FUNCTIONS = {"exp": jet.exp, "log": jet.log, "abs": jet.absolute}
 
 
@@ -46,20 +49,21 @@ class Slopes:
         return Effect({column: 1.0})
 
     def mean(self, name: str) -> Effect:
-        """Of a column as it is analysed, so after any centring."""
+        """The mean of a column as it is analysed, so after any centring."""
         return Effect(offset=1.0) if is_condition(self.model, name) else self.column(mean_key(name))
 
     def intercept(self, target: str) -> Effect:
-        key, model = ((target,), "~", CONSTANT), self.partable.model
-        # A latent product is fitted centred, which leaves its mean in the fitted intercept.
-        return (self.column(key) if key in self.estimates.index else Effect()) - total(
-            self.column(p.key) * self.covariance(*p.rhs)
-            for p in model.equations[target]
-            if len(p.rhs) > 1 and model.is_latent(p.rhs) and not model.integrates
-        )
+        key = ((target,), "~", CONSTANT)
+        fitted = self.column(key) if key in self.estimates.index else Effect()
+        if not self.partable.product_indicators:
+            return fitted
+        # With product indicators a latent product is centred, which leaves its mean in the fitted intercept.
+        model = self.partable.model
+        products = [p for p in model.equations[target] if len(p.rhs) > 1 and model.is_latent(p.rhs)]
+        return fitted - total(self.column(p.key) * self.covariance(*p.rhs) for p in products)
 
-    def covariance(self, one: str, other: str) -> Effect:
-        return self.column(covariance_key(one, other))
+    def covariance(self, first: str, second: str) -> Effect:
+        return self.column(covariance_key(first, second))
 
     def sd(self, name: str) -> Effect:
         if is_condition(self.model, name):
@@ -69,8 +73,8 @@ class Slopes:
             )
         return self.covariance(name, name) ** 0.5
 
-    def correlation(self, one: str, other: str) -> Effect:
-        return self.covariance(one, other) / (self.sd(one) * self.sd(other))
+    def correlation(self, first: str, second: str) -> Effect:
+        return self.covariance(first, second) / (self.sd(first) * self.sd(second))
 
     def residual_variance(self, name: str) -> Effect:
         return self.column(residual_key(name))
@@ -87,16 +91,17 @@ class Slopes:
         """The variable that a column stands for."""
         return self._variables.get(column, column)
 
-    def ends(self, name: str, column: str) -> tuple[Any, Any] | None:
+    def ends(self, name: str, column: str) -> Ends | None:
         """The two values that a column compares, or None if its variable has a range and so a derivative."""
-        if not (category := self.categories.get(name)):
+        if name not in self.categories:
             return self.two_valued.get(name)
-        if not (found := category.ends(column)):
+        levels = self.categories[name].ends(column)
+        if not levels:
             raise OptionError(
                 f"This compares two levels of '{name}', but '{column}' compares means of levels. Leave out "
                 "`coding`, or use 'sequential'."
             )
-        return found
+        return levels
 
     def contrast(self, column: str) -> dict[str, float] | None:
         """The weights of the levels, if a column compares means of them and so has no `ends`."""
@@ -108,57 +113,65 @@ class Slopes:
         return name not in self.categories and name not in self.two_valued
 
     def coded(self, point: Point) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+        """The point as the equations see it: a value for each column, recoded and centred."""
+        values: dict[str, Any] = {}
         for name, value in point.items():
             if name in self.categories:
                 codes = self.categories[name].coded(value)
-                found |= {column: code - self.centres.get(column, 0.0) for column, code in codes.items()}
+                values |= {column: code - self.centres.get(column, 0.0) for column, code in codes.items()}
             else:
                 code = self.recodings[name].to_code(value) if name in self.recodings else value
-                found[name] = code - self.centres[name] if name in self.centres else code
-        return found
+                values[name] = code - self.centres[name] if name in self.centres else code
+        return values
 
     def terms(self, target: str, by: Term) -> list[tuple[Parameter, int, Term]]:
-        """The derivative of an equation by some columns: each parameter, its multiple and its factors."""
-        found = [(p, 1, p.rhs) for p in self.partable.equation(target)]
+        """The terms of an equation's derivative by some columns.
+
+        Each is a parameter, times a whole number, times the factors that remain: b·x·x·w by x is (b, 2, x·w).
+        """
+        terms = [(p, 1, p.rhs) for p in self.partable.equation(target)]
         for name in by:
-            found = [
-                (p, times * rest.count(name), without(rest, name)) for p, times, rest in found if name in rest
+            terms = [
+                (p, multiple * factors.count(name), without(factors, name))
+                for p, multiple, factors in terms
+                if name in factors
             ]
-        return found
+        return terms
 
     def derivative(self, target: str, by: Term, point: Point) -> Effect:
-        """By one column, this is the simple slope of its arrow."""
+        """An equation's derivative at a point. By one column, this is the simple slope of its arrow."""
         values = self.coded(point)
         return total(
-            self.column(p.key) * (times * prod(values[name] for name in rest))
-            for p, times, rest in self.terms(target, by)
+            self.column(p.key) * (multiple * prod(values[name] for name in factors))
+            for p, multiple, factors in self.terms(target, by)
         )
 
     def prediction(self, target: str, point: Point) -> Effect:
         return self.derivative(target, (), point) + self.intercept(target)
 
-    def change(self, target: str, source: str, start: Any, end: Any, point: Point) -> Effect:
+    def change(self, target: str, source: str, start: object, end: object, point: Point) -> Effect:
         """How much the prediction moves when only `source` does."""
-        before, after = (self.coded({**point, source: value}) for value in (start, end))
-        moving = set(self.indicators(source))
-        return total(
-            self.column(p.key)
-            * (prod(after[n] for n in p.rhs if n in moving) - prod(before[n] for n in p.rhs if n in moving))
-            * prod(after[n] for n in p.rhs if n not in moving)
-            for p in self.partable.equation(target)
-            if moving.intersection(p.rhs)
-        )
+        before = self.coded({**point, source: start})
+        after = self.coded({**point, source: end})
+        columns = self.indicators(source)
+        changes = []
+        for p in self.partable.equation(target):
+            moving = [name for name in p.rhs if name in columns]
+            if moving:
+                step = prod(after[name] for name in moving) - prod(before[name] for name in moving)
+                resting = prod(after[name] for name in p.rhs if name not in columns)
+                changes.append(self.column(p.key) * step * resting)
+        return total(changes)
 
     def _centred(self, target: str, term: Term) -> Effect:
-        """A term's coefficient once every variable of the equation is centred."""
-        found = total(
-            self.column(p.key) * times * product(map(self.mean, rest))
-            for p, times, rest in self.terms(target, term)
+        """A term's coefficient once every variable of the equation is centred: its Taylor coefficient."""
+        at_means = total(
+            self.column(p.key) * multiple * product(map(self.mean, factors))
+            for p, multiple, factors in self.terms(target, term)
         )
         if term == CONSTANT:
-            return found + self.intercept(target) - self.mean(target)
-        return found / prod(factorial(term.count(name)) for name in set(term))
+            return at_means + self.intercept(target) - self.mean(target)
+        return at_means / prod(factorial(term.count(name)) for name in set(term))
 
     def standardized(self, p: Parameter, kind: str) -> Effect:
         """A parameter in SDs of its outcome, and with "xy" as in the same equation on z-scores."""
@@ -166,45 +179,60 @@ class Slopes:
         if p.op == "|":
             return value / self.sd(p.lhs[0])
         if p.op == "~~":
-            own = [(term, "~~", term) for term in (p.lhs, p.rhs)]
-            if p.lhs != p.rhs and all(key in self.estimates.index for key in own):
-                return value / (self.column(own[0]) * self.column(own[1])) ** 0.5
-            if p.lhs == p.rhs and p.lhs[0] in self.partable.model.equations:
-                value = self.residual_variance(p.lhs[0])
-            elif p.lhs == p.rhs and not self.partable.model.is_endogenous(p.lhs):
-                return Effect(offset=1.0)
-            return value / product(map(self.sd, p.lhs + p.rhs))
-        target, sources = (p.rhs[0], p.lhs) if p.op == "=~" else (p.lhs[0], p.rhs)
-        has_products = any(len(own.rhs) > 1 for own in self.partable.model.equations.get(target, ()))
-        if kind == "xy" and p.op == "~" and has_products:
+            return self._standardized_covariance(p)
+        if p.op == "=~":
+            return value * product(map(self.sd, p.lhs)) / self.sd(p.rhs[0])
+        target = p.lhs[0]
+        if kind == "y":
+            return value / self.sd(target)
+        if any(len(slope.rhs) > 1 for slope in self.partable.model.equations.get(target, ())):
             value = self._centred(target, p.rhs)
-        return (
-            value * product(map(self.sd, sources if kind == "xy" or p.op == "=~" else ())) / self.sd(target)
-        )
+        return value * product(map(self.sd, p.rhs)) / self.sd(target)
+
+    def _standardized_covariance(self, p: Parameter) -> Effect:
+        """A covariance as a correlation, of residuals where those covary; a variance as a share."""
+        value = self.column(p.key)
+        if p.lhs != p.rhs:
+            variances = [(term, "~~", term) for term in (p.lhs, p.rhs)]
+            if all(key in self.estimates.index for key in variances):
+                return value / product(map(self.column, variances)) ** 0.5
+        elif p.lhs[0] in self.partable.model.equations:
+            value = self.residual_variance(p.lhs[0])
+        elif not self.partable.model.is_endogenous(p.lhs):
+            return Effect(offset=1.0)
+        return value / product(map(self.sd, p.lhs + p.rhs))
 
     @cached_property
     def definitions(self) -> dict[str, Effect]:
-        """The `:=` parameters, in the order of the syntax."""
-        written = dict(self.model.definitions)
+        """The `:=` parameters, in the order of the syntax. One may use another that is written after it."""
         known = {p.label: self.column(p.key) for p in reversed(self.partable.reported) if p.label}
         known |= {label: self._column(column) for label, column in self.estimates.labels.items()}
-
-        def built(e: Expression) -> Effect:
-            if e.op == "number":
-                return Effect(offset=float(e.atom))
-            if e.op == "name":
-                return known[str(e.atom)]
-            parts = [built(argument) for argument in e.args]
-            if e.op in ("+", "*"):
-                return (total if e.op == "+" else product)(parts)
-            if e.op in ("/", "^"):
-                return parts[0] / parts[1] if e.op == "/" else parts[0] ** parts[1]
-            if e.op in _FUNCTIONS:
-                return applied(_FUNCTIONS[e.op], parts[0])
-            return -parts[0] if e.op == "neg" else parts[0] ** 0.5
-
-        while waiting := [name for name in written if name not in known]:
-            for name in waiting:
-                if all(used in known for used in written[name].names()):
-                    known[name] = built(written[name])
+        written = dict(self.model.definitions)
+        while not known.keys() >= written.keys():
+            for name, expression in written.items():
+                if name not in known and known.keys() >= set(expression.names()):
+                    known[name] = _as_effect(expression, known)
         return {name: known[name] for name in written}
+
+
+def _as_effect(expression: Expression, labels: Mapping[str, Effect]) -> Effect:
+    parts = [_as_effect(argument, labels) for argument in expression.args]
+    match expression.op:
+        case "number":
+            return Effect(offset=float(expression.atom))
+        case "name":
+            return labels[str(expression.atom)]
+        case "+":
+            return total(parts)
+        case "*":
+            return product(parts)
+        case "/":
+            return parts[0] / parts[1]
+        case "^":
+            return parts[0] ** parts[1]
+        case "neg":
+            return -parts[0]
+        case "sqrt":
+            return parts[0] ** 0.5
+        case function:
+            return applied(_FUNCTIONS[function], parts[0])

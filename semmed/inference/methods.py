@@ -35,7 +35,7 @@ def _second_order_term(expansion: Jet) -> BySample | float:
     """½ tr((HΣ)²), where the expansion's coordinates make Σ the identity. A linear effect has none."""
     if np.ndim(expansion.hessian) <= np.ndim(expansion.value):
         return 0.0
-    return (expansion.hessian**2).sum(axis=(0, 1)) / 2
+    return np.sum(expansion.hessian**2, axis=(0, 1)) / 2
 
 
 def delta(effect: Effect, uncertainty: Uncertainty, curvature: int = 0) -> NormalTheory:
@@ -47,7 +47,9 @@ def delta(effect: Effect, uncertainty: Uncertainty, curvature: int = 0) -> Norma
     variance = (expansion.gradient**2).sum(axis=0)
     if curvature:
         variance = variance + curvature * _second_order_term(expansion)
-    return NormalTheory(expansion.value, variance, degrees_of_freedom(effect, uncertainty.estimates))
+    return NormalTheory(
+        np.asarray(expansion.value), variance, degrees_of_freedom(effect, uncertainty.estimates)
+    )
 
 
 def _product(effect: Effect, uncertainty: Uncertainty, standardized: bool) -> Sampling:

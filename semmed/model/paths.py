@@ -102,6 +102,11 @@ def moderators(model: Model, arrows: Iterable[Arrow], by: str | None = None) -> 
     return list(dict.fromkeys(factor for rest in rests for factor in rest))
 
 
+def stated_moderators(model: Model) -> list[str]:
+    """The moderators that a user may name. One level of a fit also takes those of the other."""
+    return list(model.multilevel.moderators) if model.multilevel else all_moderators(model)
+
+
 def all_moderators(model: Model) -> list[str]:
     return moderators(model, model.arrows.edges)
 

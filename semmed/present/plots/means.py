@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from semmed.effects.integration.contrast import MEANS_FROM_RATIOS, Contrast, contrast
 from semmed.effects.integration.tracer import Case, Counterfactuals
 from semmed.effects.integration.worlds import Setting, Value
+from semmed.effects.probes import At
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
@@ -81,7 +82,7 @@ def _axis_label(analysis: Analysis, outcomes: Sequence[str]) -> str:
     return label[0].upper() + label[1:]
 
 
-def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: object) -> list[tuple[Case, Point]]:
+def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: At) -> list[tuple[Case, Point]]:
     """A panel for each cause and outcome, each category and each probe point."""
     tracer = analysis.tracer
     if not isinstance(tracer, Counterfactuals):

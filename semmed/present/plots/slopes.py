@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from semmed.effects.probes import At
 from semmed.effects.slopes import Point
 from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
@@ -70,7 +71,7 @@ def _axis_label(analysis: Analysis, target: str) -> str:
     return filled_in(family.words.axis, analysis, target) if family else target
 
 
-def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: object) -> list[Lines]:
+def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: At) -> list[Lines]:
     """A line for each value of the first moderator, and a panel for each of the others'."""
     if analysis.description.is_level:
         raise ModelError(
