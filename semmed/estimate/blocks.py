@@ -33,54 +33,64 @@ class Part:
 
 
 def parts_and_ties(model: Model, sample: Sample) -> tuple[list[Part], list[Tie]]:
+    """Each group's part, and the parameters that are held equal across the parts."""
     if not sample.groups:
         return [Part(model, parameter_table(model, sample), sample)], []
-    samples, design = sample.in_groups, sample.design
-    models = [groups.in_group(model, g, sample.scores) for g in range(len(samples))]
+    samples = sample.in_groups
+    models = [groups.in_group(model, place, sample.scores) for place in range(len(samples))]
     models = groups.sharing_values(models, list(map(parameter_table, models, samples)))
     partables = list(map(parameter_table, models, samples))
     ties = groups.ties(model, partables)
     groups.warn_of_unequal_units(model, partables)
     parts = [
-        Part(own, partable, part, g.rows, share, g.name, g.value, design.is_stratified_by_groups)
-        for g, share, own, partable, part in zip(
-            sample.groups, sample.group_shares, models, partables, samples, strict=True
+        Part(
+            models[place],
+            partables[place],
+            samples[place],
+            group.rows,
+            sample.group_shares[place],
+            group.name,
+            group.value,
+            is_stratum=sample.design.is_stratified_by_groups,
         )
+        for place, group in enumerate(sample.groups)
     ]
     return parts, ties
 
 
 @contextmanager
 def naming_group(part: Part) -> Iterator[None]:
+    """Let warnings and errors say in which group they arose."""
     with with_context(f"In group '{part.name}': " if part.rows is not None else ""):
         yield
 
 
 def joined_estimates(
-    parts: Sequence[Part], partables: Sequence[ParameterTable], own: Sequence[Estimates], root: np.ndarray
+    parts: Sequence[Part],
+    partables: Sequence[ParameterTable],
+    of_parts: Sequence[Estimates],
+    root: np.ndarray,
 ) -> tuple[Estimates, tuple[Block, ...]]:
-    """The parts' columns one after the other. The index of the whole is the first part's."""
-    values, df, is_fixed = (
-        np.concatenate([getattr(e, name) for e in own]) for name in ("values", "df", "is_fixed")
+    """The parts' columns one after the other, and a Block for each group. The whole has the first's index."""
+    blocks = []
+    start = 0
+    for part, partable, estimates in zip(parts, partables, of_parts, strict=True):
+        if part.rows is not None:
+            index = {key: start + column for key, column in estimates.index.items()}
+            blocks.append(Block("group", part.value, part.name, part.model, partable, part.sample, index))
+        start += len(estimates.values)
+    joined = Estimates(
+        of_parts[0].index,
+        np.concatenate([estimates.values for estimates in of_parts]),
+        root,
+        np.concatenate([estimates.df for estimates in of_parts]),
+        np.concatenate([estimates.is_fixed for estimates in of_parts]),
     )
-    starts = np.cumsum([0, *(len(e.values) for e in own)])
-    blocks = tuple(
-        Block(
-            "group",
-            part.value,
-            part.name,
-            part.model,
-            partable,
-            part.sample,
-            {key: column + int(start) for key, column in e.index.items()},
-        )
-        for part, partable, e, start in zip(parts, partables, own, starts, strict=False)
-        if part.rows is not None
-    )
-    return with_blocks(Estimates(own[0].index, values, root, df, is_fixed), blocks), blocks
+    return with_blocks(joined, blocks), tuple(blocks)
 
 
 def with_blocks(estimates: Estimates, blocks: Sequence[Block]) -> Estimates:
+    """The estimates with each block's index. A label that several blocks have gets the first one's column."""
     labels = {
         p.label: block.index[p.key] for block in blocks[::-1] for p in block.partable.reported if p.label
     }
@@ -88,38 +98,45 @@ def with_blocks(estimates: Estimates, blocks: Sequence[Block]) -> Estimates:
 
 
 def scattered(
-    parts: Sequence[Part], rows: np.ndarray, own: Callable[[int, np.ndarray], np.ndarray]
+    parts: Sequence[Part], rows: np.ndarray, of_part: Callable[[int, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Something by rows of the whole sample, from a function of a part and places among its own rows."""
+    """Values for some rows of the whole sample, shape (values, rows).
+
+    `of_part` gives them from a part's number and the places of those rows among the part's own.
+    """
     if parts[0].rows is None:
-        return own(0, rows)
-    found = np.empty((0, 0))
-    for g, part in enumerate(parts):
+        return of_part(0, rows)
+    gathered = np.empty((0, 0))
+    for number, part in enumerate(parts):
         assert part.rows is not None
         places = np.minimum(np.searchsorted(part.rows, rows), len(part.rows) - 1)
-        if (inside := part.rows[places] == rows).any():
-            values = own(g, places[inside])
-            found = found if found.size else np.empty((len(values), len(rows)))
-            found[:, inside] = values
-    return found
+        is_inside = part.rows[places] == rows
+        if is_inside.any():
+            values = of_part(number, places[is_inside])
+            if not gathered.size:
+                gathered = np.empty((len(values), len(rows)))
+            gathered[:, is_inside] = values
+    return gathered
 
 
 def weights_by_part(parts: Sequence[Part], weights: Weights) -> tuple[list[Weights], np.ndarray]:
-    """Each part's own batch, and the parts' shares of each sample's weight."""
+    """Each part's own batch, and the parts' shares of the weight, shape (parts) or (samples, parts)."""
     shares = np.array([part.share for part in parts])
     if parts[0].rows is None:
         return [weights], shares
-    if isinstance(weights, Bootstrap) and parts[0].is_stratum:
-        return [
-            replace(weights, design=part.sample.design, part=(g,)) for g, part in enumerate(parts)
-        ], shares
-    design, units = weights.design, weights.of_units()
     batches: list[Weights] = []
+    if isinstance(weights, Bootstrap) and parts[0].is_stratum:
+        for number, part in enumerate(parts):
+            batches.append(replace(weights, design=part.sample.design, part=(number,)))
+        return batches, shares
+    of_units = weights.of_units()  # (samples, units)
     totals = np.empty((weights.size, len(parts)))
-    for g, part in enumerate(parts):
-        own, whole = part.sample.design, design.unit[part.rows]
-        place = np.zeros(own.n_units, int)
-        place[own.unit] = whole
-        batches.append(Given(own, matrix := units[:, place]))
-        totals[:, g] = part.share * matrix @ np.bincount(own.unit, own.weights, own.n_units) / own.n
+    for number, part in enumerate(parts):
+        design = part.sample.design
+        unit_in_whole = np.zeros(design.n_units, int)
+        unit_in_whole[design.unit] = weights.design.unit[part.rows]
+        of_part = of_units[:, unit_in_whole]
+        batches.append(Given(design, of_part))
+        unit_totals = np.bincount(design.unit, design.weights, design.n_units)
+        totals[:, number] = part.share * of_part @ unit_totals / design.n
     return batches, totals / totals.sum(axis=1, keepdims=True)

@@ -25,14 +25,17 @@ __all__ = ["BatchResamples", "Batches", "PairedBatches", "PairedResamples", "est
 
 
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
-    support.require(["survey"] * sample.design.is_survey, settings.features)
+    if sample.design.is_survey:
+        support.require(["survey"], settings.features)
     with single_threaded():
-        estimator = _pooled(for_groups(model, len(sample.groups) or 1, sample.categories), sample, settings)
+        model = for_groups(model, len(sample.groups) or 1, sample.categories)
+        estimator = _pooled(model, sample, settings)
     estimator.follow_design()
     return estimator
 
 
 def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    """The fit to each imputation, pooled; or the plain fit, if there are none."""
     if sample.imputations:  # semmed's own too, when another model is fitted to them
         support.require(["pooled"], settings.features)
         pooled = Pooled(sample, fitted_to_each(model, sample, settings, _fitted))
@@ -48,6 +51,7 @@ def _pooled(model: Model, sample: Sample, settings: Settings) -> Estimator:
 
 
 def _fitted(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    """The fit to one table."""
     if isinstance(model, TwoLevels):
         from semmed.estimate.twolevel.estimator import TwoLevelEstimator
 

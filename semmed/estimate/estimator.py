@@ -30,6 +30,7 @@ from semmed.model.parameters import Model, Parameter
 
 
 def parameter_table(model: Model, sample: Sample) -> ParameterTable:
+    """Every parameter of the model: those that the user stated, and those that it has by default."""
     model = expanded(model, sample.categories)
     if model.ordered:
         return ordinal_table(model, sample.scores)
@@ -43,7 +44,9 @@ def parameter_table(model: Model, sample: Sample) -> ParameterTable:
 
 
 class Refits(NamedTuple):
-    columns: np.ndarray  # those of the Estimates, by samples
+    """The answer to a batch of weight vectors."""
+
+    columns: np.ndarray  # those of the Estimates, by the samples that could be fitted
     fitted: np.ndarray  # which of the batch's samples those are
     inadmissible: int = 0
 
@@ -66,7 +69,7 @@ class Estimator(ABC):
 
     partable: ParameterTable
     estimates: Estimates
-    methods: tuple[str, ...]  # its columns in the table of `support`
+    methods: tuple[str, ...]  # its keys in the table of support
     blocks: tuple[Block, ...] = ()
     block: Block | None = None  # if this is one block of a fit, seen by itself
     occasions: Occasions | None = None
@@ -79,10 +82,13 @@ class Estimator(ABC):
     why_refits_fail = "they did not converge"
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
-        self.model, self.sample, self.settings = model, sample, settings
+        self.model = model
+        self.sample = sample
+        self.settings = settings
 
     @property
     def description(self) -> Description:
+        """What was fitted and how. Code past `estimate` reads this, and asks nothing else of the kind."""
         return self.described_by(self)
 
     @property
@@ -108,12 +114,12 @@ class Estimator(ABC):
         """Work out what all batches share, before the workers start."""
 
     def seconds(self, weights: Weights) -> float:
-        """A rough guess at `refit`, which decides whether workers pay."""
+        """A rough guess at the time that `refit` takes, which decides whether workers pay."""
         return 1e-3 * weights.size
 
     @abstractmethod
     def influence(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's scores, as what it adds to each column of the Estimates per unit of its weight."""
+        """What a row adds to each column of the Estimates per unit of its weight, shape (columns, rows)."""
 
     @abstractmethod
     def fit_indices(self) -> pd.Series:
@@ -133,13 +139,15 @@ class Estimator(ABC):
 
     def follow_design(self) -> None:
         """In a survey, every test of a coefficient has the degrees of freedom of the strata behind it."""
-        if (design := self.sample.design).is_survey:
-            self.methods += ("survey",)
-            df = np.full_like(self.estimates.df, design.df)
-            for group, block in zip(self.sample.groups, self.blocks, strict=False):
-                shared = {block.index[p.key] for p in block.shared(self.blocks)}
-                df[list(set(block.index.values()) - shared)] = design.df_within(group.rows)
-            self.estimates = replace(self.estimates, df=df)
+        design = self.sample.design
+        if not design.is_survey:
+            return
+        self.methods += ("survey",)
+        df = np.full_like(self.estimates.df, design.df)
+        for group, block in zip(self.sample.groups, self.blocks, strict=False):
+            shared = {block.index[p.key] for p in block.shared(self.blocks)}
+            df[list(set(block.index.values()) - shared)] = design.df_within(group.rows)
+        self.estimates = replace(self.estimates, df=df)
 
     def tied(self) -> list[Parameter]:
         """The free parameters that share a label or stand in a constraint."""
@@ -149,7 +157,7 @@ class Estimator(ABC):
         return [p for p in reported if p.value is None and (counts[p.label] > 1 or p.label in constrained)]
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
-        """Of the observed and latent variables, in the data's units."""
+        """The covariance matrix of the observed and latent variables, in the data's units."""
         raise NotImplementedError
 
     def of_scores(self, covariance: np.ndarray, items: Sequence[str], block: int = 0) -> np.ndarray:
@@ -177,9 +185,13 @@ class Estimator(ABC):
         return None
 
     def likelihood_ratio(self, freer: "Estimator") -> LikelihoodRatio:
-        """From the likelihoods: a model that lacks a product has other columns behind its chi-square."""
+        """2 (log L of the freer fit - log L), with the difference in parameters as df.
+
+        It is no difference of chi-squares, since a model that lacks a product has other columns behind that.
+        """
         chisq = 2 * (freer.fit_indices()["loglik"] - self.fit_indices()["loglik"])
-        chisq = 0.0 if -1e-4 <= chisq < 0 else chisq
+        if -1e-4 <= chisq < 0:  # the two fits are equal but for rounding
+            chisq = 0.0
         df = float(freer.likelihood_scope().parameters - self.likelihood_scope().parameters)
         test = LikelihoodRatio(chisq, df, special.chdtrc(df, chisq) if df and chisq >= 0 else np.nan)
         return self.scaled_test.scaled(test, freer.scaled_test) if self.scaled_test else test
@@ -194,4 +206,5 @@ class Estimator(ABC):
         return {}
 
     def to_semopy(self) -> Any:
+        """A fitted `semopy.Model`."""
         raise NotImplementedError

@@ -24,188 +24,210 @@ _AVERAGED = ("srmr", "srmr_within", "srmr_between", "baseline_df", "npar", "n", 
 
 
 def fitted_to_each(model: Model, sample: Sample, settings: Settings, fitted: Fitter) -> list[Estimator]:
-    found, raised, count = [], list[list[str]](), len(sample.imputations)
-    for number, own in enumerate(settings.workers.watched(sample.imputations, count, "Fitting"), 1):
-        # What the first imputation refuses, they all do.
-        with holding_warnings() as messages, with_context(f"In imputation {number}: " * (number > 1)):
-            found.append(fitted(model, own, settings))
-        raised.append([message.removeprefix(f"In imputation {number}: ") for message in messages])
-    for message, times in by_kind(raised):
-        warn(f"In {times} of {count} imputations: " * (times < count) + message)
-    return found
+    """A fit to each imputation. Each kind of warning is given once, with how often it arose."""
+    count = len(sample.imputations)
+    fits = []
+    warnings_by_imputation = []
+    for number, imputation in enumerate(settings.workers.watched(sample.imputations, count, "Fitting"), 1):
+        opening = f"In imputation {number}: " if number > 1 else ""  # what the first refuses, they all do
+        with holding_warnings() as messages, with_context(opening):
+            fits.append(fitted(model, imputation, settings))
+        warnings_by_imputation.append([message.removeprefix(opening) for message in messages])
+    for message, times in by_kind(warnings_by_imputation):
+        warn(message if times == count else f"In {times} of {count} imputations: {message}")
+    return fits
 
 
-def rubins_rules(own: Sequence[Estimates]) -> Estimates:
-    count, values = len(own), np.array([estimates.values for estimates in own]).T
+def rubins_rules(each: Sequence[Estimates]) -> Estimates:
+    """The mean of m estimates, with the covariance W + (1 + 1/m) B.
+
+    W is the mean of their covariances, and B the covariance between them. Roots side by side add covariances.
+    """
+    count = len(each)
+    values = np.array([estimates.values for estimates in each]).T  # (columns, imputations)
     mean = values[:, 0] + (values - values[:, :1]).mean(axis=1)  # exact where all are the same
     between = (values - mean[:, None]) * np.sqrt((1 + 1 / count) / (count - 1))
     root = between
-    for estimates in own:
+    for estimates in each:
         root = np.hstack([root, estimates.root / np.sqrt(count)])
-        if root.shape[1] > len(root):
+        if root.shape[1] > len(root):  # the same covariance from a square root
             root = np.transpose(np.linalg.qr(root.T, mode="r"))
-    return replace(own[0], values=mean, root=root, between=between)
+    return replace(each[0], values=mean, root=root, between=between)
 
 
 def pooled_chi_square(statistics: Sequence[float], df: float) -> tuple[float, float]:
-    """The rule D2 of Li, Meng, Raghunathan and Rubin (1991): its F times `df`, and its p."""
+    """The rule D2 of Li, Meng, Raghunathan and Rubin (1991): its F times `df`, and its p.
+
+    F = (mean(χ²) / df - r (m + 1) / (m - 1)) / (1 + r), with r = (1 + 1/m) var(√χ²) for m imputations.
+    """
     if not df > 0:
         return 0.0, np.nan
-    count, own = len(statistics), np.maximum(statistics, 0)
-    excess = max((1 + 1 / count) * np.sqrt(own).var(ddof=1), 1e-12)
-    ratio = max((own.mean() / df - (count + 1) / (count - 1) * excess) / (1 + excess), 0.0)
-    return ratio * df, special.fdtrc(
-        df, min(df ** (-3 / count) * (count - 1) * (1 + 1 / excess) ** 2, 1e9), ratio
-    )
+    m = len(statistics)
+    chisq = np.maximum(statistics, 0)
+    r = max((1 + 1 / m) * np.sqrt(chisq).var(ddof=1), 1e-12)
+    f = max((chisq.mean() / df - (m + 1) / (m - 1) * r) / (1 + r), 0.0)
+    second_df = min(df ** (-3 / m) * (m - 1) * (1 + 1 / r) ** 2, 1e9)
+    return f * df, special.fdtrc(df, second_df, f)
+
+
+def _pooled_indices(table: pd.DataFrame, n_groups: int) -> pd.Series:
+    """From a row of fit indices for each imputation. There is no pooled likelihood, so no AIC or BIC."""
+    pooled = {name: table[name].mean() for name in _AVERAGED if name in table}
+    if "chisq" in table:
+        df = table["df"].iloc[0]
+        baseline_df = pooled["baseline_df"]
+        size = pooled["n"] / n_groups
+        chisq, p = pooled_chi_square(table["chisq"], df)
+        baseline = pooled["baseline_chisq"] = pooled_chi_square(table["baseline_chisq"], baseline_df)[0]
+        pooled |= indices.from_chi_square(chisq, df, baseline, baseline_df, size)
+        pooled["p"] = p
+        if "chisq_scaled" in table:
+            pooled["chisq_scaled"], pooled["p_scaled"] = pooled_chi_square(table["chisq_scaled"], df)
+        if "baseline_chisq_scaled" in table:  # WLSMV, whose plain statistic has no p
+            baseline = pooled_chi_square(table["baseline_chisq_scaled"], baseline_df)[0]
+            pooled = indices.scaled(pooled["chisq_scaled"], df, baseline, baseline_df, size - 1) | pooled
+            pooled["p"] = np.nan
+    for ending in ("", "_scaled"):
+        statistics = table.get(f"products_chisq{ending}")
+        if statistics is not None and statistics.notna().all() and table["products_df"].iloc[0]:
+            df = pooled["products_df"] = table["products_df"].iloc[0]
+            pooled[f"products_chisq{ending}"], pooled[f"products_p{ending}"] = pooled_chi_square(
+                statistics, df
+            )
+    return pd.Series(pooled, dtype=float).reindex(table.columns)
+
+
+def _free_parameters(fit: Estimator) -> set[str]:
+    return {
+        f"{p.name} ({block.name})" for block in fit.blocks for p in block.partable.reported if p.value is None
+    }
+
+
+def _check_same_model(first: Estimator, later: Estimator, number: int) -> None:
+    """With levels, the data have a say in which parameters there are."""
+    first_clusters = first.clustering()
+    later_clusters = later.clustering()
+    if first_clusters and later_clusters:
+        names = set(first_clusters.constant) ^ set(later_clusters.constant)
+        names |= set(first_clusters.balanced) ^ set(later_clusters.balanced)
+        if names:
+            raise DataError(
+                f"Imputations 1 and {number} differ in whether {quoted(sorted(names))} varies within "
+                "and between clusters, so they give different models. Impute at the variable's level."
+            )
+        return
+    names = _free_parameters(first) ^ _free_parameters(later)
+    if names:
+        raise EstimationError(
+            f"{quoted(sorted(names))} had to be fixed at 0 in some imputations only, so they give "
+            "different models. Fix it in the syntax, as in y ~~ 0*y."
+        )
+
+
+def _check_orientation(fits: Sequence[Estimator]) -> None:
+    """A factor without a fixed loading may come out either way round, and the average would cancel."""
+    first = fits[0]
+    tables = [(block.index, block.partable) for block in first.blocks] or [
+        (first.estimates.index, first.partable)
+    ]
+    for index, partable in tables:
+        for factor in first.model.indicators:
+            columns = [index[p.key] for p in partable.reported if p.op == "=~" and p.lhs == (factor,)]
+            loadings = np.array([fit.estimates.values[columns] for fit in fits])  # (imputations, indicators)
+            if columns and (loadings @ loadings[0] < 0).any():
+                raise EstimationError(
+                    f"The loadings of '{factor}' change sign between the imputations, so they cannot be "
+                    "pooled. List its strongest indicator first."
+                )
 
 
 class Pooled(Estimator):
     prefers_bootstrap = False
 
-    def __init__(self, sample: Sample, own: Sequence[Estimator], method: str = "pooled") -> None:
-        first = own[0]
+    def __init__(self, sample: Sample, fits: Sequence[Estimator], method: str = "pooled") -> None:
+        first = fits[0]
         super().__init__(first.model, sample, first.settings)
-        self.own, self.partable, self.models_clusters = own, first.partable, first.models_clusters
+        for number, later in enumerate(fits[1:], 2):
+            _check_same_model(first, later, number)
+        _check_orientation(fits)
+        self.fits = fits
+        self.partable = first.partable
+        self.models_clusters = first.models_clusters
         self.described_by = first.described_by
-        self.methods = (method, *dict.fromkeys(name for one in own for name in one.methods))
-        self.engine = "semopy" if all(one.engine == "semopy" for one in own) else "semmed"
+        self.methods = (method, *dict.fromkeys(name for fit in fits for name in fit.methods))
+        self.engine = "semopy" if all(fit.engine == "semopy" for fit in fits) else "semmed"
         self.blocks = tuple(
-            replace(block, sample=sample.in_groups[g] if sample.groups else sample)
-            for g, block in enumerate(first.blocks)
+            replace(block, sample=sample.in_groups[place] if sample.groups else sample)
+            for place, block in enumerate(first.blocks)
         )
-        self._check_same_model()
-        self._check_orientation()
-        self.estimates = rubins_rules([one.estimates for one in own])
-
-    def _check_same_model(self) -> None:
-        """With levels, the data have a say in which parameters there are."""
-
-        def free(one: Estimator) -> set[str]:
-            return {
-                f"{p.name} ({block.name})"
-                for block in one.blocks
-                for p in block.partable.reported
-                if p.value is None
-            }
-
-        first = self.own[0]
-        for number, other in enumerate(self.own[1:], 2):
-            if (one := first.clustering()) and (two := other.clustering()):
-                if names := {*one.constant} ^ {*two.constant} | {*one.balanced} ^ {*two.balanced}:
-                    raise DataError(
-                        f"Imputations 1 and {number} differ in whether {quoted(sorted(names))} varies within "
-                        "and between clusters, so they give different models. Impute at the variable's level."
-                    )
-            elif names := free(first) ^ free(other):
-                raise EstimationError(
-                    f"{quoted(sorted(names))} had to be fixed at 0 in some imputations only, so they give "
-                    "different models. Fix it in the syntax, as in y ~~ 0*y."
-                )
-
-    def _check_orientation(self) -> None:
-        """A factor without a fixed loading may come out either way round, and the average would cancel."""
-        for block in self.blocks or [None]:
-            index, reported = (
-                (block.index, block.partable.reported)
-                if block
-                else (self.own[0].estimates.index, self.partable.reported)
-            )
-            for name in self.model.indicators:
-                columns = [index[p.key] for p in reported if p.op == "=~" and p.lhs == (name,)]
-                loadings = np.array([one.estimates.values[columns] for one in self.own])
-                if columns and (loadings @ loadings[0] < 0).any():
-                    raise EstimationError(
-                        f"The loadings of '{name}' change sign between the imputations, so they cannot be "
-                        "pooled. List its strongest indicator first."
-                    )
+        self.estimates = rubins_rules([fit.estimates for fit in fits])
 
     def warn_if_too_few(self) -> None:
-        estimates, count = self.estimates, len(self.own)
+        """Warn if the imputations are all alike, or too few for the share of a slope that is missing."""
+        estimates = self.estimates
+        if not np.any(estimates.between):
+            warn("The imputations do not differ in the model's variables, so there was nothing to pool.")
+            return
         slopes = [
             column
             for index in estimates.indices or [estimates.index]
-            for key, column in index.items()
-            if key[1] == "~" and key[2]
+            for (_, op, predictor), column in index.items()
+            if op == "~" and predictor
         ]
-        if not np.any(estimates.between):
-            warn("The imputations do not differ in the model's variables, so there was nothing to pool.")
-        elif (share := max((estimates.missing_share({c: 1.0}) for c in slopes), default=0)) ** 2 > (
-            count - 1
-        ) / _FEW_DEGREES:
+        share = max((estimates.missing_share({column: 1.0}) for column in slopes), default=0)
+        count = len(self.fits)
+        if share**2 > (count - 1) / _FEW_DEGREES:  # Rubin's df are (m - 1) / share²
+            enough = max(20, round(100 * share, -1))
             warn(
-                f"The gaps make up {share:.0%} of a slope's variance. For that, {count} imputations are too "
-                f"few: intervals will be too narrow. Use at least {max(20, round(100 * share, -1)):.0f}."
+                f"Missing values make up {share:.0%} of a slope's variance. For that, {count} imputations "
+                f"are too few: intervals will be too narrow. Use at least {enough:.0f}."
             )
 
     def refit(self, weights: Weights) -> Refits:
-        raise NotImplementedError
+        raise NotImplementedError("The table of support refuses the bootstrap of ready-made imputations.")
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
-        return np.mean([one.influence(rows) for one in self.own], axis=0)
+        return np.mean([fit.influence(rows) for fit in self.fits], axis=0)
 
     def fit_indices(self) -> pd.Series:
-        """There is no pooled likelihood, so there is no AIC or BIC."""
-        table = pd.DataFrame([one.fit_indices() for one in self.own])
-        found = {name: table[name].mean() for name in _AVERAGED if name in table}
-        if "chisq" in table:
-            df = table["df"].iloc[0]
-            chisq, p = pooled_chi_square(table["chisq"], df)
-            found["baseline_chisq"] = pooled_chi_square(table["baseline_chisq"], found["baseline_df"])[0]
-            size = found["n"] / (len(self.sample.groups) or 1)
-            found |= indices.from_chi_square(
-                chisq, df, found["baseline_chisq"], found["baseline_df"], size
-            ) | {"p": p}
-        if "chisq_scaled" in table:
-            found["chisq_scaled"], found["p_scaled"] = pooled_chi_square(table["chisq_scaled"], found["df"])
-        for end in ("", "_scaled"):
-            own = table.get(f"products_chisq{end}")
-            if own is not None and own.notna().all() and (df := table["products_df"].iloc[0]):
-                chisq, p = pooled_chi_square(own, df)
-                found |= {f"products_chisq{end}": chisq, "products_df": df, f"products_p{end}": p}
-        if "baseline_chisq_scaled" in table:
-            baseline = pooled_chi_square(table["baseline_chisq_scaled"], found["baseline_df"])[0]
-            scaled = indices.scaled(found["chisq_scaled"], df, baseline, found["baseline_df"], size - 1)
-            found = scaled | found | {"p": np.nan}
-        return pd.Series(found, dtype=float).reindex(table.columns)
+        table = pd.DataFrame([fit.fit_indices() for fit in self.fits])
+        return _pooled_indices(table, len(self.sample.groups) or 1)
 
     def clustering(self) -> Clustering | None:
-        own = [found for one in self.own if (found := one.clustering())]
-        return averaged(own) if own else None
+        each = list(filter(None, (fit.clustering() for fit in self.fits)))
+        return averaged(each) if each else None
 
     def likelihood_scope(self) -> LikelihoodScope:
-        return self.own[0].likelihood_scope()
+        return self.fits[0].likelihood_scope()
 
     def likelihood_ratio(self, freer: Estimator) -> LikelihoodRatio:
         assert isinstance(freer, Pooled)
-        own = [one.likelihood_ratio(other) for one, other in zip(self.own, freer.own, strict=True)]
-        if min(test.chisq for test in own) < 0 or not own[0].df:
-            return min(own)
-        chisq, p = pooled_chi_square([test.chisq for test in own], own[0].df)
-        return LikelihoodRatio(chisq, own[0].df, p)
+        tests = [fit.likelihood_ratio(partner) for fit, partner in zip(self.fits, freer.fits, strict=True)]
+        df = tests[0].df
+        if min(test.chisq for test in tests) < 0 or not df:  # the models are not nested
+            return min(tests)
+        chisq, p = pooled_chi_square([test.chisq for test in tests], df)
+        return LikelihoodRatio(chisq, df, p)
 
     def note(self) -> str:
+        note = f"{self.fits[0].note()} Estimates and their covariance are pooled by Rubin's rules."
         has_tests = (self.fit_indices().reindex(["df", "products_df"]) > 0).any()
-        tests = " Tests of fit are pooled by the rule D2." * bool(has_tests)
-        return f"{self.own[0].note()} Estimates and their covariance are pooled by Rubin's rules.{tests}"
+        return f"{note} Tests of fit are pooled by the rule D2." if has_tests else note
 
     def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
-        reduced = [own for one in self.own if (own := one.without_mediators(model, block))]
+        reduced = list(filter(None, (fit.without_mediators(model, block) for fit in self.fits)))
         return Pooled(self.blocks[block].sample if self.blocks else self.sample, reduced) if reduced else None
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
-        return sum(one.implied_covariance(block) for one in self.own) / len(self.own)
+        return sum(fit.implied_covariance(block) for fit in self.fits) / len(self.fits)
 
     def residuals(self, block: int = 0) -> pd.DataFrame:
-        return sum(one.residuals(block) for one in self.own) / len(self.own)
+        return sum(fit.residuals(block) for fit in self.fits) / len(self.fits)
 
     def modification_indices(self, block: int = 0) -> pd.DataFrame:
-        by_name = pd.concat([one.modification_indices(block) for one in self.own]).groupby(
-            level=0, sort=False
-        )
-        table = by_name.agg(
-            {
-                "mi": lambda own: pooled_chi_square(own.to_numpy(), 1)[0] if len(own) > 1 else np.nan,
-                "epc": "mean",
-            }
-        )
+        def pooled(statistics: pd.Series) -> float:
+            return pooled_chi_square(statistics.to_numpy(), 1)[0] if len(statistics) > 1 else np.nan
+
+        stacked = pd.concat([fit.modification_indices(block) for fit in self.fits])
+        table = stacked.groupby(level=0, sort=False).agg({"mi": pooled, "epc": "mean"})
         return table.dropna().sort_values("mi", ascending=False, kind="stable")

@@ -29,84 +29,89 @@ class SeparateGroups(Estimator):
         fitted: Callable[[Model, Sample, Settings], Estimator],
     ) -> None:
         super().__init__(model, sample, settings)
-        self.parts, self.own = parts, list[Estimator]()
+        self.parts = parts
+        self.fits: list[Estimator] = []
         for part in parts:
             with naming_group(part):
-                self.own.append(fitted(part.model, part.sample, settings))
-        first = self.own[0]
-        self.partable, self.prefers_bootstrap = first.partable, first.prefers_bootstrap
-        self.methods = (*dict.fromkeys(method for own in self.own for method in own.methods), "groups")
+                self.fits.append(fitted(part.model, part.sample, settings))
+        first = self.fits[0]
+        self.partable = first.partable
+        self.prefers_bootstrap = first.prefers_bootstrap
+        self.methods = (*dict.fromkeys(method for fit in self.fits for method in fit.methods), "groups")
         self.why_refits_fail = f"in a group, {first.why_refits_fail}"
-        self.engine = "semopy" if all(own.engine == "semopy" for own in self.own) else "semmed"
-        self.chunk = min(own.chunk for own in self.own)
+        self.engine = "semopy" if all(fit.engine == "semopy" for fit in self.fits) else "semmed"
+        self.chunk = min(fit.chunk for fit in self.fits)
         if not parts[0].is_stratum:  # then a batch holds the weights of all units at once
             self.chunk = max(10, min(self.chunk, _CHUNK_CELLS // sample.design.n_units))
         self.estimates, self.blocks = joined_estimates(
-            parts, [own.partable for own in self.own], [own.estimates for own in self.own], self._root()
+            parts, [fit.partable for fit in self.fits], [fit.estimates for fit in self.fits], self._root()
         )
 
     def _root(self) -> np.ndarray:
+        """The root of the covariance of all groups' estimates."""
         if self.parts[0].is_stratum:
-            return linalg.block_diag(*(own.estimates.root for own in self.own))
+            return linalg.block_diag(*(fit.estimates.root for fit in self.fits))
         # Groups that share clusters or strata are not independent.
-        size = sum(len(own.estimates.values) for own in self.own)
+        size = sum(len(fit.estimates.values) for fit in self.fits)
         covariance = meat(self.sample.design, self.influence, size, self.settings.se not in ("hc2", "hc3"))
-        spread = np.sqrt(np.maximum(np.diag(covariance), 0))
-        spread[spread == 0] = 1.0
-        root = spread[:, None] * square_root(covariance / np.outer(spread, spread))
-        return root * (np.diag(covariance) > 0)[:, None]
+        is_free = np.diag(covariance) > 0
+        ses = np.sqrt(np.where(is_free, np.diag(covariance), 1.0))
+        root = ses[:, None] * square_root(covariance / np.outer(ses, ses))
+        return root * is_free[:, None]
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
-        sizes = [len(own.estimates.values) for own in self.own]
+        sizes = [len(fit.estimates.values) for fit in self.fits]
 
-        def of_group(g: int, cases: np.ndarray) -> np.ndarray:
-            part = self.parts[g]
+        def of_group(number: int, cases: np.ndarray) -> np.ndarray:
+            part = self.parts[number]
             rescaling = part.sample.n / (part.share * self.sample.n)  # its own weights have mean 1
-            return np.pad(
-                self.own[g].influence(cases) * rescaling, ((sum(sizes[:g]), sum(sizes[g + 1 :])), (0, 0))
-            )
+            of_other_groups = (sum(sizes[:number]), sum(sizes[number + 1 :]))  # columns that stay zero
+            return np.pad(self.fits[number].influence(cases) * rescaling, (of_other_groups, (0, 0)))
 
         return scattered(self.parts, rows, of_group)
 
     def prepare_refits(self) -> None:
-        for own in self.own:
-            own.prepare_refits()
+        for fit in self.fits:
+            fit.prepare_refits()
 
     def seconds(self, weights: Weights) -> float:
-        return sum(own.seconds(weights) for own in self.own)
+        return sum(fit.seconds(weights) for fit in self.fits)
 
     def refit(self, weights: Weights) -> Refits:
-        batches = weights_by_part(self.parts, weights)[0]
-        found = [own.refit(batch) for own, batch in zip(self.own, batches, strict=True)]
-        fitted = np.all([own.fitted for own in found], axis=0)
-        columns = np.vstack(
-            [own.columns if fitted.all() else own.columns[:, fitted[own.fitted]] for own in found]
-        )
-        return Refits(columns, fitted, min(sum(own.inadmissible for own in found), int(fitted.sum())))
+        """A resample counts if every group could be fitted."""
+        batches, _ = weights_by_part(self.parts, weights)
+        of_groups = [fit.refit(batch) for fit, batch in zip(self.fits, batches, strict=True)]
+        fitted = np.all([refits.fitted for refits in of_groups], axis=0)
+        if fitted.all():
+            columns = np.vstack([refits.columns for refits in of_groups])
+        else:
+            columns = np.vstack([refits.columns[:, fitted[refits.fitted]] for refits in of_groups])
+        inadmissible = sum(refits.inadmissible for refits in of_groups)
+        return Refits(columns, fitted, min(inadmissible, int(fitted.sum())))
 
     def fit_indices(self) -> pd.Series:
         weights = [part.share * self.sample.n for part in self.parts]
-        return indices.fit_indices([own.fit_indices().to_dict() for own in self.own], weights=weights)
+        return indices.fit_indices([fit.fit_indices().to_dict() for fit in self.fits], weights=weights)
 
     def likelihood_scope(self) -> LikelihoodScope:
-        scopes = [own.likelihood_scope() for own in self.own]
+        scopes = [fit.likelihood_scope() for fit in self.fits]
         return LikelihoodScope(scopes[0].variables, sum(scope.parameters for scope in scopes))
 
     def note(self) -> str:
-        notes = [own.note() for own in self.own]
+        notes = [fit.note() for fit in self.fits]
         if len(set(notes)) == 1:
             return f"Each group is fitted by itself. {notes[0]}"
         return " ".join(f"Group {part.name}: {note}" for part, note in zip(self.parts, notes, strict=True))
 
     def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
         # A group by itself would get other errors than it has as a part of a survey.
-        return None if self.sample.design.is_survey else self.own[block].without_mediators(model)
+        return None if self.sample.design.is_survey else self.fits[block].without_mediators(model)
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:
-        return self.own[block].implied_covariance()
+        return self.fits[block].implied_covariance()
 
     def modification_indices(self, block: int = 0) -> pd.DataFrame:
-        return self.own[block].modification_indices()
+        return self.fits[block].modification_indices()
 
     def residuals(self, block: int = 0) -> pd.DataFrame:
-        return self.own[block].residuals()
+        return self.fits[block].residuals()

@@ -15,16 +15,18 @@ class BlockView(Estimator):
     def __init__(self, whole: Estimator, place: int) -> None:
         block = whole.blocks[place]
         super().__init__(block.model, block.sample, whole.settings)
-        self.whole, self.place, self.block = whole, place, block
-        self.partable, self.estimates = block.partable, replace(whole.estimates, index=block.index)
-        self.methods, self.engine, self.prefers_bootstrap = (
-            whole.methods,
-            whole.engine,
-            whole.prefers_bootstrap,
-        )
-        self.models_clusters = whole.models_clusters
+        self.whole = whole
+        self.place = place
+        self.block = block
+        self.partable = block.partable
+        self.estimates = replace(whole.estimates, index=block.index)
+        self.occasions = block.occasions
+        self.resamples = whole.resamples
+        self.methods = whole.methods
+        self.engine = whole.engine
         self.described_by = whole.described_by
-        self.resamples, self.occasions = whole.resamples, block.occasions
+        self.prefers_bootstrap = whole.prefers_bootstrap
+        self.models_clusters = whole.models_clusters
 
     def refit(self, weights: Weights) -> Refits:
         return self.whole.refit(weights)

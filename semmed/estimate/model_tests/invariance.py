@@ -9,7 +9,7 @@ from semmed.estimate.choice import estimator_for
 from semmed.estimate.estimator import Estimator
 from semmed.estimate.model_tests.comparison import compare
 from semmed.model.groups import is_held_equal
-from semmed.model.parameters import CONSTANT, Parameter
+from semmed.model.parameters import CONSTANT, Model, Parameter
 
 _STEPS = {
     "configural": (),
@@ -17,42 +17,50 @@ _STEPS = {
     "scalar": ("loadings", "intercepts", "thresholds"),
     "strict": ("loadings", "intercepts", "thresholds", "residuals"),
 }
+_ANSWERED_HERE = ("`invariance`", "no matter of measurement")
+"""Parts of the warnings that a step's own fit may give, and that this table answers or has given."""
 
 
 def invariance(estimator: Estimator) -> pd.DataFrame:
-    model, sample = estimator.model, estimator.sample
-    if not sample.groups or not model.indicators:
+    if not estimator.sample.groups or not estimator.model.indicators:
         raise ModelError(
             "`invariance` asks whether latent variables are measured alike in several groups. Fit a model "
             "with latent variables, and give `group`."
         )
-    estimator.require("compare")
-    if model.ordered:
-        raise ModelError(
-            "`invariance` is not available with `ordered`, where its steps are not nested. Fit the model "
-            "with and without group_equal=['loadings', 'thresholds'], and use `compare`."
-        )
-    others = tuple(kind for kind in model.group_equal if kind not in (*_STEPS["strict"], "means"))
+    estimator.require("compare", "invariance")
+    _warn_of_equal_outcomes(estimator.model)
+    fits = [_fitted(estimator, step) for step in _STEPS]
+    table = compare(fits, list(_STEPS))
+    indices = pd.DataFrame([fit.fit_indices() for fit in fits], index=list(_STEPS))
+    return table.join(indices.filter(regex="^(cfi|rmsea)(_robust|_scaled)?$")).loc[list(_STEPS)]
+
+
+def _warn_of_equal_outcomes(model: Model) -> None:
     strict = replace(model, group_equal=_STEPS["strict"])
-    if outcomes := [
-        name
-        for name in model.equations
-        if name in model.observed and name not in model.measures
-        if is_held_equal(strict, Parameter((name,), "~", CONSTANT))
-        or is_held_equal(strict, Parameter((name,), "~~", (name,)))
-    ]:
+
+    def is_constrained(name: str) -> bool:
+        intercept = Parameter((name,), "~", CONSTANT)
+        variance = Parameter((name,), "~~", (name,))
+        return is_held_equal(strict, intercept) or is_held_equal(strict, variance)
+
+    observed = [name for name in model.equations if name in model.observed and name not in model.measures]
+    outcomes = list(filter(is_constrained, observed))
+    if outcomes:
         warn(
             "As in lavaan, the scalar and strict models also hold the intercepts and residuals of "
             f"{quoted(outcomes)} equal, which is no matter of measurement. Exempt them with `group_partial`."
         )
-    fits = []
-    for step, kinds in _STEPS.items():
-        own = tuple(kind for kind in kinds if kind != "thresholds" or sample.scores)
-        with holding_warnings() as raised, with_context(f"In the {step} model: "):
-            fits.append(estimator_for(replace(model, group_equal=own + others), sample, estimator.settings))
-        news = (own for own in raised if "`invariance`" not in own and "no matter of measurement" not in own)
-        for message in dict.fromkeys(news):
+
+
+def _fitted(estimator: Estimator, step: str) -> Estimator:
+    """The model with one step's equalities, beside those of the user's that are not about measurement."""
+    sample = estimator.sample
+    of_step = [kind for kind in _STEPS[step] if kind != "thresholds" or sample.scores]
+    kept = [kind for kind in estimator.model.group_equal if kind not in (*_STEPS["strict"], "means")]
+    model = replace(estimator.model, group_equal=(*of_step, *kept))
+    with holding_warnings() as raised, with_context(f"In the {step} model: "):
+        fit = estimator_for(model, sample, estimator.settings)
+    for message in dict.fromkeys(raised):
+        if not any(part in message for part in _ANSWERED_HERE):
             warn(message)
-    table = compare(fits, list(_STEPS))
-    indices = pd.DataFrame([fit.fit_indices() for fit in fits], index=list(_STEPS))
-    return table.join(indices.filter(regex="^(cfi|rmsea)(_robust|_scaled)?$")).loc[list(_STEPS)]
+    return fit

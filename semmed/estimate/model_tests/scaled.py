@@ -30,13 +30,13 @@ def _is_unscaled(estimator: Estimator, indices: pd.Series) -> bool:
 
 
 def warn_if_unscaled(estimator: Estimator, indices: pd.Series) -> None:
-    """For a reader who is shown the scaled test wherever there is one."""
+    """Warn a reader, who is shown the scaled test wherever there is one, that here there is none."""
     if _is_unscaled(estimator, indices):
         warn(f"The chi-square and the fit indices {_AS_IF_SIMPLE}. This fit has no scaled test.")
 
 
 def warn_of_plain_indices(estimator: Estimator, indices: pd.Series) -> None:
-    """For a reader who is given the plain indices beside a scaled test that was not asked for."""
+    """Warn a reader who is given the plain indices beside a scaled test that was not asked for."""
     if "chisq_scaled" in indices and _is_unscaled(estimator, estimator.fit_indices()):
         warn(
             f"`chisq`, `p` and the plain fit indices {_AS_IF_SIMPLE}. Report `chisq_scaled`, `p_scaled` and "
