@@ -159,7 +159,9 @@ REFUSALS = {
         "ones ~ arm", DATA.eval("ones = arm * event"), family={"ones": "poisson"}
     ),
     # WLSMV and LMS
-    "cannot hold 'residuals'": lambda: ordered(ORDERED, group="arm", group_equal="residuals"),
+    "`group_equal='residuals'` is not available": lambda: ordered(
+        ORDERED, group="arm", group_equal="residuals"
+    ),
     "which is latent": lambda: ordered(ORDERED, ordered=["M"]),
     "The label 'a' is fixed at two": lambda: ordered("M =~ o1 + a*o2 + 1*o2 + a*o3 + 2*o3"),
     "Too few rows have both": lambda: ordered(

@@ -128,6 +128,23 @@ CALLS = {
     ("group", "pilot"): partial(power, partial(fit, group="half")),
     ("twolevel", "cluster"): partial(fit, TWO_LEVELS),
     ("causal_steps", "effect=indirect"): partial(power, test="causal_steps", effect="direct"),
+    ("group_equal=residuals", "wlsmv"): partial(
+        fit, "m ~ x; grade ~ m", ordered=["grade"], group="half", group_equal="residuals"
+    ),
+    ("bootstrap", "boot=0"): lambda: fit(boot=0).indirect(method="percentile"),
+    ("product", "compound_effect"): lambda: pilot().total(method="product"),
+    ("effect_sizes", "delta"): lambda: pilot().effect_sizes(method="delta1"),
+    ("effect_sizes", "product"): lambda: pilot().effect_sizes(method="prodclin"),
+    ("standardize=xy", "paired"): lambda: repeated().indirect(standardize="xy"),
+    ("invariance", "wlsmv"): lambda: fit(
+        "X =~ x_1 + x_2 + x_3; grade ~ X", ordered="grade", group="half"
+    ).invariance(),
+    ("plot_of_slopes", "scopes"): lambda: multilevel().plot("slopes"),
+    ("move_or_ratio", "families"): lambda: pilot().indirect(scale="ratio"),
+    ("e_values", "outcome_with_family"): lambda: pilot().e_values(),
+    ("through", "effect=indirect"): lambda: pilot().differences(effect="total", through="m"),
+    ("plot_of_curves", "families"): lambda: pilot().plot("curves"),
+    ("plot_of_clusters", "multilevel"): lambda: pilot().plot("clusters"),
     ("decomposition_flag", "families"): partial(command, "demo", "--boot", "0", "--decomposition"),
 }
 

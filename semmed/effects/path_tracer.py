@@ -10,7 +10,7 @@ from typing import get_args
 
 import networkx as nx
 
-from semmed import limits
+from semmed import limits, support
 from semmed.arguments import choice
 from semmed.effects.effect import Effect, product, total
 from semmed.effects.estimand import EffectKind, Estimand, Scale, Standardize
@@ -161,7 +161,7 @@ class PathTracer:
         if choice("effect", effect, get_args(EffectKind)) == "indirect":
             return self.indirect(x, y, through)
         if through:
-            raise OptionError("`through` picks an indirect path, so it goes with effect='indirect' only.")
+            support.require_needs([f"effect={effect}"], ["through"])
         return self.direct(x, y) if effect == "direct" else self.total(x, y, direct=effect == "total")
 
     def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import factorial, prod
 from typing import Any
 
+from semmed import support
 from semmed.data.recoding import Recoding
 from semmed.effects import jet
 from semmed.effects.effect import Effect, applied, product, total
@@ -67,10 +68,7 @@ class Slopes:
 
     def sd(self, name: str) -> Effect:
         if is_condition(self.model, name):
-            raise OptionError(
-                "Every case is in both conditions, so the cause has no SD. Use standardize='y', for "
-                "effects in SDs of the outcome's difference."
-            )
+            raise support.error("standardize=xy", beside="paired")
         return self.covariance(name, name) ** 0.5
 
     def correlation(self, first: str, second: str) -> Effect:

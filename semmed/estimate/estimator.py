@@ -100,7 +100,9 @@ class Estimator(ABC):
         return support.refusal(self.methods, feature) is None
 
     def require(self, *features: str) -> None:
+        """Raise if the table of support refuses one of these features to this fit."""
         support.require(self.methods, features)
+        support.require_needs(self.methods, features)
 
     @cached_property
     def resamples(self) -> Resamples:

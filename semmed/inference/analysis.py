@@ -91,9 +91,10 @@ class Analysis:
 
     def _tracer(self, change: Change) -> PathTracer:
         require = self.estimator.require
+        if not change.is_per_unit:
+            require("move_or_ratio")
         if not self.description.has_slopes_as_effects:
             return tracer_on_scale(self.probes, require, change)
-        change.check_is_per_unit()
         occasions = self.estimator.occasions
         if occasions:
             within = replace(

@@ -5,10 +5,10 @@ from math import isnan, sqrt
 
 import pandas as pd
 
+from semmed import support
 from semmed.effects.estimand import Estimand
 from semmed.effects.integration.change import Change
 from semmed.effects.probes import At
-from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.inference.rows import Cells, EffectRow, frame, heading
 from semmed.model import paths
@@ -55,10 +55,7 @@ def e_values(
         raise paths.no_path("indirect path", asked)
     for _, outcome in mediated:
         if not analysis.model.family(outcome):
-            raise ModelError(
-                f"An E-value is about a ratio of risks or rates, and the outcome '{outcome}' is linear. Give "
-                "it a `family` as well, or fit every equation as linear and use `sensitivity`."
-            )
+            support.require_needs([], ["e_values"], named=f"for '{outcome}'")
     analysis = analysis.on(change.x0, change.x1, change.scale)
     indirect = analysis.tracer.total(x, y, direct=False)
     direct = [estimand for pair in mediated for estimand in _direct(analysis, pair, x, y)]

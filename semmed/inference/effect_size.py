@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from semmed import limits
+from semmed import limits, support
 from semmed.arguments import as_list, number
 from semmed.effects import causal, sizes
 from semmed.effects.estimand import Estimand
@@ -38,10 +38,7 @@ def effect_sizes(
 ) -> pd.DataFrame:
     analysis.estimator.require("effect_sizes")
     method = method_name(method, analysis.uncertainty)
-    if not METHODS[method].has_draws:
-        raise OptionError(
-            "Effect sizes are far from normal. Use method 'percentile', 'bc', 'bca' or 'montecarlo'."
-        )
+    support.require([METHODS[method].feature], ["effect_sizes"])
     lines: list[Cells] = []
     index: list[str] = []
     for path in paths:

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from semmed import limits
+from semmed import limits, support
 from semmed.arguments import choice
 from semmed.effects.effect import Effect
 from semmed.effects.jet import Jet
-from semmed.errors import OptionError, warn
+from semmed.errors import warn
 from semmed.estimate.estimates import Estimates
 from semmed.inference.product.distribution import ProductNormal
 from semmed.inference.sampling import BySample, FromDraws, FromProduct, NormalTheory, Sampling
@@ -54,12 +54,9 @@ def delta(effect: Effect, uncertainty: Uncertainty, curvature: int = 0) -> Norma
 
 def _product(effect: Effect, uncertainty: Uncertainty, standardized: bool) -> Sampling:
     """The exact distribution of a product of normal slopes. If `standardized`, with the first-order SE."""
+    if effect.factors is None:
+        raise support.error("product", beside="compound_effect")
     factors = effect.factors
-    if factors is None:
-        raise OptionError(
-            "The distribution of the product fits only a product of slopes, and this effect is none "
-            "(it is a sum, a contrast, a ratio or standardized). Use method='montecarlo'."
-        )
     if len(factors) == 1:
         return delta(effect, uncertainty)
     limits.FACTORS.check(len(factors))
@@ -124,6 +121,11 @@ class Method:
     approach: Literal["normal", "product", "simulation", "bootstrap"]
 
     @property
+    def feature(self) -> str:
+        """Its key in the table of support."""
+        return {"normal": "delta", "simulation": "montecarlo"}.get(self.approach, self.approach)
+
+    @property
     def has_draws(self) -> bool:
         return self.approach in ("simulation", "bootstrap")
 
@@ -140,13 +142,11 @@ METHODS = {
     "bca": Method("BCa bootstrap", partial(_bootstrap, corrects_bias=True, accelerates=True), "bootstrap"),
 }
 
-_FEATURES = {"normal": "delta", "product": "product", "simulation": "montecarlo", "bootstrap": "bootstrap"}
-
 
 def method_name(method: str | None, uncertainty: Uncertainty) -> str:
     """The method that the user asked for, or else the default, if this fit supports it."""
     name = uncertainty.default_method if method is None else choice("method", method, METHODS)
-    uncertainty.require(_FEATURES[METHODS[name].approach])
+    uncertainty.require(METHODS[name].feature)
     return name
 
 

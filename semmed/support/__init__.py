@@ -12,14 +12,14 @@ True
 from collections.abc import Collection, Iterator
 
 from semmed.errors import SemmedError
-from semmed.support import fitting, planning, reading
+from semmed.support import fitting, planning, questions, reading
 from semmed.support.features import COMMON_FEATURES, FEATURES, METHODS, title_of
 from semmed.support.records import Need, Refusal
 
 __all__ = ["COMMON_FEATURES", "FEATURES", "METHODS", "title_of"]
 
-REFUSALS = (*fitting.REFUSALS, *reading.REFUSALS, *planning.REFUSALS)
-NEEDS = (*fitting.NEEDS, *planning.NEEDS)
+REFUSALS = (*fitting.REFUSALS, *questions.REFUSALS, *reading.REFUSALS, *planning.REFUSALS)
+NEEDS = (*fitting.NEEDS, *questions.NEEDS, *planning.NEEDS)
 _BY_PAIR = {(row.feature, row.beside): row for row in REFUSALS}
 
 
@@ -44,6 +44,11 @@ def _unmet(given: Collection[str], features: Collection[str]) -> Iterator[Need]:
 
 def _error_of(row: Refusal | Need, named: str) -> SemmedError:
     return row.error(message_of(row, named))
+
+
+def error(feature: str, beside: str) -> SemmedError:
+    """The refusal of one pair, for code that has found both and cannot go on."""
+    return _error_of(_BY_PAIR[feature, beside], "")
 
 
 def clash(given: Collection[str], feature: str) -> Refusal | None:

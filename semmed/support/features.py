@@ -92,11 +92,26 @@ _OF_FITS = {
     "se=ml": "`se='ml'`",
     "std_lv": "The option `std_lv`",
     "group_equal": "The option `group_equal`",
+    "group_equal=residuals": "`group_equal='residuals'`",
     "group_partial": "The option `group_partial`",
     "serial": "The option `serial`",
     "several_mediators": "Two or more pairs in `m`",
     "centred_difference": "`center` for any column but the moderator",
     "decomposition_flag": "The flag `--decomposition` or `--controlled`",
+}
+
+_OF_QUESTIONS = {
+    "boot=0": "`boot=0`",
+    "standardize=xy": "`standardize='xy'`",
+    "move_or_ratio": "`x0`, `x1` or a ratio as `scale`",
+    "through": "The option `through`",
+    "invariance": "`invariance`",
+    "e_values": "`e_values`",
+    "outcome_with_family": "An outcome with a `family`",
+    "scopes": "Separate slopes within and between clusters",
+    "plot_of_slopes": "A plot of simple slopes",
+    "plot_of_curves": "A plot of kind 'curves'",
+    "plot_of_clusters": "A plot of kind 'clusters'",
 }
 
 _OF_MODELS = {
@@ -160,7 +175,7 @@ _OF_PLANS = {
     "planned_total": "Power for the total effect or the causal steps",
 }
 
-FEATURES = COMMON_FEATURES | _OF_FITS | _OF_MODELS | _OF_READING | _OF_PLANS
+FEATURES = COMMON_FEATURES | _OF_FITS | _OF_QUESTIONS | _OF_MODELS | _OF_READING | _OF_PLANS
 """Each feature as the subject of a sentence."""
 
 

@@ -4,12 +4,12 @@ from semmed.errors import ModelError
 from semmed.support.records import needs, refusals
 
 _SMALL_SAMPLE_ERRORS = "se=ols se=hc1 se=hc2 se=hc3"
-_ML_OR_HC0 = "Use se='ml', or se='hc0' for robust errors."
-_NO_SCALED_TEST = "It has no scaled test of fit. For the robust errors alone, write se='hc0'."
+_ML_OR_HC0 = "Use se='ml', or se='hc0' for robust standard errors."
+_NO_SCALED_TEST = "It has no scaled test of fit. For robust standard errors alone, write se='hc0'."
 _NO_ENGINE = "It refits resamples, and there are none. Leave `engine` out."
 _NO_SYNTAX = "It takes no syntax. See `contrasts` and `differences`."
 _NO_SEMOPY_MODEL = "semopy has no such model. See `to_lavaan`."
-_CONDITIONS_ON_CAUSES = "Its equations always condition on their causes. Leave it out."
+_CONDITIONS_ON_CAUSES = "Its equations always condition on their predictors. Leave it out."
 _LABEL_OR_FIX = "Give equal parameters one label, or fix a value, as in 0.5*x."
 _KEEPS_COMPLETE_ROWS = "Leave `missing` out: a cluster keeps its complete rows, however few."
 _RESIDUALS_OR_COMPARE = "See `residuals`, or fit the further path and use `compare`."
@@ -29,7 +29,7 @@ _LINEAR_MODELS = [
         "It needs plain regressions on complete data: no latent variables, missing values, equal or "
         "fixed parameters, product beside fixed_x=False, or correlated residuals in equations with "
         "different predictors (final outcomes covary unless you write y1 ~~ 0*y2). Use se='ml', or "
-        "se='hc0' for robust errors.",
+        "se='hc0' for robust standard errors.",
     ),
     *refusals(_SMALL_SAMPLE_ERRORS, "constrained tied", _ML_OR_HC0),
     *refusals(
@@ -39,9 +39,11 @@ _LINEAR_MODELS = [
     ),
     *refusals("engine=semopy to_semopy", "tied", "semopy cannot hold them. Fit the groups without them."),
     *refusals("to_semopy", "groups", "A semopy model holds one group. Fit that group's rows by themselves."),
-    *refusals(_SMALL_SAMPLE_ERRORS, "survey", "The design decides the errors. Leave `se` out."),
+    *refusals(_SMALL_SAMPLE_ERRORS, "survey", "The design decides the standard errors. Leave `se` out."),
     *refusals("to_semopy", "survey", "semopy knows no weights or strata. See `to_lavaan`."),
-    *refusals(f"se=ml {_SMALL_SAMPLE_ERRORS}", "mlr", "It has robust errors of its own. Leave `se` out."),
+    *refusals(
+        f"se=ml {_SMALL_SAMPLE_ERRORS}", "mlr", "It has robust standard errors of its own. Leave `se` out."
+    ),
 ]
 
 _FAMILIES = [
@@ -141,7 +143,7 @@ _IMPUTATIONS = [
         "A valid bootstrap resamples first and imputes after. Use method='montecarlo'.",
     ),
     *refusals("engine=semopy", "pooled", _NO_ENGINE),
-    *refusals("fiml", "pooled", "They have no gaps left. Leave `missing` out."),
+    *refusals("fiml", "pooled", "They have no missing values left. Leave `missing` out."),
     *refusals(
         "imputed missing=pairwise",
         "pooled",
@@ -227,7 +229,9 @@ _ORDERED = [
     *refusals("fixed_x", "wlsmv", _CONDITIONS_ON_CAUSES),
     *refusals("constraints", "wlsmv", _LABEL_OR_FIX),
     *refusals("mlr", "wlsmv", _ESTIMATOR_OR_ORDERED),
-    *refusals(f"se=hc0 {_SMALL_SAMPLE_ERRORS}", "wlsmv", "It has robust errors of its own. Leave `se` out."),
+    *refusals(
+        f"se=hc0 {_SMALL_SAMPLE_ERRORS}", "wlsmv", "It has robust standard errors of its own. Leave `se` out."
+    ),
     *refusals("engine=semopy to_semopy", "wlsmv", _NO_SEMOPY_MODEL),
     *refusals("modification_indices", "wlsmv", _RESIDUALS_OR_COMPARE),
     *refusals(
@@ -235,6 +239,12 @@ _ORDERED = [
         "wlsmv",
         "Fix the residuals' covariance in the syntax instead, as in m ~~ 0.2*y, and read their "
         "correlation in coefficients(standardize='xy').",
+    ),
+    *refusals(
+        "group_equal=residuals",
+        "wlsmv",
+        "In the delta parameterization, the residual variance of an `ordered` variable is no parameter. "
+        "Leave it out.",
     ),
     *refusals("estimator=ml estimator=lms", "ordered", f"That implies WLSMV. {_ESTIMATOR_OR_ORDERED}"),
     *refusals(
@@ -246,7 +256,7 @@ _ORDERED = [
     *refusals(
         "modelled_product",
         "ordered",
-        "A product must be of observed causes that have no variance or covariance in the syntax. For "
+        "A product must be of observed predictors that have no variance or covariance in the syntax. For "
         "observed variables use `family`; for latent ones, take the items as continuous, with "
         "estimator='lms'.",
         ModelError,

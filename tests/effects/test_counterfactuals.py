@@ -274,7 +274,7 @@ def test_the_logistic_normal_integral(sd):
         ("linear", "logit", lambda f: f.decomposition(0, 1, m={"k": 0}), "holds every mediator"),
         ("linear", "logit", lambda f: f.plot("sensitivity"), "e_values"),
         ("linear", "ordered_logit", lambda f: f.johnson_neyman("x"), "Give `category`"),
-        ("linear", "linear", lambda f: f.indirect(x0=0), "go with a fit that has a `family`"),
+        ("linear", "linear", lambda f: f.indirect(x0=0), "needs `family`. This fit is linear"),
     ],
 )
 def test_refusals(m, y, ask, message):

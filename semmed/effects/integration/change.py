@@ -45,14 +45,10 @@ class Change:
     def _named(self) -> list[str]:
         return [name for given in (self.x0, self.x1) if isinstance(given, Mapping) for name in given]
 
-    def check_is_per_unit(self) -> None:
-        """Refuse a move or a ratio, which the effects of a linear fit cannot take."""
-        if self.has_ends or self.chosen_scale in RATIOS:
-            raise OptionError(
-                "`x0`, `x1` and `scale` go with a fit that has a `family`. This one is linear, so its "
-                "effects are differences per unit of the cause. Multiply one by the size of the move or, if "
-                "the cause is in a product, use decomposition(x0, x1)."
-            )
+    @property
+    def is_per_unit(self) -> bool:
+        """Whether it asks for no more than the slopes of a linear fit give."""
+        return not self.has_ends and self.chosen_scale not in RATIOS
 
     def check_names(self, model: Model) -> None:
         for name in self._named:

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from semmed import limits
 from semmed.data.sample import Sample
-from semmed.errors import ModelError, OptionError, listing
+from semmed.errors import ModelError, listing
 from semmed.estimate.blocks import joined_estimates, naming_group, parts_and_ties, scattered, weights_by_part
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScope, Refits
@@ -34,11 +34,7 @@ class OrdinalEstimator(Estimator):
         super().__init__(model, sample, settings)
         self.methods = ("wlsmv",) + ("groups",) * bool(sample.groups)
         self.require(*settings.features)
-        if "residuals" in model.group_equal:
-            raise OptionError(
-                "With `ordered`, `group_equal` cannot hold 'residuals': in the delta parameterization an "
-                "ordered variable's residual variance is no parameter. Leave it out."
-            )
+        self.require(*(f"group_equal={kind}" for kind in model.group_equal))
         self.parts, ties = parts_and_ties(model, sample)
         self.partable, self.groups = self.parts[0].partable, list[Group]()
         for part in self.parts:

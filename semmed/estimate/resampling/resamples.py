@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from semmed import limits
+from semmed import limits, support
 from semmed.data.sample import Sample
-from semmed.errors import EstimationError, OptionError, warn
+from semmed.errors import EstimationError, warn
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.resampling.weights import Bootstrap, Jackknife, Weights, jackknife_groups
 from semmed.estimate.settings import Settings
@@ -101,7 +101,7 @@ class Resamples:
     def _batch_sizes(self, total: int) -> list[int]:
         self.estimator.require("bootstrap")
         if not self.settings.boot:
-            raise OptionError("There are no resamples, because `boot` is 0. Use method='montecarlo'.")
+            raise support.error("bootstrap", beside="boot=0")
         return chunk_sizes(total, self.estimator.chunk)
 
     def _refitted(self, batches: Sequence[Weights], title: str) -> tuple[np.ndarray, int]:

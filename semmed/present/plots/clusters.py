@@ -39,9 +39,9 @@ def cluster_effects(analysis: Analysis, clustering: Clustering, effect: Effect, 
 
 def draw(whole: Analysis, kind: str, named: Sequence[list[str]], at: Any, level: float, ax: Any) -> Axes:
     """`named` holds the causes, outcomes and mediators that were asked for."""
+    whole.estimator.require("plot_of_clusters")
     clustering = whole.description.clustering
-    if not clustering:
-        raise ModelError("A plot of kind 'clusters' needs random slopes. Fit the model with `multilevel`.")
+    assert clustering
     view = Blocks(whole).views[0]  # only the slopes within clusters are random
     slopes = {c for c, p in zip(clustering.columns, clustering.random, strict=True) if p.is_slope}
     cases = []

@@ -10,7 +10,6 @@ from semmed.effects.integration.tracer import Case, Counterfactuals
 from semmed.effects.integration.worlds import Setting, Value
 from semmed.effects.probes import At
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta
 from semmed.present.figures import COLOURS, add_legend, line_style, literal
@@ -85,8 +84,8 @@ def _axis_label(analysis: Analysis, outcomes: Sequence[str]) -> str:
 def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: At) -> list[tuple[Case, Point]]:
     """A panel for each cause and outcome, each category and each probe point."""
     tracer = analysis.tracer
-    if not isinstance(tracer, Counterfactuals):
-        raise ModelError("Curves are for a fit with a `family`; this one has straight lines. Plot 'slopes'.")
+    analysis.estimator.require("plot_of_curves")
+    assert isinstance(tracer, Counterfactuals)
     totals = tracer.total(x, y)
     tracer.check(totals, at)
     return [

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from semmed import support
 from semmed.effects.probes import At
 from semmed.effects.slopes import Point
-from semmed.errors import ModelError
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
 from semmed.model.families import further_values
@@ -74,10 +74,7 @@ def _axis_label(analysis: Analysis, target: str) -> str:
 def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: At) -> list[Lines]:
     """A line for each value of the first moderator, and a panel for each of the others'."""
     if analysis.description.is_level:
-        raise ModelError(
-            "A plot of simple slopes over the cases would blend the slopes within and between clusters. "
-            "Plot the 'band' of a moderated effect, or its 'distribution'."
-        )
+        raise support.error("plot_of_slopes", beside="scopes")
     probes = analysis.probes
     panels = []
     for arrow in arrows:
