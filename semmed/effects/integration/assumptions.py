@@ -13,7 +13,7 @@ from semmed.effects.integration.rows import Rows, row_weights
 from semmed.effects.integration.worlds import Worlds
 from semmed.errors import quoted, warn
 from semmed.estimate.dependence import LEAST_BETWEEN_RESIDUALS, clear_correlation
-from semmed.model.parameters import Parameter
+from semmed.model.parameters import Parameter, Term, without
 
 _NOT_NORMAL = 13.8  # Jarque and Bera's statistic at p = .001
 _LEAST_WITH_PREDICTOR = 0.1
@@ -78,6 +78,42 @@ def warn_of_omitted_predictors(worlds: Worlds) -> None:
                     f"biased. Let '{predictor}' predict '{name}' too, in syntax or by another `model`."
                 )
                 break
+
+
+def warn_of_infinite_tail(worlds: Worlds) -> None:
+    """Warn where a mean may be infinite through values so rare that the nodes show no sign of it.
+
+    Under exp, that takes a continuous mediator with a family, which is multiplied by an unbounded mediator
+    or has one in its own equation.
+    """
+    if worlds.outcome_family and worlds.outcome_family.has_categories:
+        return
+    families = {name: worlds.slopes.model.family(name) for name in worlds.mediators}
+    unbounded = {name for name, family in families.items() if not (family and family.has_categories)}
+    continuous = {name for name, family in families.items() if family and family.is_continuous}
+    for target, family in (families | {worlds.y: worlds.outcome_family}).items():
+        if not (family and family.has_exponential_mean):
+            continue
+        for p in worlds.equations[target]:
+            for name in sorted(continuous.intersection(p.rhs)):
+                partners = without(p.rhs, name)
+                parents = [factor for slope in worlds.equations[name] for factor in slope.rhs]
+                if unbounded.intersection([*partners, *parents]) and _can_rise(worlds, p, partners):
+                    warn(
+                        f"The mean of '{worlds.y}' may be infinite under the fitted equations, since "
+                        f"'{p.name}' can outgrow the tail of '{name}'. The effects leave out its rarest "
+                        f"values, far beyond the data. Use log({name}) as a linear mediator."
+                    )
+                    return
+
+
+def _can_rise(worlds: Worlds, p: Parameter, partners: Term) -> bool:
+    """Whether a term can rise with its one factor that is not among the `partners`."""
+    slope = worlds.slopes.estimates.values[worlds.index[p.key]]
+    columns = worlds.sample.stacked.columns
+    is_normal = [name in worlds.mediators and not worlds.slopes.model.family(name) for name in partners]
+    changes_sign = any(is_normal) or any(columns[name].min() < 0 for name in partners)
+    return bool(slope > 0 or (slope < 0 and changes_sign))
 
 
 class _Shape(NamedTuple):

@@ -12,6 +12,7 @@ from semmed.effects.effect import Effect
 from semmed.effects.estimand import EffectKind, Estimand
 from semmed.effects.integration.assumptions import (
     warn_of_dependence,
+    warn_of_infinite_tail,
     warn_of_nonnormality,
     warn_of_omitted_predictors,
 )
@@ -105,6 +106,7 @@ class Counterfactuals(PathTracer):
             warn_of_nonnormality(self.worlds(pair), partial(self._natural_effects, pair))
             if not messages:  # it would only repeat them
                 warn_of_misfit(self.worlds(pair), self.moderators(pair), partial(self._totals, pair))
+            warn_of_infinite_tail(self.worlds(pair))
         return messages
 
     def _quiet_cases(self, pair: Arrow) -> list[Case]:
