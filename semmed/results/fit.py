@@ -130,7 +130,7 @@ class Fit:
 
     @property
     def r_squared(self) -> pd.Series:
-        """R² of each equation; McFadden's pseudo-R² of one with a family."""
+        """R² of each equation; for one with a family, the pseudo-R² that the summary names."""
         return self._of_each_block(lambda view: view.r_squared.copy())
 
     @property

@@ -1,1 +1,1 @@
-"""Models with binary, count or ordered variables. Their likelihood is a product over equations."""
+"""Models in which some equations have a family. Their likelihood is a product over equations."""
