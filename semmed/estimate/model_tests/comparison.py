@@ -77,6 +77,14 @@ def _check_same_likelihood(estimators: Sequence[Estimator]) -> None:
             f"{quoted(with_family)} has a family in some of the fits only, so their likelihoods "
             "cannot be compared. Give it a family in all of them, or in none."
         )
+    with_density = _not_in_all(
+        [{name for name, family in fit.model.families if family.is_continuous} for fit in estimators]
+    )
+    if with_density:
+        raise ModelError(
+            f"{quoted(with_density)} has a density in some of the fits and probabilities in others, "
+            "so their likelihoods cannot be compared. Give it the same family in all of them."
+        )
     explained = _not_in_all([set(estimator.likelihood_scope().variables) for estimator in estimators])
     if explained:
         way_out = "Keep each variable in every model, and fix its paths at 0."
