@@ -29,7 +29,7 @@ from semmed.present.text.document import table as table
 
 __all__ = ["DataError", "EstimationError", "Fit", "ModelError", "OptionError", "SemmedError", "SemmedWarning", "compare", "datasets", "diagram", "fit", "kappa_squared", "mediate", "modmed", "multilevel", "plot_power", "power", "process", "product_interval", "product_normal", "read_cov", "read_data", "repeated", "sample_size", "table"]
 
-_Family = Literal["logit", "probit", "poisson", "negbin", "ordered_logit", "ordered_probit"]
+_Family = Literal["logit", "probit", "poisson", "negbin", "ordered_logit", "ordered_probit", "gamma"]
 
 def fit(
     syntax: str | PathLike[str],

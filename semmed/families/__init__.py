@@ -19,6 +19,7 @@ _MODULES = {
     "negbin": "negative_binomial",
     "ordered_logit": "ordered",
     "ordered_probit": "ordered",
+    "gamma": "gamma",
 }
 
 
