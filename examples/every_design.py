@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import semmed
 
@@ -43,11 +44,18 @@ def raised(data: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
     return data.assign(m=data["m"] + by, y=data["y"] + 0.4 * by)
 
 
+def gamma_noise(data: pd.DataFrame) -> np.ndarray:
+    """The outcome's residuals, turned by their ranks into gamma variates with mean 1 and shape 2."""
+    residuals = data["y"] - 0.2 * data["x"] - 0.4 * data["m"]
+    return stats.gamma.ppf((residuals.rank() - 0.5) / len(data), 2, scale=0.5)
+
+
 def designs_of(data: pd.DataFrame) -> dict[str, Callable[..., semmed.Fit]]:
     """The tests of harmless changes and of pairs take every entry."""
     items, conditions = ["m1", "m2", "m3"], {"m": ("m0", "m_after"), "y": ("y0", "y_after")}
     events = data.assign(m=1 * (data["m"] > 0), y=np.digitize(data["y"], [-1, 0, 1]))
     counts = data.assign(y=np.floor(np.exp(0.6 * data["y"].clip(upper=5) + 1)))
+    costs = data.assign(y=500 * np.exp(0.2 * data["x"] + 0.4 * data["m"]) * gamma_noise(data))
     trial = raised(data, data["treated"] * (0.5 + 0.15 * data["visit"]))
     gappy = data.assign(m=data["m"].mask(data.index % 4 == 0), m2=data["m2"].mask(data.index % 4 == 0))
     likert = data.assign(**{item: np.digitize(data[item], [-1, 0, 1]) for item in items})
@@ -62,6 +70,7 @@ def designs_of(data: pd.DataFrame) -> dict[str, Callable[..., semmed.Fit]]:
             mediate, events, **ROLES, family={"m": "probit", "y": "ordered_logit"}
         ),
         "counts": partial(mediate, counts, **ROLES, family={"y": "negbin"}),
+        "skewed amounts": partial(mediate, costs, **ROLES, family={"y": "gamma"}),
         "groups": partial(mediate, data, **ROLES, group="arm"),
         "equal loadings": partial(mediate, data, **LATENT, group="arm", group_equal="loadings"),
         "survey": partial(mediate, data, **ROLES, weights="weight", strata="region", cluster="site"),

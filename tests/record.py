@@ -158,6 +158,8 @@ def outcome_of(question):
 def answers_of_fit(call, asked):
     fitted = []
     answers = {"fit": outcome_of(lambda: fitted.append(call(**SEEDED)))}
+    if not fitted:
+        return answers
     return answers | {name: outcome_of(question) for name, question in QUESTIONS[asked](fitted[0]).items()}
 
 
@@ -227,6 +229,9 @@ def compare(commit, pattern, asked):
         changed = 0
         for file in files:
             old = json.loads((kept / asked / file.name).read_text())
+            if list(old) == ["fit"]:
+                print(f"{file.stem}: that commit refuses it, so there is nothing to compare.")
+                continue
             for question, new in json.loads(file.read_text()).items():
                 lines = list(differences(old[question], new, f"{file.stem} / {question}"))
                 if lines:
