@@ -37,7 +37,8 @@ def whole(message):
             SIMPLE,
             "total",
             {"method": "product"},
-            "The distribution of the product is not available...This one is a sum, a contrast,...Use method='montecarlo'.",
+            "The distribution of the product is not available..."
+            "This one is a sum, a contrast,...Use method='montecarlo'.",
         ),
         (
             SIMPLE,

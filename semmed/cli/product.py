@@ -1,6 +1,6 @@
 """The command for an interval from published estimates."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import semmed
 from semmed.cli.flags import flag
@@ -19,8 +19,7 @@ def product(
 ) -> None:
     """A confidence interval for a product, from estimates and standard errors alone."""
     check_outputs(format)
-    table = semmed.product_interval(
-        values(estimates), values(ses), corr=corr, level=level, method=method, seed=seed
-    )
+    unchecked: dict[str, Any] = {"estimates": values(estimates), "ses": values(ses), "method": method}
+    table = semmed.product_interval(**unchecked, corr=corr, level=level, seed=seed)
     title = f"The product, with its {100 * level:.6g}% interval by method '{method}'"
     show(semmed.table(table, title), format)

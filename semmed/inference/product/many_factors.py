@@ -18,24 +18,28 @@ _SMALLEST = 1e-7
 def independent(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Values and their distribution function. Logarithms of magnitudes add, so their masses convolve."""
     sizes = np.abs(z)
-    low, high = np.log(np.maximum(sizes - _REACH, _SMALLEST)), np.log(sizes + _REACH)
+    low = np.log(np.maximum(sizes - _REACH, _SMALLEST))
+    high = np.log(sizes + _REACH)
     step = (high - low).sum() / (_BINS - len(z))
     # Sums and differences of the masses of the two signs convolve on their own.
     spectra = np.ones((2, _BINS // 2 + 1), complex)
     for size, start, end in zip(sizes, low, high, strict=True):
         edges = np.exp(start + step * np.arange(np.ceil((end - start) / step) + 1))
         edges[0] = 0.0
-        same, opposite = np.diff(special.ndtr(edges - size)), -np.diff(special.ndtr(-edges - size))
+        same = np.diff(special.ndtr(edges - size))  # the mass in each bin with the sign of the mean
+        opposite = -np.diff(special.ndtr(-edges - size))
         spectra *= fft.rfft([same + opposite, same - opposite], _BINS)
     both, surplus = fft.irfft(spectra, _BINS)
     surplus *= np.prod(np.where(z < 0, -1, 1))
     edges = np.exp(low.sum() + step * (np.arange(_BINS + 1) + (len(z) - 1) / 2))
-    masses = np.maximum(np.r_[0, (both - surplus)[::-1], 0, both + surplus], 0)
+    negative = both - surplus
+    positive = both + surplus
+    masses = np.maximum(np.r_[0, negative[::-1], 0, positive], 0)
     return np.r_[-edges[::-1], edges], np.cumsum(masses) / masses.sum()
 
 
 def correlated(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same table from draws, always the same ones."""
+    """Values and their distribution function from draws, which are always the same. The tails keep all."""
     noise = square_root(corr) @ np.random.default_rng(0).standard_normal((len(z), DRAWS // 2))
     draws = np.sort(np.r_[np.prod(z[:, None] + noise, axis=0), np.prod(z[:, None] - noise, axis=0)])
     thinned = np.unique(np.r_[0:200, 200 : DRAWS - 200 : 100, DRAWS - 200 : DRAWS])
@@ -43,12 +47,13 @@ def correlated(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def cumulant(z: np.ndarray, corr: np.ndarray, r: int) -> float:
-    """Exact, in fractions: for large z, central moments are tiny differences of huge raw ones."""
-    means, links = [Fraction(value) for value in z], [[Fraction(value) for value in row] for row in corr]
+    """The r-th cumulant, exact in fractions: for large z, central moments are differences of huge ones."""
+    means = [Fraction(value) for value in z]
+    links = [[Fraction(value) for value in row] for row in corr]
 
     @cache
     def moment(powers: tuple[int, ...]) -> Fraction:
-        """Stein's identity lowers one power at a time."""
+        """The mean of the factors' powers. Stein's identity lowers one power at a time."""
         if not any(powers):
             return Fraction(1)
         i = next(i for i, power in enumerate(powers) if power)
@@ -64,7 +69,9 @@ def cumulant(z: np.ndarray, corr: np.ndarray, r: int) -> float:
     central = [
         sum(comb(n, k) * raw[k] * prod([-raw[1]] * (n - k)) for k in range(n + 1)) for n in range(r + 1)
     ]
-    return float(raw[1] if r == 1 else central[r] - (3 * central[2] ** 2 if r == 4 else 0))
+    if r == 1:
+        return float(raw[1])
+    return float(central[4] - 3 * central[2] ** 2 if r == 4 else central[r])
 
 
 def _lowered(powers: tuple[int, ...], i: int) -> tuple[int, ...]:

@@ -1,9 +1,11 @@
-"""Intervals for a product from published estimates and errors alone."""
+"""Intervals for a product from published estimates and standard errors alone."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from semmed.arguments import choice, proportion
 from semmed.effects.effect import Effect, product
@@ -11,14 +13,20 @@ from semmed.errors import OptionError
 from semmed.estimate.estimates import Estimates
 from semmed.estimate.linalg import square_root
 from semmed.inference.intervals import infer
-from semmed.inference.methods import METHODS
+from semmed.inference.methods import METHODS, NormalMethodName
 from semmed.inference.product.distribution import checked_factors
 from semmed.inference.uncertainty import Uncertainty
 from semmed.workers import fixed_seed
 
 
 def product_interval(
-    estimates: Any, ses: Any, *, corr: Any = 0, level: float = 0.95, method: str = "product", seed: Any = 0
+    estimates: Sequence[float],
+    ses: Sequence[float],
+    *,
+    corr: ArrayLike = 0,
+    level: float = 0.95,
+    method: Literal[NormalMethodName, "product", "prodclin", "montecarlo"] = "product",
+    seed: int | np.random.Generator | None = 0,
 ) -> pd.DataFrame:
     """An interval for a product of coefficients, from their estimates and standard errors.
 
@@ -49,11 +57,12 @@ def product_interval(
        estimate   lower   upper
     0   -0.3464 -0.7381 -0.0282
     """
-    if getattr(METHODS.get(str(method)), "approach", None) == "bootstrap":
+    without_rows = [name for name, known in METHODS.items() if known.approach != "bootstrap"]
+    if str(method) in METHODS and method not in without_rows:
         raise OptionError(
             f"method='{method}' resamples rows, so it needs a fitted model. Use 'product' here."
         )
-    choice("method", method, [name for name, m in METHODS.items() if m.approach != "bootstrap"])
+    choice("method", method, without_rows)
     means, sds, matrix = checked_factors(estimates, ses, corr, ("estimates", "ses"))
     if means.ndim > 1:
         raise OptionError(
