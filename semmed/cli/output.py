@@ -11,6 +11,7 @@ from semmed.errors import OptionError, with_context
 from semmed.present.saving import check_target, write
 
 if TYPE_CHECKING:
+    from semmed.present.figures import Axes
     from semmed.present.text.document import Document
 
 PICTURES = (".svg", ".png", ".pdf")
@@ -46,7 +47,7 @@ def check_outputs(format: str, targets: Sequence[Target] = (), inputs: Sequence[
         raise OptionError("Two outputs have the same file name. Give each its own.")
 
 
-def save(path: str, draw: Callable[[], object], inputs: Sequence[str | None]) -> None:
+def save(path: str, draw: "Callable[[], Axes | str]", inputs: Sequence[str | None]) -> None:
     """Write what `draw` returns: text, or the figure of an Axes in the format of the file's ending."""
     from semmed.present.figures import image, unseen
 

@@ -1,8 +1,9 @@
 """What all figures share: fonts, the look of axes, and saving."""
 
 import io
+import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -23,6 +24,9 @@ DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)), (0, 
 MARKERS = "os^DvPX"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS", "Malgun Gothic")
 
+GivenAxes = Axes | Sequence[Axes] | np.ndarray | None
+"""Where the user wants a figure: one Axes for each of its panels, or None for a new figure."""
+
 
 @cache
 def font_families() -> list[str]:
@@ -33,7 +37,8 @@ def font_families() -> list[str]:
 
 def literal(text: object) -> str:
     """Text that matplotlib will not read as a formula, nor leave out of a legend for its underscore."""
-    return " " * str(text).startswith("_") + plain(text).replace("$", r"\$")
+    escaped = plain(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -50,7 +55,7 @@ def new_figure(width: float, height: float, layout: str = "constrained") -> Figu
 
 
 def check_panels(count: int) -> None:
-    """Of all groups together."""
+    """Refuse a figure with too many panels, counting those of all groups."""
     if count > 2 * limits.PANELS.most:
         raise OptionError(
             f"The figure would have {count} panels, and holds {2 * limits.PANELS.most}. Pick one group with "
@@ -58,25 +63,29 @@ def check_panels(count: int) -> None:
         )
 
 
+def _new_panels(count: int, height: float, share: bool, columns: int | None) -> list[Axes]:
+    """Panels in rows of three unless `columns` is given, but four as two by two."""
+    columns = columns or (2 if count == 4 else min(count, 3))
+    rows = math.ceil(count / columns)
+    figure = new_figure(max(6.0, 3.5 * columns), height * rows * (0.85 if count > 1 else 1))
+    grid = list(figure.subplots(rows, columns, sharey=share, squeeze=False).ravel())
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
+
+
 def panels(
-    count: int, ax: Any, height: float = 4.2, share: bool = True, columns: int | None = None
+    count: int, given: GivenAxes, height: float = 4.2, share: bool = True, columns: int | None = None
 ) -> list[Axes]:
-    """The user's Axes, or a new figure's, in rows of three."""
-    if ax is None:
-        columns = columns or (2 if count == 4 else min(count, 3))
-        rows = -(-count // columns)
-        figure = new_figure(max(6.0, 3.5 * columns), height * rows * (0.85 if count > 1 else 1))
-        grid = list(figure.subplots(rows, columns, sharey=share, squeeze=False).ravel())
-        for spare in grid[count:]:
-            spare.remove()
-        ax = grid[:count]
-    if len(given := list(np.ravel(ax))) != count or not all(isinstance(one, Axes) for one in given):
+    """The user's Axes, or else those of a new figure."""
+    axes = _new_panels(count, height, share, columns) if given is None else list(np.array(given).ravel())
+    if len(axes) != count or not all(isinstance(ax, Axes) for ax in axes):
         raise OptionError(
             f"This plot has {count} panels, so `ax` needs as many Axes. Give them, or narrow it with `at`."
         )
-    for one in given:
-        one.spines[["top", "right"]].set_visible(False)
-    return given
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 def set_title(ax: Axes, name: str, detail: str, block: str = "") -> None:
@@ -96,18 +105,17 @@ def add_legend(axes: list[Axes], ylabel: str, owns_figure: bool) -> Axes:
     for ax in axes:
         place = ax.get_subplotspec()
         ax.set_ylabel(ylabel if not owns_figure or place is None or place.is_first_col() else "")
-    look: dict[str, Any] = {
-        "handles": list(entries.values()),
-        "labels": list(entries),
-        "fontsize": 8.5,
-        "frameon": False,
-    }
-    if owns_figure:
-        is_narrow = axes[0].figure.bbox.width < 8 * axes[0].figure.dpi
-        columns = 2 if is_narrow and max(map(len, entries)) > 20 else 4 if len(entries) == 4 else 3
-        axes[0].figure.legend(loc="outside lower center", ncols=columns, **look)
-    else:
-        axes[0].legend(**look)
+    handles = list(entries.values())
+    labels = list(entries)
+    if not owns_figure:
+        axes[0].legend(handles, labels, fontsize=8.5, frameon=False)
+        return axes[0]
+    figure = axes[0].figure
+    is_narrow = figure.bbox.width < 8 * figure.dpi
+    columns = 4 if len(labels) == 4 else 3
+    if is_narrow and max(map(len, labels)) > 20:
+        columns = 2
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=8.5, frameon=False)
     return axes[0]
 
 
@@ -125,17 +133,21 @@ def unseen() -> Iterator[None]:
             pyplot.close(number)
 
 
-def image(ax: Any, format: str) -> bytes:
+def _figure_of(ax: Axes) -> Figure:
+    assert isinstance(ax.figure, Figure)  # ours are never subfigures
+    return ax.figure
+
+
+def image(ax: Axes, format: str) -> bytes:
     """The same bytes for the same figure, with fonts that journals accept."""
     buffer = io.BytesIO()
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(format)
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "semmed", "svg.fonttype": "path"}):
-        ax.figure.savefig(buffer, format=format, dpi=300, metadata=metadata, facecolor="white")
+        _figure_of(ax).savefig(buffer, format=format, dpi=300, metadata=metadata, facecolor="white")
     return buffer.getvalue()
 
 
 def inches(ax: Axes) -> tuple[float, float]:
     """The width and height of its figure."""
-    assert isinstance(ax.figure, Figure)
-    width, height = ax.figure.get_size_inches()
+    width, height = _figure_of(ax).get_size_inches()
     return width, height

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -15,7 +14,7 @@ class Origin:
     as_process: bool = False  # the tables that PROCESS prints unasked
 
 
-def as_code(value: Any) -> str:
+def as_code(value: object) -> str:
     """Python that gives the value back without numpy or pandas."""
     if hasattr(value, "tolist"):
         value = value.tolist()

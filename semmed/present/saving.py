@@ -24,7 +24,7 @@ def check_target(path: FilePath, inputs: Iterable[FilePath | None], endings: Seq
     target = resolved(path)
     sources = [resolved(source) for source in inputs if source]
     # The system knows which names are one file: hard links, and letter case where it does not count.
-    if os.path.exists(target) and any(os.path.exists(own) and target.samefile(own) for own in sources):
+    if os.path.exists(target) and any(map(target.samefile, filter(os.path.exists, sources))):
         raise OptionError(
             f"'{path}' is an input of this analysis, and would be overwritten. Choose another name."
         )

@@ -48,16 +48,17 @@ def _value(value: Any) -> str:
     return write_number(value) if is_number(value) and not isinstance(value, str) else string(value)
 
 
-def vector(values: Iterable[Any]) -> str:
+def vector(values: Iterable[object]) -> str:
     return f"c({', '.join(map(_value, values))})"
 
 
-def _position(source: str, levels: Sequence[Any]) -> str:
-    """Among the levels, from 1. Anything else, such as a mark for a missing value, gives NA."""
+def _position(source: str, levels: Sequence[object]) -> str:
+    """R code for each value's place among the levels, from 1. Anything else, such as a mark, gives NA."""
     if not any(isinstance(level, str) for level in levels):
         return f"match({source}, {vector(levels)})"
     by_text = f"match(trimws({source}), {vector(str(level).strip() for level in levels)})"
-    if len(set(numbers := codes_of(levels))) < len(levels):
+    numbers = codes_of(levels)
+    if len(set(numbers)) < len(levels):
         return by_text
     # R may have read "01" as 1, and holds 1 and 0 as TRUE and FALSE where the data did.
     return f"(if ({_is_coded(source)}) match({source}, {vector(numbers)}) else {by_text})"
@@ -73,7 +74,38 @@ def preparation(
     """From the data as read, `d`, to the rows and columns that were analysed, under their `names` in R."""
     if not sample.has_rows:
         return
-    dropped = np.setdiff1d(np.arange(sample.n_read), sample.rows) + 1
+    yield from _analysed_rows(sample)
+    if any(source != source.strip() for source in sample.sources.values()):
+        yield "names(d) = trimws(names(d))"  # as read.csv may have done already
+    yield from _checks_of_types(sample)
+    for name in sample.truths:  # R reads True and False, as pandas writes them, as text
+        source = _quoted_column(name.strip())
+        yield f'{source} = c(FALSE, TRUE)[match(toupper(trimws({source})), c("FALSE", "TRUE"))]'
+    plain_numbers = []
+    for name in observed:
+        coding = list(_coding(sample, name, names, name in ordered))
+        yield from coding
+        if not coding:
+            plain_numbers.append(name)
+            if names[name] != sample.sources[name].strip():
+                yield f"{column(names[name])} = {_source(sample, name)}"
+    yield from _as_numbers(sample, plain_numbers, names)
+    for name, centre in sample.centres.items():
+        yield f"{column(names[name])} = {column(names[name])} - {write_number(centre)}"
+
+
+def _source(sample: Sample, name: str) -> str:
+    """A variable's column in the data as R has read them."""
+    return _quoted_column(sample.sources[name].strip())
+
+
+def _dropped_rows(sample: Sample) -> np.ndarray:
+    """Their places from 1, as R counts."""
+    return np.setdiff1d(np.arange(sample.n_read), sample.rows) + 1
+
+
+def _analysed_rows(sample: Sample) -> Iterator[str]:
+    dropped = _dropped_rows(sample)
     if sample.summary_rows:
         yield f"if (nrow(d) - {sample.n_read})"  # unless they have been deleted by hand
         yield from _without_rows(np.array(sample.summary_rows) + 1)
@@ -81,57 +113,60 @@ def preparation(
         yield f"stopifnot(all.equal(nrow(d), {sample.n_read}))"
     if len(dropped):
         yield from _without_rows(dropped)
-    if any(source != source.strip() for source in sample.sources.values()):
-        yield "names(d) = trimws(names(d))"  # as read.csv may have done already
-    yield from _checks_of_types(sample)
-    for source in (_quoted_column(name.strip()) for name in sample.truths):
-        # R reads True and False, as pandas writes them, as text.
-        yield f'{source} = c(FALSE, TRUE)[match(toupper(trimws({source})), c("FALSE", "TRUE"))]'
-    numbers = []
-    for name in observed:
-        source = _quoted_column(sample.sources[name].strip())
-        if category := sample.categories.get(name):
-            position = _position(source, category.values)
-            for indicator, codes in zip(category.indicators, category.codes.T, strict=True):
-                yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
-        elif name in ordered and not all(map(is_number, words := list(sample.labels[name].values()))):
-            if marks := sample.missing_marks.get(name):
-                yield f"{source}[is.element({source}, {vector(marks)})] = NA"
-            # The words may be value labels, in whose place R has read their numbers.
-            places = _position(source, words)
-            codes = (
-                _position(source, list(sample.rescored[name])) if name in sample.rescored else f"+{source}"
-            )
-            yield f"{column(names[name])} = if ({_is_coded(source)}) {codes} else {places}"
-        elif name in ordered and list(map(float, words)) != sorted(map(float, words)):
-            yield f"{column(names[name])} = {_position(source, words)}"
-        elif levels := _two_levels(sample, name):
-            if marks := sample.missing_marks.get(name):
-                yield f"{source}[is.element({source}, {vector(marks)})] = NA"
-            yield f"{column(names[name])} = {_zero_and_one(source, levels, sample.recodings.get(name))}"
-        else:
-            numbers.append(name)
-            if names[name] != sample.sources[name].strip():
-                yield f"{column(names[name])} = {source}"
-    has_gaps = any(np.isnan(sample.columns[name]).any() for name in numbers)
-    if numbers and (len(dropped) or sample.summary_rows or has_gaps):
+
+
+def _coding(sample: Sample, name: str, names: Mapping[str, str], is_ordered: bool) -> Iterator[str]:
+    """The lines that turn a variable's levels into its numbers. One that holds plain numbers has none."""
+    source = _source(sample, name)
+    category = sample.categories.get(name)
+    if category:
+        position = _position(source, category.values)
+        for indicator, codes in zip(category.indicators, category.codes.T, strict=True):
+            yield f"{column(names[indicator])} = {vector(codes)}[{position}]"
+        return
+    target = column(names[name])
+    in_order = list(sample.labels[name].values()) if is_ordered else []
+    if not all(map(is_number, in_order)):
+        yield from _marks_as_missing(sample, name)
+        # The words may be value labels, in whose place R has read their numbers.
+        by_number = (
+            _position(source, list(sample.rescored[name])) if name in sample.rescored else f"+{source}"
+        )
+        yield f"{target} = if ({_is_coded(source)}) {by_number} else {_position(source, in_order)}"
+    elif list(map(float, in_order)) != sorted(map(float, in_order)):
+        yield f"{target} = {_position(source, in_order)}"
+    elif _two_levels(sample, name):
+        yield from _marks_as_missing(sample, name)
+        yield f"{target} = {_zero_and_one(source, _two_levels(sample, name), sample.recodings.get(name))}"
+
+
+def _marks_as_missing(sample: Sample, name: str) -> Iterator[str]:
+    marks = sample.missing_marks.get(name)
+    if marks:
+        source = _source(sample, name)
+        yield f"{source}[is.element({source}, {vector(marks)})] = NA"
+
+
+def _as_numbers(sample: Sample, variables: Sequence[str], names: Mapping[str, str]) -> Iterator[str]:
+    """The lines that leave these columns with numbers and NA alone."""
+    is_incomplete = any(np.isnan(sample.columns[name]).any() for name in variables)
+    if variables and (len(_dropped_rows(sample)) or sample.summary_rows or is_incomplete):
         # One mark such as "." makes R read a whole column as text.
-        yield f"for (v in {vector(names[name] for name in numbers)})"
+        yield f"for (v in {vector(names[name] for name in variables)})"
         yield "  d[[v]] = suppressWarnings(as.numeric(as.vector(d[[v]])))"
-    with_codes: dict[str, list[str]] = {}
-    for name in numbers:
-        if codes := codes_of(sample.missing_marks.get(name, ())):
-            with_codes.setdefault(vector(codes), []).append(names[name])
-    for listed, own in with_codes.items():
-        yield f"for (v in {vector(own)}) d[[v]][is.element(d[[v]], {listed})] = NA"
-    for name, centre in sample.centres.items():
-        yield f"{column(names[name])} = {column(names[name])} - {write_number(centre)}"
+    columns_by_codes: dict[str, list[str]] = {}
+    for name in variables:
+        codes = codes_of(sample.missing_marks.get(name, ()))
+        if codes:
+            columns_by_codes.setdefault(vector(codes), []).append(names[name])
+    for listed, columns in columns_by_codes.items():
+        yield f"for (v in {vector(columns)}) d[[v]][is.element(d[[v]], {listed})] = NA"
 
 
 def design(sample: Sample, names: Mapping[str, str]) -> Iterator[str]:
     """The groups, numbered in semmed's order, and the weights, under `names` in R."""
     for role, name in names.items():
-        source = _quoted_column(sample.sources[sample.design_columns.given[role]].strip())
+        source = _source(sample, sample.design_columns.given[role])
         levels = [group.level for group in sample.groups]
         yield f"{column(name)} = {_position(source, levels) if role == 'group' else source}"
 
@@ -142,12 +177,14 @@ def _without_rows(rows: np.ndarray) -> list[str]:
 
 def _checks_of_types(sample: Sample) -> Iterator[str]:
     """R stops where it has read a column in a way that would give other numbers."""
-    for name in (sample.sources[own].strip() for own in sample.with_units):
-        advice = string(f"Take the unit off {name}, so that it holds plain numbers")
-        yield f"stopifnot({advice} = is.numeric({_quoted_column(name)}))"
-    for name in (sample.sources[own].strip() for own in sample.spelled):
-        advice = string(f"Read {name} as text, with colClasses, so that its values stay apart")
-        yield f"stopifnot({advice} = isFALSE(is.numeric({_quoted_column(name)})))"
+    for name in sample.with_units:
+        advice = f"Take the unit off {sample.sources[name].strip()}, so that it holds plain numbers"
+        yield f"stopifnot({string(advice)} = is.numeric({_source(sample, name)}))"
+    for name in sample.spelled:
+        advice = (
+            f"Read {sample.sources[name].strip()} as text, with colClasses, so that its values stay apart"
+        )
+        yield f"stopifnot({string(advice)} = isFALSE(is.numeric({_source(sample, name)})))"
 
 
 def _two_levels(sample: Sample, name: str) -> list[str]:

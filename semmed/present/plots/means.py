@@ -12,7 +12,7 @@ from semmed.effects.probes import At
 from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta
-from semmed.present.figures import COLOURS, add_legend, line_style, literal
+from semmed.present.figures import COLOURS, GivenAxes, add_legend, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import quantity
 from semmed.present.text.numbers import percent
@@ -96,7 +96,7 @@ def cases(analysis: Analysis, x: Sequence[str], y: Sequence[str], at: At) -> lis
     ]
 
 
-def draw(cases: Mapping[Analysis, Sequence[tuple[Case, Point]]], level: float, given: object) -> Axes:
+def draw(cases: Mapping[Analysis, Sequence[tuple[Case, Point]]], level: float, given: GivenAxes) -> Axes:
     outcomes = list(dict.fromkeys(case.y for panels in cases.values() for case, _ in panels))
     grid = Grid(cases, given, share=len(outcomes) == 1)
     for ax, view, (case, point) in grid.cells:

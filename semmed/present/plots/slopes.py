@@ -11,7 +11,7 @@ from semmed.effects.slopes import Point
 from semmed.inference.analysis import Analysis
 from semmed.model import paths
 from semmed.model.families import further_values
-from semmed.present.figures import MARKERS, line_style, literal
+from semmed.present.figures import MARKERS, GivenAxes, line_style, literal
 from semmed.present.plots.grid import Grid, entitle
 from semmed.present.text.families import filled_in
 
@@ -84,7 +84,7 @@ def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: At) -> list[Lin
     return panels
 
 
-def draw(cases: Mapping[Analysis, Sequence[Lines]], given: object) -> Axes:
+def draw(cases: Mapping[Analysis, Sequence[Lines]], given: GivenAxes) -> Axes:
     arrows = {arrow for panels in cases.values() for arrow, _, _ in panels}
     grid = Grid(cases, given, share=len(arrows) == 1)
     for ax, analysis, ((source, target), rest, lines) in grid.cells:
@@ -92,7 +92,8 @@ def draw(cases: Mapping[Analysis, Sequence[Lines]], given: object) -> Axes:
         _dots(ax, analysis, source, target)
         if probes.has_range(source):
             shift = 0 if probes.is_observed(source) else analysis.value(probes.mean(source))
-            values = places = (shift + np.linspace(*probes.span(source), 25)).tolist()
+            low, high = probes.span(source)
+            values = places = (shift + np.linspace(low, high, 25)).tolist()
         else:
             values = probes.by_rule(source, "sd")
             places = list(range(len(values))) if source in analysis.sample.categories else values

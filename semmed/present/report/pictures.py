@@ -13,7 +13,7 @@ from semmed.present.diagrams.look import Look, Naming
 from semmed.present.diagrams.panels import of_fit
 from semmed.present.diagrams.sheet import composed
 from semmed.present.figures import image, inches, unseen
-from semmed.present.plots.choice import Asked, plot
+from semmed.present.plots.choice import CHANGE, KINDS, Asked, plot
 from semmed.present.summary.summary import Summary
 from semmed.present.text.families import null_in_words
 
@@ -90,12 +90,9 @@ def _drawer(
 ) -> Callable[[], Axes]:
     """What draws a plot, with as much of the requested move and scale as its kind takes."""
     request = summary.request
-    if kind == "slopes":
-        analysis = summary.analysis.on()
-    elif kind == "curves":
-        analysis = summary.analysis.on(request.x0)
-    else:
-        analysis = summary.analysis
+    analysis = summary.analysis.on(
+        **{name: getattr(request, name) for name in CHANGE if name in KINDS[kind].takes}
+    )
     asked = Asked(moderator, [], [], [], request.few_points, None, method, summary.level, False)
     return partial(plot, Blocks(analysis), kind, asked, None)
 

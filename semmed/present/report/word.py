@@ -25,7 +25,8 @@ _LIMITS = "CI = confidence interval; <i>LL</i> = lower limit; <i>UL</i> = upper 
 
 class _Manuscript:
     def __init__(self) -> None:
-        self.document, self.counts = docx.Document(), Counter[str]()
+        self.document = docx.Document()
+        self.counts = Counter[str]()  # of the tables and the figures so far
         set_styles(self.document)
 
     def text(self, text: str, style: str = "Normal") -> None:
@@ -50,11 +51,13 @@ class _Manuscript:
                 self.text("", "Note")
                 self.text(f"Table {self.counts['Table']}, continued", "Caption Title")
             add_table(self.document, piece)
-        general = [safe(table.source)] * bool(table.source) + [_LIMITS] * (limits_at(table) is not None)
-        notes = [" ".join(general)] * bool(general) + [*map(safe, table.notes)]
+        abbreviations = "" if limits_at(table) is None else _LIMITS
+        general = " ".join(filter(None, (safe(table.source), abbreviations)))
+        notes = list(filter(None, (general, *map(safe, table.notes))))
         # Even an empty note ends the rows that are kept together.
-        for place, note in enumerate(notes or [""]):
-            self.text("<i>Note.</i> " * (bool(note) and not place) + note, "Note")
+        self.text(f"<i>Note.</i> {notes[0]}" if notes else "", "Note")
+        for note in notes[1:]:
+            self.text(note, "Note")
 
     def figure(self, picture: Picture) -> None:
         if not picture.image:
@@ -63,7 +66,8 @@ class _Manuscript:
         self.caption("Figure", picture.title)
         width, height = (72 * side for side in picture.inches)
         holder = self.document.add_paragraph()
-        holder.alignment, holder.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
+        holder.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        holder.paragraph_format.keep_with_next = True
         shown = Pt(width * min(1, WIDTH / width, _TALLEST / height))  # never enlarged, so 300 dpi or more
         shape = holder.add_run().add_picture(io.BytesIO(picture.image), width=shown)
         shape._inline.docPr.set("descr", legal(plain(picture.title)))
@@ -86,7 +90,8 @@ class _Manuscript:
 
 
 def word(summary: Summary, look: Look) -> bytes:
-    content, paper = content_of(summary, look, "png", "report.docx"), _Manuscript()
+    content = content_of(summary, look, "png", "report.docx")
+    paper = _Manuscript()
     paper.text(safe(content.title), "Title")
     paper.add(*content.opening)
     paper.code(content.syntax)
@@ -107,7 +112,9 @@ def word(summary: Summary, look: Look) -> bytes:
     paper.code(content.code)
     paper.text(safe(content.versions))
     about = paper.document.core_properties
-    about.title, about.author, about.comments = legal(plain(content.title))[:255], "", ""
+    about.title = legal(plain(content.title))[:255]
+    about.author = about.comments = ""
     about.created = about.modified = datetime.now(UTC)
-    paper.document.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    paper.document.save(buffer)
     return buffer.getvalue()

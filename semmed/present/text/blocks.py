@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ _HEADERS = {
     "bic": "BIC",
 }
 _ON_ONE_SCALE = ("estimate", "se", "interval_se", "lower", "upper", "ratio")
+_SHARES = ("power", "fmi", "share", "rho", "rho_zero", "omega")
 _FOOTNOTED = ("note", "evidence")
 
 
@@ -69,31 +69,43 @@ def tabulated(
     title: str,
     frame: pd.DataFrame,
     headers: Mapping[str, str] | None = None,
-    probe: Callable[[str, Any], str] | None = None,
+    probe: Callable[[str, object], str] | None = None,
 ) -> Table:
-    """Empty columns go; a path that all rows share moves to the title, and long remarks to footnotes."""
-    frame = frame.loc[:, [not (frame[name].isna() | frame[name].isin([""])).all() for name in frame]]
+    """A table of results as text. `probe` writes a moderator's value.
+
+    Empty columns go; a path that all rows share moves to the title, and long remarks to footnotes.
+    """
+    is_empty = [(frame[name].isna() | frame[name].isin([""])).all() for name in frame]
+    frame = frame.loc[:, ~np.array(is_empty, bool)]
     if "path" in frame and frame["path"].nunique() == 1:
-        title, frame = f"{title}: {frame['path'].iloc[0]}", frame.drop(columns="path")
-    notes: dict[str, str] = {}
+        title = f"{title}: {frame['path'].iloc[0]}"
+        frame = frame.drop(columns="path")
+    marks: dict[str, str] = {}  # of the footnotes, by their text
     rows = []
-    for row in frame.to_dict("records"):
-        scale = row.get("se") if isinstance(row.get("se"), float) and row["se"] > 0 else row.get("estimate")
-        decimals = decimals_for(abs(scale)) if isinstance(scale, float) else None
+    for record in frame.to_dict("records"):
+        decimals = _decimals(record)
         cells = []
-        for name, value in row.items():
+        for name, value in record.items():
             if name in _FOOTNOTED and isinstance(value, str) and value:
-                cells.append(notes.setdefault(value, f"({len(notes) + 1})"))
+                cells.append(marks.setdefault(value, f"({len(marks) + 1})"))
             elif probe and str(name).startswith("at_") and not pd.isna(value):
-                cells.append(probe(name[3:], value))
+                cells.append(probe(name.removeprefix("at_"), value))
             else:
                 cells.append(_cell(str(name), value, decimals))
         rows.append(cells)
-    header = [{**_HEADERS, **(headers or {})}.get(name) or _header(str(name)) for name in frame]
+    known = {**_HEADERS, **(headers or {})}
+    header = [known.get(name) or _header(str(name)) for name in frame]
     is_number = [
         pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes
     ]
-    return Table(title, header, rows, is_number, [f"{mark} {text}" for text, mark in notes.items()])
+    return Table(title, header, rows, is_number, [f"{mark} {text}" for text, mark in marks.items()])
+
+
+def _decimals(record: Mapping[str, object]) -> int | None:
+    """For a row's estimate and limits: enough to show its standard error or, without one, the estimate."""
+    se = record.get("se")
+    scale = se if isinstance(se, float) and se > 0 else record.get("estimate")
+    return decimals_for(abs(scale)) if isinstance(scale, float) else None
 
 
 def matrix_table(title: str, frame: pd.DataFrame, style: str) -> Table:
@@ -103,20 +115,25 @@ def matrix_table(title: str, frame: pd.DataFrame, style: str) -> Table:
 
 
 def _header(name: str) -> str:
-    return name[3:] if name.startswith("at_") else name[:1].upper() + name[1:].replace("_", " ")
+    if name.startswith("at_"):
+        return name.removeprefix("at_")
+    return name[:1].upper() + name[1:].replace("_", " ")
 
 
-def _cell(name: str, value: Any, decimals: int | None) -> str:
-    if np.ndim(value) == 0 and pd.isna(value):
+def _cell(name: str, value: object, decimals: int | None) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, Real) or isinstance(value, Integral):
         return str(value)
+    number = float(value)
     if name == "p":
-        return p_value(float(value))
-    if name in ("power", "fmi", "share", "rho", "rho_zero", "omega"):
-        return bounded(float(value), 2 if name == "rho" else 3)
+        return p_value(number)
+    if name in _SHARES:
+        return bounded(number, 2 if name == "rho" else 3)
     if name.startswith("df"):
-        return f"{value:.0f}"
-    return fixed(value, decimals if name in _ON_ONE_SCALE else 2 if name == "statistic" else None)
+        return f"{number:.0f}"
+    if name == "statistic":
+        return fixed(number, 2)
+    return fixed(number, decimals if name in _ON_ONE_SCALE else None)

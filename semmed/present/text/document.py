@@ -59,18 +59,20 @@ class Document:
     def to_csv(self) -> str:
         """All tables as one, with a column `table` if need be. Formula-like text gets an apostrophe."""
         tables = {key: value for key, value in self._data.items() if isinstance(value, pd.DataFrame)}
-        rows = [
-            ({"table": key} if len(tables) > 1 else {})
-            | {name: escaping.spreadsheet(cell) for name, cell in row.items()}
-            for key, frame in tables.items()
-            for row in frame.to_dict("records")
-        ]
+        are_several = len(tables) > 1
+        rows = []
+        for key, frame in tables.items():
+            for record in frame.to_dict("records"):
+                cells = {name: escaping.spreadsheet(cell) for name, cell in record.items()}
+                rows.append({"table": key, **cells} if are_several else cells)
         joined = pd.DataFrame(rows)
-        order = sorted(joined, key=lambda name: name in _FIGURES and len(tables) > 1)
-        return joined[order].rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
+        if are_several:  # the columns that name a row, of whichever table, come before the numbers
+            joined = joined[sorted(joined, key=lambda name: name in _FIGURES)]
+        return joined.rename(columns=escaping.spreadsheet).to_csv(index=False, lineterminator="\n")
 
 
 def _printable(part: Any) -> Any:
+    """A block, or any part of one, with all its text as the terminal can print it."""
     if is_dataclass(part) and not isinstance(part, type):
         return replace(part, **{field.name: _printable(getattr(part, field.name)) for field in fields(part)})
     if type(part) in (list, tuple):
@@ -78,7 +80,7 @@ def _printable(part: Any) -> Any:
     return escaping.printable(part) if type(part) is str else part
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(value: object) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, dict | pd.Series):

@@ -12,29 +12,33 @@ _SPELLED = {
 
 
 def printable(text: str) -> str:
-    """With what standard output cannot encode spelled out: χ as chi, a name in another script as escapes."""
+    """The text with what standard output cannot encode spelled out: χ as chi, other scripts as escapes."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
 
     def spelled(match: re.Match[str]) -> str:
         character = match[0]
         if character.encode(encoding, "ignore").decode(encoding):
             return character
-        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
-            return _SPELLED.get(character, greek[2].lower() if greek[1] == "SMALL" else greek[2].title())
-        return _SPELLED.get(character, character.encode("ascii", "backslashreplace").decode())
+        if character in _SPELLED:
+            return _SPELLED[character]
+        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+        if greek:
+            size, name = greek.groups()
+            return name.lower() if size == "SMALL" else name.title()
+        return character.encode("ascii", "backslashreplace").decode()
 
     return re.sub(r"[^\x00-\x7f]", spelled, text)
 
 
 def plain(text: object) -> str:
-    """On one line, without the characters that steer a terminal."""
+    """The text on one line, without the characters that steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]", " ", str(text))
 
 
 def markdown(text: object) -> str:
     escaped = re.sub(r"([\\`*_\[\]|#~$!])", r"\\\1", plain(text))
     escaped = escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"^(\s*\d*)([-+.)])(?=\s)", r"\1\\\2", escaped)
+    return re.sub(r"^(\s*\d*)([-+.)])(?=\s)", r"\1\\\2", escaped)  # so that it opens no list
 
 
 def dot(text: str) -> str:

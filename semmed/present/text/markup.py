@@ -1,6 +1,7 @@
 """Blocks as plain text, Markdown, LaTeX and HTML."""
 
 import html
+import re
 import textwrap
 import unicodedata
 from collections.abc import Callable
@@ -13,12 +14,14 @@ _LATEX_ROWS = 36
 
 
 def _typeset(escape: Callable[[str], str]) -> Callable[[str], str]:
+    """An escape that also sets the arrows of paths."""
     return lambda text: escape(text.replace(" -> ", " → "))
 
 
 def _width(text: str) -> int:
-    """In terminal cells: accents take none, and East Asian letters two."""
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    """The width in terminal cells: accents take none, and East Asian letters two."""
+    letters = [letter for letter in text if not unicodedata.combining(letter)]
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
 
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> str:
@@ -32,14 +35,23 @@ def _on_the_point(cells: list[str]) -> list[str]:
     return [cell + " " * (max(tails) - tail) for cell, tail in zip(cells, tails, strict=True)]
 
 
+def _padded(cell: str, width: int, on_the_left: bool) -> str:
+    padding = " " * (width - _width(cell))
+    return padding + cell if on_the_left else cell + padding
+
+
+def _formula_line(line: str) -> str:
+    """A long line goes on beneath the right side of its equals sign."""
+    return _wrapped(line, "    ", " " * (min(line.find("="), 26) + 6))
+
+
 def _grid(table: Table) -> list[str]:
     columns = []
     for place, (header, is_number) in enumerate(zip(table.header, table.is_number, strict=True)):
         cells = [escaping.plain(row[place]) for row in table.rows]
         cells = [escaping.plain(header), *(_on_the_point(cells) if is_number else cells)]
         widest = max(map(_width, cells))
-        padding = [" " * (widest - _width(cell)) for cell in cells]
-        columns.append([p + c if is_number else c + p for c, p in zip(cells, padding, strict=True)])
+        columns.append([_padded(cell, widest, on_the_left=is_number) for cell in cells])
     return ["  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
@@ -52,11 +64,10 @@ def as_text(block: Block) -> str:
         case Items(texts):
             return "\n".join(_wrapped(text, "- ", "  ") for text in texts)
         case Formula(text):
-            return "\n".join(
-                _wrapped(line, "    ", " " * (min(line.find("="), 26) + 6)) for line in text.split("\n")
-            )
+            return "\n".join(map(_formula_line, text.split("\n")))
+    title = [_wrapped(block.title)] if block.title else []
     notes = [_wrapped(note, "  ", "      ") for note in block.notes]
-    return "\n".join([_wrapped(block.title)] * bool(block.title) + _grid(block) + notes)
+    return "\n".join(title + _grid(block) + notes)
 
 
 def as_markdown(block: Block) -> str:
@@ -73,7 +84,8 @@ def as_markdown(block: Block) -> str:
     rule = ["---:" if is_number else ":---" for is_number in block.is_number]
     rows = [list(map(safe, block.header)), rule, *(list(map(safe, row)) for row in block.rows)]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([f"**{safe(block.title)}**"] * bool(block.title) + [grid, *map(safe, block.notes)])
+    title = [f"**{safe(block.title)}**"] if block.title else []
+    return "\n\n".join([*title, grid, *map(safe, block.notes)])
 
 
 def as_latex(block: Block) -> str:
@@ -92,9 +104,8 @@ def as_latex(block: Block) -> str:
 
     def line(cells: list[str]) -> str:
         pairs = zip(map(safe, cells), block.is_number, strict=True)
-        return (
-            " & ".join(f"$-${c[1:]}" if is_number and c[:1] == "-" else c for c, is_number in pairs) + " \\\\"
-        )
+        with_minus = [re.sub("^-", "$-$", cell) if is_number else cell for cell, is_number in pairs]
+        return " & ".join(with_minus) + " \\\\"
 
     sides = "".join("r" if is_number else "l" for is_number in block.is_number)
     head = [f"\\begin{{tabular}}{{{sides}}}", "\\hline", line(block.header), "\\hline"]
@@ -126,11 +137,8 @@ def as_html(block: Block) -> str:
     def line(cells: list[str], tag: str) -> str:
         sides = ["right" if is_number else "left" for is_number in block.is_number]
         pairs = zip(map(safe, cells), sides, strict=True)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in pairs)
-            + "</tr>"
-        )
+        tagged = "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in pairs)
+        return f"<tr>{tagged}</tr>"
 
     caption = f'<caption style="text-align:left;caption-side:top">{safe(block.title)}</caption>'
     body = "\n".join(line(row, "td") for row in block.rows)

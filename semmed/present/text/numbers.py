@@ -1,7 +1,6 @@
 """Numbers as readers expect them."""
 
 import math
-from typing import Any
 
 
 def decimals_for(scale: float, least: int = 4) -> int:
@@ -9,15 +8,19 @@ def decimals_for(scale: float, least: int = 4) -> int:
     return max(least, 1 - math.floor(math.log10(scale))) if 0 < scale < math.inf else least
 
 
-def fixed(value: Any, decimals: int | None = None) -> str:
+def fixed(value: float, decimals: int | None = None) -> str:
+    """A number with so many decimals, or with a power of ten if it is tiny or huge. NaN is blank."""
     if math.isnan(value):
         return ""
     if math.isinf(value):
         return "inf" if value > 0 else "-inf"
     decimals = decimals_for(abs(value)) if decimals is None else decimals
-    if value and ((decimals > 8 and abs(value) < 0.1) or abs(value) >= 1e9):
+    if value == 0:
+        return f"{0.0:.{min(decimals, 8)}f}"  # never with a minus
+    is_tiny = decimals > 8 and abs(value) < 0.1
+    if is_tiny or abs(value) >= 1e9:
         return f"{value:.3e}"
-    return f"{value + 0.0:.{min(decimals, 14 if value else 8)}f}"
+    return f"{value:.{min(decimals, 14)}f}"
 
 
 def bounded(value: float, decimals: int = 3) -> str:

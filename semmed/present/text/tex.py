@@ -36,7 +36,8 @@ _COMMANDS = _IN_TEXT | {character: f"${command}$" for character, command in _IN_
 # In points: each size with the mean width of a letter and the gap between columns.
 _NARROW = r"\setlength{\tabcolsep}{3pt}"
 _SIZES = [("", 4.9, 12), (rf"\footnotesize{_NARROW}", 4.2, 6), (rf"\scriptsize{_NARROW}", 3.9, 6)]
-_TEXT_WIDTH, _TO_THE_EDGE = 345, 460
+_TEXT_WIDTH = 345
+_TO_THE_EDGE = 460  # of the paper, from the left margin
 
 # What LaTeX itself takes from UTF-8 in its default fonts.
 AS_THEY_ARE = frozenset(
@@ -46,7 +47,8 @@ AS_THEY_ARE = frozenset(
 
 def escaped(text: object) -> str:
     composed = unicodedata.normalize("NFC", plain(text))
-    return re.sub("-(?=-)", "-{}", "".join(_COMMANDS.get(character, character) for character in composed))
+    with_commands = "".join(_COMMANDS.get(character, character) for character in composed)
+    return re.sub("-(?=-)", "-{}", with_commands)  # or two hyphens would become a dash
 
 
 def size_to_fit(title: str, rows: list[list[str]]) -> str:
@@ -66,7 +68,8 @@ def size_to_fit(title: str, rows: list[list[str]]) -> str:
 
 def checked(source: str) -> str:
     """Finished LaTeX. Characters without a command stay in it, since other engines can set them."""
-    if unknown := [character for character in dict.fromkeys(source) if character not in AS_THEY_ARE]:
+    unknown = [character for character in dict.fromkeys(source) if character not in AS_THEY_ARE]
+    if unknown:
         warn(
             f"The LaTeX holds {quoted(unknown)}, which pdflatex cannot set by itself. Load a package for "
             "these characters, or compile with XeLaTeX or LuaLaTeX and a font that has them."
