@@ -142,7 +142,7 @@ CALLS = {
     ("plot_of_slopes", "scopes"): lambda: multilevel().plot("slopes"),
     ("move_or_ratio", "families"): lambda: pilot().indirect(scale="ratio"),
     ("e_values", "outcome_with_family"): lambda: pilot().e_values(),
-    ("through", "effect=indirect"): lambda: pilot().differences(effect="total", through="m"),
+    ("picked_path", "effect=indirect"): lambda: pilot().differences(effect="total", through="m"),
     ("plot_of_curves", "families"): lambda: pilot().plot("curves"),
     ("plot_of_clusters", "multilevel"): lambda: pilot().plot("clusters"),
     ("decomposition_flag", "families"): partial(command, "demo", "--boot", "0", "--decomposition"),

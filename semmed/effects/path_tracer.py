@@ -161,7 +161,7 @@ class PathTracer:
         if choice("effect", effect, get_args(EffectKind)) == "indirect":
             return self.indirect(x, y, through)
         if through:
-            support.require_needs([f"effect={effect}"], ["through"])
+            support.require_needs([f"effect={effect}"], ["picked_path"])
         return self.direct(x, y) if effect == "direct" else self.total(x, y, direct=effect == "total")
 
     def contrasts(self, x: Sequence[str] = (), y: Sequence[str] = ()) -> list[Estimand]:

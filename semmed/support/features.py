@@ -104,7 +104,7 @@ _OF_QUESTIONS = {
     "boot=0": "`boot=0`",
     "standardize=xy": "`standardize='xy'`",
     "move_or_ratio": "`x0`, `x1` or a ratio as `scale`",
-    "through": "The option `through`",
+    "picked_path": "The option `through`",
     "invariance": "`invariance`",
     "e_values": "`e_values`",
     "outcome_with_family": "An outcome with a `family`",

@@ -51,7 +51,7 @@ NEEDS = [
         "as linear and use `sensitivity`.",
         ModelError,
     ),
-    *needs("through", "effect=indirect", "It picks an indirect path. Leave it out."),
+    *needs("picked_path", "effect=indirect", "It picks an indirect path. Leave it out."),
     *needs("plot_of_curves", "families", "This fit has straight lines. Plot 'slopes'.", ModelError),
     *needs("plot_of_clusters", "multilevel", "It shows random slopes. Fit the model that way.", ModelError),
 ]
