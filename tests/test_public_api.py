@@ -83,7 +83,7 @@ def test_public_functions_have_examples():
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if "```python\nimport semmed" in page.read_text("utf-8")
+    if "```python" in page.read_text("utf-8")
 ]
 
 
@@ -91,7 +91,7 @@ PAGES = [
 def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
-    for code in re.findall(r"```python\n(import semmed\n.*?)```", text, re.S):
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)
     out = capsys.readouterr().out
     assert len(names) > 2
