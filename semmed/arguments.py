@@ -14,7 +14,10 @@ _FROM_R = {
     "likelihood": "The likelihood is always lavaan's 'normal' one. For divisor N - q, write se='ols'.",
     "parameterization": "Leave it out: ordered variables are in lavaan's delta parameterization.",
     "mimic": "Leave it out: the defaults are those of lavaan's sem().",
-    "information": "Leave it out: it is the expected one, or the observed one with gaps or robust errors.",
+    "information": (
+        "Leave it out: it is the expected one, or the observed one with missing values or robust standard "
+        "errors."
+    ),
     "test": "Leave it out, and see `fit_indices`.",
     "sample_cov": "Write `cov`.",
     "sample_nobs": "Write `n`.",

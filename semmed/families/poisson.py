@@ -31,7 +31,8 @@ class Poisson(Count):
         spread = Spread.of(fitted)
         if spread.is_over:
             harm = (
-                "The robust errors allow for that, but the likelihood and the counts' distribution are wrong"
+                "The robust standard errors allow for that, but the likelihood and the counts' distribution "
+                "are wrong"
                 if is_robust
                 else "The standard errors are too small"
             )

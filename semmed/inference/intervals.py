@@ -29,7 +29,7 @@ def infer(effect: Effect, uncertainty: Uncertainty, method: str, level: float) -
     warn_of_square(effect, method, uncertainty.estimates)
     if isinstance(distribution, NormalTheory) and distribution.variance < 0:
         warn(
-            "Goodman's variance is negative here, so it gives no error or test. Use method='delta2' "
+            "Goodman's variance is negative here, so it gives no standard error or test. Use method='delta2' "
             "or 'product'."
         )
     numbers = numbers_of(distribution, level)

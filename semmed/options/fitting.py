@@ -34,7 +34,9 @@ _STANDARD_ERRORS_IN_R = {
         ("boot", "bootstrap"),
         "Leave it out: effects get bootstrap intervals by default, from `boot` resamples.",
     ),
-    **dict.fromkeys(("robust", "robust.huber.white", "robust.sem"), "For robust errors, write se='hc0'."),
+    **dict.fromkeys(
+        ("robust", "robust.huber.white", "robust.sem"), "For robust standard errors, write se='hc0'."
+    ),
     "standard": "Write se='ml'.",
 }
 _MOST_LEVELS_MEANT = 4  # a longer list holds each row's cluster, and not the names of columns

@@ -795,7 +795,7 @@ class Fit:
         scale: Scale | None = None,
         group: object = None,
     ) -> "Document":
-        """Where an effect and its error come from, step by step: in symbols, then in this fit's numbers.
+        """Where an effect and its standard error come from, step by step, in symbols and in numbers.
 
         Each group or level has its turn, unless `group` picks one.
 

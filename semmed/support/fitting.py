@@ -308,7 +308,8 @@ _LATENT_PRODUCTS = [
     *refusals(
         "unscaled_factor",
         "product_indicators",
-        "It needs a fixed first loading (no NA*), and either several indicators or one without error.",
+        "It needs a fixed first loading (no NA*), and either several indicators or one without measurement "
+        "error.",
         ModelError,
     ),
 ]

@@ -294,9 +294,9 @@ class Description:
         pairwise = "pairwise" if self._sample.missing == "pairwise" else ""
         caution = ""
         if design.is_survey:
-            caution = f"{SAME_IN_LAVAAN}, but its errors know neither strata nor sampling units."
+            caution = f"{SAME_IN_LAVAAN}, but its standard errors know no strata or sampling units."
         elif self._se not in ("ml", "hc0") or (design.is_clustered and not takes_clusters):
-            caution = f"{SAME_IN_LAVAAN}, but its errors are unclustered maximum-likelihood ones."
+            caution = f"{SAME_IN_LAVAAN}, but its standard errors are plain maximum-likelihood ones."
         return InLavaan(
             missing="ml" if self._sample.has_gaps else pairwise,
             estimator="MLR" if self._is_mlr else "",

@@ -85,7 +85,7 @@ def warn_of_dependent_equations(model: Model, residuals: Mapping[str, np.ndarray
         if r is not None:
             warn(
                 f"The residuals of '{first}' and '{second}' correlate by {r:.2f}, but with a family their "
-                "equations are fitted as independent. Normal-theory and Monte Carlo errors of what involves "
-                "both, such as a sum or a contrast of effects, are then wrong. Use se='hc0'."
+                "equations are fitted as independent. Normal-theory and Monte Carlo standard errors of what "
+                "involves both, such as a sum or a contrast of effects, are then wrong. Use se='hc0'."
             )
             return

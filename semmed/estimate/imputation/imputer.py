@@ -91,7 +91,8 @@ class _GroupImputer:
             warn(
                 f"The imputations have not converged after {self.rounds} rounds: the chains disagree on "
                 f"{quoted(joint.variables[v].name for v in unsettled)}. The data say little about these "
-                "gaps, so do not trust the results. Use fewer auxiliary columns, or merge rare levels."
+                "missing values, so do not trust the results. Use fewer auxiliary columns, or merge rare "
+                "levels."
             )
 
     def seconds(self, chains: int, rounds: int) -> float:

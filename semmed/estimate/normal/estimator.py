@@ -136,7 +136,7 @@ class NormalEstimator(Estimator):
     def note(self) -> str:
         if self.engine != "semopy":
             return f"Fitted by semmed's own solver, because {self.solution.why_not_semopy}."
-        errors = ", with errors from its information matrix" if self.errors.uses_semopy else ""
+        errors = ", with standard errors from its information matrix" if self.errors.uses_semopy else ""
         return f"Fitted by semopy{errors}; semmed's own solver gave the start and checked the answer."
 
     def likelihood_scope(self) -> LikelihoodScope:

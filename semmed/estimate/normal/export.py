@@ -96,7 +96,8 @@ def _warn_of_other_meanings(problem: Problem, estimates: Estimates) -> None:
     if problem.statistics.has_missing:
         warn(
             "semopy's model holds the covariances that FIML estimated, as if no value were missing. Its "
-            "errors are too small, and its estimates may differ a little unless the model fits exactly."
+            "standard errors are too small, and its estimates may differ a little unless the model fits "
+            "exactly."
         )
 
 

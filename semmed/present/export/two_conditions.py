@@ -41,7 +41,7 @@ def two_conditions(analysis: Analysis, roles: PairedRoles) -> Script:
     cautions = [*writer.cautions(), "The model is a set of regressions, so pass over the fit indices."]
     if any(term.parameter.lhs != (roles.y,) for term in analysis.partable.derived):
         cautions.append(
-            "lavaan takes the means at each value of the moderator as known, so its errors differ."
+            "lavaan takes the means at each value of the moderator as known, so its standard errors differ."
         )
     return Script([writer], writer.lines(writer.parameters()), steps, cautions)
 
