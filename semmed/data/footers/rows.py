@@ -1,8 +1,7 @@
-"""Which rows are left out: those that were found, and those that the option `footer` states."""
+"""Which rows are left out: the summaries that the search finds, and those that the option `footer` states."""
 
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,52 +14,60 @@ from semmed.data.table import Table
 from semmed.errors import DataError, listing, warn
 
 _SETTLE = "Delete the rows that are no cases, or set `footer` to their number at the end; 0 keeps all."
+_LEAST_ROWS = 4  # of a table that is searched
 
 
 def summary_rows(table: Table, places: Sequence[int]) -> list[int]:
-    """With the notes and empty rows around the last. Only the numbers in the columns at `places` count."""
-    if len(table.frame) < 4:
+    """The places of the summaries, and of the notes and empty rows around the last. It warns of them.
+
+    Only the numbers in the columns at `places` count.
+    """
+    if len(table.frame) < _LEAST_ROWS:
         return []
     sheet = Sheet(table, places)
     if not sheet.places:
         return []
     with np.errstate(all="ignore"):  # extreme values are refused later, by name
         search = Search(sheet)
-        found = search.run()
+        summaries = search.run()
     _refuse_doubtful_heading(search)
-    if not found:
+    if not summaries:
         _warn_of_odd_end(sheet)
         return []
-    sign = _sign(search)
-    around = _around(search, sign) if found[-1] in sheet.last and found[-1] > sheet.n / 2 else []
-    rows = listing((table.rows[row] for row in found), most=6)
-    if len(found) == 1:
+    evidence = _evidence(search)
+    ends_table = summaries[-1] in sheet.last_rows and summaries[-1] > sheet.n_rows / 2
+    footer = _whole_footer(search, evidence) if ends_table else []
+    rows = listing((table.rows[row] for row in summaries), most=6)
+    if len(summaries) == 1:
         warn(
-            f"Row {rows} is a summary of other rows ({sign}), and was left out. If it is a case, set "
+            f"Row {rows} is a summary of other rows ({evidence}), and was left out. If it is a case, set "
             "footer=0."
         )
     else:
         warn(
-            f"Rows {rows} are summaries of other rows ({sign}), and were left out. To keep them, set "
+            f"Rows {rows} are summaries of other rows ({evidence}), and were left out. To keep them, set "
             "footer=0."
         )
-    return sorted({*found, *around})
+    return sorted({*summaries, *footer})
 
 
-def _sign(search: Search) -> str:
-    """By what the user knows the rows that were found."""
-    sheet = search.sheet
-    if words := [search.words[row] for row in search.found if row in search.words]:
+def _evidence(search: Search) -> str:
+    """A phrase by which the user knows the summaries: their words, or else a column with their numbers."""
+    words = [search.words[row] for row in search.summaries if row in search.words]
+    if words:
         cells = listing(dict.fromkeys(f"'{word.cell}'" for word in words), most=4)
         return f"{cells} in '{words[0].column}'"
-    last = sheet.places[sheet.filled(search.found[0])[-1]]
-    return f"sums, means or the like, as in '{sheet.table.header[last]}'"
+    sheet = search.sheet
+    last_column = sheet.filled_columns(search.summaries[0])[-1]
+    return f"sums, means or the like, as in '{sheet.table.header[sheet.places[last_column]]}'"
 
 
 def _refuse_doubtful_heading(search: Search) -> None:
+    """Refuse a last row that is headed "Total" or the like, but was not taken for a summary."""
     for row, word in search.words.items():
-        is_left = row not in search.found and search.sheet.filled(row)
-        if word.is_single and word.is_first and word.is_alone and is_left and not search.has_cases_below(row):
+        is_heading = word.is_single and word.is_first and word.is_alone
+        counts_as_case = row not in search.summaries and search.sheet.filled_columns(row)
+        if is_heading and counts_as_case and not search.has_cases_below(row):
             raise DataError(
                 f"Row {search.sheet.table.rows[row]} has '{word.cell}' in '{word.column}', but its numbers "
                 f"do not summarize the rows above. {_SETTLE}"
@@ -68,44 +75,49 @@ def _refuse_doubtful_heading(search: Search) -> None:
 
 
 def _warn_of_odd_end(sheet: Sheet) -> None:
-    """Of last rows that lack the number, such as an id, with which all other rows begin."""
+    """Warn of last rows that lack the number, such as an id, with which all other rows begin."""
 
     def lacks_number(row: int) -> bool:
         cell = sheet.cells(row)[0]
         return is_blank(cell) or (isinstance(cell, str) and not any(map(str.isdigit, cell)))
 
-    rows = list(takewhile(lacks_number, reversed(sheet.last)))[::-1]
-    counted = [row for row in rows if sheet.filled(row)]
-    if not counted or len(rows) > sheet.n / 4:
+    table = sheet.table
+    odd_rows = sorted(takewhile(lacks_number, reversed(sheet.last_rows)))
+    odd_cases = [row for row in odd_rows if sheet.filled_columns(row)]
+    if not odd_cases or len(odd_rows) > sheet.n_rows / 4:
         return
-    if np.isnan(loose_numbers(sheet.table.series(0).iloc[: rows[0]], sheet.table.decimal)).any():
+    ids_above = loose_numbers(table.series(0).iloc[: odd_rows[0]], table.decimal)
+    if np.isnan(ids_above).any():
         return
-    if sheet.is_under_empty_row(counted[0]) or not is_blank(sheet.cells(counted[0])[0]):
-        size = sum(not sheet.is_empty(row) for row in rows)
+    first = odd_cases[0]
+    if sheet.is_under_empty_row(first) or not is_blank(sheet.cells(first)[0]):
+        size = sum(not sheet.is_empty(row) for row in odd_rows)
         warn(
-            f"From row {sheet.table.rows[counted[0]]} on, '{sheet.table.header[0]}' holds no number, but the "
+            f"From row {table.rows[first]} on, '{table.header[0]}' holds no number, but the "
             f"rows count as cases. If they are totals or notes, set footer={size}; if not, footer=0."
         )
 
 
-def _around(search: Search, sign: str) -> list[int]:
-    """The notes under the last summary, and the empty rows among and above the summaries."""
-    sheet, last = search.sheet, search.found[-1]
-    if unknown := [row for row in range(last + 1, sheet.n) if sheet.filled(row)]:
-        rows = sheet.table.rows
-        raise DataError(
-            f"Row {rows[last]} is a summary of other rows ({sign}), and row {rows[unknown[0]]} under it "
-            f"could be a case or not. {_SETTLE}"
-        )
+def _whole_footer(search: Search, evidence: str) -> list[int]:
+    """The last summaries, with the notes under them and the empty rows among and above them."""
+    sheet = search.sheet
+    last = search.summaries[-1]
+    for row in range(last + 1, sheet.n_rows):
+        if sheet.filled_columns(row):
+            raise DataError(
+                f"Row {sheet.table.rows[last]} is a summary of other rows ({evidence}), and row "
+                f"{sheet.table.rows[row]} under it could be a case or not. {_SETTLE}"
+            )
     start = last
-    while start and (start - 1 in search.found or sheet.is_empty(start - 1)):
+    while start > 0 and (start - 1 in search.summaries or sheet.is_empty(start - 1)):
         start -= 1
-    return list(range(start, sheet.n))
+    return list(range(start, sheet.n_rows))
 
 
-def stated_rows(frame: pd.DataFrame, footer: Any) -> list[int]:
+def stated_rows(frame: pd.DataFrame, footer: object) -> list[int]:
     """The places of the last `footer` rows that are not empty, and of the empty ones around them."""
-    if not (count := stated_count(footer)):
+    count = stated_count(footer)
+    if count == 0:
         return []
     is_empty = frame.isna() | frame.astype(object).eq("")
     filled = np.flatnonzero(~is_empty.all(axis=1).to_numpy(bool))
@@ -113,8 +125,10 @@ def stated_rows(frame: pd.DataFrame, footer: Any) -> list[int]:
         raise DataError(
             f"`footer` is {count}, which leaves none of the {len(filled)} rows. Give a smaller number."
         )
-    return list(range(filled[-count - 1] + 1, len(frame)))
+    last_case = filled[-count - 1]
+    return list(range(last_case + 1, len(frame)))
 
 
-def stated_count(footer: Any) -> int:
+def stated_count(footer: object) -> int:
+    """The option `footer` as a checked number of rows."""
     return 0 if footer is None or footer is False else whole("footer", footer, 0)

@@ -5,51 +5,66 @@ import numpy as np
 from semmed.data.footers.agreement import most_misses
 from semmed.data.footers.sheet import Sheet
 
-_LONGEST_BLOCK = 2000
-_LEAST_BLOCK_ALONE, _LEAST_BLOCKS = 10, 3  # by chance, a few small numbers sum to the next
+_LONGEST_BLOCK = 2000  # of rows that are added up in search of their subtotal
+# By chance, a few small numbers sum to the next. So there must be a long block, or several.
+_LEAST_BLOCK_ALONE = 10
+_LEAST_BLOCKS = 3
 
 
 def near_the_end(sheet: Sheet) -> list[int]:
     """The last rows that lie near the sum, mean, SD or count of those above, in two columns or in all."""
     is_filled = ~np.isnan(sheet.numbers)
-    values, start = np.where(is_filled, sheet.numbers, 0.0), sheet.last.start
+    values = np.where(is_filled, sheet.numbers, 0.0)
+    start = sheet.last_rows.start
 
-    def above(terms: np.ndarray) -> np.ndarray:
+    def sums_above(terms: np.ndarray) -> np.ndarray:
+        """For each of the last rows, the column sums of all rows above it: shape (last rows, columns)."""
         return terms[:start].sum(axis=0) + np.cumsum(terms[start:], axis=0) - terms[start:]
 
-    cells, counts, sums = sheet.numbers[start:], above(is_filled), above(values)
+    counts = sums_above(is_filled)
+    sums = sums_above(values)
     means = sums / counts
-    spreads = np.sqrt(np.maximum(above(values**2) - counts * means**2, 0) / (counts - 1))
-    slack = np.maximum(0.05 * spreads, 0.06 * (cells % 1 != 0))
-    is_near = np.minimum(np.abs(cells - means), np.abs(cells - spreads)) <= slack
-    is_near |= (np.abs(cells - sums) <= 0.1 * np.abs(cells)) | (cells == counts)
-    needed = np.clip(is_filled[start:].sum(axis=1), 1, 2)
-    return (start + np.flatnonzero(is_near.sum(axis=1) >= needed)).tolist()
+    sds = np.sqrt(np.maximum(sums_above(values**2) - counts * means**2, 0) / (counts - 1))
+
+    cells = sheet.numbers[start:]
+    rounding = np.where(cells % 1 != 0, 0.06, 0.0)  # to one decimal
+    slack = np.maximum(0.05 * sds, rounding)
+    is_near_mean_or_sd = np.minimum(np.abs(cells - means), np.abs(cells - sds)) <= slack
+    is_near_sum = np.abs(cells - sums) <= 0.1 * np.abs(cells)
+    is_near = is_near_mean_or_sd | is_near_sum | (cells == counts)
+    n_needed = np.clip(is_filled[start:].sum(axis=1), 1, 2)
+    return (start + np.flatnonzero(is_near.sum(axis=1) >= n_needed)).tolist()
 
 
 def _first_sum(block: np.ndarray) -> int | None:
     """The first row of `block` that is the sum of those above it, and far beyond each of them."""
     is_filled = ~np.isnan(block)
     values = np.where(is_filled, block, 0.0)
-    sums, largest = np.cumsum(values, axis=0)[:-1], np.maximum.accumulate(np.abs(values))[:-1]
-    agrees = np.abs(block[1:] - sums) <= 1e-3 * np.abs(sums)
-    misses = (is_filled[1:] & ~agrees).sum(axis=1)
-    n_beyond = (agrees & (np.abs(sums) > 2 * largest)).sum(axis=1)
-    rows = np.flatnonzero((n_beyond >= 2) & (misses <= most_misses(is_filled[1:].sum(axis=1))))
+    # From here on, the arrays begin at the block's second row.
+    sums_above = np.cumsum(values, axis=0)[:-1]
+    largest_above = np.maximum.accumulate(np.abs(values))[:-1]
+    agrees = np.abs(block[1:] - sums_above) <= 1e-3 * np.abs(sums_above)
+    n_misses = (is_filled[1:] & ~agrees).sum(axis=1)
+    n_beyond = (agrees & (np.abs(sums_above) > 2 * largest_above)).sum(axis=1)
+    rows = np.flatnonzero((n_beyond >= 2) & (n_misses <= most_misses(is_filled[1:].sum(axis=1))))
     return int(rows[0]) + 1 if len(rows) else None
 
 
 def total_on_top(sheet: Sheet) -> list[int]:
-    """As the whole country stands above its regions in official tables."""
-    is_short = _LEAST_BLOCK_ALONE < sheet.n <= _LONGEST_BLOCK
-    return [0] if is_short and _first_sum(sheet.numbers[::-1]) == sheet.n - 1 else []
+    """The first row, if it is the sum of all others, as a country stands above its regions."""
+    is_one_block = _LEAST_BLOCK_ALONE < sheet.n_rows <= _LONGEST_BLOCK
+    return [0] if is_one_block and _first_sum(sheet.numbers[::-1]) == sheet.n_rows - 1 else []
 
 
 def subtotals(sheet: Sheet) -> list[int]:
     """From the top, the rows that each hold the sums of the block above them."""
-    found: list[int] = []
+    rows: list[int] = []
     start = 0
-    while (row := _first_sum(sheet.numbers[start : start + _LONGEST_BLOCK])) is not None:
-        found.append(start + row)
-        start += row + 1
-    return found if len(found) >= _LEAST_BLOCKS or (found and found[0] >= _LEAST_BLOCK_ALONE) else []
+    while True:
+        block_length = _first_sum(sheet.numbers[start : start + _LONGEST_BLOCK])
+        if block_length is None:
+            break
+        rows.append(start + block_length)
+        start += block_length + 1
+    has_long_block = bool(rows) and rows[0] >= _LEAST_BLOCK_ALONE
+    return rows if has_long_block or len(rows) >= _LEAST_BLOCKS else []
