@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ def as_text(column: pd.Series) -> pd.Series:
 class Table:
     frame: pd.DataFrame
     rows: pd.Index  # what messages call each row: its number in a file, or its label in a DataFrame
-    na_values: Any = None
+    na_values: object = None  # the option, as it was given
     decimal: str | None = None
     is_file: bool = False
     summary_rows: tuple[int, ...] = ()  # the places that totals and their like had, before they were left out

@@ -1,7 +1,6 @@
 """Covariance matrices, from a file or a DataFrame."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,9 @@ _SD_NAMES = {
     "standarddeviations",
 }
 _OTHER_ROWS = {"m", "mean", "means", "n"}
-_DASHES = {"-", "--", "–", "—"}
+_DASHES = {"-", "--", "–", "—"}  # papers print them for the diagonal of a correlation matrix
+_HEAD_ROWS = 20  # among which the header is looked for
+_ROUNDING = 1e-6  # by which the two values of a correlation may differ
 
 
 @takes(ReadOptions, beside=["matrix"])
@@ -68,77 +69,105 @@ def read_cov(path: FilePath, **options: object) -> pd.DataFrame:
     kind = file_kind(path, given)
     if kind not in ("text", "workbook"):
         raise DataError(f"A matrix cannot be read from the {kind} file '{path}'. Save it as CSV or xlsx.")
-    rows = [row for _, row in filled(grid_rows(path, kind, (), given)[0])]
-    margin = min((next(i for i, cell in enumerate(row) if str(cell).strip()) for row in rows), default=0)
-    return _tidy(_labelled([row[margin:] for row in rows], str(path), reading.decimal))
+    numbered_rows, _ = grid_rows(path, kind, (), given)
+    rows = [cells for _, cells in filled(numbered_rows)]
+    margin = min((_filled_places(row)[0] for row in rows), default=0)
+    return _full_matrix(_labelled([row[margin:] for row in rows], str(path), reading.decimal))
+
+
+def _filled_places(row: list) -> list[int]:
+    return [place for place, cell in enumerate(row) if str(cell).strip()]
 
 
 def _with_names_first(rows: list[list]) -> list[list] | None:
-    """For a full table with names on both sides: from its header on, without other columns of text."""
-    for top, header in enumerate(rows[:20]):
-        names, below = {folded(cell) for cell in header if is_word(cell)}, rows[top + 1 :]
+    """A full table with names on both sides, from its header on and without other columns of text.
+
+    None if the rows hold no such table.
+    """
+    for top, header in enumerate(rows[:_HEAD_ROWS]):
+        below = rows[top + 1 :]
         if not below or any(len(row) != len(header) for row in below):
             continue
+        names = {folded(cell) for cell in header if is_word(cell)}
         columns = list(zip(*below, strict=True))
-        matches = [len(names.intersection(map(folded, column))) for column in columns]
-        if max(matches) > 1:
-            first = int(np.argmax(matches))
-            rest = [i for i, column in enumerate(columns) if i != first and any(map(is_number, column))]
-            return [[row[i] for i in (first, *rest)] for row in rows[top:]]
+        n_names = [len(names.intersection(map(folded, column))) for column in columns]
+        if max(n_names) > 1:
+            name_column = int(np.argmax(n_names))
+            number_columns = [
+                i for i, column in enumerate(columns) if i != name_column and any(map(is_number, column))
+            ]
+            return [[row[i] for i in (name_column, *number_columns)] for row in rows[top:]]
     return None
 
 
-def _labelled(rows: list[list], source: str, decimal: str | None) -> pd.DataFrame:
-    def is_body(row: list) -> bool:
-        cells = [cell for cell in row[is_word(row[0]) :] if str(cell).strip() not in MISSING_MARKS]
-        return bool(cells) and all(is_number(cell) or str(cell).strip() in _DASHES for cell in cells)
+def _is_row_of_numbers(row: list) -> bool:
+    """Whether a row has only numbers and dashes, after its name if it has one."""
+    cells = row[1:] if is_word(row[0]) else row
+    present = [cell for cell in cells if str(cell).strip() not in MISSING_MARKS]
+    return bool(present) and all(is_number(cell) or str(cell).strip() in _DASHES for cell in present)
 
-    if table := _with_names_first(rows):
-        rows, start = table, 1
-    else:
-        start = next((place for place, row in enumerate(rows) if is_body(row)), len(rows))
-    above = [cell_name(cell) for cell in rows[start - 1] if cell_name(cell)] if start else []
-    body = rows[start:]
-    beside = [cell_name(row[0]) for row in body] if body and all(is_word(row[0]) for row in body) else []
-    body = [row[bool(beside) :] for row in body]
-    width = max((i + 1 for row in body for i, cell in enumerate(row) if str(cell).strip()), default=0)
-    if beside and not {folded(name) for name in above} & {folded(name) for name in beside}:
-        above = beside[:width]
-    above = above[1:] if len(above) == width + 1 else above
-    if not body or len(above) != width:
+
+def _header_and_body(rows: list[list]) -> tuple[list, list[list]]:
+    """The row above the numbers, which is empty if there is none, and the rows from the numbers on."""
+    table = _with_names_first(rows)
+    if table:
+        return table[0], table[1:]
+    start = next((place for place, row in enumerate(rows) if _is_row_of_numbers(row)), len(rows))
+    header = rows[start - 1] if start else []
+    return header, rows[start:]
+
+
+def _labelled(rows: list[list], source: str, decimal: str | None) -> pd.DataFrame:
+    """The numbers of the rows, under the names that stand above them, beside them or both."""
+    header, body = _header_and_body(rows)
+    names_above = [cell_name(cell) for cell in header if cell_name(cell)]
+    names_beside = []
+    if all(is_word(row[0]) for row in body):
+        names_beside = [cell_name(row[0]) for row in body]
+        body = [row[1:] for row in body]
+    width = max((place + 1 for row in body for place in _filled_places(row)), default=0)
+    if names_beside and set(map(folded, names_above)).isdisjoint(map(folded, names_beside)):
+        names_above = names_beside[:width]  # the row above was a title, or numbered the columns
+    if len(names_above) == width + 1:
+        names_above = names_above[1:]  # the first heads the names beside
+    if not body or len(names_above) != width:
         raise DataError(
             f"'{source}' holds no matrix with a name for each variable. Put the names in a row above the "
             "numbers, or in a column beside them, and keep the diagonal."
         )
+
     padded = [cell for row in body for cell in (row + [""] * width)[:width]]
     cells = Cells(["1" if str(cell).strip() in _DASHES else cell for cell in padded])
     values = cells.numbers(decimal, None)
     if not isinstance(values, np.ndarray):
         fault = values or Fault(0, str(padded[0]), "is not a number.")
         row, column = divmod(fault.place, width)
-        raise DataError(f"'{source}': " + fault.message(above[column], beside[row] if beside else row + 1))
-    if len(body) != width and not beside:
+        row_name = names_beside[row] if names_beside else row + 1
+        raise DataError(f"'{source}': {fault.message(names_above[column], row_name)}")
+    if len(body) != width and not names_beside:
         raise DataError(f"'{source}' has {width} names but {len(body)} rows. Name the rows, such as SD, too.")
-    return pd.DataFrame(values.reshape(-1, width), index=beside or above, columns=above)
+    return pd.DataFrame(values.reshape(-1, width), index=names_beside or names_above, columns=names_above)
 
 
-def _tidy(table: pd.DataFrame) -> pd.DataFrame:
-    """A full symmetric matrix from a labelled table, which may hold a triangle and SDs."""
-    rows, columns = ([str(name) for name in axis] for axis in (table.index, table.columns))
+def _full_matrix(table: pd.DataFrame) -> pd.DataFrame:
+    """A full matrix from a labelled table, which may hold a triangle, and correlations with SDs."""
+    rows = [str(name) for name in table.index]
+    columns = [str(name) for name in table.columns]
     if isinstance(table.index, pd.RangeIndex) and len(rows) == len(columns):
         rows = columns
-    shared = {folded(name) for name in rows} & {folded(name) for name in columns}
-    names = [name for name in columns if folded(name) in shared]
-    stray = [name for name in rows + columns if folded(name) not in shared | _SD_NAMES | _OTHER_ROWS]
+    on_both_sides = set(map(folded, rows)) & set(map(folded, columns))
+    names = [name for name in columns if folded(name) in on_both_sides]
     if not names:
         raise DataError("The rows and columns of the covariance matrix must carry the same names.")
     values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
-    down, across = (list(locate_all(names, axis).values()) for axis in (rows, columns))
-    matrix = values[np.ix_(down, across)]
-    if not np.triu(np.nan_to_num(matrix), 1).any() or not np.tril(np.nan_to_num(matrix), -1).any():
-        matrix = np.where(np.isnan(matrix) | ((matrix == 0) & ~np.isnan(matrix.T)), matrix.T, matrix)
-    sds = [values[i, across] for i, name in enumerate(rows) if folded(name) in _SD_NAMES - shared]
-    sds += [values[down, j] for j, name in enumerate(columns) if folded(name) in _SD_NAMES - shared]
+    row_places = list(locate_all(names, rows).values())
+    column_places = list(locate_all(names, columns).values())
+    matrix = _mirrored_if_triangle(values[np.ix_(row_places, column_places)])
+
+    sd_names = _SD_NAMES - on_both_sides
+    sds = [values[i, column_places] for i, name in enumerate(rows) if folded(name) in sd_names]
+    sds += [values[row_places, j] for j, name in enumerate(columns) if folded(name) in sd_names]
+    stray = [name for name in rows + columns if folded(name) not in on_both_sides | _SD_NAMES | _OTHER_ROWS]
     is_correlation = np.allclose(np.diag(matrix), 1)
     if sds and is_correlation:
         if not np.all(sds[0] > 0):
@@ -151,23 +180,37 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(matrix, index=names, columns=names)
 
 
-def covariance_of(cov: Any, names: Sequence[str], overrides: dict[str, Any]) -> np.ndarray:
-    """The checked covariance matrix of some variables."""
+def _mirrored_if_triangle(matrix: np.ndarray) -> np.ndarray:
+    """Fill one side of the diagonal from the other, if it holds nothing but blanks and zeros."""
+    numbers = np.nan_to_num(matrix)
+    if np.triu(numbers, 1).any() and np.tril(numbers, -1).any():
+        return matrix
+    is_unfilled = np.isnan(matrix) | ((matrix == 0) & ~np.isnan(matrix.T))
+    return np.where(is_unfilled, matrix.T, matrix)
+
+
+def covariance_of(
+    cov: pd.DataFrame | FilePath, names: Sequence[str], overrides: Mapping[str, object]
+) -> np.ndarray:
+    """The checked covariance matrix of the variables `names`, from a DataFrame or a file."""
     if isinstance(cov, np.ndarray | list):
         raise DataError("`cov` needs the variables' names: pass a DataFrame with them as index and columns.")
-    table = _tidy(cov) if isinstance(cov, pd.DataFrame) else read_cov(cov, **overrides)
+    table = _full_matrix(cov) if isinstance(cov, pd.DataFrame) else read_cov(cov, **overrides)
     places = list(locate_all(names, list(table.columns)).values())
     matrix = table.to_numpy()[np.ix_(places, places)]
-    spread = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
-    for faulty, fault in (
-        (~np.isfinite(matrix), "has no number"),
-        (np.diag(np.diag(matrix) <= 0), "has no positive variance"),
-        (np.abs(matrix - matrix.T) > 1e-6 * spread, "is not symmetric: it has two values"),
-    ):
-        if faulty.any():
-            pair = dict.fromkeys(names[i] for i in np.argwhere(faulty)[0])
+    variances = np.diag(matrix)
+
+    def refuse(is_faulty: np.ndarray, fault: str) -> None:
+        if is_faulty.any():
+            pair = dict.fromkeys(names[i] for i in np.argwhere(is_faulty)[0])
             raise DataError(f"The covariance matrix {fault} for {quoted(pair)}. Correct it.")
-    if np.allclose(np.diag(matrix), 1):
+
+    sd_products = np.sqrt(np.abs(np.outer(variances, variances)))
+    is_asymmetric = np.abs(matrix - matrix.T) > _ROUNDING * sd_products
+    refuse(~np.isfinite(matrix), "has no number")
+    refuse(np.diag(variances <= 0), "has no positive variance")
+    refuse(is_asymmetric, "is not symmetric: it has two values")
+    if np.allclose(variances, 1):
         warn(
             "The matrix holds correlations. They are analysed as covariances, so the estimates are "
             "standardized and their standard errors only approximate. Add a row named SD if you have one."

@@ -4,9 +4,9 @@ The format is that of "R Internals", section 1.8. Code is passed over, and never
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectInfo, RObjectType
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._binary import ParserBinary
@@ -15,13 +15,28 @@ from rdata.parser._xdr import ParserXDR
 
 from semmed import limits
 
-_FORMATS: dict[bytes, Any] = {b"X": ParserXDR, b"A": ParserASCII, b"B": ParserBinary}
+_FORMATS: dict[bytes, Callable[..., Parser]] = {b"X": ParserXDR, b"A": ParserASCII, b"B": ParserBinary}
+
+# Each object begins with a whole number that holds its type and its flags.
+_TYPE_BITS = 0xFF
+_HAS_ATTRIBUTES = 1 << 9
+_HAS_TAG = 1 << 10
+
+# R's numbers for the types of objects.
 _PAIRS = {2, 3, 5, 6, 17}  # a list, a function, a promise, a call, and dots
-_CODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
+_CODE = 21
+_WEAK_REFERENCE = 23
+_RAW = 24
 _BARE = {250, 252}  # the base namespace, and an unbound value
 _NAMED_PLACES = {247, 248}  # a persistent reference, and a package
-_CALLS_IN_CODE, _CALLS_WITH_ATTRIBUTES, _REPEAT, _TO_BE_REPEATED = {2, 6, 239, 240}, {239, 240}, 243, 244
-_HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
+
+# Those for the constants within compiled code.
+_CALLS_WITH_ATTRIBUTES = {239, 240}
+_CALLS_IN_CODE = {2, 6, *_CALLS_WITH_ATTRIBUTES}
+_REPEAT = 243
+_TO_BE_REPEATED = 244
+
+_Expander = Callable[[RObject], tuple[RObjectInfo, object]]
 
 
 def _info(kind: RObjectType) -> RObjectInfo:
@@ -32,29 +47,30 @@ def _nothing() -> RObject:
     return RObject(_info(RObjectType.NILVALUE), None, None)
 
 
-class _Expanders(dict[bytes, Any]):
+class _Expanders(dict[bytes, _Expander]):
     """How each compact form of a vector is spelled out. Those of R's packages count as empty."""
 
     def __init__(self, source: str) -> None:
         super().__init__(DEFAULT_ALTREP_MAP)
-        self.source, self.n_cells = source, 0
+        self.source = source
+        self.n_cells = 0
         self[b"compact_intseq"] = lambda state: self._sequence(state, RObjectType.INT)
         self[b"compact_realseq"] = lambda state: self._sequence(state, RObjectType.REAL)
         self[b"deferred_string"] = self._strings
         self[b"wrap_list"] = DEFAULT_ALTREP_MAP[b"wrap_real"]
 
-    def __missing__(self, _: bytes) -> Callable[[RObject], tuple[RObjectInfo, Any]]:
+    def __missing__(self, _: bytes) -> _Expander:
         return lambda _: (_info(RObjectType.NILVALUE), None)
 
     def _sequence(self, state: RObject, kind: RObjectType) -> tuple[RObjectInfo, np.ndarray]:
-        """R stores 1:n as three numbers, so that a tiny file could exhaust memory."""
+        """Spell out a range such as 1:n. R stores it as three numbers, so a tiny file can fill memory."""
         length, start, step = state.value
         self.n_cells += abs(int(length))
         limits.TABLE_CELLS.check(self.n_cells, f"'{self.source}': ")
         return _info(kind), start + step * np.arange(int(length))
 
-    def _strings(self, state: RObject) -> tuple[RObjectInfo, Any]:
-        """Numbers that R has yet to turn into text; rdata would spell out the missing ones."""
+    def _strings(self, state: RObject) -> tuple[RObjectInfo, list[RObject]]:
+        """Spell out numbers that R has yet to turn into text. rdata would spell out the missing ones too."""
         numbers = state.value[0]
         numbers.value = np.ma.filled(numbers.value.astype(float), np.nan)
         info, items = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
@@ -64,30 +80,30 @@ class _Expanders(dict[bytes, Any]):
 
 
 class _WholeParser(Parser):
-    """It takes its numbers and strings from `stream`, the parser of one of R's three encodings."""
+    """A parser of all R's objects. `stream`, a parser of one of R's encodings, gives numbers and strings."""
 
     def __init__(self, stream: Parser) -> None:
         super().__init__(altrep_constructor_dict=stream.altrep_constructor_dict)
         self.stream = stream
         self.references: list[RObject] = []
-        self.ahead: int | None = None
+        self.ahead: int | None = None  # a number that was looked at, but not yet taken
 
-    def _parse_array_values(self, dtype: Any, length: int) -> np.ndarray:
+    def _parse_array_values(self, dtype: DTypeLike, length: int) -> np.ndarray:
         return self.stream._parse_array_values(dtype, length)
 
     def parse_string(self, length: int) -> bytes:
         return self.stream.parse_string(length)
 
     def parse_int(self) -> int:
-        found = self.stream.parse_int() if self.ahead is None else self.ahead
+        number = self.stream.parse_int() if self.ahead is None else self.ahead
         self.ahead = None
-        return found
+        return number
 
     def _next_type(self) -> int:
         self.ahead = self.parse_int()
-        return self.ahead & 255
+        return self.ahead & _TYPE_BITS
 
-    def parse_R_object(self, *_: Any, **__: Any) -> RObject:
+    def parse_R_object(self, *_: object, **__: object) -> RObject:
         kind = self._next_type()
         if kind in _PAIRS:
             return self._pairs()
@@ -96,13 +112,14 @@ class _WholeParser(Parser):
         return super().parse_R_object(self.references)
 
     def _pairs(self) -> RObject:
-        """In a loop, since a workspace of many objects is one long chain."""
+        """Parse a chain of pairs. It uses a loop, since a workspace of many objects is one long chain."""
         cells = []
         while self._next_type() in _PAIRS:
             flags = self.parse_int()
             attributes = self.parse_R_object() if flags & _HAS_ATTRIBUTES else None
             tag = self.parse_R_object() if flags & _HAS_TAG else None
-            cells.append(RObject(_info(RObjectType(flags & 255)), self.parse_R_object(), attributes, tag))
+            info = _info(RObjectType(flags & _TYPE_BITS))
+            cells.append(RObject(info, self.parse_R_object(), attributes, tag))
         rest = self.parse_R_object()
         for cell in reversed(cells):
             cell.value = cell.value, rest
@@ -157,12 +174,12 @@ class _WholeParser(Parser):
 
 
 def parse(raw: bytes, source: str) -> RData:
-    """`raw` is an unpacked file."""
+    """Parse the unpacked bytes of an R file. `source` names it in messages."""
+    # A workspace begins with a line such as RDX3. Then a line of one letter names the encoding.
     start = raw.index(b"\n") + 1 if raw.startswith(b"RD") else 0
     body = memoryview(raw)[raw.index(b"\n", start) + 1 :]
-    stream = _FORMATS[raw[start : start + 1]](
-        body, expand_altrep=True, altrep_constructor_dict=_Expanders(source)
-    )
+    parser_of_encoding = _FORMATS[raw[start : start + 1]]
+    stream = parser_of_encoding(body, expand_altrep=True, altrep_constructor_dict=_Expanders(source))
     parsed = _WholeParser(stream).parse_all()
     stream.check_complete()
     return parsed

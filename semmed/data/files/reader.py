@@ -78,19 +78,34 @@ def read_table(
     path: FilePath,
     wanted: Collection[str],
     ids: Collection[str],
-    na_values: Any = None,
-    footer: Any = None,
+    na_values: object = None,
+    footer: object = None,
     **given: Any,
 ) -> Table:
-    """As `read_data`. Its guesses lean towards finding the `wanted` columns; `ids` keep their spelling."""
+    """Read a file of any format. Guesses lean towards the `wanted` columns; `ids` keep their spelling.
+
+    `given` holds the other options for reading, as `ReadOptions.overrides` has them.
+    """
     kind = file_kind(path, given)
-    footer = None if footer is None else stated_count(footer)
+    n_footer = None if footer is None else stated_count(footer)
     if kind in ("text", "workbook"):
-        header, decimal = given.get("header"), given.get("decimal")
         rows, sep = grid_rows(path, kind, wanted, given)
-        header = header if header is None or header is False else whole("header", header, 0)
-        names = None if given.get("names") is None else _given_names(given["names"])
-        return to_table(rows, Reading(str(path), sep, header, decimal, na_values, wanted, names, ids, footer))
+        header = given.get("header")
+        if header is not None and header is not False:
+            header = whole("header", header, 0)
+        reading = Reading(
+            source=str(path),
+            sep=sep,
+            header=header,
+            decimal=given.get("decimal"),
+            na_values=na_values,
+            wanted=wanted,
+            names=None if given.get("names") is None else _given_names(given["names"]),
+            ids=ids,
+            footer=n_footer,
+        )
+        return to_table(rows, reading)
+
     imputed_by = None
     with _refusing_damage(path):
         if kind == "R":
@@ -99,29 +114,37 @@ def read_table(
             frame = _read_parquet(path)
         else:
             frame = read_labelled(path, kind, given.get("encoding"))
-    numbers = pd.RangeIndex(1, len(frame) + 1)
-    table = Table(frame, numbers, na_values, given.get("decimal"), is_file=True, imputed_by=imputed_by)
+    row_numbers = pd.RangeIndex(1, len(frame) + 1)
+    table = Table(frame, row_numbers, na_values, given.get("decimal"), is_file=True, imputed_by=imputed_by)
     marks.check_against(table)
+    _blank_marked_cells(table)
+    return table.without(stated_rows(frame, n_footer))
+
+
+def _blank_marked_cells(table: Table) -> None:
+    """Make the cells that `na_values` lists missing, in place."""
+    value_labels = table.frame.attrs.get("value_labels", {})
     for place, name in enumerate(table.header):
-        if own := marks.of_column(na_values, name, frame.attrs.get("value_labels", {}).get(name)):
-            frame.isetitem(place, marks.masked(table.series(place), own))
-    return table.without(stated_rows(frame, footer))
+        column_marks = marks.of_column(table.na_values, name, value_labels.get(name))
+        if column_marks:
+            table.frame.isetitem(place, marks.masked(table.series(place), column_marks))
 
 
-def _given_names(given: Any) -> list[str]:
-    """From a list, or from one string with commas or spaces between the names."""
+def _given_names(given: object) -> list[str]:
+    """The checked option `names`: a list, or one string with commas or spaces between the names."""
     if isinstance(given, str):
         given = given.split(",") if "," in given else given.split()
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, Set | Mapping) else []
     if not names or not all(isinstance(name, str) and name.strip() for name in names):
         raise OptionError("`names` takes a name for each column, in order, such as ['x', 'm', 'y'].")
     names = [name.strip() for name in names]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
+    twice = [name for name, count in Counter(names).items() if count > 1]
+    if twice:
         raise OptionError(f"`names` has {quoted(twice)} more than once. Give each column its own name.")
     return names
 
 
-def file_kind(path: FilePath, given: dict[str, Any]) -> str:
+def file_kind(path: FilePath, given: Mapping[str, object]) -> str:
     """The file's format, to which all `given` options must apply."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected a file's path, not {type(path).__name__}.")
@@ -135,6 +158,7 @@ def file_kind(path: FilePath, given: dict[str, Any]) -> str:
 def grid_rows(
     path: FilePath, kind: str, wanted: Collection[str], given: dict[str, Any]
 ) -> tuple[Iterator[Row], str | None]:
+    """The rows of a text file or a sheet, and the separator, which is None for a sheet."""
     if kind == "text":
         return split_rows(read_text(path, given.get("encoding"), wanted), given.get("sep"), str(path))
     with _refusing_damage(path):
@@ -162,7 +186,8 @@ def _read_parquet(path: FilePath) -> pd.DataFrame:
         raise DataError("Reading parquet needs pyarrow: pip install 'semmed[parquet]'.") from None
     for name in frame.select_dtypes("float64"):
         # Whole numbers with missing values come as floats, in which long ids lose digits.
-        if np.fmax.reduce(frame[name].to_numpy(), initial=0) >= EXACT_WHOLE_NUMBERS and isinstance(name, str):
+        largest = np.fmax.reduce(frame[name].to_numpy(), initial=0)
+        if largest >= EXACT_WHOLE_NUMBERS and isinstance(name, str):
             exact = read(columns=[name], dtype_backend="numpy_nullable")[name]
             frame[name] = exact.array if exact.dtype.kind in "iu" else frame[name]
     return frame

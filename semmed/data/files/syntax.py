@@ -12,6 +12,7 @@ _LONGEST_FILE_NAME = 250
 
 
 def model_from(syntax: object) -> Model:
+    """Parse syntax that is given as text, or as the Path of a file. A file's name as text is refused."""
     if isinstance(syntax, os.PathLike):
         return parse(read_text(Path(syntax)))
     could_be_name = isinstance(syntax, str) and "~" not in syntax and len(syntax) < _LONGEST_FILE_NAME
