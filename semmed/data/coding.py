@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,66 +9,77 @@ from semmed.arguments import choice
 from semmed.data.names import folded, locate
 from semmed.data.sample import Sample
 from semmed.errors import OptionError, suggestion
-from semmed.model.categories import CODINGS
+from semmed.model.categories import CODINGS, Category
 from semmed.model.parameters import Model
 
 
-def by_predictor(option: str, given: Any, model: Model) -> dict[str, Any]:
+def by_predictor(option: str, given: object, model: Model) -> dict[str, object]:
     """The option's dict, under the model's own names."""
     if not isinstance(given, Mapping | None):
         example = "helmert" if option == "coding" else "control"
         raise OptionError(
             f"`{option}` is a dict by variable, such as {{'group': '{example}'}}, not {given!r}."
         )
-    known: Sequence[str] = [name for name in model.observed if not model.is_endogenous((name,))]
-    found = {}
+    predictors = [name for name in model.observed if not model.is_endogenous((name,))]
+    responses = [name for name in model.observed if name not in predictors]
+    by_name = {}
     for name, value in (given or {}).items():
-        if option == "reference" and folded(name) in map(folded, set(model.observed) - set(known)):
+        if option == "reference" and folded(name) in map(folded, responses):
             raise OptionError(
                 f"`{option}` names '{name}', a mediator, outcome or indicator. To order its values, list "
                 "them in `levels`; the last of two is the event."
             )
-        if folded(name) not in map(folded, known):
+        if folded(name) not in map(folded, predictors):
             raise OptionError(
                 f"`{option}` names '{name}', which is no cause, moderator or covariate of the model. "
-                f"{suggestion(str(name), known)} The order of `group` is set by `levels`."
+                f"{suggestion(str(name), predictors)} The order of `group` is set by `levels`."
             )
-        if (own := known[locate(str(name), known)]) in found:
-            raise OptionError(f"`{option}` names '{own}' twice. Give it once.")
-        found[own] = value
-    return found
+        predictor = predictors[locate(str(name), predictors)]
+        if predictor in by_name:
+            raise OptionError(f"`{option}` names '{predictor}' twice. Give it once.")
+        by_name[predictor] = value
+    return by_name
 
 
-def recoded(sample: Sample, coding: Mapping[str, Any], reference: Mapping[str, Any]) -> Sample:
-    """The reference becomes the first level, and the others keep their order."""
+def recoded(sample: Sample, coding: Mapping[str, object], reference: Mapping[str, object]) -> Sample:
+    """The sample with these codings. A reference becomes the first level, and the rest keep their order."""
     for name in {**coding, **reference}:
         old = sample.categories[name]
         first = old.levels.index(old.level(reference[name])) if name in reference else 0
-        order = sorted(range(len(old.levels)), key=lambda place: place != first)
-        new = replace(
-            old,
-            levels=tuple(old.levels[place] for place in order),
-            values=tuple(old.values[place] for place in order),
-            coding=choice(f"coding['{name}']", coding.get(name, old.coding), CODINGS),
-        )
-        places = old.places(sample.columns)
-        codes = sum((places == was)[:, None] * new.codes[now] for now, was in enumerate(order))
-        codes = codes + 0 * places[:, None]  # gaps stay gaps
-        columns = {own: values for own, values in sample.columns.items() if own not in old.indicators}
-        columns |= dict(zip(new.indicators, codes.T.copy(), strict=True))
-        sample = replace(sample, columns=columns, categories=sample.categories | {name: new})
+        order = [first, *(place for place in range(len(old.levels)) if place != first)]
+        new_coding = choice(f"coding['{name}']", coding.get(name, old.coding), CODINGS)
+        new = replace(_with_levels(old, order), coding=new_coding)
+        old_places = old.places(sample.columns)
+        codes = np.full((len(old_places), len(new.indicators)), np.nan)  # missing values stay so
+        for new_place, old_place in enumerate(order):
+            codes[old_places == old_place] = new.codes[new_place]
+        sample = _with_category(sample, new, codes)
     return sample
 
 
 def without_absent_levels(sample: Sample, names: Sequence[str]) -> Sample:
     """The sample as it would have been read: these variables have only the levels that occur in it."""
-    for old in (sample.categories[name] for name in names if name in sample.categories):
-        present, places = np.unique(old.places(sample.columns).astype(int), return_inverse=True)
-        if len(present) in (1, len(old.levels)):
+    for name in names:
+        old = sample.categories.get(name)
+        if old is None:
             continue
-        levels, values = (tuple(own[place] for place in present) for own in (old.levels, old.values))
-        new = replace(old, levels=levels, values=values)
-        columns = {own: column for own, column in sample.columns.items() if own not in old.indicators}
-        columns |= dict(zip(new.indicators, new.codes[places].T.copy(), strict=True))
-        sample = replace(sample, columns=columns, categories=sample.categories | {old.name: new})
+        present, new_places = np.unique(old.places(sample.columns).astype(int), return_inverse=True)
+        if len(present) not in (1, len(old.levels)):
+            new = _with_levels(old, present.tolist())
+            sample = _with_category(sample, new, new.codes[new_places])
     return sample
+
+
+def _with_levels(category: Category, places: list[int]) -> Category:
+    """The category with only the levels at `places`, in that order."""
+    levels = tuple(category.levels[place] for place in places)
+    values = tuple(category.values[place] for place in places)
+    return replace(category, levels=levels, values=values)
+
+
+def _with_category(sample: Sample, new: Category, codes: np.ndarray) -> Sample:
+    """Put `new` in place of the category of its name. `codes` has shape (rows, its indicators)."""
+    old = sample.categories[new.name]
+    columns = {name: values for name, values in sample.columns.items() if name not in old.indicators}
+    columns |= dict(zip(new.indicators, codes.T.copy(), strict=True))
+    return replace(sample, columns=columns, categories=sample.categories | {new.name: new})

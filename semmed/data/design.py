@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-FEW_UNITS = 20
+FEW_UNITS = 20  # with fewer, a survey's tests by t are not to be trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Design:
 
     @cached_property
     def unit(self) -> np.ndarray:
+        """Each row's unit."""
         return np.arange(self.n) if self.clusters is None else self.clusters
 
     @cached_property
@@ -32,14 +33,16 @@ class Design:
 
     @cached_property
     def stratum(self) -> np.ndarray:
-        """Of each unit."""
+        """Each unit's stratum."""
         return np.repeat(np.arange(len(self.stratum_sizes)), self.stratum_sizes)
 
     def part(self, rows: np.ndarray) -> "Design":
         """Some rows as a sample by themselves, with their units in the same order."""
         units = np.unique(self.unit[rows], return_inverse=True)[1] if self.is_clustered else None
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
-        return Design(len(rows), units, None, weights, self.is_clustered, self.is_survey)
+        return Design(
+            len(rows), units, weights=weights, is_clustered=self.is_clustered, is_survey=self.is_survey
+        )
 
     @property
     def is_stratified_by_groups(self) -> bool:
@@ -51,12 +54,12 @@ class Design:
 
     @property
     def effective_n(self) -> float:
-        """Kish's: the size of a simple random sample whose mean is as precise as these weights allow."""
+        """Kish's effective size, (sum of weights)² / (sum of squared weights)."""
         return float(self.n if self.weights is None else self.n**2 / (self.weights**2).sum())
 
     @property
     def needs_sandwich(self) -> bool:
-        """Whether errors that take the rows for a simple random sample would be wrong."""
+        """Whether standard errors that take the rows for a simple random sample would be wrong."""
         return self.is_clustered or self.is_survey
 
     @cached_property
@@ -67,9 +70,13 @@ class Design:
         return self.df_within(slice(None))
 
     def df_within(self, rows: np.ndarray | slice) -> int:
-        """A stratum without any of these rows adds nothing to their error, so it does not count."""
-        held = np.unique(self.unit[rows])
-        sizes = self.stratum_sizes[np.unique(self.stratum[held])]
-        if self.is_survey and len(held) < min(FEW_UNITS, sizes.sum() / 2):
-            return max(len(held) - len(sizes), 1)  # nor do empty units, if they are nearly all
+        """The degrees of freedom of an estimate from these rows alone: units less strata.
+
+        A stratum without any of the rows adds nothing to its standard error, so it does not count. Nor do a
+        survey's empty units, if they are nearly all.
+        """
+        units_with_rows = np.unique(self.unit[rows])
+        sizes = self.stratum_sizes[np.unique(self.stratum[units_with_rows])]
+        if self.is_survey and len(units_with_rows) < min(FEW_UNITS, sizes.sum() / 2):
+            return max(len(units_with_rows) - len(sizes), 1)
         return int((sizes - 1).sum())

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,38 +27,49 @@ from semmed.errors import (
 
 _ORIGINAL = re.compile("0+|Original data")  # the second is SPSS's label, which its text files can hold
 _TELLING_CLUSTERS = 5  # with two observed values or more; fewer could be constant by chance
-_MARKS = (".imp", "Imputation_", "_mi_m", "_Imputation_")  # of mice, SPSS, Stata and SAS
+_NUMBERING_COLUMNS = (".imp", "Imputation_", "_mi_m", "_Imputation_")  # of mice, SPSS, Stata and SAS
+
+_Data = TypeVar("_Data")  # one imputation, in whatever form it is held
 
 
 def with_imputations(sample: Sample, filled: Sequence[Mapping[str, np.ndarray]]) -> Sample:
-    """`sample` keeps its gaps. Centres move to the mean of all imputations, and auxiliary columns go."""
-    extra = {*sample.auxiliary}.union(
-        *(c.indicators for c in sample.categories.values() if c.name in sample.auxiliary)
-    )
+    """Attach the `filled` columns of each imputation to a sample, which keeps its missing values.
+
+    Centres move to the mean of all imputations, and auxiliary columns go.
+    """
+    auxiliary_columns = set(sample.auxiliary)
+    for category in sample.categories.values():
+        if category.name in sample.auxiliary:
+            auxiliary_columns.update(category.indicators)
     weights = sample.design.weights
     shifts = {
-        name: float(np.mean([weighted.mean(own[name], weights) for own in filled])) for name in sample.centres
+        name: float(np.mean([weighted.mean(columns[name], weights) for columns in filled]))
+        for name in sample.centres
     }
 
-    def moved(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def recentred(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {
-            name: own - shifts[name] if name in shifts else own
-            for name, own in columns.items()
-            if name not in extra
+            name: values - shifts[name] if name in shifts else values
+            for name, values in columns.items()
+            if name not in auxiliary_columns
         }
 
     sample = replace(
         sample,
-        columns=moved(sample.columns),
-        categories={name: own for name, own in sample.categories.items() if name not in sample.auxiliary},
+        columns=recentred(sample.columns),
+        categories={
+            name: category for name, category in sample.categories.items() if name not in sample.auxiliary
+        },
         centres={name: centre + shifts[name] for name, centre in sample.centres.items()},
     )
-    return replace(sample, imputations=tuple(replace(sample, columns=moved(own)) for own in filled))
+    imputations = tuple(replace(sample, columns=recentred(columns)) for columns in filled)
+    return replace(sample, imputations=imputations)
 
 
 def warn_if_stacked(frame: pd.DataFrame) -> None:
-    for name in (name for name in _MARKS if name in frame.columns and np.ndim(frame[name]) == 1):
-        if frame[name].nunique() > 1:
+    for name in _NUMBERING_COLUMNS:
+        is_one_column = name in frame.columns and np.ndim(frame[name]) == 1
+        if is_one_column and frame[name].nunique() > 1:
             warn(
                 f"Column '{name}' looks like the numbers of stacked imputations. Then each case counts "
                 f"several times here, and all errors are too small: write imputed_by='{name}'."
@@ -69,19 +80,27 @@ def unstacked(table: Table, by: str) -> tuple[dict[str, Table], Table | None]:
     """Each imputation by its number, and the original rows, which are marked 0."""
     # A mark such as 9, meant for the answers, must not take away the ninth imputation.
     column = read_column(replace(table, na_values=None), locate(by, table.header), Use.IDS)
-    if (gaps := np.isnan(column.values)).any():
-        raise DataError(
-            f"In column '{by}', row {table.rows[np.argmax(gaps)]} has no imputation's number. Give it one."
-        )
-    limits.IMPUTATIONS.check(len(column.levels or ()), f"Column '{by}': ")
-    levels = enumerate(column.levels or ())
-    parts = {str(level): table.part(column.values == code) for code, level in levels if code in column.values}
-    original = [parts.pop(name) for name in list(parts) if _ORIGINAL.fullmatch(name)]
-    return parts, original[0] if original else None
+    lacks_number = np.isnan(column.values)
+    if lacks_number.any():
+        row = table.rows[np.argmax(lacks_number)]
+        raise DataError(f"In column '{by}', row {row} has no imputation's number. Give it one.")
+    levels = column.levels or ()
+    limits.IMPUTATIONS.check(len(levels), f"Column '{by}': ")
+    parts = {
+        str(level): table.part(column.values == code)
+        for code, level in enumerate(levels)
+        if code in column.values
+    }
+    imputations = {name: part for name, part in parts.items() if not _ORIGINAL.fullmatch(name)}
+    original = next((part for name, part in parts.items() if name not in imputations), None)
+    return imputations, original
 
 
-def with_gaps_of(original: Table, sample: Sample) -> Sample:
-    """A gap that every imputation fills alike, as is common with few levels, shows only in the original."""
+def with_missing_values_of(original: Table, sample: Sample) -> Sample:
+    """The sample of ready-made imputations, with the cells missing that the `original` lacks.
+
+    A cell that every imputation fills alike, as is common with few levels, shows only there.
+    """
     if len(original.frame) != sample.n_read:
         warn(
             f"The original, marked 0, has {len(original.frame)} rows, but each imputation has "
@@ -89,116 +108,158 @@ def with_gaps_of(original: Table, sample: Sample) -> Sample:
             "Stata's style mlong, the results are wrong: save every case in each imputation."
         )
         return sample
-    columns, agrees = dict(sample.columns), True
-    for name, source in sample.sources.items():
-        category = sample.categories.get(name)
-        if category or name in columns:
-            with holding_warnings():  # the imputations have given them
-                read = read_column(original, original.header.index(source), Use.GROUPS)
-            gap = np.isnan(read.values)[sample.rows]
-            for own in category.indicators if category else (name,):
-                # A score that was computed after imputing differs where the original has a value.
-                agrees &= not np.isnan(columns[own][~gap]).any()
-                columns[own] = np.where(gap, np.nan, columns[own])
-    if not agrees and not original.frame[list(sample.sources.values())].isna().any(axis=None):
+    columns = dict(sample.columns)
+    explains_all_differences = True
+    for variable, source in sample.sources.items():
+        category = sample.categories.get(variable)
+        if not category and variable not in columns:
+            continue
+        with holding_warnings():  # the imputations have given them
+            in_original = read_column(original, original.header.index(source), Use.GROUPS)
+        is_missing = np.isnan(in_original.values)[sample.rows]
+        for name in category.indicators if category else (variable,):
+            # A score that was computed after imputing differs where the original has a value.
+            if np.isnan(columns[name][~is_missing]).any():
+                explains_all_differences = False
+            columns[name] = np.where(is_missing, np.nan, columns[name])
+    if explains_all_differences:
+        return replace(sample, columns=columns, has_original=True)
+    if not original.frame[list(sample.sources.values())].isna().any(axis=None):
         warn(
             "The rows marked 0 were taken for the original and left out, but they have no gaps. If they are "
             "an imputation, number the imputations from 1."
         )
-    return replace(sample, columns=columns, has_original=True) if agrees else sample
+    return sample
 
 
-def ready_made(sources: Mapping[str, Any], prepared: Callable[[Any], Sample], has_levels: bool) -> Sample:
-    """The cells that differ between the imputations are taken for the gaps."""
+def ready_made(sources: Mapping[str, _Data], prepared: Callable[[_Data], Sample], has_levels: bool) -> Sample:
+    """One sample from the user's imputations. The cells that differ between them count as missing."""
     limits.IMPUTATIONS.check(len(sources))
     if len(sources) < 2:
         raise OptionError(
             f"Pooling needs two or more imputations, and the data hold {len(sources)}. Give them all."
         )
-    samples, raised = {}, list[list[str]]()
-    for name, source in sources.items():
-        with holding_warnings() as messages, with_context(opening := f"In imputation {name}: "):
-            samples[name] = prepared(source)
-        raised.append([message.removeprefix(opening) for message in messages])
-    (first_name, first), *others = samples.items()
-    for name, other in others:
-        if fault := _difference(first, other):
-            raise DataError(f"Imputations {first_name} and {name} {fault}")
-    for message, _ in by_kind(raised):
-        warn(message)
-    filled = [
-        {
-            name: values + (own.centres.get(name, 0.0) - first.centres.get(name, 0.0))
-            for name, values in own.columns.items()
-        }
-        for own in samples.values()
-    ]
-    gaps = {}
-    for name, values in first.columns.items():
-        same = np.all([np.abs(own[name] - values) <= 1e-12 * np.abs(values).max() for own in filled], axis=0)
-        gaps[name] = np.where(same, values, np.nan)
-    for category in first.categories.values():
-        gap = np.isnan([gaps[name] for name in category.indicators]).any(axis=0)
-        gaps |= {name: np.where(gap, np.nan, gaps[name]) for name in category.indicators}
-    if min(np.isnan(values).mean() for values in gaps.values()) > 0.5:
+    samples = _prepared_alike(sources, prepared)
+    first = samples[0]
+    filled = [_centred_as(first, imputation) for imputation in samples]
+    observed = _shared_values(first, filled)
+    if min(np.isnan(values).mean() for values in observed.values()) > 0.5:
         warn(
             "Every column differs between the imputations in most rows. If these are different samples, do "
             "not pool them: join them in one table. If only the rows' order differs, the estimates hold, but "
             "the table of gaps does not."
         )
-    sample = replace(first, columns=gaps)
+    sample = replace(first, columns=observed)
     if has_levels:
         _check_cluster_variables(sample, filled)
     return with_imputations(sample, filled)
 
 
+def _prepared_alike(sources: Mapping[str, _Data], prepared: Callable[[_Data], Sample]) -> list[Sample]:
+    """Each imputation's sample, if all have the same rows, levels and design. Each warning is given once."""
+    samples = {}
+    warnings = []
+    for name, source in sources.items():
+        opening = f"In imputation {name}: "
+        with holding_warnings() as messages, with_context(opening):
+            samples[name] = prepared(source)
+        warnings.append([message.removeprefix(opening) for message in messages])
+    first_name, *later_names = samples
+    for name in later_names:
+        difference = _difference(samples[first_name], samples[name])
+        if difference:
+            raise DataError(f"Imputations {first_name} and {name} {difference}")
+    for message, _ in by_kind(warnings):
+        warn(message)
+    return list(samples.values())
+
+
+def _centred_as(first: Sample, imputation: Sample) -> dict[str, np.ndarray]:
+    """An imputation's columns, with the centres of the first in place of its own."""
+    return {
+        name: values + (imputation.centres.get(name, 0.0) - first.centres.get(name, 0.0))
+        for name, values in imputation.columns.items()
+    }
+
+
+def _shared_values(first: Sample, filled: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The columns of the first imputation, with NaN where any other differs from it."""
+    shared = {}
+    for name, values in first.columns.items():
+        rounding = 1e-12 * np.abs(values).max()
+        is_same = np.all([np.abs(columns[name] - values) <= rounding for columns in filled], axis=0)
+        shared[name] = np.where(is_same, values, np.nan)
+    for category in first.categories.values():  # its indicators are missing together
+        is_missing = np.isnan([shared[name] for name in category.indicators]).any(axis=0)
+        shared |= {name: np.where(is_missing, np.nan, shared[name]) for name in category.indicators}
+    return shared
+
+
 def _check_cluster_variables(sample: Sample, filled: Sequence[Mapping[str, np.ndarray]]) -> None:
-    """An imputer that knows no clusters moves a level-2 variable to level 1, with slopes of pure noise."""
+    """Refuse imputed values that vary within clusters where the observed ones do not.
+
+    An imputer that knows no clusters moves a level-2 variable to level 1, with slopes of pure noise.
+    """
 
     def by_cluster(values: np.ndarray) -> pd.DataFrame:
         return pd.Series(values).groupby(sample.design.unit).agg(["count", "std"])
 
-    owner = {name: c.name for c in sample.categories.values() for name in c.indicators}
+    variable_of = {
+        name: category.name for category in sample.categories.values() for name in category.indicators
+    }
     for name, values in sample.columns.items():
-        known, tiny = by_cluster(values), 1e-6 * filled[0][name].std()
-        if (known["count"] > 1).sum() < _TELLING_CLUSTERS or (known["std"] > tiny).any():
+        observed = by_cluster(values)
+        rounding = 1e-6 * filled[0][name].std()
+        if (observed["count"] > 1).sum() < _TELLING_CLUSTERS or (observed["std"] > rounding).any():
             continue
-        if any((by_cluster(own[name])["std"] > tiny).any() for own in filled):
+        if any((by_cluster(columns[name])["std"] > rounding).any() for columns in filled):
             raise DataError(
-                f"'{owner.get(name, name)}' is constant within clusters where it was observed, but its "
+                f"'{variable_of.get(name, name)}' is constant within clusters where it was observed, but its "
                 "imputed values vary within them. Impute one value for each cluster, as mice's "
                 "'2lonly.pmm' does."
             )
 
 
-def _difference(one: Sample, other: Sample) -> str | None:
-    if one.n_read != other.n_read:
-        return f"have {one.n_read} and {other.n_read} rows. Each must hold every case once."
-
-    def levels(sample: Sample) -> dict[str, Sequence[Any]]:
-        return {
-            **sample.scores,
-            **{n: list(own.values()) for n, own in sample.labels.items() if own},
-            **{n: c.levels for n, c in sample.categories.items()},
-        }
-
-    for name in levels(one) | levels(other):
-        if (first := levels(one).get(name, ())) != (second := levels(other).get(name, ())):
-            shown = (quoted(own) or "numbers" for own in (first, second))
-            return f"differ in the levels of '{name}': {', against '.join(shown)}. Give each the same levels."
-    designs = [
-        [
-            own.rows,
-            own.design.unit,
-            own.design.stratum_sizes,
-            own.design.weights,
-            *(g.rows for g in own.groups),
-        ]
-        for own in (one, other)
-    ]
-    if len(designs[0]) != len(designs[1]) or not all(map(np.array_equal, *designs)):
+def _difference(first: Sample, second: Sample) -> str | None:
+    """If two imputations cannot be pooled, the rest of a message that begins "Imputations 1 and 2"."""
+    if first.n_read != second.n_read:
+        return f"have {first.n_read} and {second.n_read} rows. Each must hold every case once."
+    first_levels = _levels(first)
+    second_levels = _levels(second)
+    for name in first_levels | second_levels:
+        in_first = first_levels.get(name, ())
+        in_second = second_levels.get(name, ())
+        if in_first != in_second:
+            return (
+                f"differ in the levels of '{name}': {quoted(in_first) or 'numbers'}, against "
+                f"{quoted(in_second) or 'numbers'}. Give each the same levels."
+            )
+    first_design = _design_arrays(first)
+    second_design = _design_arrays(second)
+    if len(first_design) != len(second_design) or not all(map(np.array_equal, first_design, second_design)):
+        names = listing(map(repr, first.design_columns.given.values()), "or")
         return (
-            f"differ in {listing((f'{name!r}' for name in one.design_columns.given.values()), 'or')}. The "
-            "design cannot be imputed: give each the same values, with the rows in the same order."
+            f"differ in {names}. The design cannot be imputed: give each the same values, with the rows in "
+            "the same order."
         )
     return None
+
+
+def _levels(sample: Sample) -> dict[str, Sequence[object]]:
+    """The scores, labels or levels of each variable that has any."""
+    return {
+        **sample.scores,
+        **{name: list(labels.values()) for name, labels in sample.labels.items() if labels},
+        **{name: category.levels for name, category in sample.categories.items()},
+    }
+
+
+def _design_arrays(sample: Sample) -> list:
+    design = sample.design
+    return [
+        sample.rows,
+        design.unit,
+        design.stratum_sizes,
+        design.weights,
+        *(group.rows for group in sample.groups),
+    ]

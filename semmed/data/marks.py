@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,46 +20,50 @@ def _label_key(label: object) -> str:
     return folded(str(label).translate(_STRAIGHT_QUOTES))
 
 
-def of_column(na_values: Any, column: str, labels: Mapping[Any, str] | None = None) -> list[Any]:
-    """`na_values` is a list, or a dict of lists. A value label among them brings its code."""
+def of_column(na_values: object, column: str, labels: Mapping[object, str] | None = None) -> list[object]:
+    """A column's marks, from a list or a dict of lists. A value label among them brings its code."""
     if isinstance(na_values, Mapping):
-        lists = [marks for name, marks in na_values.items() if folded(name) == folded(column)]
+        lists = [listed for name, listed in na_values.items() if folded(name) == folded(column)]
     else:
         lists = [na_values]
-    marks = [mark for own in lists for mark in as_list(own)]
+    marks = [mark for listed in lists for mark in as_list(listed)]
     words = {_label_key(mark) for mark in marks if isinstance(mark, str) and not is_number(mark)}
     return marks + [code for code, label in (labels or {}).items() if _label_key(label) in words]
 
 
-def are_marked(values: Iterable[Any], marks: Sequence[Any]) -> list[bool]:
-    """Of levels and ids. -99 finds "-99", but 1.1 does not find "1.10"."""
-    known = set(map(identity, marks))
-    known |= {float(np.float32(own)) for own in known if isinstance(own, float)}  # as Stata stores 99.9
+def are_marked(values: Iterable[object], marks: Sequence[object]) -> list[bool]:
+    """For each level or id, whether it is one of the marks. -99 finds "-99", but 1.1 does not find "1.10"."""
+    identities = set(map(identity, marks))
+    # Stata stores 99.9 in single precision.
+    identities |= {float(np.float32(mark)) for mark in identities if isinstance(mark, float)}
     codes = [code for code in codes_of(marks) if abs(code) < EXACT_WHOLE_NUMBERS]
+    if not identities:
+        return [False for _ in values]
     return [
-        bool(known) and (identity(own) in known or (not isinstance(own, str) and own in codes))
-        for own in values
+        identity(value) in identities or (not isinstance(value, str) and value in codes) for value in values
     ]
 
 
-def masked(column: pd.Series, marks: Sequence[Any]) -> Any:
+def masked(column: pd.Series, marks: Sequence[object]) -> np.ndarray | pd.Series:
+    """The column with its marked cells missing."""
     if column.dtype.kind in "fiu":
         numbers = column.to_numpy(float, na_value=np.nan)
         if column.dtype.kind == "f" or not np.any(np.abs(numbers) >= EXACT_WHOLE_NUMBERS):
             return without_codes(numbers, marks)
         column = column.convert_dtypes()  # as floats, long ids would lose digits
     codes, texts = pd.factorize(as_text(column))
-    return column.mask(np.array([*are_marked(texts, marks), False])[codes])
+    is_marked = np.array([*are_marked(texts, marks), False])  # the last is for the code -1
+    return column.mask(is_marked[codes])
 
 
-def near_misses(levels: Iterable[Any], marks: Sequence[Any]) -> list[str]:
+def near_misses(levels: Iterable[object], marks: Sequence[object]) -> list[str]:
     """The levels that differ from a mark only in case, spacing or the form of a character."""
     keys = {_label_key(mark) for mark in marks if is_word(mark)}
     return [level for level in levels if keys and isinstance(level, str) and _label_key(level) in keys]
 
 
 def check_against(table: Table) -> None:
-    """`check`, for a table whose marked cells are still there."""
+    """Check `na_values` against a table whose marked cells are still there."""
     labels = table.frame.attrs.get("value_labels", {})
 
     def texts_of(place: int) -> Iterable[str]:
@@ -71,10 +74,10 @@ def check_against(table: Table) -> None:
 
 
 def check(
-    na_values: Any,
+    na_values: object,
     header: Sequence[str],
     texts_of: Callable[[int], Iterable[str]],
-    labels: Mapping[str, Mapping[Any, str]],
+    labels: Mapping[str, Mapping[object, str]],
 ) -> None:
     """Refuse a name that is no column, and warn of a word that stands nowhere.
 
@@ -88,16 +91,16 @@ def check(
         if isinstance(given, str) and "," in given and is_number(given):
             warn(f"`na_values` is the one number '{given}'. For several, give a list, such as [8, 9].")
         # An iterator would be used up by the first column.
-        marks: list[Any] = [given] if isinstance(given, Iterator) else as_list(given)
-        known = [label for i in places for label in labels.get(header[i], {}).values()]
+        marks: list = [given] if isinstance(given, Iterator) else as_list(given)
+        value_labels = [label for i in places for label in labels.get(header[i], {}).values()]
         for mark in marks:
             if pd.api.types.is_list_like(mark):
                 raise OptionError(
                     f"`na_values` holds a {type(mark).__name__} in place of a single value. Give a list of "
                     "values, or a dict with a list for each column."
                 )
-            if is_word(mark) and _label_key(mark) not in map(_label_key, known):
-                _warn_if_absent(mark, name, map(texts_of, places), known)
+            if is_word(mark) and _label_key(mark) not in map(_label_key, value_labels):
+                _warn_if_absent(mark, name, map(texts_of, places), value_labels)
 
 
 def _warn_if_absent(mark: str, column: object, columns: Iterable[Iterable[str]], labels: list[str]) -> None:

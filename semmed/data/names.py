@@ -7,11 +7,12 @@ from semmed.errors import DataError, quoted, suggestion
 
 
 def folded(name: object) -> str:
-    """The same for names that differ only in case, spacing or Unicode form."""
+    """A key that is the same for names that differ only in case, spacing or Unicode form."""
     return "".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("\u200b", "").split())
 
 
 def locate(name: str, columns: Sequence[str]) -> int:
+    """The place of the column with just this name, or else of the only one with nearly this name."""
     places = [place for place, column in enumerate(columns) if column == name]
     if len(places) > 1:
         raise DataError(f"The data have {len(places)} columns named '{name}'. Rename all but one.")
@@ -27,11 +28,13 @@ def locate(name: str, columns: Sequence[str]) -> int:
 
 
 def locate_all(names: Sequence[str], columns: Sequence[str]) -> dict[str, int]:
-    found: dict[int, str] = {}
+    """The place of each name. Two names must not mean one column."""
+    name_at: dict[int, str] = {}
     for name in names:
         place = locate(name, columns)
-        if found.setdefault(place, name) != name:
+        first_name = name_at.setdefault(place, name)
+        if first_name != name:
             raise DataError(
-                f"'{found[place]}' and '{name}' both mean the column '{columns[place]}'. Spell it one way."
+                f"'{first_name}' and '{name}' both mean the column '{columns[place]}'. Spell it one way."
             )
-    return {name: place for place, name in found.items()}
+    return {name: place for place, name in name_at.items()}

@@ -1,7 +1,7 @@
 """From a column for each condition to differences and centred means."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,12 @@ RESHAPE = (
 )
 
 
-def as_pair(role: str, given: Any) -> Pair:
-    is_list = hasattr(given, "__iter__") and not isinstance(given, str | set | frozenset | dict)
-    names = list(given) if is_list else [given]
+def as_pair(role: str, given: object) -> Pair:
+    """The names of a variable's columns in the two conditions."""
+    if isinstance(given, Iterable) and not isinstance(given, str | set | frozenset | dict):
+        names = list(given)
+    else:
+        names = [given]
     if len(names) == 2 and all(isinstance(name, str | int) for name in names):
         return str(names[0]), str(names[1])
     way_out = "For more than two conditions, use `multilevel` on long data." if len(names) > 2 else RESHAPE
@@ -29,31 +32,51 @@ def as_pair(role: str, given: Any) -> Pair:
 
 
 def with_differences(sample: Sample, roles: PairedRoles) -> Sample:
-    columns, weights = dict(sample.columns), sample.design.weights
-    for (name, pair), mean in zip(roles.pairs, [*roles.covariates, None], strict=True):
-        if text := [own for own in pair if own in sample.categories]:
-            raise DataError(
-                f"{quoted(text)} holds categories, which have no difference. Recode it as numbers, and keep "
-                "it out of `levels` and `categorical`."
-            )
-        first, second = (columns[own] for own in pair)
+    """Add each pair's difference, second less first, and each mediator's centred mean of the two."""
+    columns = dict(sample.columns)
+    mean_names = [*roles.covariates, None]  # the outcome, which is last, needs no mean
+    for (name, pair), mean_name in zip(roles.pairs, mean_names, strict=True):
+        _refuse_categories(sample, pair)
+        first = columns[pair[0]]
+        second = columns[pair[1]]
         if kind_of_numbers(np.concatenate([first, second])) is Kind.TWO_VALUED:
             warn(
                 f"{quoted(pair)} have only two values and are fitted as linear, so their effects are changes "
                 "in a proportion, and need robust standard errors or the bootstrap."
             )
-        made = {name: second - first} | ({mean: (first + second) / 2} if mean else {})
-        for own, values in made.items():
-            if np.ptp(values) <= 1e-12 * np.abs(first).max():  # never, while there are gaps
-                raise DataError(f"'{own}', of {quoted(pair)}, is the same for all cases. Check the columns.")
-        columns |= made
-        if mean:
-            each = [(own.columns[pair[0]] + own.columns[pair[1]]) / 2 for own in sample.imputations]
-            filled = np.mean(each, axis=0) if each else columns[mean]
-            columns[mean] = columns[mean] - weighted.mean(filled, weights)
+        rounding = 1e-12 * np.abs(first).max()
+        columns[name] = second - first
+        _refuse_constant(name, pair, columns[name], rounding)
+        if mean_name:
+            means = (first + second) / 2
+            _refuse_constant(mean_name, pair, means, rounding)
+            columns[mean_name] = means - _grand_mean(sample, pair, means)
     return replace(
         sample,
         columns=columns | {roles.x: np.ones(sample.n)},
         labels=sample.labels | {roles.x: {0: "first", 1: "second"}},
         stated_kinds={roles.x: Kind.TWO_VALUED} | {name: Kind.CONTINUOUS for name, _ in roles.pairs},
     )
+
+
+def _refuse_categories(sample: Sample, pair: Pair) -> None:
+    categorical = [name for name in pair if name in sample.categories]
+    if categorical:
+        raise DataError(
+            f"{quoted(categorical)} holds categories, which have no difference. Recode it as numbers, and "
+            "keep it out of `levels` and `categorical`."
+        )
+
+
+def _refuse_constant(name: str, pair: Pair, values: np.ndarray, rounding: float) -> None:
+    if np.ptp(values) <= rounding:  # never, while there are missing values
+        raise DataError(f"'{name}', of {quoted(pair)}, is the same for all cases. Check the columns.")
+
+
+def _grand_mean(sample: Sample, pair: Pair, means: np.ndarray) -> float:
+    """The mean over all cases of their `means` of a pair; or that of the imputations, if there are any."""
+    if sample.imputations:
+        first, second = pair
+        imputed = [(filled.columns[first] + filled.columns[second]) / 2 for filled in sample.imputations]
+        means = np.mean(imputed, axis=0)
+    return weighted.mean(means, sample.design.weights)

@@ -1,7 +1,8 @@
-"""Columns that the user multiplied by hand, which the model would take for causes of their own."""
+"""Columns that the user multiplied by hand, which the model would take for predictors of their own."""
 
+import itertools
 from collections.abc import Iterator, Mapping
-from itertools import product as combinations_of
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,19 @@ from semmed.model.levels import TwoLevels
 from semmed.model.parameters import Model, Term
 from semmed.model.writer import write_term
 
-_SCREENED_ROWS = 300
-_LEAST_ROWS = 12
-_LEAST_SHARE = 0.8  # of what the factors alone leave unexplained
+_SCREENED_CASES = 300  # enough to show a product, however large the sample
+_LEAST_CASES = 12  # with fewer, chance makes products
+_LEAST_SHARE = 0.8  # that a product must explain, of what the factors alone leave unexplained
+_MOST_DECIMALS = 6  # values with more count as not rounded
+
+
+class _Candidate(NamedTuple):
+    """A column that may be the product of two factors. All three are places among the screened columns."""
+
+    unexplained: float  # the share that the product leaves, of what the factors alone leave
+    product: int
+    first: int
+    second: int
 
 
 def warn_of_handmade_products(
@@ -22,121 +33,173 @@ def warn_of_handmade_products(
     categories: Mapping[str, Category],
     imputing: bool = False,
 ) -> None:
+    """Warn of each predictor that is the product of two others. Refuse one that would have to be imputed."""
     if model.roles and not model.roles.covariates:
         return
-    variable = {name: name for name in model.arrows if name in columns and model.arrows.out_degree(name)}
-    variable |= {name: c.name for c in categories.values() for name in c.indicators}
-    names = list(variable)
+    variable_of = {name: name for name in model.arrows if name in columns and model.arrows.out_degree(name)}
+    variable_of |= {name: category.name for category in categories.values() for name in category.indicators}
+    names = list(variable_of)
     suspects = [i for i, name in enumerate(names) if name in model.graph and not model.is_endogenous((name,))]
     if len(names) < 2 or not suspects:
         return
-    rows = _screened(np.array([columns[name] for name in names]))
-    if rows.shape[1] < _LEAST_ROWS:
+    values = _screened(np.array([columns[name] for name in names]))
+    if values.shape[1] < _LEAST_CASES:
         return
-    # The model's own products are factors too: raw, and of centred columns.
-    factors: list[Term] = [(name,) for name in names]
-    for term in model.products:
-        for parts in combinations_of(*([i for i, n in enumerate(names) if variable[n] == f] for f in term)):
-            own = rows[list(parts)]
-            rows = np.vstack([rows, own.prod(axis=0), (own - own.mean(axis=1, keepdims=True)).prod(axis=0)])
-            factors += [tuple(names[i] for i in parts)] * 2
-    settled: list[set[str]] = []
+    values, terms = _with_products_of_model(model, values, variable_of)
+
     # With a factor coded -1 and 1, x is also xw times w. The column written last is then the product.
-    for _, product, one, other in sorted(_candidates(rows, suspects), key=lambda c: (round(c[0], 2), -c[1])):
-        term = factors[one] + factors[other]
-        involved = {names[product], *term}
-        if names[product] in term or any(involved >= known for known in settled):
+    candidates = sorted(
+        _candidates(values, suspects),
+        key=lambda candidate: (round(candidate.unexplained, 2), -candidate.product),
+    )
+    reported: list[set[str]] = []
+    for _, product, first, second in candidates:
+        factors = terms[first] + terms[second]
+        involved = {names[product], *factors}
+        if names[product] in factors or any(involved >= earlier for earlier in reported):
             continue
-        if not _is_product(rows[product], rows[one], rows[other]):
+        if not _is_product(values[product], values[first], values[second]):
             continue
-        settled.append(involved)
-        has_gaps = imputing and any(np.isnan(columns[name]).any() for name in involved)
-        _report(model, names[product], term, tuple(variable[name] for name in term), has_gaps)
+        reported.append(involved)
+        is_imputed = imputing and any(np.isnan(columns[name]).any() for name in involved)
+        _report(model, names[product], factors, tuple(variable_of[name] for name in factors), is_imputed)
+
+
+def _with_products_of_model(
+    model: Model, values: np.ndarray, variable_of: dict[str, str]
+) -> tuple[np.ndarray, list[Term]]:
+    """Append the model's own products, which can be factors too: each raw, and of centred columns.
+
+    `values` has shape (columns, cases). The result has more such rows, and the term that each holds.
+    """
+    names = list(variable_of)
+    terms: list[Term] = [(name,) for name in names]
+    for term in model.products:
+        places_by_factor = [
+            [i for i, name in enumerate(names) if variable_of[name] == factor] for factor in term
+        ]
+        for places in itertools.product(*places_by_factor):
+            raw = values[list(places)]
+            centred = raw - raw.mean(axis=1, keepdims=True)
+            values = np.vstack([values, raw.prod(axis=0), centred.prod(axis=0)])
+            product = tuple(names[i] for i in places)
+            terms += [product, product]
+    return values, terms
 
 
 def _report(model: Model, column: str, factors: Term, variables: Term, is_imputed: bool) -> None:
-    """`factors` are columns, and `variables` what they stand for in the model."""
+    """Say that `column` is a product. `factors` are columns, and `variables` their names in the model."""
     has_mediator = model.is_endogenous(variables)
     if model.roles and not has_mediator and model.roles.x not in variables:
-        return  # a curve in the covariates changes no effect of the cause
+        return  # a curve in the covariates changes no effect of x
     written = write_term(variables)
-    way_out = f"Write {written} in its place, or use a numbered model with it."
     if isinstance(model, TwoLevels) or (model.ordered and has_mediator):
         way_out = "This fit takes no such product, so define the effects at other values with :=."
     elif model.roles:
         way_out = f"Leave it out, and choose a `model` with that product, or write {written} in syntax."
+    else:
+        way_out = f"Write {written} in its place, or use a numbered model with it."
     opening = f"Column '{column}' is the product of {quoted(factors)}"
     if is_imputed:
         raise DataError(
             f"{opening}, and there are gaps in them. The imputer would fill it as a cause of its own, at "
             f"odds with its factors, which biases the slopes. {way_out}"
         )
-    if len(set(variables)) == 1 and not has_mediator:
+    if has_mediator:
+        harm = "Effects then hold only where the other factor is zero, and their errors can be far too small."
+    elif len(set(variables)) == 1:
         harm = f"Effects of '{variables[0]}' then leave that curve out; those of other causes hold."
     else:
-        harm = "Effects then hold only where the other factor is zero"
-        harm += ", and their errors can be far too small." if has_mediator else "."
+        harm = "Effects then hold only where the other factor is zero."
     warn(f"{opening}, but the model takes it for a cause of its own. {harm} {way_out}")
 
 
-def _screened(rows: np.ndarray) -> np.ndarray:
-    """A few hundred complete cases, among them some of each rare value."""
-    rows = rows[:, ~np.isnan(rows).any(axis=0)]
-    if rows.shape[1] < 2 * _SCREENED_ROWS:
-        return rows
-    # An odd step keeps both halves of a design whose rows alternate.
-    picks = np.arange(0, rows.shape[1], rows.shape[1] // _SCREENED_ROWS | 1)
-    unusual = rows != np.median(rows[:, picks], axis=1, keepdims=True)
-    rare = [np.flatnonzero(own)[:_LEAST_ROWS] for own in unusual if own[picks].sum() < _LEAST_ROWS]
-    return rows[:, np.unique(np.concatenate([picks, *rare]))]
+def _screened(values: np.ndarray) -> np.ndarray:
+    """A few hundred complete cases, among them some of each rare value. The shape is (columns, cases)."""
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    n_cases = values.shape[1]
+    if n_cases < 2 * _SCREENED_CASES:
+        return values
+    step = n_cases // _SCREENED_CASES
+    if step % 2 == 0:
+        step += 1  # an odd step keeps both halves of a design whose rows alternate
+    regular = np.arange(0, n_cases, step)
+    are_unusual = values != np.median(values[:, regular], axis=1, keepdims=True)
+    rare = [
+        np.flatnonzero(is_unusual)[:_LEAST_CASES]
+        for is_unusual in are_unusual
+        if is_unusual[regular].sum() < _LEAST_CASES
+    ]
+    return values[:, np.unique(np.concatenate([regular, *rare]))]
 
 
-def _candidates(rows: np.ndarray, suspects: list[int]) -> Iterator[tuple[float, int, int, int]]:
-    """The share of a suspect that a pair's product leaves unexplained, beyond the pair itself, if small."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
+def _row_dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", left, right)
+
+
+def _without(rows: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The residuals of each row on one vector of length 1."""
+    return rows - np.outer(rows @ direction, direction)
+
+
+def _candidates(values: np.ndarray, suspects: list[int]) -> Iterator[_Candidate]:
+    """Each suspect with a large squared partial correlation with a product ab, given a and b.
+
+    `values` has shape (columns, cases). For each a, all b from a on and all suspects are tried at once.
+    """
+    centred = values - values.mean(axis=1, keepdims=True)
     scaled = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
-    for one, factor in enumerate(scaled):
-        products = scaled[one:] * factor
+    for first, factor in enumerate(scaled):
+        products = scaled[first:] * factor
         products -= products.mean(axis=1, keepdims=True)
-        size = np.einsum("ij,ij->i", products, products)
-        rest, products = (part - np.outer(part @ factor, factor) for part in (scaled, products))
-        others, targets = rest[one:], rest[suspects]
-        lengths = np.linalg.norm(others, axis=1, keepdims=True)
-        others = others / np.where(lengths > 1e-6, lengths, np.inf)
-        products -= np.einsum("ij,ij->i", products, others)[:, None] * others
-        left = np.einsum("ij,ij->i", targets, targets) - (others @ targets.T) ** 2
-        spread = np.einsum("ij,ij->i", products, products)[:, None]
-        usable = (left > 1e-10) & (spread > 1e-10 * size[:, None])
-        shares = (products @ targets.T) ** 2 / np.where(usable, left * spread, np.inf)
-        for other, place in np.argwhere(shares > _LEAST_SHARE):
-            yield 1 - shares[other, place], suspects[place], one, one + other
+        product_squares = _row_dots(products, products)
+
+        # Take the first factor out of everything, and then each second factor out of its product.
+        residuals = _without(scaled, factor)
+        products = _without(products, factor)
+        targets = residuals[suspects]
+        lengths = np.linalg.norm(residuals[first:], axis=1, keepdims=True)
+        seconds = residuals[first:] / np.where(lengths > 1e-6, lengths, np.inf)  # 0 for a copy of the first
+        products -= _row_dots(products, seconds)[:, None] * seconds
+
+        # The sums of squares that both factors leave. The shape is (second factors, suspects).
+        left_of_target = _row_dots(targets, targets) - (seconds @ targets.T) ** 2
+        left_of_product = _row_dots(products, products)[:, None]
+        is_usable = (left_of_target > 1e-10) & (left_of_product > 1e-10 * product_squares[:, None])
+        shares = (products @ targets.T) ** 2 / np.where(is_usable, left_of_target * left_of_product, np.inf)
+        for offset, place in np.argwhere(shares > _LEAST_SHARE):
+            yield _Candidate(1 - shares[offset, place], suspects[place], first, first + offset)
 
 
-def _is_product(column: np.ndarray, one: np.ndarray, other: np.ndarray) -> bool:
+def _is_product(column: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     """Whether the column is the product of shifted and scaled factors, but for rounding."""
-    a, b = one - one.mean(), other - other.mean()
+    a = first - first.mean()
+    b = second - second.mean()
     design = np.column_stack([np.ones(len(a)), a / a.std(), b / b.std(), a * b / (a.std() * b.std())])
-    weights, _, rank, _ = np.linalg.lstsq(design, column, rcond=1e-9)
+    coefficients, _, rank, _ = np.linalg.lstsq(design, column, rcond=1e-9)
     if len(np.unique(design, axis=0)) <= rank:
         # So few cells fit any column, as with the codes of one nominal variable: ask for the very product.
-        if np.array_equal(one, other):
+        if np.array_equal(first, second):
             return False  # the square of one Helmert code is the code before it
-        forms = [form for form in (one * other, a * b, a * other, one * b) if form.std() > 0]
+        forms = [form for form in (first * second, a * b, a * second, first * b) if form.std() > 0]
         return any(np.corrcoef(column, form)[0, 1] > 0.999 for form in forms)
-    slopes = (
-        (weights[1] + weights[3] * design[:, 2]) / a.std(),
-        (weights[2] + weights[3] * design[:, 1]) / b.std(),
-    )
-    rounding = _grid(column) ** 2 * (len(np.unique(column)) > 4) + sum(
-        np.mean(slope**2) * (_grid(factor) % 1) ** 2
-        for slope, factor in zip(slopes, (one, other), strict=True)
-    )
-    return bool(np.var(column - design @ weights) < rounding / 4 + 1e-6 * weights[3] ** 2)
+
+    # Rounding to a step h has the variance h² / 12. That of a factor reaches the column through its slope.
+    # Whole factors, and a column with a few values, are taken to be exact.
+    _, of_a, of_b, of_product = coefficients
+    slope_of_first = (of_a + of_product * design[:, 2]) / a.std()
+    slope_of_second = (of_b + of_product * design[:, 1]) / b.std()
+    from_column = _rounding_step(column) ** 2 if len(np.unique(column)) > 4 else 0.0
+    from_first = np.mean(slope_of_first**2) * (_rounding_step(first) % 1) ** 2
+    from_second = np.mean(slope_of_second**2) * (_rounding_step(second) % 1) ** 2
+    rounding_variance = (from_column + from_first + from_second) / 12
+    residual_variance = np.var(column - design @ coefficients)
+    return bool(residual_variance < 3 * rounding_variance + 1e-6 * of_product**2)
 
 
-def _grid(values: np.ndarray) -> float:
-    """The last decimal place that the values use, or 0 if they are not rounded."""
-    for decimals in range(7):
+def _rounding_step(values: np.ndarray) -> float:
+    """The last decimal place that the values use, such as 0.01, or 0 if they are not rounded."""
+    for decimals in range(_MOST_DECIMALS + 1):
         if np.allclose(values, np.round(values, decimals), rtol=1e-7, atol=1e-9):
             return 10.0**-decimals
     return 0.0

@@ -14,13 +14,14 @@ class Recoding:
     one: float
 
     @classmethod
-    def of(cls, levels: Sequence[Any]) -> "Recoding | None":
-        """None for words, which have no units, and for 0 and 1 themselves."""
+    def of(cls, levels: Sequence) -> "Recoding | None":
+        """The recoding of two levels. None for words, which have no units, and for 0 and 1 themselves."""
         if not all(isinstance(level, Real) for level in levels) or list(levels) == [0, 1]:
             return None
         return cls(*map(float, levels))
 
     def to_code(self, value: Any) -> Any:
+        """The code of a value in the data's units. Both directions take a number, an array or an Effect."""
         return (value - self.zero) / (self.one - self.zero)
 
     def to_data(self, code: Any) -> Any:

@@ -93,7 +93,7 @@ def _scored(
     if column.order in (Order.FACTOR, Order.ORDERED_FACTOR):
         _check_no_empty_category(name, column, categories)
     scores = _scores(name, column, categories, names)
-    labels = dict(zip(map(plain, scores), names, strict=True))
+    labels: dict[Hashable, str] = dict(zip(map(plain, scores), names, strict=True))
     rescored: dict[Hashable, float] = {}
     if categories != scores.tolist():
         pairs = zip(categories, scores, strict=True)

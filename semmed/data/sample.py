@@ -36,7 +36,7 @@ class Sample:
     groups: tuple[Group, ...] = ()
     whole: "Sample | None" = None  # the sample of which this is one group
     sources: dict[str, str] = field(default_factory=dict)  # the data's own name of each column used
-    missing_marks: dict[str, list[Any]] = field(default_factory=dict)
+    missing_marks: dict[str, list[object]] = field(default_factory=dict)
     truths: tuple[str, ...] = ()  # the sources whose 1 and 0 were written as true and false
     with_units: tuple[str, ...] = ()  # the variables whose numbers were text, such as "45%"
     spelled: tuple[str, ...] = ()  # those with levels that differ as text alone, such as 1.1 and 1.10
@@ -49,8 +49,8 @@ class Sample:
     stated_orders: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of responses, by `levels`
     stated_kinds: dict[str, Kind] = field(default_factory=dict)  # those that follow from a family
     auxiliary: tuple[str, ...] = ()  # variables that only help to impute
-    imputations: tuple["Sample", ...] = ()  # the same sample without its gaps, several times
-    has_original: bool = False  # whether the gaps of ready-made imputations are known, not inferred
+    imputations: tuple["Sample", ...] = ()  # the same sample, filled in several times
+    has_original: bool = False  # whether the cells that ready-made imputations fill are known, not inferred
 
     @property
     def has_rows(self) -> bool:
@@ -58,14 +58,16 @@ class Sample:
 
     @cached_property
     def incomplete(self) -> list[str]:
-        """The columns with gaps that the estimator must handle itself."""
+        """The columns with missing values that the estimator must handle itself."""
         if self.whole is not None:
             return self.whole.incomplete
-        return [n for n, v in self.columns.items() if np.isnan(v).any()] if "fiml" in self.missing else []
+        if "fiml" not in self.missing:
+            return []
+        return [name for name, values in self.columns.items() if np.isnan(values).any()]
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:
-        """Of each observed variable, and of each indicator of a nominal one."""
+        """The kind of each observed variable, and of each indicator of a nominal one."""
         if self.whole is not None:
             return self.whole.kinds
         if self.covariance is not None:
@@ -90,6 +92,7 @@ class Sample:
 
     @cached_property
     def in_groups(self) -> tuple["Sample", ...]:
+        """Each group as a sample by itself."""
         return tuple(
             replace(
                 self,
@@ -99,9 +102,9 @@ class Sample:
                 groups=(),
                 whole=self,
                 rows=self.rows[group.rows],
-                imputations=tuple(own.in_groups[g] for own in self.imputations),
+                imputations=tuple(filled.in_groups[place] for filled in self.imputations),
             )
-            for g, group in enumerate(self.groups)
+            for place, group in enumerate(self.groups)
         )
 
     @cached_property
@@ -109,29 +112,35 @@ class Sample:
         """The rows to describe and to average over: the sample's own, or those of all its imputations."""
         if not self.imputations:
             return self
-        count, weights = len(self.imputations), self.design.weights
+        count = len(self.imputations)
+        weights = self.design.weights
         columns = {
-            name: np.concatenate([own.columns[name] for own in self.imputations]) for name in self.columns
+            name: np.concatenate([filled.columns[name] for filled in self.imputations])
+            for name in self.columns
         }
         design = Design(count * self.n, weights=None if weights is None else np.tile(weights, count))
         return replace(self, n=design.n, columns=columns, stated_design=design, groups=(), imputations=())
 
     def _filled(self, name: str) -> "Sample":
+        """The stacked imputations if they fill values of this column, and else the sample itself."""
         return self.stacked if self.imputations and np.isnan(self.columns[name]).any() else self
 
     @cached_property
     def group_shares(self) -> list[float]:
-        """Of the sample's weight."""
+        """Each group's share of the sample's weight."""
         weights = self.design.weights
-        return [(len(g.rows) if weights is None else weights[g.rows].sum()) / self.n for g in self.groups]
+        if weights is None:
+            return [len(group.rows) / self.n for group in self.groups]
+        return [weights[group.rows].sum() / self.n for group in self.groups]
 
     def weights_of(self, name: str) -> np.ndarray | None:
-        """The sampling weights that go with `original`."""
-        own = self._filled(name)
-        return None if own.design.weights is None else own.design.weights[~np.isnan(own.columns[name])]
+        """The sampling weights of the values that `original` gives."""
+        filled = self._filled(name)
+        weights = filled.design.weights
+        return None if weights is None else weights[~np.isnan(filled.columns[name])]
 
     def in_own_units(self, name: str, analysed: Any) -> Any:
-        """Values of a column as it is analysed, in the data's own units."""
+        """Numbers, an array or an Effect on the scale of an analysed column, in the data's own units."""
         values = analysed + self.centres.get(name, 0.0)
         return self.recodings[name].to_data(values) if name in self.recodings else values
 

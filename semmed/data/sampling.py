@@ -1,9 +1,8 @@
 """From the columns that say how the rows were sampled to a Design and to groups."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,14 @@ from semmed.errors import DataError, OptionError, quoted, warn
 
 FEW_CLUSTERS = 30  # for tests by z; those of a survey, by t, need fewer
 TOO_FEW = "With so few, standard errors and intervals tend to be too small, and tests reject too often."
-_FEW_EFFECTIVE = 20
+_FEW_EFFECTIVE = 20  # clusters or rows, when they are counted by how unevenly they weigh
+_LEAST_GROUP_SIZE = 3
 _ONE_CLUSTER = "`cluster` needs several clusters, but '{}' has one. Leave the option out."
 
 
 @dataclass(frozen=True)
 class DesignColumns:
-    """The user's names for them."""
+    """The user's names for the columns that say how the rows were sampled."""
 
     cluster: str | None = None
     group: str | None = None
@@ -31,7 +31,8 @@ class DesignColumns:
 
     @property
     def given(self) -> dict[str, str]:
-        return {own.name: name for own in fields(self) if (name := getattr(self, own.name)) is not None}
+        """The name of each role's column, for the roles that have one."""
+        return {role: name for role, name in vars(self).items() if name is not None}
 
     @property
     def is_survey(self) -> bool:
@@ -41,23 +42,25 @@ class DesignColumns:
 @dataclass(frozen=True)
 class Group:
     name: str
-    value: Any  # what tables show: the data's own value, or its label
+    value: object  # what tables show: the data's own value, or its label
     rows: np.ndarray  # places in the sample, ascending
-    level: Any = None  # as the data hold it
+    level: object = None  # as the data hold it
 
 
 class Sampling:
     """The design's columns in all rows as read. `read` gives a column, as numbers or as categories."""
 
     def __init__(self, names: DesignColumns, read: Callable[[str, Use], Column], index: pd.Index) -> None:
-        self.names, self.index = names, index
+        self.names = names
+        self.index = index
         self.columns = {
             role: read(name, Use.VARIABLE if role == "weights" else Use.IDS)
             for role, name in names.given.items()
         }
         self.values = {role: column.values for role, column in self.columns.items()}
-        for role in (role for role in self.columns if role != "weights"):
-            self._check_ids(role)
+        for role in self.columns:
+            if role != "weights":
+                self._check_ids(role)
         if names.weights is not None:
             self._check_weights()
         if names.strata is not None:
@@ -67,12 +70,14 @@ class Sampling:
 
     def _refuse(self, faulty: np.ndarray, role: str, fault: str, way_out: str) -> None:
         if faulty.any():
-            more = f", as do {faulty.sum() - 1} more" * bool(faulty.sum() > 1)
+            n_more = faulty.sum() - 1
+            more = f", as do {n_more} more" if n_more else ""
             row = self.index[np.argmax(faulty)]
             raise DataError(f"In column '{self.names.given[role]}', row {row} {fault}{more}. {way_out}")
 
     def _check_ids(self, role: str) -> None:
-        name, column = self.names.given[role], self.columns[role]
+        name = self.names.given[role]
+        column = self.columns[role]
         counts = column.counts
         levels = list(compress(column.levels or (), counts))
         if column.order is not Order.STATED:
@@ -83,7 +88,8 @@ class Sampling:
     def _check_weights(self) -> None:
         if self.columns["weights"].levels is not None:
             raise DataError(f"`weights` needs numbers, but '{self.names.weights}' holds categories.")
-        weights, way_out = self.values["weights"], "Correct it, or give it the weight 0 to leave it out."
+        weights = self.values["weights"]
+        way_out = "Correct it, or give it the weight 0 to leave it out."
         self._refuse(np.isnan(weights), "weights", "has a missing weight", way_out)
         self._refuse(weights < 0, "weights", "has a negative weight", way_out)
         if not weights.any():
@@ -101,16 +107,22 @@ class Sampling:
 
     def weighted(self, keep: np.ndarray) -> np.ndarray:
         """The kept rows that have any weight."""
-        if "weights" not in self.values or not (idle := keep & (self.values["weights"] == 0)).any():
+        if "weights" not in self.values:
             return keep
-        warn(f"{idle.sum()} rows have the weight 0 in '{self.names.weights}', and are not counted in N.")
-        return keep & ~idle
+        is_weightless = keep & (self.values["weights"] == 0)
+        if is_weightless.any():
+            warn(
+                f"{is_weightless.sum()} rows have the weight 0 in '{self.names.weights}', and are not "
+                "counted in N."
+            )
+        return keep & ~is_weightless
 
     def groups(self, keep: np.ndarray) -> tuple[Group, ...]:
-        """In the order of `levels`, or else of first appearance in the data as read."""
-        if self.names.group is None:
+        """The groups, in the order of `levels`, or else of their first appearance in the data as read."""
+        name = self.names.group
+        if name is None:
             return ()
-        column, name = self.columns["group"], self.names.group
+        column = self.columns["group"]
         codes = pd.unique(column.values[~np.isnan(column.values)]).astype(int)
         if column.order is Order.STATED:
             codes.sort()
@@ -119,95 +131,104 @@ class Sampling:
             raise DataError(f"`group` needs several groups, but '{name}' has one. Leave the option out.")
         assert column.levels is not None
         levels = [column.levels[code] for code in codes]
-        found = tuple(
-            Group(
-                shown,
-                shown if level in column.labels else level,
-                np.flatnonzero(column.values[keep] == code),
-                level,
-            )
-            for code, level, shown in zip(
-                codes, levels, level_names(name, levels, column.labels), strict=True
-            )
-        )
-        for group in (group for group in found if len(group.rows) < 3):
-            raise DataError(
-                f"Group '{group.name}' of '{name}' is too small: it has {len(group.rows)} usable rows. "
-                "Merge it with another group, or remove its rows."
-            )
-        return found
+        shown_names = level_names(name, levels, column.labels)
+        groups = []
+        for code, level, shown in zip(codes, levels, shown_names, strict=True):
+            rows = np.flatnonzero(column.values[keep] == code)
+            if len(rows) < _LEAST_GROUP_SIZE:
+                raise DataError(
+                    f"Group '{shown}' of '{name}' is too small: it has {len(rows)} usable rows. "
+                    "Merge it with another group, or remove its rows."
+                )
+            value = shown if level in column.labels else level
+            groups.append(Group(shown, value, rows, level))
+        return tuple(groups)
 
     def design(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
+        """The design of the kept rows. Few clusters and very uneven weights give a warning."""
         design = self._survey(keep) if self.names.is_survey else self._simple(keep, groups)
-        # A survey keeps its empty units, but only those with rows show the error.
-        held = len(np.unique(design.unit)) if design.is_clustered else np.inf
-        if held < 2:
+        # A survey keeps its empty units, but only those with rows show the standard error.
+        if design.is_clustered and len(np.unique(design.unit)) < 2:
             raise DataError(
                 f"All rows that count are in one cluster of '{self.names.cluster}', so nothing shows their "
                 "error. Analyse a wider subpopulation."
             )
-        if lack := lack_of_clusters(design):
+        lack = lack_of_clusters(design)
+        if lack:
             warn(f"'{self.names.cluster}' has {lack}. {TOO_FEW}")
         if not groups:
             warn_of_uneven_weights(design)
         return design
 
     def _simple(self, keep: np.ndarray, groups: tuple[Group, ...]) -> Design:
-        """Groups are strata, unless a cluster has rows in several."""
-        n, is_clustered = int(keep.sum()), "cluster" in self.values
+        """The design without weights or strata. Groups are strata, unless a cluster has rows in several."""
+        n = int(keep.sum())
+        is_clustered = "cluster" in self.values
         unit = pd.factorize(self.values["cluster"][keep])[0] if is_clustered else np.arange(n)
         if is_clustered and not unit.any():
             raise DataError(_ONE_CLUSTER.format(self.names.cluster))
-        stratum = np.zeros(n, int)
-        for g, group in enumerate(groups):
-            stratum[group.rows] = g
-        nested, sizes = _numbered(stratum, unit) if groups else (unit, None)
-        if sizes is None or sizes.sum() > unit.max() + 1:
-            return Design(n, unit if is_clustered else None, is_clustered=is_clustered)
-        return Design(n, nested, sizes, is_clustered=is_clustered)
+        if groups:
+            stratum = np.zeros(n, int)
+            for place, group in enumerate(groups):
+                stratum[group.rows] = place
+            nested_unit, sizes = _numbered(stratum, unit)
+            splits_a_cluster = sizes.sum() > unit.max() + 1
+            if not splits_a_cluster:
+                return Design(n, nested_unit, sizes, is_clustered=is_clustered)
+        return Design(n, unit if is_clustered else None, is_clustered=is_clustered)
 
     def _survey(self, keep: np.ndarray) -> Design:
-        """Rows that are dropped for gaps leave the design as it is."""
+        """The design with weights or strata. Rows that are dropped for missing values leave it as it is."""
         unit = self.values.get("cluster", np.arange(len(keep)))
-        drawn = ~np.isnan(unit)
-        codes, stratum = np.unique(self.values.get("strata", np.zeros(len(keep)))[drawn], return_inverse=True)
+        has_unit = ~np.isnan(unit)
+        strata = self.values.get("strata", np.zeros(len(keep)))
+        codes, stratum = np.unique(strata[has_unit], return_inverse=True)
         limits.STRATA.check(len(codes))
-        units, sizes = _numbered(stratum, pd.factorize(unit[drawn])[0])
+        nested_unit, sizes = _numbered(stratum, pd.factorize(unit[has_unit])[0])
         if sizes.min() < 2:
-            raise DataError(self._lonely(codes[sizes < 2]))
+            raise DataError(self._message_of_single_units(codes[sizes < 2]))
         weights = self.values["weights"][keep] if "weights" in self.values else None
         if weights is not None:
             weights = weights / weights.max()  # so that their sum cannot overflow
             weights /= weights.mean()
-        return Design(int(keep.sum()), units[keep[drawn]], sizes, weights, "cluster" in self.values, True)
+        return Design(
+            n=int(keep.sum()),
+            clusters=nested_unit[keep[has_unit]],
+            strata=sizes,
+            weights=weights,
+            is_clustered="cluster" in self.values,
+            is_survey=True,
+        )
 
-    def _lonely(self, codes: np.ndarray) -> str:
+    def _message_of_single_units(self, stratum_codes: np.ndarray) -> str:
         if self.names.strata is None:
             return _ONE_CLUSTER.format(self.names.cluster)
         column = self.columns["strata"]
-        levels = [(column.levels or ())[int(code)] for code in codes]
+        assert column.levels is not None
+        levels = [column.levels[int(code)] for code in stratum_codes]
+        shown = quoted(column.labels.get(level, level) for level in levels)
         return (
-            f"In '{self.names.strata}', the stratum {quoted(column.labels.get(v, v) for v in levels)} has "
-            "only one sampling unit, so its variance is unknown. Merge it with a similar stratum."
+            f"In '{self.names.strata}', the stratum {shown} has only one sampling unit, so its variance is "
+            "unknown. Merge it with a similar stratum."
         )
 
 
 def lack_of_clusters(design: Design) -> str | None:
-    """Such as "only 12 clusters", if they are too few to show how much clusters vary."""
+    """A phrase such as "only 12 clusters", if they are too few to show how much clusters vary."""
     if not design.is_clustered:
         return None
     sizes = np.bincount(design.unit)
-    held = np.count_nonzero(sizes)
-    if held < (FEW_UNITS if design.is_survey else FEW_CLUSTERS):
-        return f"only {held} clusters" + (" with rows" if held < design.n_units else "")
-    effective = round(sizes.sum() ** 2 / np.sum(sizes**2.0))
-    if effective < min(_FEW_EFFECTIVE, 0.75 * held):
-        return f"{held} clusters, whose sizes are so uneven that they count as only {effective}"
+    n_with_rows = np.count_nonzero(sizes)
+    if n_with_rows < (FEW_UNITS if design.is_survey else FEW_CLUSTERS):
+        return f"only {n_with_rows} clusters" + (" with rows" if n_with_rows < design.n_units else "")
+    effective = round(sizes.sum() ** 2 / np.sum(sizes**2.0))  # as Kish's effective size
+    if effective < min(_FEW_EFFECTIVE, 0.75 * n_with_rows):
+        return f"{n_with_rows} clusters, whose sizes are so uneven that they count as only {effective}"
     return None
 
 
 def warn_of_uneven_weights(design: Design) -> None:
-    """A row that outweighs the rest is fitted exactly, so no sandwich or resample sees its error."""
+    """Warn if a few rows outweigh the rest. Being fitted exactly, they hide the sampling error."""
     if design.weights is None:
         return
     if design.effective_n < min(_FEW_EFFECTIVE, design.n / 2):
@@ -228,7 +249,11 @@ def _numbered(stratum: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.nda
 def check_roles(
     names: DesignColumns, places: Mapping[str, int], used: Mapping[str, int], ordered: Collection[int]
 ) -> None:
-    """`places` has the design's columns in the data, `used` the model's, and `ordered` those in `levels`."""
+    """Refuse a column with two roles that do not go together.
+
+    `places` has the places in the data of the design's columns, `used` those of the model's, and `ordered`
+    those of the columns in `levels`.
+    """
     if names.weights is not None and places[names.weights] in ordered:
         raise OptionError(f"`levels` names '{names.weights}', whose numbers are the `weights`. Leave it out.")
     if names.group is not None and places[names.group] in used.values():

@@ -8,7 +8,7 @@ from semmed import support
 from semmed.arguments import names, whole
 from semmed.data import weighted
 from semmed.data.coding import by_predictor, recoded
-from semmed.data.imputations import ready_made, unstacked, with_gaps_of
+from semmed.data.imputations import ready_made, unstacked, with_missing_values_of
 from semmed.data.opening import opened
 from semmed.data.paired import RESHAPE, with_differences
 from semmed.data.preparation import from_covariance, from_rows
@@ -92,7 +92,7 @@ def _of_rows(model: Model, source: Source, options: Options) -> Sample:
     support.require(["pooled"], options.features)  # of an R file, it is known only now
     imputations, original = unstacked(table, imputed_by)
     sample = ready_made(imputations, prepared, has_levels)
-    return sample if original is None else with_gaps_of(original, sample)
+    return sample if original is None else with_missing_values_of(original, sample)
 
 
 def _of_two_conditions(roles: PairedRoles, source: Source, options: Options) -> Sample:

@@ -8,12 +8,14 @@ import pandas as pd
 
 
 def as_text(column: pd.Series) -> pd.Series:
-    """Missing cells stay missing."""
+    """The column with each cell as text. Missing cells stay missing."""
     return column.astype(str).mask(column.isna())
 
 
 @dataclass(frozen=True)
 class Table:
+    """A frame whose cells are as the user gave them, with the options by which its columns are to be read."""
+
     frame: pd.DataFrame
     rows: pd.Index  # what messages call each row: its number in a file, or its label in a DataFrame
     na_values: object = None  # the option, as it was given
@@ -34,10 +36,12 @@ class Table:
         return replace(self, frame=self.frame[is_kept], rows=self.rows[is_kept])
 
     def without(self, summaries: list[int]) -> "Table":
-        """Without the rows at these places."""
+        """The table without the rows at these places, which are added to `summary_rows`."""
         if not summaries:
             return self
         is_case = np.ones(len(self.frame), bool)
         is_case[summaries] = False
-        former = np.delete(np.arange(len(is_case) + len(self.summary_rows)), list(self.summary_rows))
-        return replace(self.part(is_case), summary_rows=(*self.summary_rows, *former[summaries].tolist()))
+        n_at_first = len(self.frame) + len(self.summary_rows)
+        places_at_first = np.delete(np.arange(n_at_first), list(self.summary_rows))
+        left_out = (*self.summary_rows, *places_at_first[summaries].tolist())
+        return replace(self.part(is_case), summary_rows=left_out)

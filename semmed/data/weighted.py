@@ -4,15 +4,17 @@ import numpy as np
 
 
 def mean(values: np.ndarray, weights: np.ndarray | None) -> float:
-    """Of the values that are present."""
-    if weights is None and not np.isnan(plain := values.mean()):
-        return float(plain)
+    """The weighted mean of the values that are present."""
+    if weights is None:
+        plain_mean = values.mean()
+        if not np.isnan(plain_mean):
+            return float(plain_mean)
     present = ~np.isnan(values)
     return float(np.average(values[present], weights=None if weights is None else weights[present]))
 
 
 def sd(values: np.ndarray, weights: np.ndarray | None) -> float:
-    """With the factor N / (N - 1)."""
+    """The weighted standard deviation. Its variance has the factor N / (N - 1)."""
     if weights is None:
         return float(values.std(ddof=1))
     variance = mean((values - mean(values, weights)) ** 2, weights)
@@ -22,5 +24,6 @@ def sd(values: np.ndarray, weights: np.ndarray | None) -> float:
 def at_ranks(values: np.ndarray, weights: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """The values at ranks from 1 to N, where each case takes up as many ranks as its share of the weight."""
     order = np.lexsort((weights, values))
-    own = weights[order] / weights.mean()
-    return np.interp(ranks, np.cumsum(own) - (own - 1) / 2, values[order])
+    n_ranks = weights[order] / weights.mean()
+    middle_ranks = np.cumsum(n_ranks) - (n_ranks - 1) / 2
+    return np.interp(ranks, middle_ranks, values[order])

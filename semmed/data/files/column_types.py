@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from semmed.data import ids
-from semmed.data.cells import Cells, Fault, infinite
+from semmed.data.cells import Cells, Fault, infinite_message
 from semmed.data.names import folded
 
 
@@ -94,7 +94,7 @@ class _ColumnReader:
         for place, values in columns.items():
             if values.dtype == float and np.isinf(values).any():
                 name = self.grid.names[place]
-                self.faults[name] = "inf", infinite(name, self.grid.rows[np.argmax(np.isinf(values))])
+                self.faults[name] = "inf", infinite_message(name, self.grid.rows[np.argmax(np.isinf(values))])
         return columns
 
     def _read_alone(self, place: int) -> np.ndarray | None:
