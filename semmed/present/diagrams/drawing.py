@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.patches import Ellipse, Polygon, Rectangle
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from semmed.arguments import choice
 from semmed.errors import OptionError
 from semmed.present.diagrams import export
 from semmed.present.diagrams.geometry import NODE_FONT
 from semmed.present.diagrams.scene import arrowhead
-from semmed.present.diagrams.sheet import Sheet, composed
+from semmed.present.diagrams.sheet import Sheet, Stroke, composed
 from semmed.present.diagrams.sketch import Sketch
 from semmed.present.figures import font_families, new_figure
 
@@ -36,19 +38,32 @@ class _ScaledText(Text):
         self.scene_size = size
 
     def _rescale(self) -> None:
-        axes: Any = self.axes
+        axes = self.axes
+        assert isinstance(axes, Axes)
         axes.apply_aspect()
         size = self.scene_size * axes.bbox.width / abs(axes.viewLim.width) * 72 / axes.figure.dpi
         if abs(size - float(self.get_fontsize())) > 1e-6:
             self.set_fontsize(size)
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         self._rescale()
         super().draw(renderer)
 
-    def get_window_extent(self, *args: Any, **kwargs: Any) -> Any:
+    def get_window_extent(self, renderer: RendererBase | None = None, dpi: float | None = None) -> Bbox:
         self._rescale()
-        return super().get_window_extent(*args, **kwargs)
+        return super().get_window_extent(renderer, dpi)
+
+
+def _draw_stroke(ax: Axes, stroke: Stroke) -> None:
+    pieces = list(stroke.pieces)
+    for _ in range(stroke.heads):
+        pieces[-1], head = arrowhead(pieces[-1])
+        ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
+        pieces = [piece[::-1] for piece in pieces[::-1]]  # so that a second head comes at the other end
+    lifted_pen = np.full((1, 2), np.nan)
+    line = np.vstack([part for piece in pieces for part in (piece, lifted_pen)][:-1])
+    style = "--" if stroke.dashed else "-"
+    ax.plot(*line.T, color="black", linewidth=0.9, linestyle=style, solid_capstyle="butt")
 
 
 def draw(sheet: Sheet, ax: Axes | None) -> Axes:
@@ -68,14 +83,7 @@ def draw(sheet: Sheet, ax: Axes | None) -> Axes:
         )
         ax.add_artist(_ScaledText(shape.centre[0], shape.centre[1], shape.text, NODE_FONT))
     for stroke in sheet.strokes:
-        pieces = list(stroke.pieces)
-        for _ in range(stroke.heads):
-            pieces[-1], head = arrowhead(pieces[-1])
-            ax.add_patch(Polygon(head, facecolor="black", linewidth=0))
-            pieces = [piece[::-1] for piece in pieces[::-1]]
-        line = np.vstack([part for piece in pieces for part in (piece, np.full((1, 2), np.nan))][:-1])
-        style = "--" if stroke.dashed else "-"
-        ax.plot(*line.T, color="black", linewidth=0.9, linestyle=style, solid_capstyle="butt")
+        _draw_stroke(ax, stroke)
     for rule in sheet.rules:
         ax.hlines(rule[0, 1], *rule[:, 0], color="0.45", linewidth=0.8, linestyle=":")
     for label in sheet.labels:

@@ -8,12 +8,12 @@ import numpy as np
 from semmed.present.diagrams.geometry import LABEL_FONT, LINE_HEIGHT, NODE_FONT, Label
 from semmed.present.diagrams.scene import Scene, arrowhead
 from semmed.present.diagrams.sheet import Sheet, note_of
-from semmed.present.diagrams.sketch import Sketch
+from semmed.present.diagrams.sketch import Link, Sketch
 from semmed.present.text import escaping, tex
 
 
 def dot(sketches: Sequence[Sketch]) -> str:
-    """For Graphviz to lay out, with a cluster for each panel."""
+    """The diagram for Graphviz to lay out, with a cluster for each panel."""
     lines = ["digraph model {", "  rankdir=LR;", f"  label={escaping.dot(note_of(sketches))};"]
     if not sketches[0].title:
         return "\n".join([*lines, *_dot_panel(sketches[0], ""), "}", ""])
@@ -23,29 +23,33 @@ def dot(sketches: Sequence[Sketch]) -> str:
     return "\n".join([*lines, "}", ""])
 
 
-def _dot_panel(sketch: Sketch, own: str) -> list[str]:
-    """An arrow that a moderator points at passes through a point."""
-    names, lines = {term: f"{own}n{i}" for i, term in enumerate(sketch.texts)}, []
+def _dot_panel(sketch: Sketch, prefix: str) -> list[str]:
+    """An arrow that a moderator points at passes through a point. `prefix` keeps panels' names apart."""
+    names = {term: f"{prefix}n{number}" for number, term in enumerate(sketch.texts)}
+    lines = []
     for term, text in sketch.texts.items():
-        lines.append(
-            f"  {names[term]} [label={escaping.dot(text)}, "
-            f"shape={'ellipse' if sketch.model.is_latent(term) else 'box'}];"
-        )
-    pointed = {link.target for link in sketch.links}
+        shape = "ellipse" if sketch.model.is_latent(term) else "box"
+        lines.append(f"  {names[term]} [label={escaping.dot(text)}, shape={shape}];")
+    pointed_at = {link.target for link in sketch.links}
     for number, link in enumerate(sketch.links):
-        start, end = (
-            names[link.source],
-            f"{own}p{link.target}" if isinstance(link.target, int) else names[link.target],
-        )
-        if number in pointed:
-            point = f"{own}p{number}"
+        start = names[link.source]
+        end = f"{prefix}p{link.target}" if isinstance(link.target, int) else names[link.target]
+        if number in pointed_at:
+            point = f"{prefix}p{number}"
             lines += [f"  {point} [shape=point, width=0.01];", f"  {start} -> {point} [arrowhead=none];"]
             start = point
         for label, dashed in zip(link.label.split("\n"), link.dashed, strict=True):
-            options = [f"label={escaping.dot(label)}"] * bool(label) + ["style=dashed"] * dashed
-            options += ["dir=both", "constraint=false"] * (link.kind == "covariance")
-            lines.append(f"  {start} -> {end}{f' [{chr(44).join(options)}]' * bool(options)};")
+            lines.append(f"  {start} -> {end}{_dot_options(link, label, dashed)};")
     return lines
+
+
+def _dot_options(link: Link, label: str, dashed: bool) -> str:
+    options = [f"label={escaping.dot(label)}"] if label else []
+    if dashed:
+        options.append("style=dashed")
+    if link.kind == "covariance":
+        options += ["dir=both", "constraint=false"]
+    return f" [{','.join(options)}]" if options else ""
 
 
 def _labels(scene: Scene) -> list[tuple[int, Label]]:
@@ -53,7 +57,7 @@ def _labels(scene: Scene) -> list[tuple[int, Label]]:
 
 
 def tikz(sheet: Sheet) -> str:
-    """It needs the package tikz, and none of its libraries. It shrinks as far as the page requires."""
+    """A picture that needs the package tikz, and none of its libraries. It shrinks to fit the page."""
 
     def at(*point: float) -> str:
         return f"({point[0]:.1f},{point[1]:.1f})"
@@ -80,15 +84,17 @@ def tikz(sheet: Sheet) -> str:
         lines += [f"\\draw {outline};", node(shape.centre[0], shape.centre[1], shape.text, NODE_FONT)]
     for stroke in sheet.strokes:
         for i, piece in enumerate(stroke.pieces):
-            style = "<" * (stroke.heads == 2 and not i) + "-" + ">" * (i == len(stroke.pieces) - 1)
-            lines.append(f"\\draw[{style}{',dashed' * stroke.dashed}] {' -- '.join(at(*p) for p in piece)};")
+            tail = "<" if stroke.heads == 2 and i == 0 else ""
+            head = ">" if i == len(stroke.pieces) - 1 else ""
+            style = f"{tail}-{head},dashed" if stroke.dashed else f"{tail}-{head}"
+            lines.append(f"\\draw[{style}] {' -- '.join(at(*point) for point in piece)};")
     lines += [f"\\draw[dotted,gray] {at(*start)} -- {at(*end)};" for start, end in sheet.rules]
     lines += [node(x, y, text, label.size) for label in sheet.labels for text, x, y in label.lines()]
     return tex.checked("\n".join([*lines, "\\end{tikzpicture}", ""]))
 
 
 def svg(scene: Scene, description: str) -> str:
-    """For a page whose script finds each strand and its label by `data-strand`. It draws no covariances."""
+    """SVG for a page whose script finds each strand and its label by `data-strand`. It has no covariances."""
     left, bottom, right, top = scene.bounds
 
     def points(line: np.ndarray) -> str:
@@ -100,10 +106,13 @@ def svg(scene: Scene, description: str) -> str:
             f'font-size="{size:g}"{mark}>{html.escape(words)}</text>'
         )
 
-    lines, texts = [], []
+    lines = []  # what is stroked
+    texts = []  # what is filled, and lies above
     for shape in scene.shapes.values():
-        (x, y), (width, height), rows = shape.centre, shape.size, shape.text.split("\n")
-        radii = f' rx="{width / 2:.1f}" ry="{height / 2:.1f}"' * shape.is_ellipse
+        x, y = shape.centre
+        width, height = shape.size
+        rows = shape.text.split("\n")
+        radii = f' rx="{width / 2:.1f}" ry="{height / 2:.1f}"' if shape.is_ellipse else ""
         lines.append(
             f'<rect x="{x - width / 2:.1f}" y="{-y - height / 2:.1f}" width="{width:.1f}" '
             f'height="{height:.1f}"{radii}/>'
@@ -121,7 +130,8 @@ def svg(scene: Scene, description: str) -> str:
             )
             texts.append(f'<polygon points="{points(head)}"/>')
     for number, label in _labels(scene):
-        (x, y), (width, height) = label.bounds[[0, 3]], label.bounds[2:] - label.bounds[:2]
+        x, y = label.bounds[[0, 3]]
+        width, height = label.bounds[2:] - label.bounds[:2]
         texts.append(
             f'<rect x="{x:.1f}" y="{-y:.1f}" width="{width:.1f}" height="{height:.1f}" fill="white"/>'
         )

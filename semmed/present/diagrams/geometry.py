@@ -11,9 +11,11 @@ from matplotlib.textpath import text_to_path
 
 from semmed.present.figures import font_families
 
-NODE_FONT, LABEL_FONT = 10.0, 8.5
+NODE_FONT = 10.0
+LABEL_FONT = 8.5
 LINE_HEIGHT = 1.3
-HEAD_LENGTH, HEAD_WIDTH = 7.0, 4.6
+HEAD_LENGTH = 7.0
+HEAD_WIDTH = 4.6
 _WRAP_AT = 16
 
 
@@ -23,7 +25,9 @@ def wrapped(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def text_size(text: str, size: float) -> tuple[float, float]:
-    font, lines = FontProperties(family=font_families(), size=size), text.split("\n")
+    """The width and height of text at a font size."""
+    font = FontProperties(family=font_families(), size=size)
+    lines = text.split("\n")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # drawing will tell of a missing letter
         widths = [text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines]
@@ -51,33 +55,43 @@ def grown(rectangles: np.ndarray, by: float) -> np.ndarray:
 
 
 def segments(lines: np.ndarray) -> np.ndarray:
+    """The segments between each two neighbouring points of a line."""
     return np.concatenate([lines[..., :-1, :], lines[..., 1:, :]], axis=-1)
 
 
-def overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    across = (one[..., 0] < other[..., 2]) & (other[..., 0] < one[..., 2])
-    return across & (one[..., 1] < other[..., 3]) & (other[..., 1] < one[..., 3])
+def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether two rectangles share any area."""
+    across = (first[..., 0] < second[..., 2]) & (second[..., 0] < first[..., 2])
+    upwards = (first[..., 1] < second[..., 3]) & (second[..., 1] < first[..., 3])
+    return across & upwards
 
 
 def hits(lines: np.ndarray, rectangles: np.ndarray) -> np.ndarray:
     """Whether a segment enters a rectangle: neither an axis nor the segment's own normal separates them."""
-    start, end = lines[..., :2], lines[..., 2:]
+    start = lines[..., :2]
+    end = lines[..., 2:]
     bounds = np.concatenate([np.minimum(start, end), np.maximum(start, end)], axis=-1)
-    dx, dy = lines[..., 2] - lines[..., 0], lines[..., 3] - lines[..., 1]
+    dx = lines[..., 2] - lines[..., 0]
+    dy = lines[..., 3] - lines[..., 1]
     left, bottom, right, top = np.moveaxis(rectangles, -1, 0)
-    off = dx * (bottom + top - 2 * lines[..., 1]) - dy * (left + right - 2 * lines[..., 0])
-    return overlap(bounds, rectangles) & (
-        np.abs(off) < np.abs(dx) * (top - bottom) + np.abs(dy) * (right - left)
-    )
+    # Along the normal, and both doubled: how far the rectangle's centre is, and how far its corners reach.
+    distance = dx * (bottom + top - 2 * lines[..., 1]) - dy * (left + right - 2 * lines[..., 0])
+    reach = np.abs(dx) * (top - bottom) + np.abs(dy) * (right - left)
+    return overlap(bounds, rectangles) & (np.abs(distance) < reach)
 
 
-def cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    def straddles(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        dx, dy = a[..., 2] - a[..., 0], a[..., 3] - a[..., 1]
-        first, second = (dx * (b[..., i + 1] - a[..., 1]) - dy * (b[..., i] - a[..., 0]) for i in (0, 2))
-        return first * second < -1e-6
+def _separates(line: np.ndarray, segment: np.ndarray) -> np.ndarray:
+    """Whether a segment's ends lie on opposite sides of a line."""
+    dx = line[..., 2] - line[..., 0]
+    dy = line[..., 3] - line[..., 1]
+    side_of_start = dx * (segment[..., 1] - line[..., 1]) - dy * (segment[..., 0] - line[..., 0])
+    side_of_end = dx * (segment[..., 3] - line[..., 1]) - dy * (segment[..., 2] - line[..., 0])
+    return side_of_start * side_of_end < -1e-6
 
-    return straddles(one, other) & straddles(other, one)
+
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether two segments cross."""
+    return _separates(first, second) & _separates(second, first)
 
 
 def along(line: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +109,8 @@ def arc(start: np.ndarray, end: np.ndarray, bulge: float, shoulder: float) -> np
     step = end - start
     normal = np.array([-step[1], step[0]]) / np.linalg.norm(step) * bulge
     t = np.linspace(0, 1, 41)[:, None]
-    first, second = start + shoulder * step + normal, end - shoulder * step + normal
+    first = start + shoulder * step + normal  # the control points
+    second = end - shoulder * step + normal
     return (1 - t) ** 3 * start + 3 * (1 - t) ** 2 * t * first + 3 * (1 - t) * t**2 * second + t**3 * end
 
 
@@ -107,7 +122,8 @@ class Label:
 
     def lines(self) -> list[tuple[str, float, float]]:
         """Each line with the place of its middle."""
-        x, top = (self.bounds[0] + self.bounds[2]) / 2, self.bounds[3]
+        left, _, right, top = self.bounds
+        x = (left + right) / 2
         return [
             (line, x, top - (i + 0.5) * self.size * LINE_HEIGHT)
             for i, line in enumerate(self.text.split("\n"))
@@ -131,7 +147,10 @@ class Shape:
 
     def leaving(self, line: np.ndarray) -> np.ndarray:
         """The line from where it last leaves this shape."""
-        if not len(inside := np.flatnonzero(self.holds(line[:-1]))):
+        inside = np.flatnonzero(self.holds(line[:-1]))
+        if not len(inside):
             return line
-        steps = np.linspace(line[inside[-1]], line[inside[-1] + 1], 1000)
-        return np.vstack([steps[min(np.flatnonzero(self.holds(steps))[-1] + 1, 998)], line[inside[-1] + 1 :]])
+        last = inside[-1]
+        steps = np.linspace(line[last], line[last + 1], 1000)
+        first_outside = min(np.flatnonzero(self.holds(steps))[-1] + 1, len(steps) - 2)
+        return np.vstack([steps[first_outside], line[last + 1 :]])

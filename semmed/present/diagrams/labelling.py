@@ -1,6 +1,6 @@
 """Each label sits on its own arrow, in a gap that is left for it, so it can belong to no other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -44,28 +44,34 @@ def placed_labels(
     )
     pieces = {number: np.vstack([segments(line) for line in lines]) for number, lines in strands.items()}
 
-    def others(number: int) -> np.ndarray:
-        return np.vstack([np.empty((0, 4)), *(own for other, own in pieces.items() if other != number)])
+    def other_arrows(number: int) -> np.ndarray:
+        return np.vstack([np.empty((0, 4)), *(lines for key, lines in pieces.items() if key != number)])
 
     open_places = {
-        i: _places(link, strands[i], others(i), obstacles) for i, link in enumerate(links) if link.label
+        number: _places(link, strands[number], other_arrows(number), obstacles)
+        for number, link in enumerate(links)
+        if link.label
     }
-    found = {}
+    labels = {}
     while open_places:
-        number = min(open_places, key=lambda i: len(open_places[i]))
-        if len(places := open_places.pop(number)):
-            # Of its better places, the first that leaves every other label one.
-            spare = [
-                (~overlap(grown(places, 1.5 * _CLEARANCE)[:, None], own)).any(axis=1)
-                for own in open_places.values()
-                if len(own)
-            ]
-            place = places[np.argmax(np.sum([np.zeros(len(places)), *spare], axis=0))]
-            found[number] = Label(links[number].label, place)
-            open_places = {
-                i: own[~overlap(own, grown(place, 1.5 * _CLEARANCE))] for i, own in open_places.items()
-            }
-    return found
+        number = min(open_places, key=lambda waiting: len(open_places[waiting]))
+        places = open_places.pop(number)
+        if not len(places):
+            continue
+        place = _most_considerate(places, open_places.values())
+        labels[number] = Label(links[number].label, place)
+        taken = grown(place, 1.5 * _CLEARANCE)
+        open_places = {waiting: left[~overlap(left, taken)] for waiting, left in open_places.items()}
+    return labels
+
+
+def _most_considerate(places: np.ndarray, of_others: Iterable[np.ndarray]) -> np.ndarray:
+    """The first of the places that leave the most other labels one of theirs."""
+    taken = grown(places, 1.5 * _CLEARANCE)[:, None]
+    labels_with_room = np.zeros(len(places))
+    for theirs in of_others:
+        labels_with_room += (~overlap(taken, theirs)).any(axis=1)
+    return places[np.argmax(labels_with_room)]
 
 
 def around(line: np.ndarray, label: Label | None) -> list[np.ndarray]:
@@ -73,8 +79,10 @@ def around(line: np.ndarray, label: Label | None) -> list[np.ndarray]:
     if label is None:
         return [line]
     shares = np.linspace(0, 1, 600)
-    points, room = along(line, shares)[0], label.bounds + _GAP
-    if not len(inside := np.flatnonzero(((points > room[:2]) & (points < room[2:])).all(axis=1))):
+    points, _ = along(line, shares)
+    room = label.bounds + _GAP
+    inside = np.flatnonzero(((points > room[:2]) & (points < room[2:])).all(axis=1))
+    if not len(inside):
         return [line]
     first, last = inside[[0, -1]]
     corners = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))]

@@ -29,14 +29,32 @@ def _of_kind(model: Model, analysis: Analysis | None, kind: str, look: Look) -> 
     return tate(analysis, lambda arrow: analysis.probes.points(arrow.moderators, look.at), look)
 
 
-def _finished(found: list[Sketch], look: Look) -> list[Sketch]:
-    if not (drawn := [own for own in found if own.links]):
+def _finished(sketches: list[Sketch], look: Look) -> list[Sketch]:
+    """The panels that have anything to draw, with the user's moves."""
+    drawn = [sketch for sketch in sketches if sketch.links]
+    if not drawn:
         raise ModelError("There is no arrow to draw. Omit less, or ask for the `covariances`.")
-    if empty := [own.level.lower() for own in found if own.level and not own.links]:
-        drawn[-1].caption += f"\nNo arrow is left to draw {listing(empty)}."
+    empty_levels = [sketch.level.lower() for sketch in sketches if sketch.level and not sketch.links]
+    if empty_levels:
+        drawn[-1].caption += f"\nNo arrow is left to draw {listing(empty_levels)}."
     check_panels(len(drawn))
-    moves = look.moves({term: None for own in drawn for term in own.texts})
-    return [replace(own, moves=moves) for own in drawn]
+    moves = look.moves(dict.fromkeys(node for sketch in drawn for node in sketch.texts))
+    return [replace(sketch, moves=moves) for sketch in drawn]
+
+
+def _of_block(view: Analysis, kind: str, look: Look) -> list[Sketch]:
+    title = plain(view.description.block_title)
+    is_level = view.description.is_level
+    if is_level and not view.model.equations:  # such a level may still have factors
+        sketches = [
+            statistical(view.model, view, replace(look, labels="none") if kind == "conceptual" else look)
+        ]
+    else:
+        sketches = _of_kind(view.model, view, kind, look)
+    return [
+        replace(sketch, title=", ".join(filter(None, (title, sketch.title))), level=title if is_level else "")
+        for sketch in sketches
+    ]
 
 
 def of_model(model: Model, kind: str, look: Look) -> list[Sketch]:
@@ -54,23 +72,15 @@ def of_fit(blocks: Blocks, kind: str, look: Look) -> list[Sketch]:
     if kind == "conceptual" and not has_levels:
         return _finished(_of_kind(blocks.whole.model, blocks.whole, kind, look), look)
 
-    def panels(view: Analysis) -> list[Sketch]:
-        title = plain(view.description.block_title)
-        if has_levels and not view.model.equations:  # such a level may still have factors
-            found = [
-                statistical(view.model, view, replace(look, labels="none") if kind == "conceptual" else look)
-            ]
-        else:
-            found = _of_kind(view.model, view, kind, look)
-        return [
-            replace(own, title=", ".join(filter(None, (title, own.title))), level=title * has_levels)
-            for own in found
-        ]
-
-    found = [own for block in blocks.each(panels)[:: -1 if has_levels else 1] for own in block]
-    random_slopes = blocks.whole.description.random_slopes
-    if random_slopes:
-        naming = found[-1].naming
-        slopes = [f"{' × '.join(map(naming, p.rhs))} → {naming(p.lhs[0])}" for p in random_slopes]
-        found[-1].caption += f"\nRandom slopes within clusters: {listing(slopes, most=30)}."
-    return _finished(found, look)
+    by_block = blocks.each(lambda view: _of_block(view, kind, look))
+    if has_levels:
+        by_block.reverse()
+    sketches = [sketch for of_block in by_block for sketch in of_block]
+    last = sketches[-1]
+    slopes = [
+        f"{' × '.join(map(last.naming, p.rhs))} → {last.naming(p.lhs[0])}"
+        for p in blocks.whole.description.random_slopes
+    ]
+    if slopes:
+        last.caption += f"\nRandom slopes within clusters: {listing(slopes, most=30)}."
+    return _finished(sketches, look)

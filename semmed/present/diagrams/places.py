@@ -1,9 +1,8 @@
 """The places that readers expect: mediators in an arch over X and Y, and covarying indicators on a shelf."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, islice, permutations, product
+from itertools import chain, islice, permutations, product
 from math import factorial, prod
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,10 @@ _MOST_ORDERS = 5000
 def textbook_heights(
     sketch: Sketch, nodes: Sequence[Term], column: np.ndarray, x: np.ndarray, size: np.ndarray, label: float
 ) -> dict[int, float]:
-    """X and Y level. In each column the first mediators stand above them, and the others below.
+    """The heights of some nodes, by their numbers: X and Y level, and mediators above and then below them.
 
     Along an arch no straight arrow meets a third box. A model without one X and one Y has no such places.
+    `column`, `x` and `size` have an entry for each node, and `label` is the height of an arrow's label.
     """
     pairs = [pair for pair in paths.ends(sketch.model, (), ()) if not sketch.naming.hides(*pair)]
     if len(pairs) != 1:
@@ -30,77 +30,89 @@ def textbook_heights(
     if not causes or not outcomes:
         return {}
     pitch = size[causes, 1].max() + 24
-    found = {i: pitch * ((len(causes) - 1) / 2 - k) for k, i in enumerate(causes)} | {outcomes[0]: 0.0}
-    mediators = [
-        owners.index(name)
-        for name in sketch.model.equations
-        if name in paths.between(sketch.model, *pairs[0]) and name not in pairs[0] and name in owners
-    ]
+    heights = {node: pitch * ((len(causes) - 1) / 2 - rank) for rank, node in enumerate(causes)}
+    heights[outcomes[0]] = 0.0
+    between = paths.between(sketch.model, *pairs[0])
+    names = [name for name in sketch.model.equations if name in between and name not in pairs[0]]
+    mediators = [owners.index(name) for name in names if name in owners]
     if not mediators:
-        return found
+        return heights
     width = x[outcomes[0]] - x[causes[0]]
-    clear = (size[mediators, 1].max() + size[[*causes, *outcomes], 1].max()) / 2 + label + 20
+    clearance = (size[mediators, 1].max() + size[[*causes, *outcomes], 1].max()) / 2 + label + 20
     stages = sorted(set(column[mediators]))
     for place, stage in enumerate(stages, 1):
-        own = [i for i in mediators if column[i] == stage]
-        share, above = place / (len(stages) + 1), (len(own) + 1) // 2
-        first = 4 * share * (1 - share) * width * (0.28 if len(stages) == 1 else 0.33)
-        first = max(first * (len(own) < 3), clear) + found[causes[0]]
-        for k, i in enumerate(own):
-            step = (size[own, 1].max() + label + 22) * (above - 1 - k if k < above else k - above)
-            found[i] = round(first + step) * (1 if k < above else -1)
-    return found
+        of_stage = [node for node in mediators if column[node] == stage]
+        share = place / (len(stages) + 1)  # of the way from X to Y
+        on_arch = 4 * share * (1 - share) * width * (0.28 if len(stages) == 1 else 0.33)
+        nearest = max(on_arch if len(of_stage) < 3 else 0, clearance) + heights[causes[0]]
+        spacing = size[of_stage, 1].max() + label + 22
+        n_above = (len(of_stage) + 1) // 2
+        for rank, node in enumerate(of_stage):
+            if rank < n_above:
+                heights[node] = round(nearest + spacing * (n_above - 1 - rank))
+            else:
+                heights[node] = -round(nearest + spacing * (rank - n_above))
+    return heights
 
 
 def shelved(sketch: Sketch, strips: Mapping[Term, list[Term]]) -> list[Term]:
     """The factors whose indicators covary. Those stand in one row on top, so that their arcs meet nothing."""
-    factor = {item: own for own, strip in strips.items() for item in strip}
-    ends = [(link.source, link.target) for link in sketch.links if link.kind == "covariance"]
-    found = {factor[end] for pair in ends if factor.keys() >= set(pair) for end in pair}  # type: ignore[index]
-    return [own for own in strips if own in found]
+    factor_of = {item: factor for factor, strip in strips.items() for item in strip}
+    pairs = [(link.source, link.target_node) for link in sketch.links if link.kind == "covariance"]
+    with_arcs = {factor_of[item] for pair in pairs if factor_of.keys() >= set(pair) for item in pair}
+    return [factor for factor in strips if factor in with_arcs]
 
 
 def untangled(sketch: Sketch, strips: Sequence[list[Term]]) -> list[list[Term]]:
     """The order within each strip in which the fewest arcs cross; of those, the nearest to the model's."""
-    given = {item: i for i, item in enumerate(item for strip in strips for item in strip)}
+    given = {item: place for place, item in enumerate(chain(*strips))}
     arcs = [
-        (given[link.source], given[link.target])
+        (given[link.source], given[link.target_node])
         for link in sketch.links
         if link.kind == "covariance" and link.source in given and link.target in given
     ]
-    is_few = prod(factorial(len(strip)) for strip in strips) <= _MOST_ORDERS
-    choices = (permutations(strip) if is_few else (strip, strip[::-1]) for strip in strips)
+    can_try_all = prod(factorial(len(strip)) for strip in strips) <= _MOST_ORDERS
+    choices = (permutations(strip) if can_try_all else (strip, strip[::-1]) for strip in strips)
     orders = list(islice(product(*choices), _MOST_ORDERS))
-    places = np.argsort([[given[item] for strip in order for item in strip] for order in orders], axis=1)
-    spans, cost = np.sort(places[:, arcs], axis=-1), 1e-4 * np.abs(places - np.arange(len(given))).sum(axis=1)
-    for one, other in combinations(spans.transpose(1, 2, 0), 2):
-        for (a, b), (c, d) in ((one, other), (other, one)):
-            cost += (a < c) & (c < b) & (b < d)
+    places = np.argsort(
+        [[given[item] for item in chain(*order)] for order in orders], axis=1
+    )  # (orders, items)
+    spans = np.sort(places[:, arcs], axis=-1).transpose(1, 2, 0)  # (arcs, left and right end, orders)
+    cost = 1e-4 * np.abs(places - np.arange(len(given))).sum(axis=1)
+    for (left, right), (inner, outer) in permutations(spans, 2):
+        cost += (left < inner) & (inner < right) & (right < outer)
     return [list(strip) for strip in orders[int(np.argmin(cost))]]
 
 
-def arcs_over(shelf: Mapping[Any, Shape], sketch: Sketch) -> dict[int, list[np.ndarray]]:
+def arcs_over(shelf: Mapping[Term, Shape], sketch: Sketch) -> dict[int, list[np.ndarray]]:
     """The covariances of indicators on the shelf, each higher than the shorter ones beneath it."""
     x = {item: shape.centre[0] for item, shape in shelf.items()}
     pairs = {
-        number: sorted((link.source, link.target), key=x.__getitem__)
+        number: sorted((link.source, link.target_node), key=x.__getitem__)
         for number, link in enumerate(sketch.links)
         if link.kind == "covariance" and link.source in x and link.target in x
     }
 
-    def foot(item: Any, other: Any) -> np.ndarray:
+    def foot(item: Term, partner: Term) -> np.ndarray:
+        """Where an arc leaves an item's top, in an order in which its arcs do not cross."""
         partners = [end for pair in pairs.values() if item in pair for end in pair if end != item]
         partners.sort(key=lambda end: (x[end] > x[item], -x[end]))
         pitch = min(11, shelf[item].size[0] / len(partners))
-        return np.array(
-            [x[item] + pitch * (partners.index(other) - (len(partners) - 1) / 2), shelf[item].bounds[3]]
-        )
+        offset = pitch * (partners.index(partner) - (len(partners) - 1) / 2)
+        return np.array([x[item] + offset, shelf[item].bounds[3]])
 
-    found, spans = {}, list[tuple[float, float, float]]()
-    for number, (one, other) in sorted(pairs.items(), key=lambda pair: x[pair[1][1]] - x[pair[1][0]]):
-        start, end = foot(one, other), foot(other, one)
-        beneath = [height for left, right, height in spans if left < end[0] and start[0] < right]
-        height = max([max(beneath, default=0) + 19, 26 + 28 * bool(beneath)])
-        spans.append((start[0], end[0], height))
-        found[number] = [arc(start, end, height / 0.75, 0.0)]  # such a curve rises 3/4 of its bulge
-    return found
+    def width(number: int) -> float:
+        left, right = pairs[number]
+        return x[right] - x[left]
+
+    arcs = {}
+    drawn: list[tuple[float, float, float]] = []  # each arc's left end, right end and height
+    for number in sorted(pairs, key=width):
+        first, second = pairs[number]
+        start = foot(first, second)
+        end = foot(second, first)
+        beneath = [height for left, right, height in drawn if left < end[0] and start[0] < right]
+        height = max(max(beneath) + 19, 54) if beneath else 26
+        drawn.append((start[0], end[0], height))
+        arcs[number] = [arc(start, end, height / 0.75, 0.0)]  # such a curve rises 3/4 of its bulge
+    return arcs

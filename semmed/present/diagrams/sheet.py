@@ -1,5 +1,6 @@
 """A whole diagram: its panels in rows, their titles, and one note beneath."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -40,21 +41,18 @@ class Sheet:
 
     def add(self, scene: Scene, sketch: Sketch, shift: np.ndarray) -> None:
         """The scene's places, with this sketch's labels and only its links."""
-        own = {_key(link): link for link in sketch.links}
+        links = {_key(link): link for link in sketch.links}
         self.shapes += [replace(shape, centre=shape.centre + shift) for shape in scene.shapes.values()]
         for number, lines in scene.strands.items():
-            if link := own.get(_key(scene.sketch.links[number])):
-                label = scene.labels.get(number) if link.label else None
-                self.strokes += [
-                    Stroke(
-                        [piece + shift for piece in around(line, label)],
-                        dashed,
-                        1 + (link.kind == "covariance"),
-                    )
-                    for line, dashed in zip(lines, link.dashed, strict=False)
-                ]
-                if label:
-                    self.labels.append(Label(link.label, label.bounds + np.tile(shift, 2)))
+            link = links.get(_key(scene.sketch.links[number]))
+            if not link:
+                continue
+            label = scene.labels.get(number) if link.label else None
+            heads = 2 if link.kind == "covariance" else 1
+            for line, dashed in zip(lines, link.dashed, strict=False):
+                self.strokes.append(Stroke([piece + shift for piece in around(line, label)], dashed, heads))
+            if label:
+                self.labels.append(Label(link.label, label.bounds + np.tile(shift, 2)))
 
 
 def _key(link: Link) -> tuple[object, ...]:
@@ -63,56 +61,81 @@ def _key(link: Link) -> tuple[object, ...]:
 
 def _merged(sketches: Sequence[Sketch]) -> Sketch:
     """Every link of any panel, with its widest label, so that one layout serves them all."""
+
+    def room_needed(link: Link) -> tuple[int, float]:
+        return len(link.dashed), text_size(link.label, LABEL_FONT)[0]
+
     links: dict[tuple[object, ...], Link] = {}
-    for link in (link for sketch in sketches for link in sketch.links):
-        links[_key(link)] = max(
-            links.get(_key(link), link),
-            link,
-            key=lambda own: (len(own.dashed), text_size(own.label, LABEL_FONT)[0]),
-        )
+    for sketch in sketches:
+        for link in sketch.links:
+            links[_key(link)] = max(links.get(_key(link), link), link, key=room_needed)
     texts = {term: text for sketch in sketches for term, text in sketch.texts.items()}
     return replace(sketches[0], texts=texts, links=list(links.values()), caption="")
 
 
 def _scenes(sketches: Sequence[Sketch]) -> list[Scene]:
     """Panels of one level share a layout."""
-    levels = dict.fromkeys(sketch.level for sketch in sketches)
-    found = {level: laid_out(_merged([s for s in sketches if s.level == level])) for level in levels}
-    return [found[sketch.level] for sketch in sketches]
+    by_level = {
+        level: laid_out(_merged([sketch for sketch in sketches if sketch.level == level]))
+        for level in dict.fromkeys(sketch.level for sketch in sketches)
+    }
+    return [by_level[sketch.level] for sketch in sketches]
 
 
 def note_of(sketches: Sequence[Sketch]) -> str:
-    return "\n".join(dict.fromkeys(line for own in sketches for line in own.caption.splitlines() if line))
+    """The lines of all captions, each once."""
+    lines = [line for sketch in sketches for line in sketch.caption.splitlines() if line]
+    return "\n".join(dict.fromkeys(lines))
+
+
+def _column_count(sketches: Sequence[Sketch], width: float) -> int:
+    """Levels stand above each other. Other panels fill as few rows as fit, evenly."""
+    if len({sketch.level for sketch in sketches}) > 1:
+        return 1
+    most = max(int(_WIDEST // (width + _GAP)), 2 if len(sketches) > 3 else 1)
+    rows = math.ceil(len(sketches) / most)
+    return math.ceil(len(sketches) / rows)
+
+
+def _add_row(sheet: Sheet, row: Sequence[tuple[Scene, Sketch]], width: float, top: float) -> float:
+    """Add panels side by side under their titles, and return the row's height."""
+    titles = [filled(sketch.title, width - 8, NODE_FONT) for _, sketch in row]
+    for_titles = max(text_size(title, NODE_FONT)[1] + 8 if title else 0 for title in titles)
+    for column, ((scene, sketch), title) in enumerate(zip(row, titles, strict=True)):
+        middle = column * (width + _GAP) + width / 2
+        shift = np.array([middle - scene.bounds[::2].mean(), top - for_titles - scene.bounds[3]])
+        sheet.add(scene, sketch, shift)
+        if title:
+            place = rectangle(np.array([middle, top - 3 - for_titles / 2]), text_size(title, NODE_FONT))
+            sheet.labels.append(Label(title, place, NODE_FONT))
+    return for_titles + max(scene.bounds[3] - scene.bounds[1] for scene, _ in row)
+
+
+def _add_note(sheet: Sheet, text: str) -> None:
+    _, panels_bottom, width, _ = sheet.bounds
+    note = filled(text, max(width - 16, 270), LABEL_FONT)
+    if not note:
+        return
+    size = text_size(note, LABEL_FONT)
+    place = rectangle(np.array([width / 2, panels_bottom - 2 - size[1] / 2]), size)
+    sheet.labels.append(Label(note, place))
+    left, bottom, right, _ = grown(place, 8)
+    sheet.bounds = np.array([min(left, 0), bottom, max(right, width), 0])
 
 
 def composed(sketches: Sequence[Sketch]) -> Sheet:
-    sheet, scenes = Sheet(), _scenes(sketches)
-    width = max(scene.bounds[2] - scene.bounds[0] for scene in scenes)
-    width = max([width, *(min(text_size(sketch.title, NODE_FONT)[0], 320) + 16 for sketch in sketches)])
-    has_levels = len({sketch.level for sketch in sketches}) > 1
-    most = max(int(_WIDEST // (width + _GAP)), 1 + (len(scenes) > 3))
-    columns = 1 if has_levels else -(-len(scenes) // -(-len(scenes) // most))
-    whole, top = columns * (width + _GAP) - _GAP, 0.0
-    for start in range(0, len(scenes), columns):
-        row = list(zip(scenes, sketches, strict=True))[start : start + columns]
+    panels = list(zip(_scenes(sketches), sketches, strict=True))
+    scene_widths = [scene.bounds[2] - scene.bounds[0] for scene, _ in panels]
+    title_widths = [min(text_size(sketch.title, NODE_FONT)[0], 320) + 16 for sketch in sketches]
+    width = max(scene_widths + title_widths)
+    columns = _column_count(sketches, width)
+    whole_width = columns * (width + _GAP) - _GAP
+    sheet = Sheet()
+    top = 0.0
+    for start in range(0, len(panels), columns):
         if start and sketches[start].level != sketches[start - 1].level:
-            sheet.rules.append(np.array([[0, top + _GAP / 2], [whole, top + _GAP / 2]]))
-        titles = [filled(sketch.title, width - 8, NODE_FONT) for _, sketch in row]
-        head = max(text_size(title, NODE_FONT)[1] + 8 if title else 0 for title in titles)
-        for column, ((scene, sketch), title) in enumerate(zip(row, titles, strict=True)):
-            middle = column * (width + _GAP) + width / 2
-            sheet.add(
-                scene, sketch, np.array([middle - scene.bounds[::2].mean(), top - head - scene.bounds[3]])
-            )
-            if title:
-                place = rectangle(np.array([middle, top - 3 - head / 2]), text_size(title, NODE_FONT))
-                sheet.labels.append(Label(title, place, NODE_FONT))
-        top -= head + max(scene.bounds[3] - scene.bounds[1] for scene, _ in row) + _GAP
-    sheet.bounds = np.array([0, top + _GAP, whole, 0])
-    if note := filled(note_of(sketches), max(whole - 16, 270), LABEL_FONT):
-        size = text_size(note, LABEL_FONT)
-        place = rectangle(np.array([whole / 2, top + _GAP - 2 - size[1] / 2]), size)
-        sheet.labels.append(Label(note, place))
-        left, bottom, right, _ = grown(place, 8)
-        sheet.bounds = np.array([min(left, 0), bottom, max(right, whole), 0])
+            sheet.rules.append(np.array([[0, top + _GAP / 2], [whole_width, top + _GAP / 2]]))
+        top -= _add_row(sheet, panels[start : start + columns], width, top) + _GAP
+    sheet.bounds = np.array([0, top + _GAP, whole_width, 0])
+    _add_note(sheet, note_of(sketches))
     return sheet

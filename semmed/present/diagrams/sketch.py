@@ -1,11 +1,12 @@
 """What a diagram shows: nodes, links and their labels, with no place yet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from semmed.arguments import choice
 from semmed.inference.analysis import Analysis
@@ -16,6 +17,8 @@ from semmed.present.text.escaping import plain
 from semmed.present.text.families import coefficient_units
 from semmed.present.text.numbers import bounded, decimals_for, fixed
 
+LinkKind = Literal["regression", "loading", "covariance", "moderation"]
+
 
 @dataclass(frozen=True)
 class Link:
@@ -23,9 +26,19 @@ class Link:
 
     source: Term
     target: Term | int
-    kind: str
+    kind: LinkKind
     label: str = ""
     dashed: tuple[bool, ...] = (False,)
+
+    @property
+    def target_node(self) -> Term:
+        assert not isinstance(self.target, int)
+        return self.target
+
+    @property
+    def target_link(self) -> int:
+        assert isinstance(self.target, int)
+        return self.target
 
 
 @dataclass
@@ -44,18 +57,27 @@ class Sketch:
         return canonical(term)
 
     def add(
-        self, source: Term, target: Term | int, kind: str, label: str = "", dashed: Sequence[bool] = (False,)
+        self,
+        source: Term,
+        target: Term | int,
+        kind: LinkKind,
+        label: str = "",
+        dashed: Sequence[bool] = (False,),
     ) -> int:
-        start, end = self.node(source), target if isinstance(target, int) else self.node(target)
+        """Add a link with its nodes, and return its number."""
+        start = self.node(source)
+        end = target if isinstance(target, int) else self.node(target)
         self.links.append(Link(start, end, kind, label, tuple(dashed)))
         return len(self.links) - 1
 
 
-def starred(row: Any, level: float) -> str:
-    """Two decimals, or as many as show a small estimate."""
+def starred(row: Mapping[str, float], level: float) -> str:
+    """An estimate with two decimals, or as many as show a small one, and a star if it is significant."""
     size = max(abs(row["estimate"]), row["se"])
     text = fixed(row["estimate"], decimals_for(size, 2))
-    return text.replace("-", "−" * bool(text.strip("-0."))) + "*" * bool(row["p"] < 1 - level)
+    rounds_to_zero = not text.strip("-0.")
+    text = text.replace("-", "" if rounds_to_zero else "−")
+    return f"{text}*" if row["p"] < 1 - level else text
 
 
 def _caption(analysis: Analysis, look: Look, what: str) -> str:
@@ -69,48 +91,48 @@ def _caption(analysis: Analysis, look: Look, what: str) -> str:
 
 
 def blank(model: Model, analysis: Analysis | None, look: Look, numbers: str = "") -> Sketch:
-    """With its note, which says what `numbers` the labels are and what is left out."""
+    """An empty sketch with its note, which says what `numbers` the labels are and what is left out."""
     naming = Naming(model, analysis, look)
     lines = [_caption(analysis, look, numbers) if analysis and numbers else "", naming.note()]
     return Sketch(model, naming, caption="\n".join(filter(None, lines)))
 
 
+def _estimates(analysis: Analysis, look: Look) -> pd.DataFrame:
+    # A scope between clusters can have slopes that only the scope within reports.
+    slopes = [p for p in analysis.partable.model.parameters if p.is_slope]
+    parameters = {p.key: p for p in (*slopes, *analysis.partable.reported)}
+    return analysis.coefficients(None, look.level, look.standardize, list(parameters.values()))
+
+
 def statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
     allowed = ("estimates", "labels", "both", "none") if analysis else ("labels", "none")
     shown = choice("labels", look.labels or allowed[0], allowed)
-    table = None
-    if analysis and shown in ("estimates", "both"):
-        # A scope between clusters can have slopes that only the scope within reports.
-        slopes = (p for p in analysis.partable.model.parameters if p.is_slope)
-        parameters = {p.key: p for p in (*slopes, *analysis.partable.reported)}
-        table = analysis.coefficients(None, look.level, look.standardize, list(parameters.values()))
+    estimates = _estimates(analysis, look) if analysis and shown in ("estimates", "both") else None
+    sketch = blank(model, analysis, look, "" if estimates is None else "estimates")
 
     def label(p: Parameter) -> str:
-        name = plain(p.label or (f"{p.value:g}" if p.value is not None and table is None else ""))
-        parts = [name] * (shown in ("labels", "both")) + (
-            [] if table is None else [starred(table.loc[p.name], look.level)]
-        )
-        return " = ".join(filter(None, parts))
-
-    found = blank(model, analysis, look, "" if table is None else "estimates")
+        name = plain(p.label or "") if shown in ("labels", "both") else ""
+        if estimates is not None:
+            return " = ".join(filter(None, (name, starred(estimates.loc[p.name], look.level))))
+        return f"{p.value:g}" if shown == "labels" and not name and p.value is not None else name
 
     def drawn(parameters: Sequence[Parameter]) -> list[Parameter]:
-        return [p for p in parameters if p.value != 0 and not found.naming.hides(*p.lhs, *p.rhs)]
+        return [p for p in parameters if p.value != 0 and not sketch.naming.hides(*p.lhs, *p.rhs)]
 
     for p in drawn((analysis.partable.model if analysis else model).parameters):
         if p.is_slope:
-            found.add(p.rhs, p.lhs, "regression", label(p))
+            sketch.add(p.rhs, p.lhs, "regression", label(p))
         elif p.op == "=~":
-            found.add(p.lhs, p.rhs, "loading", label(p))
-    every = drawn(analysis.partable.reported if analysis else model.parameters)
-    covariances = [p for p in every if p.op == "~~" and p.lhs != p.rhs]
+            sketch.add(p.lhs, p.rhs, "loading", label(p))
+    reported = drawn(analysis.partable.reported if analysis else model.parameters)
+    covariances = [p for p in reported if p.op == "~~" and p.lhs != p.rhs]
     explained = {(name,) for name in chain(model.equations, *model.indicators.values())}
     if look.covariances:
         for p in covariances:
-            found.add(p.lhs, p.rhs, "covariance", label(p))
+            sketch.add(p.lhs, p.rhs, "covariance", label(p))
     elif any({p.lhs, p.rhs} <= explained for p in covariances):
-        found.caption = f"{found.caption}\nResidual covariances are not drawn.".lstrip()
-    return found
+        sketch.caption = f"{sketch.caption}\nResidual covariances are not drawn.".lstrip()
+    return sketch
 
 
 def theory(model: Model, naming: Naming) -> list[paths.Arrow]:
@@ -124,14 +146,17 @@ def theory(model: Model, naming: Naming) -> list[paths.Arrow]:
 
 
 def conceptual(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
-    found = blank(model, analysis, look)
-    numbers = {(x, y): found.add((x,), (y,), "regression") for x, y in theory(model, found.naming)}
+    """A moderator points at its arrow, and a second moderator in the same product at that pointer."""
+    sketch = blank(model, analysis, look)
+    numbers = {(x, y): sketch.add((x,), (y,), "regression") for x, y in theory(model, sketch.naming)}
+    pointers: dict[tuple[str, int], int] = {}
     for arrow, terms in paths.moderations(model).items():
-        for term in (term for term in terms if arrow in numbers and not found.naming.hides(*term)):
+        for moderators in terms:
+            if arrow not in numbers or sketch.naming.hides(*moderators):
+                continue
             target = numbers[arrow]
-            for name in sorted(set(term), key=model.variables.index):
-                same = [
-                    i for i, link in enumerate(found.links) if (link.source, link.target) == ((name,), target)
-                ]
-                target = same[0] if same else found.add((name,), target, "moderation")
-    return found
+            for name in sorted(set(moderators), key=model.variables.index):
+                if (name, target) not in pointers:
+                    pointers[name, target] = sketch.add((name,), target, "moderation")
+                target = pointers[name, target]
+    return sketch

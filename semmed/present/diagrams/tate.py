@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Collection
 from itertools import product
-from typing import Any
 
 from semmed.effects.estimand import Estimand
 from semmed.effects.slopes import Point
@@ -30,73 +29,87 @@ def tate_arrows(analysis: Analysis, look: Look) -> list[list[Estimand]]:
     ]
 
 
-def _aspects(slope: Estimand, point: Point) -> dict[Aspect, Any]:
-    source = slope.arrows[0][0]
-    values = {("value", name): value for name, value in point.items()}
-    return ({("contrast", source): slope.cause} if slope.cause != source else {}) | values
+def _aspects(slope: Estimand, point: Point) -> dict[Aspect, object]:
+    values: dict[Aspect, object] = {("value", name): value for name, value in point.items()}
+    return values if slope.cause == slope.source else {("contrast", slope.source): slope.cause, **values}
 
 
-def _said(analysis: Analysis, naming: Naming, aspect: Aspect, value: Any) -> str:
+def _said(analysis: Analysis, naming: Naming, aspect: Aspect, value: object) -> str:
+    """One aspect of a strand in words, such as "w = 2" or "high vs. low"."""
     kind, name = aspect
     if kind == "value":
         shown = re.sub(r"^-(?=[\d.]+$)", "−", plain(analysis.probes.shown(name, value)))
         return f"{naming(name)} = {shown}"
     category = analysis.sample.categories.get(name)
-    if category and value in category.indicators:
-        return plain(category.compared(value))
-    return naming(value)
+    column = str(value)
+    return plain(category.compared(column)) if category and column in category.indicators else naming(column)
 
 
 def strand(
     analysis: Analysis, slope: Estimand, point: Point, look: Look, in_title: Collection[Aspect] = ()
 ) -> tuple[str, bool]:
     """The label of one simple slope, and whether its arrow is dashed."""
-    row, naming = (
-        analysis.infer(slope.at(point), "delta1", look.level),
-        Naming(analysis.model, analysis, look),
+    row = analysis.row(slope, point, "delta1", look.level)
+    naming = Naming(analysis.model, analysis, look)
+    aspects = _aspects(slope, point).items()
+    about = ", ".join(
+        _said(analysis, naming, aspect, value) for aspect, value in aspects if aspect not in in_title
     )
-    about = [
-        _said(analysis, naming, *pair) for pair in _aspects(slope, point).items() if pair[0] not in in_title
-    ]
-    return ", ".join(about) + ": " * bool(about) + starred(row, look.level), row["p"] >= 1 - look.level
+    estimate = starred(row.numbers, look.level)
+    return f"{about}: {estimate}" if about else estimate, row.p >= 1 - look.level
 
 
-def _splits(arrows: list[list[Strand]]) -> dict[Aspect, list[Any]]:
+def _splits(arrows: list[list[Strand]]) -> dict[Aspect, list[object]]:
     """What the panels stand for: a cause's contrasts first, then later moderators. An arrow keeps one."""
-    found: dict[Aspect, list[Any]] = {}
-    for strands in (own for own in arrows if len(own) > _FEW_STRANDS):
-        own = [_aspects(*one) for one in strands]
-        values = {aspect: list(dict.fromkeys(one[aspect] for one in own)) for aspect in own[0]}
-        varying = [aspect for aspect in values if len(values[aspect]) > 1 and aspect not in found]
-        kept = next((aspect for aspect in varying if aspect[0] == "value"), None)
-        found |= {aspect: values[aspect] for aspect in varying if kept and aspect != kept}
-    return found
+    splits: dict[Aspect, list[object]] = {}
+    for strands in arrows:
+        if len(strands) <= _FEW_STRANDS:
+            continue
+        of_strands = [_aspects(slope, point) for slope, point in strands]
+        values = {
+            aspect: list(dict.fromkeys(each[aspect] for each in of_strands)) for aspect in of_strands[0]
+        }
+        varying = [aspect for aspect in values if len(values[aspect]) > 1 and aspect not in splits]
+        moderators = [aspect for aspect in varying if aspect[0] == "value"]
+        if moderators:
+            splits |= {aspect: values[aspect] for aspect in varying if aspect != moderators[0]}
+    return splits
+
+
+def _panel(analysis: Analysis, arrows: list[list[Strand]], held: dict[Aspect, object], look: Look) -> Sketch:
+    """The strands that agree with the aspects that this panel holds."""
+    sketch = blank(analysis.model, analysis, look, "simple slopes")
+    parts_of_title = []
+    for (kind, name), value in held.items():
+        words = _said(analysis, sketch.naming, (kind, name), value)
+        parts_of_title.append(f"{sketch.naming(name)}: {words}" if kind == "contrast" else words)
+    sketch.title = ", ".join(parts_of_title)
+    for strands in arrows:
+        ((source, target),) = strands[0][0].arrows
+        shown = [
+            (slope, point)
+            for slope, point in strands
+            if all(held.get(aspect, value) == value for aspect, value in _aspects(slope, point).items())
+        ]
+        if len(shown) > _MOST_STRANDS:
+            raise OptionError(
+                f"The arrow {source} -> {target} has {len(shown)} simple slopes, and a Tate diagram holds "
+                f"{_MOST_STRANDS}. Give fewer values in `at`."
+            )
+        lines, dashed = zip(
+            *(strand(analysis, slope, point, look, held) for slope, point in shown), strict=True
+        )
+        sketch.add((source,), (target,), "regression", "\n".join(lines), dashed)
+    sketch.caption += "\nDashed arrows are not significant."
+    return sketch
 
 
 def tate(analysis: Analysis, points: Callable[[Estimand], list[Point]], look: Look) -> list[Sketch]:
-    arrows = [[(q, point) for q in slopes for point in points(q)] for slopes in tate_arrows(analysis, look)]
-    splits, panels = _splits(arrows), []
-    check_panels(len(cells := list(product(*splits.values()))))
-    for values in cells:
-        found, held = (
-            blank(analysis.model, analysis, look, "simple slopes"),
-            dict(zip(splits, values, strict=True)),
-        )
-        found.title = ", ".join(
-            f"{found.naming(aspect[1])}: " * (aspect[0] == "contrast")
-            + _said(analysis, found.naming, aspect, value)
-            for aspect, value in held.items()
-        )
-        for strands in arrows:
-            ((source, target),) = strands[0][0].arrows
-            own = [one for one in strands if all(held.get(k, v) == v for k, v in _aspects(*one).items())]
-            if len(own) > _MOST_STRANDS:
-                raise OptionError(
-                    f"The arrow {source} -> {target} has {len(own)} simple slopes, and a Tate diagram holds "
-                    f"{_MOST_STRANDS}. Give fewer values in `at`."
-                )
-            lines, dashed = zip(*(strand(analysis, *one, look, held) for one in own), strict=True)
-            found.add((source,), (target,), "regression", "\n".join(lines), dashed)
-        found.caption += "\nDashed arrows are not significant."
-        panels.append(found)
-    return panels
+    arrows = [
+        [(slope, point) for slope in slopes for point in points(slope)]
+        for slopes in tate_arrows(analysis, look)
+    ]
+    splits = _splits(arrows)
+    combinations = list(product(*splits.values()))
+    check_panels(len(combinations))
+    return [_panel(analysis, arrows, dict(zip(splits, values, strict=True)), look) for values in combinations]
