@@ -12,7 +12,7 @@ from semmed.effects.integration.fitted import BIAS_THAT_MATTERS, residuals_of
 from semmed.effects.integration.rows import Rows, row_weights
 from semmed.effects.integration.worlds import Worlds
 from semmed.errors import quoted, warn
-from semmed.estimate.dependence import LEAST_BETWEEN_RESIDUALS, clear_correlation
+from semmed.estimate.dependence import LEAST_BETWEEN_RESIDUALS, clear_correlation, independent_cases
 from semmed.model.parameters import Parameter, Term, without
 
 _NOT_NORMAL = 13.8  # Jarque and Bera's statistic at p = .001
@@ -50,10 +50,7 @@ def warn_of_omitted_predictors(worlds: Worlds) -> None:
     if not worlds.mediators:
         return
     stacked = worlds.sample.stacked
-    design = worlds.sample.design
-    n_independent = (
-        design.n_units if design.is_clustered else design.effective_n
-    )  # a cluster may be all alike
+    n_independent = independent_cases(worlds.sample.design)
     held = worlds.as_observed().data - set(worlds.slopes.indicators(worlds.x))
     for name in worlds.mediators:
         omitted = held - {factor for p in worlds.equations[name] for factor in p.rhs}

@@ -22,7 +22,8 @@ Aspect = tuple[str, str]  # ("contrast", cause) or ("value", moderator): what te
 
 def tate_arrows(analysis: Analysis, look: Look) -> list[list[Estimand]]:
     """For each arrow of the theory its simple slope, or one for each level of a categorical cause."""
-    tracer, model = analysis.on_link.tracer, analysis.model
+    tracer = analysis.on_link.tracer
+    model = analysis.model
     return [
         tracer.standardized(tracer.direct([x], [y]), look.standardize)
         for x, y in theory(model, Naming(model, analysis, look))
