@@ -104,7 +104,7 @@ REFUSALS = {
     "'event' is binary": lambda: events("event ~ x; y ~ event").indirect(scale="link"),
     # Planning with them
     "counts beyond": lambda: plan("poisson", coefficients={"a1": 0.4, "b1": 1, "b0": 40}, base_rate=None),
-    "adds normal error": lambda: plan(reliability={"y": 0.8}),
+    "adds normal measurement error": lambda: plan(reliability={"y": 0.8}),
     "'y ~~ y' takes no value": lambda: plan(coefficients={"a1": 0.4, "b1": 0.4, "y ~~ y": 1}),
     "is a dict from variables": lambda: plan(base_rate=0.3),
     "Give only one": lambda: plan(coefficients={"a1": 0.4, "b1": 0.4, "b0": 0}),

@@ -7,6 +7,7 @@ from math import prod
 import networkx as nx
 import numpy as np
 
+from semmed import support
 from semmed.arguments import positive
 from semmed.data.kinds import kind_of_family
 from semmed.data.sample import Sample
@@ -97,9 +98,7 @@ class FamilyPopulation(Population):
         unreliable = reliability if isinstance(reliability, Mapping) else ()
         for name in unreliable:
             if self.model.family(name):
-                raise OptionError(
-                    f"`reliability` adds normal error, which '{name}' cannot have. Leave it out."
-                )
+                support.require(["variable_with_family"], ["reliability"], f"for '{name}'")
         return super().measured_with(reliability)
 
 
@@ -155,7 +154,7 @@ def _by_variable(option: str, given: object, model: Model) -> Mapping[str, objec
         raise OptionError(f"`{option}` is a dict from variables to numbers, such as {{'y': 0.3}}.")
     for name in given:
         if not model.family(name):
-            raise OptionError(f"`{option}` names '{name}', which has no family. Give it one with `family`.")
+            support.require(["variable_without_family"], [option], f"for '{name}'")
     return given
 
 
@@ -169,10 +168,7 @@ def _check_no_residuals(population: Population) -> None:
 
 def _check_level_is_stated(name: str, family: Family, has_rate: bool, has_intercept: bool) -> None:
     if family.has_thresholds:
-        raise OptionError(
-            f"Power is not simulated from stated values for the ordered variable '{name}'. Plan for a "
-            "linear or a binary one instead."
-        )
+        support.require(["stated_values"], ["ordered_family"], f"of '{name}'")
     if has_rate and has_intercept:
         raise OptionError(f"`base_rate` sets the intercept of '{name}', which has a value. Give only one.")
     if not (has_rate or has_intercept):
@@ -186,9 +182,8 @@ def _check_level_is_stated(name: str, family: Family, has_rate: bool, has_interc
 def _check_dispersion_is_stated(name: str, family: Family, is_stated: bool) -> None:
     if is_stated and not family.has_dispersion:
         with_dispersion = quoted((key for key, known in FAMILIES.items() if known.has_dispersion), "or")
-        raise OptionError(
-            f"`dispersion` goes with the family {with_dispersion}, but '{name}' has '{family.name}'."
-        )
+        named = f"for '{name}', whose family is '{family.name}', not {with_dispersion}"
+        support.require(["family_without_dispersion"], ["dispersion"], named)
     if family.has_dispersion and not is_stated:
         raise OptionError(
             f"'{name}' has variance {family.words.variance}. Give it, as in dispersion={{'{name}': 0.5}}."

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from semmed import limits
+from semmed import limits, support
 from semmed.data.coding import without_absent_levels
 from semmed.effects.effect import Effect
 from semmed.effects.estimand import Estimand
@@ -18,7 +18,6 @@ from semmed.errors import (
     Absent,
     DataError,
     EstimationError,
-    OptionError,
     holding_warnings,
     warn,
     with_context,
@@ -135,10 +134,7 @@ class FamilyStudy(Study):
     def _check_one_effect(self) -> None:
         for name, of_variable in self.model.families:
             if of_variable.has_thresholds and not self.model.arrows.out_degree(name):
-                raise OptionError(
-                    f"Power is for one effect, but the ordered outcome '{name}' has one for each category. "
-                    "Plan with it as linear, or as binary."
-                )
+                support.require(["stated"], ["ordered_outcome"], f"'{name}'")
 
     def _move(self) -> tuple[Value | None, Value | None]:
         """One unit up from the cause's mean or, if `at` names the cause, up to that value."""
@@ -179,16 +175,15 @@ class FamilyStudy(Study):
 
     def check(self, tests: Sequence[str], n: int) -> None:
         for test in tests:
-            if test == "causal_steps" or family(test) == "product":
-                raise OptionError(
-                    f"test='{test}' needs linear equations. With `family`, use 'joint', 'montecarlo' or "
-                    "'percentile'."
-                )
+            if test == "causal_steps":
+                support.require(["family"], ["causal_steps"])
+            if family(test) == "product":
+                support.require(["family"], ["product"], f"test='{test}'")
             if test == "joint" and (
                 self.target.effect in ("total", "total_indirect")
                 or self.trial.factors(self.analysis, self._joint_point) is None
             ):
-                raise OptionError("test='joint' needs a single path. Use 'montecarlo' or 'percentile'.")
+                support.require(["compound_effect"], ["test_of_slopes"], "test='joint'")
             if test == "joint" and self.target.effect == "index":
                 warn(
                     "test='joint' tests the product's slope on the link's scale. The index of the "

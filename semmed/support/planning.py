@@ -40,6 +40,28 @@ _POPULATIONS = [
     *refusals("family base_rate dispersion", "pilot", "A pilot brings its own families. Leave it out."),
 ]
 
+_FAMILIES = [
+    *refusals(
+        "causal_steps product",
+        "family",
+        "It needs linear equations. Use test='joint', 'montecarlo' or 'percentile'.",
+    ),
+    *refusals(
+        "ordered_outcome",
+        "stated",
+        "Power is for one effect, but such an outcome has one for each category. Plan with it as linear, or "
+        "as binary.",
+    ),
+    *refusals("ordered_family", "stated_values", "Plan for a linear or a binary variable instead."),
+    *refusals(
+        "reliability",
+        "variable_with_family",
+        "It adds normal measurement error, which such a variable cannot have. Leave that variable out.",
+    ),
+    *refusals("base_rate dispersion", "variable_without_family", "Give it one with `family`."),
+    *refusals("dispersion", "family_without_dispersion", "Leave that variable out, or change its family."),
+]
+
 _TWO_CONDITIONS = [
     *refusals("family base_rate dispersion two_groups cluster_size", "repeated", "Leave one of the two out."),
     *refusals("unpaired_pilot", "repeated", "Fit the pilot with `semmed.repeated`, or leave the option out."),
@@ -87,7 +109,7 @@ _EFFECTS = [
     ),
 ]
 
-REFUSALS = [*_POPULATIONS, *_TWO_CONDITIONS, *_CLUSTERS, *_EFFECTS]
+REFUSALS = [*_POPULATIONS, *_FAMILIES, *_TWO_CONDITIONS, *_CLUSTERS, *_EFFECTS]
 
 NEEDS = [
     *needs("icc between random scope", "cluster_size", "It is about clusters. Give their size."),

@@ -101,14 +101,14 @@ def test_separated_samples_are_counted():
     [
         ({"base_rate": None}, "share of events of 'y'"),
         ({"base_rate": {"y": 20}}, "between 0 and 1"),
-        ({"base_rate": {"y": 0.2, "m": 0.2}}, "'m', which has no family"),
-        ({"family": None}, "'y', which has no family"),
+        ({"base_rate": {"y": 0.2, "m": 0.2}}, "for 'm'.* has no family"),
+        ({"family": None}, "for 'y'.* has no family"),
         ({"family": {"y": "negbin"}}, "dispersion={'y'"),
-        ({"dispersion": {"y": 1}}, "goes with the family 'negbin'"),
+        ({"dispersion": {"y": 1}}, "whose family is 'logit', not 'negbin'"),
         ({"family": {"y": "ordered_logit"}}, "ordered variable 'y'"),
-        ({"reliability": {"y": 0.8}}, "normal error"),
+        ({"reliability": {"y": 0.8}}, "normal measurement error"),
         ({"test": "product"}, "needs linear equations"),
-        ({"test": "joint", "effect": "total"}, "single path"),
+        ({"test": "joint", "effect": "total"}, "single product"),
     ],
 )
 def test_bad_plans_are_named(change, message):
