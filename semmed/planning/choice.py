@@ -13,6 +13,7 @@ from semmed.model import numbered, paths
 from semmed.model.checks import warn_of_missing_lower_terms
 from semmed.model.families import with_families
 from semmed.model.features import design_of, features_of
+from semmed.model.paired import paired_roles
 from semmed.model.parameters import Model
 from semmed.options.planning import PlanOptions
 from semmed.planning.cluster_study import ClusterStudy, nesting
@@ -71,8 +72,9 @@ def study_of(plan: Plan, options: PlanOptions) -> Study:
         size = whole("cluster_size", options.cluster_size, 2)
         nest = nesting(population.model, size, options.icc, options.between, options.random)
         return ClusterStudy(population, nest, options.scope, target, simulation)
-    if "paired" in design_of(population.model):
-        return PairedStudy(population, target, simulation)
+    roles = paired_roles(population.model)
+    if roles:
+        return PairedStudy(population, roles, target, simulation)
     if isinstance(population, FamilyPopulation):
         return FamilyStudy(population, target, simulation)
     return Study(population, target, simulation)
@@ -82,6 +84,8 @@ def _population(plan: Plan, target: Target, options: PlanOptions) -> Population:
     if isinstance(plan.coefficients, Analysis):
         pilot = plan.coefficients
         support.require(["pilot"], features_of(pilot.model))
+        if pilot.sample.groups:
+            support.require(["pilot"], ["group"])
         return of_pilot(pilot) if pilot.model.families else from_pilot(pilot)
     if options.repeated:
         return paired_population(plan.model, plan.coefficients)

@@ -26,7 +26,7 @@ from semmed.model.parameters import CONSTANT, Model, Multilevel, Parameter
 from semmed.model.random_slopes import slopes_named
 from semmed.planning.family_study import FamilyStudy, Trial
 from semmed.planning.population import Population
-from semmed.planning.study import Simulation, Target, candidates, family
+from semmed.planning.study import Simulation, Target, approach_of, candidates
 from semmed.workers import Stream, generator
 
 _REFERENCE_CLUSTERS = 300
@@ -199,7 +199,7 @@ class ClusterStudy(FamilyStudy):
         for test in tests:
             if test == "causal_steps":
                 support.require(["cluster_size"], ["causal_steps"])
-            if family(test) == "bootstrap":
+            if approach_of(test) == "bootstrap":
                 support.require(["cluster_size"], ["bootstrap"], f"test='{test}'")
             self._check_factors(test)
             self._check_boot(test)

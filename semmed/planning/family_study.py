@@ -30,7 +30,7 @@ from semmed.inference.methods import delta, sampling
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 from semmed.planning.family_population import FamilyPopulation
-from semmed.planning.study import Simulation, Study, Target, candidates, family
+from semmed.planning.study import Simulation, Study, Target, approach_of, candidates
 from semmed.workers import Stream, Workers, chunk_sizes, generator
 
 _REFERENCE_ROWS = 20_000
@@ -166,6 +166,9 @@ class FamilyStudy(Study):
     def least_n(self) -> int:
         return len(self.analysis.partable.reported) + 2
 
+    def default_reps(self, test: str) -> int:
+        return 1_000 if approach_of(test) in ("bootstrap", "simulation") else 2_000
+
     @cached_property
     def _joint_point(self) -> Point:
         """The probe point of the joint test, whose slopes can also depend on another mediator."""
@@ -177,7 +180,7 @@ class FamilyStudy(Study):
         for test in tests:
             if test == "causal_steps":
                 support.require(["family"], ["causal_steps"])
-            if family(test) == "product":
+            if approach_of(test) == "product":
                 support.require(["family"], ["product"], f"test='{test}'")
             if test == "joint" and (
                 self.target.effect in ("total", "total_indirect")
@@ -200,7 +203,7 @@ class FamilyStudy(Study):
             for chunk, size in enumerate(chunk_sizes(reps, _CHUNK))
         ]
         # A small fit holds Python's lock, so threads pay only where there are draws to work through.
-        draws = simulation.boot if any(family(test) != "normal" for test in tests) else 0
+        draws = simulation.boot if any(approach_of(test) != "normal" for test in tests) else 0
         seconds = 5e-8 * n * draws * reps
         rejections = np.zeros(len(tests), int)
         failures = 0

@@ -32,9 +32,10 @@ def paired_population(number: Any, coefficients: Mapping[Any, Any]) -> Populatio
 class PairedStudy(Study):
     batches: Any
 
-    def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
+    def __init__(
+        self, population: Population, roles: PairedRoles, target: Target, simulation: Simulation
+    ) -> None:
         self.population, self.simulation, self.model = population, simulation, population.model
-        assert isinstance(roles := self.model.roles, PairedRoles)
         self.reference, self.target = population.reference(), target
         self.batches = PairedBatches(self.model, roles, self.reference)
         self.tracer = self._tracer(self.model, self.batches, self.batches.reference)

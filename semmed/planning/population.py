@@ -247,19 +247,8 @@ def _without(shifts: dict[str, Shift], values: dict[Key, float]) -> dict[Key, fl
 def from_pilot(pilot: Analysis) -> Population:
     """The pilot's estimates, its own rows for the exogenous variables, and normal residuals."""
     model, sample = pilot.partable.model, pilot.sample
-    if sample.groups:
-        support.require(["pilot"], ["group"])
-    if sample.design.is_survey:
-        warn("The pilot is a survey, but the simulation draws its rows alike, without weights or strata.")
-    if sample.clusters is not None:
-        warn(
-            "The pilot has clusters, but the simulation draws independent cases, so it overstates the power."
-        )
-    elif pilot.estimator.settings.se.startswith("hc") and not model.families:
-        warn(
-            "The pilot has robust standard errors, but the simulation draws normal residuals of equal "
-            "variance. If the pilot's are not, the power can be too high."
-        )
+    for caution in pilot.description.cautions_as_pilot():
+        warn(caution)
     values = {
         p.key: float(pilot.estimates.values[pilot.estimates.index[p.key]]) for p in pilot.partable.reported
     }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from semmed.errors import OptionError, warn
-from semmed.planning.study import Study, family
+from semmed.planning.study import Study
 
 _NEAR = 1.2  # over this factor of N either way, the probit of power is all but straight in the root of N
 
@@ -39,17 +39,6 @@ def _error(count: Any, reps: Any) -> Any:
     return np.sqrt(_share(count, reps) * (1 - _share(count, reps)) / reps)
 
 
-def _default_reps(study: Study, test: str) -> int:
-    """As many as take seconds. Beyond two factors, only an independent product's sign has a closed form."""
-    if study.model.families:
-        return 1_000 if family(test) in ("bootstrap", "simulation") else 2_000
-    is_regression = study.batches.is_regression
-    needs_table = len(study.effect.factors or ()) > 2 and (test == "prodclin" or not is_regression)
-    if family(test) == "bootstrap" or (family(test) == "product" and needs_table):
-        return 4_000
-    return 40_000 if study.population.is_linear and test != "montecarlo" else 10_000
-
-
 class Search:
     """Brackets N with small runs, then fits a line to the probit of power over all runs near the answer."""
 
@@ -63,7 +52,7 @@ class Search:
                 "its coefficients a value; or use `power` for the Type I error."
             )
         self.study, self.test, self.power, self.max_n = study, test, power, max_n
-        self.reps = reps or _default_reps(study, test)
+        self.reps = reps or study.default_reps(test)
         self.goal, self.critical = special.ndtri(power), -special.ndtri(study.simulation.alpha / 2)
         self.guess = ((self.goal + self.critical) * study.error_of_one_case / effect) ** 2
         self.runs: list[tuple[int, int, int]] = []

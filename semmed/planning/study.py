@@ -32,7 +32,7 @@ _EFFECTS: tuple[str, ...] = get_args(EffectKind)
 _CHUNK_CELLS = 1_500_000
 
 
-def family(test: str) -> str:
+def approach_of(test: str) -> str:
     return METHODS[test].approach if test in METHODS else "normal"
 
 
@@ -216,6 +216,14 @@ class Study:
         """Where a search must give up, whatever `max_n` is."""
         return np.inf
 
+    def default_reps(self, test: str) -> int:
+        """As many as take seconds. Beyond two factors, only an independent product's sign is exact."""
+        is_regression = self.batches.is_regression
+        needs_table = len(self.effect.factors or ()) > 2 and (test == "prodclin" or not is_regression)
+        if approach_of(test) == "bootstrap" or (approach_of(test) == "product" and needs_table):
+            return 4_000
+        return 40_000 if self.population.is_linear and test != "montecarlo" else 10_000
+
     def checked_n(self, given: Any) -> int:
         if (n := whole("n", given, 1)) < self.least_n:
             raise OptionError(
@@ -247,23 +255,23 @@ class Study:
             self._check_boot(test)
             if test in METHODS:
                 warn_of_square(self.effect, test)
-            if family(test) == "bootstrap":
+            if approach_of(test) == "bootstrap":
                 limits.SIMULATED_ROWS.check(n)
 
     def _check_factors(self, test: str) -> None:
-        if (test == "joint" or family(test) == "product") and self.effect.factors is None:
+        if (test == "joint" or approach_of(test) == "product") and self.effect.factors is None:
             support.require(["compound_effect"], ["test_of_slopes"], f"test='{test}'")
 
     def _check_boot(self, test: str) -> None:
         boot, alpha = self.simulation.boot, self.simulation.alpha
-        if family(test) in ("bootstrap", "simulation") and boot * alpha < 4:
+        if approach_of(test) in ("bootstrap", "simulation") and boot * alpha < 4:
             raise OptionError(
                 f"boot={boot} is too few for alpha={alpha:g}. Give at least {np.ceil(4 / alpha):.0f}."
             )
 
     def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
         """How many of `reps` samples each test finds significant, and how many could not be fitted."""
-        families = set(map(family, tests))
+        families = set(map(approach_of, tests))
         k, boot = self.batches.n_columns, self.simulation.boot
         uses_rows = "bootstrap" in families or not self.population.is_linear
         cells = self.batches.cells * 3 + k * n * uses_rows

@@ -105,7 +105,7 @@ def test_separated_samples_are_counted():
         ({"family": None}, "for 'y'.* has no family"),
         ({"family": {"y": "negbin"}}, "dispersion={'y'"),
         ({"dispersion": {"y": 1}}, "whose family is 'logit', not 'negbin'"),
-        ({"family": {"y": "ordered_logit"}}, "ordered variable 'y'"),
+        ({"family": {"y": "ordered_logit"}}, "ordered family .of 'y'"),
         ({"reliability": {"y": 0.8}}, "normal measurement error"),
         ({"test": "product"}, "needs linear equations"),
         ({"test": "joint", "effect": "total"}, "single product"),

@@ -285,6 +285,25 @@ class Description:
             return "Modification indices take the cases as independent, so here they tend to be too large."
         return ""
 
+    def cautions_as_pilot(self) -> Iterator[str]:
+        """What a power study leaves out when it takes this fit as its population."""
+        if self._sample.design.is_survey:
+            yield "The pilot is a survey, but the simulation draws its rows alike, without weights or strata."
+        if self._sample.clusters is not None:
+            yield (
+                "The pilot has clusters, but the simulation draws independent cases, so it overstates the "
+                "power."
+            )
+        elif self._allows_for_unequal_variances:
+            yield (
+                "The pilot has robust standard errors, but the simulation draws normal residuals of equal "
+                "variance. If the pilot's are not, the power can be too high."
+            )
+
+    @property
+    def _allows_for_unequal_variances(self) -> bool:
+        return self._se.startswith("hc")
+
     # The same fit in R
 
     @property

@@ -28,3 +28,8 @@ class FamilyDescription(Description):
     def may_hold_constant(self, scale: str) -> bool:
         """Equal slopes leave the groups' counterfactual effects apart, since each has its own covariates."""
         return scale == "link" and super().may_hold_constant(scale)
+
+    @property
+    def _allows_for_unequal_variances(self) -> bool:
+        """A power study asks each family whether the pilot's values follow it, whatever `se` was."""
+        return False
