@@ -21,7 +21,7 @@ from semmed.planning.family_population import FamilyPopulation, of_pilot, with_b
 from semmed.planning.family_study import FamilyStudy
 from semmed.planning.paired_study import PairedStudy, paired_population
 from semmed.planning.population import Population, from_pilot, stated
-from semmed.planning.study import Simulation, Study, Target
+from semmed.planning.study import LinearStudy, Simulation, Study, Target
 from semmed.workers import Workers, fixed_seed
 
 
@@ -77,7 +77,7 @@ def study_of(plan: Plan, options: PlanOptions) -> Study:
         return PairedStudy(population, roles, target, simulation)
     if isinstance(population, FamilyPopulation):
         return FamilyStudy(population, target, simulation)
-    return Study(population, target, simulation)
+    return LinearStudy(population, target, simulation)
 
 
 def _population(plan: Plan, target: Target, options: PlanOptions) -> Population:

@@ -66,7 +66,7 @@ class FamilyPopulation(Population):
         return columns, constant
 
     def predictor(self, model: Model, name: str, columns: Columns) -> np.ndarray:
-        eta = np.full(columns[name].shape, self.values.get(((name,), "~", CONSTANT), 0.0))
+        eta = np.full(columns[name].shape, self.intercept(name))
         for p in model.equations.get(name, ()):
             eta += prod((columns[factor] for factor in p.rhs), start=self.values.get(p.key, 0.0))
         return eta + self.shift(name, columns)

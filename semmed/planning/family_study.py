@@ -1,5 +1,6 @@
 """A planned study with a family. Each simulated sample goes through a whole analysis of its own."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -25,59 +26,39 @@ from semmed.errors import (
 from semmed.estimate.choice import estimator_for
 from semmed.estimate.settings import Settings
 from semmed.inference.analysis import Analysis
-from semmed.inference.classic import joint_p
 from semmed.inference.methods import delta, sampling
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model import paths
 from semmed.planning.family_population import FamilyPopulation
-from semmed.planning.study import Simulation, Study, Target, approach_of, candidates
+from semmed.planning.study import Simulation, Study, Target, approach_of, candidates, has_draws, joint_test
 from semmed.workers import Stream, Workers, chunk_sizes, generator
 
-_REFERENCE_ROWS = 20_000
-_CHUNK = 20
+_CHUNK = 20  # samples; it decides which of them a seed gives
 
 
 @dataclass(frozen=True)
-class Trial:
-    """All that a worker needs to test one effect. `move` has the cause's two ends, where it has a range."""
+class Trial(ABC):
+    """All that a worker needs to draw one sample, analyse it and test one effect."""
 
-    population: FamilyPopulation
     target: Target
     boot: int
-    name: str = ""
-    move: tuple[Value | None, Value | None] = (None, None)
+    name: str = ""  # of the estimand
+    move: tuple[Value | None, Value | None] = (None, None)  # the predictor's two ends, if it has a range
 
+    @abstractmethod
     def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
-        seed = int(rng.integers(2**53))
-        settings = Settings(self.population.se, self.boot, seed, workers=Workers(1, False))
-        sample = without_absent_levels(self.population.sample(rng, n), self.population.adjusted_for)
-        return Analysis(estimator_for(self.population.model, sample, settings))
+        """Draw a sample of size n, and fit it."""
+
+    @abstractmethod
+    def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
+        """The slopes that the joint test takes, or None if the effect is not one path's."""
 
     def _estimand(self, tracer: PathTracer) -> Estimand:
-        return next(q for q in candidates(tracer, self.target) if q.name == self.name)
+        return next(estimand for estimand in candidates(tracer, self.target) if estimand.name == self.name)
 
     def effect(self, analysis: Analysis, point: Point) -> Effect:
         estimand = self._estimand(analysis.on(*self.move).tracer)
         return estimand.at({name: point[name] for name in estimand.moderators})
-
-    def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
-        """The slopes that the joint test takes, if the effect is one path's.
-
-        The first is the move of the cause. The others stand where it ends, as the indirect effect has them.
-        """
-        slopes = analysis.slopes
-        estimand = self._estimand(analysis.on(*self.move).tracer)
-        (x, first), *later = estimand.arrows
-        x0, x1 = (analysis.probes.values(x, {x: estimand.columns[end]})[0] for end in ("x0", "x1"))
-        if self.target.effect == "index":
-            if x in slopes.categories and slopes.categories[x].coding != "indicator":
-                return None
-            return self._estimand(PathTracer(slopes)).at({**point, x: x1}).factors
-        moderators = set(paths.moderators(slopes.model, estimand.arrows))
-        if not later and not moderators <= {x, *estimand.moderators}:
-            return [self.effect(analysis, point)]  # a mediator moderates this arrow, so it is no one slope
-        rest = [slopes.derivative(target, (source,), {**point, x: x1}) for source, target in later]
-        return [slopes.change(first, x, x0, x1, point), *rest]
 
     def p_values(self, rng: np.random.Generator, n: int, tests: Sequence[str], point: Point) -> list[float]:
         analysis = self.analysis(rng, n)
@@ -87,8 +68,7 @@ class Trial:
 
         def p(test: str) -> float:
             if test == "joint":
-                factors = self.factors(analysis, point) or ()
-                return float(joint_p({str(i): delta(f, uncertainty, 0) for i, f in enumerate(factors)}))
+                return float(joint_test(self.factors(analysis, point), uncertainty))
             try:
                 return float(sampling(effect, uncertainty, test).p)
             except EstimationError:  # no resample could be fitted
@@ -108,40 +88,98 @@ class Trial:
         return p_values
 
 
-class FamilyStudy(Study):
-    """One large sample from the population serves to name the effect, and to give its true value."""
+class TrialStudy(Study):
+    """A study in which each simulated sample goes through a whole analysis of its own."""
 
+    analysis: Analysis  # of one large sample, which serves to name the effect and to give its true value
+    trial: Trial
+
+    def default_reps(self, test: str) -> int:
+        return 1_000 if has_draws(test) else 2_000
+
+    @cached_property
+    def _joint_point(self) -> Point:
+        """The probe point of the joint test, whose slopes can also depend on another mediator."""
+        settled = {self.estimand.arrows[0][0], *self.point}
+        others = [name for name in paths.moderators(self.model, self.estimand.arrows) if name not in settled]
+        return {**self._point_of(others), **self.point}
+
+    def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
+        simulation = self.simulation
+        point = self._joint_point if "joint" in tests else self.point
+        tasks = [
+            (simulation.seed, (n, stage, chunk), size, n, tests, point)
+            for chunk, size in enumerate(chunk_sizes(reps, _CHUNK))
+        ]
+        # A small fit holds Python's lock, so threads pay only where there are draws to work through.
+        draws = simulation.boot if any(approach_of(test) != "normal" for test in tests) else 0
+        seconds = 5e-8 * n * draws * reps
+        rejections = np.zeros(len(tests), int)
+        failures = 0
+        for p_values in simulation.workers.map(self.trial.chunk, tasks, seconds, f"Simulating N = {n:,}"):
+            rejections += (p_values < simulation.alpha).sum(axis=0)
+            failures += int(np.isinf(p_values[:, 0]).sum())
+        return rejections, failures
+
+
+_REFERENCE_ROWS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FamilyTrial(Trial):
+    population: FamilyPopulation
+
+    def analysis(self, rng: np.random.Generator, n: int) -> Analysis:
+        seed = int(rng.integers(2**53))
+        settings = Settings(self.population.se, self.boot, seed, workers=Workers(1, False))
+        sample = without_absent_levels(self.population.sample(rng, n), self.population.adjusted_for)
+        return Analysis(estimator_for(self.population.model, sample, settings))
+
+    def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
+        """The first slope is the move of the predictor. The later ones stand where that move ends."""
+        slopes = analysis.slopes
+        estimand = self._estimand(analysis.on(*self.move).tracer)
+        (x, first), *later = estimand.arrows
+        x0, x1 = (analysis.probes.values(x, {x: estimand.columns[end]})[0] for end in ("x0", "x1"))
+        if self.target.effect == "index":
+            if x in slopes.categories and slopes.categories[x].coding != "indicator":
+                return None
+            return self._estimand(PathTracer(slopes)).at({**point, x: x1}).factors
+        moderators = set(paths.moderators(slopes.model, estimand.arrows))
+        if not later and not moderators <= {x, *estimand.moderators}:
+            return [self.effect(analysis, point)]  # a mediator moderates this arrow, so it is no one slope
+        rest = [slopes.derivative(target, (source,), {**point, x: x1}) for source, target in later]
+        return [slopes.change(first, x, x0, x1, point), *rest]
+
+
+class FamilyStudy(TrialStudy):
     def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
-        self.population = population
-        self.model = population.model
-        self.target = target
-        self.simulation = simulation
-        trial = Trial(population, target, simulation.boot)
+        super().__init__(population, target, simulation)
+        trial = _FamilyTrial(target, simulation.boot, population=population)
         with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
             self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
         self._check_one_effect()
-        self.tracer = self.analysis.tracer
-        self.estimand = self._estimand(target)
-        self.point = self._point(self.estimand.moderators, announce=True)
+        self.estimand = self._one_of(candidates(self.analysis.tracer, target))
+        self.point = self._announced_point()
         x = self.estimand.arrows[0][0]
-        if x in (target.at or {}):
-            self.point = {**self.point, **self._point([x])}
+        if x in target.chosen_values:
+            self.point = {**self.point, **self._point_of([x])}
         move = self._move()
         population = replace(population, adjusted_for=self._covariates())
         self.trial = replace(trial, population=population, name=self.estimand.name, move=move)
         self.effect = self.trial.effect(self.analysis, self.point)
 
     def _check_one_effect(self) -> None:
-        for name, of_variable in self.model.families:
-            if of_variable.has_thresholds and not self.model.arrows.out_degree(name):
+        for name, family in self.model.families:
+            if family.has_thresholds and not self.model.arrows.out_degree(name):
                 support.require(["stated"], ["ordered_outcome"], f"'{name}'")
 
     def _move(self) -> tuple[Value | None, Value | None]:
-        """One unit up from the cause's mean or, if `at` names the cause, up to that value."""
+        """One unit up from the predictor's mean or, if `at` names the predictor, up to that value."""
         cause = self.estimand.cause
         x = self.estimand.arrows[0][0]
         has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
-        if x in (self.target.at or {}):  # as in a linear model, that is where the later slopes stand
+        if x in self.target.chosen_values:  # as in a linear model, that is where the later slopes stand
             end = self.point[x]
             return (end - 1 if has_range else None), end
         if not has_range:
@@ -159,22 +197,12 @@ class FamilyStudy(Study):
         return value if abs(value) > 1e-13 else 0.0
 
     @property
-    def error_of_one_case(self) -> float:
-        return float(delta(self.effect, self.analysis.uncertainty, 1).se * np.sqrt(_REFERENCE_ROWS))
+    def se_of_one_case(self) -> float:
+        return float(delta(self.effect, self.analysis.uncertainty, curvature=1).se * np.sqrt(_REFERENCE_ROWS))
 
     @property
     def least_n(self) -> int:
         return len(self.analysis.partable.reported) + 2
-
-    def default_reps(self, test: str) -> int:
-        return 1_000 if approach_of(test) in ("bootstrap", "simulation") else 2_000
-
-    @cached_property
-    def _joint_point(self) -> Point:
-        """The probe point of the joint test, whose slopes can also depend on another mediator."""
-        settled = {self.estimand.arrows[0][0], *self.point}
-        others = [name for name in paths.moderators(self.model, self.estimand.arrows) if name not in settled]
-        return {**self._point(others), **self.point}
 
     def check(self, tests: Sequence[str], n: int) -> None:
         for test in tests:
@@ -194,20 +222,3 @@ class FamilyStudy(Study):
                 )
             self._check_boot(test)
         limits.SIMULATED_ROWS.check(n)
-
-    def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
-        simulation = self.simulation
-        point = self._joint_point if "joint" in tests else self.point
-        tasks = [
-            (simulation.seed, (n, stage, chunk), size, n, tests, point)
-            for chunk, size in enumerate(chunk_sizes(reps, _CHUNK))
-        ]
-        # A small fit holds Python's lock, so threads pay only where there are draws to work through.
-        draws = simulation.boot if any(approach_of(test) != "normal" for test in tests) else 0
-        seconds = 5e-8 * n * draws * reps
-        rejections = np.zeros(len(tests), int)
-        failures = 0
-        for p_values in simulation.workers.map(self.trial.chunk, tasks, seconds, f"Simulating N = {n:,}"):
-            rejections += (p_values < simulation.alpha).sum(axis=0)
-            failures += int(np.isinf(p_values[:, 0]).sum())
-        return rejections, failures
