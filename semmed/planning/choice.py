@@ -19,9 +19,10 @@ from semmed.options.planning import PlanOptions
 from semmed.planning.cluster_study import ClusterStudy, nesting
 from semmed.planning.family_population import FamilyPopulation, of_pilot, with_base_rates
 from semmed.planning.family_study import FamilyStudy
+from semmed.planning.linear_study import LinearStudy
 from semmed.planning.paired_study import PairedStudy, paired_population
 from semmed.planning.population import Population, from_pilot, stated
-from semmed.planning.study import LinearStudy, Simulation, Study, Target
+from semmed.planning.study import Simulation, Study, Target
 from semmed.workers import Workers, fixed_seed
 
 

@@ -23,9 +23,9 @@ from semmed.inference.blocks import Blocks
 from semmed.model import paths
 from semmed.model.parameters import Model, Multilevel, Parameter
 from semmed.model.random_slopes import slopes_named
-from semmed.planning.family_study import Trial, TrialStudy
 from semmed.planning.population import Columns, Population
 from semmed.planning.study import Simulation, Target, approach_of, candidates
+from semmed.planning.trial_study import Trial, TrialStudy
 from semmed.workers import Stream, generator
 
 _REFERENCE_CLUSTERS = 300

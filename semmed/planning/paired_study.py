@@ -12,8 +12,9 @@ from semmed.inference.classic import causal_steps
 from semmed.inference.uncertainty import Uncertainty
 from semmed.model.paired import PairedRoles, on_differences
 from semmed.model.parameters import Model, Parameter
+from semmed.planning.batch_study import BatchStudy, FittedSamples, is_fitted, of_samples
 from semmed.planning.population import Population, stated
-from semmed.planning.study import BatchStudy, FittedSamples, Simulation, Target, is_fitted, of_samples
+from semmed.planning.study import Simulation, Target
 
 
 def paired_population(number: object, coefficients: Mapping[str, object]) -> Population:
