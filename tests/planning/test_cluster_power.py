@@ -49,3 +49,11 @@ def test_bad_plans_are_named(design, message):
 def test_the_default_test_is_that_of_multilevel():
     table = semmed.power({"a1": 0.8, "b1": 0.8}, n=30, cluster_size=5, icc=0.2, reps=2)
     assert table[["test", "power"]].to_numpy().tolist() == [["montecarlo", 1.0]]
+
+
+def test_a_search_in_clusters_needs_no_reps():
+    design = {"cluster_size": 4, "icc": 0.2, "two_groups": True, "effect": "direct", "y": "m"}
+    with pytest.warns(semmed.SemmedWarning, match="cannot be reached with up to 30"):
+        row = semmed.sample_size({"a1": 0.05}, test="delta1", max_n=30, **design).iloc[0]
+    z = 0.05 * np.sqrt(30 * 4)
+    assert abs(row["power"] - stats.norm.cdf(z - 1.96) - stats.norm.cdf(-z - 1.96)) < 3 * row["se"]
