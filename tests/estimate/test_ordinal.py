@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import close, exported_to_lavaan, lavaan, refused, run_r, simulated, warns, with_indicators
 
 import semmed
-from semmed.estimate.ordinal.bivariate import dependence, unlikely
+from semmed.estimate.ordinal.bivariate import dependence, remote_rectangle_probability
 from semmed.estimate.resampling.weights import Given
 
 X, M, Y = ([f"{name}_{i}" for i in (1, 2, 3)] for name in "xmy")
@@ -152,7 +152,7 @@ def test_the_bivariate_normal(rho):
 @pytest.mark.parametrize("rho", [0.85, 0.95, -0.97])
 def test_a_careless_answer_keeps_its_tiny_chance(rho):
     ends = np.sort(np.sign(rho) * np.array([2.0, 30.0]))[::-1]
-    found = unlikely(np.array([[-1.5], [-2.5]]), ends[:, None], np.array([rho]))
+    found = remote_rectangle_probability(np.array([[-1.5], [-2.5]]), ends[:, None], np.array([rho]))
     given = integrate.quad(
         lambda x: stats.norm.pdf(x) * stats.norm.sf(2, abs(rho) * x, np.sqrt(1 - rho**2)),
         -2.5,

@@ -12,47 +12,66 @@ def density(z: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
 
 
-def between(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-    """The probability of an interval, taken in the tail in which it keeps its digits."""
+def interval_probability(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """Φ(upper) - Φ(lower), taken in the tail in which it keeps its digits."""
     side = np.where(lower > 0, -1.0, 1.0)
     return np.maximum(side * (special.ndtr(side * upper) - special.ndtr(side * lower)), 1e-300)
 
 
 @cache
-def _rule(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+def _legendre_rule(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre points from 0 to 1, and their weights over 2π."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     return (points + 1) / 2, weights / (4 * np.pi)
 
 
 def dependence(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """P(X < h, Y < k) less what it would be under independence."""
-    largest = np.abs(np.nan_to_num(rho)).max()
-    if not (nodes := next((nodes for most, nodes in _NODES if largest < most), 0)):
-        return _by_owen(h, k, rho)
-    angle, cross, squares = np.arcsin(rho), h * k, (h * h + k * k) / 2
-    found = np.zeros(np.broadcast_shapes(cross.shape, angle.shape))
-    for point, weight in zip(*_rule(nodes), strict=True):
-        sine = np.sin(angle * point)
-        found += weight * np.exp((sine * cross - squares) / (1 - sine * sine))
-    return found * angle
+    """P(X < h, Y < k) - Φ(h) Φ(k), where X and Y have the correlation rho. The arguments broadcast.
 
-
-def unlikely(first: np.ndarray, second: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """The chance of rectangles far off the trend, from their two ends, upper first.
-
-    It is counted from a correlation of 1 or -1, since from 0 all its digits would cancel.
+    It is the integral of exp((h k sin t - (h² + k²) / 2) / cos² t) / 2π over t from 0 to arcsin rho.
     """
-    second, angle = np.where(rho < 0, -second[::-1], second), np.arcsin(np.abs(rho))
-    upper, lower = np.minimum(first[0], second[0]), np.maximum(first[1], second[1])
-    points, weights = _rule(40)
-    sine = np.sin(angle + (np.pi / 2 - angle) * points[:, None])
-    h, k = first[:, None, None], second[None, :, None]
-    (a, b), (c, d) = np.exp(-((h - k) ** 2) / (2 * (1 - sine * sine)) - h * k / (1 + sine))
-    return between(upper, lower) - weights @ (a - b - c + d) * (np.pi / 2 - angle)
+    largest = np.abs(np.nan_to_num(rho)).max()
+    nodes = next((count for limit, count in _NODES if largest < limit), None)
+    if nodes is None:
+        return _dependence_by_owens_t(h, k, rho)
+    angle = np.arcsin(rho)
+    product = h * k
+    mean_square = (h * h + k * k) / 2
+    integral = np.zeros(np.broadcast_shapes(product.shape, angle.shape))
+    for point, weight in zip(*_legendre_rule(nodes), strict=True):
+        sine = np.sin(angle * point)
+        integral += weight * np.exp((sine * product - mean_square) / (1 - sine * sine))
+    return integral * angle
 
 
-def _by_owen(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    h, k = (np.where(own == 0, 1e-20, own) for own in (h, k))
-    root, first, second = np.sqrt(1 - rho * rho), special.ndtr(h), special.ndtr(k)
-    wedges = special.owens_t(h, (k / h - rho) / root) + special.owens_t(k, (h / k - rho) / root)
-    return (first + second - (h * k < 0)) / 2 - wedges - first * second
+def _dependence_by_owens_t(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """`dependence` for correlations near 1 or -1, where its integrand is too steep for a few nodes."""
+    h = np.where(h == 0, 1e-20, h)
+    k = np.where(k == 0, 1e-20, k)
+    residual_sd = np.sqrt(1 - rho * rho)
+    below_h = special.ndtr(h)
+    below_k = special.ndtr(k)
+    wedge_of_h = special.owens_t(h, (k / h - rho) / residual_sd)
+    wedge_of_k = special.owens_t(k, (h / k - rho) / residual_sd)
+    below_both = (below_h + below_k - (h * k < 0)) / 2 - (wedge_of_h + wedge_of_k)
+    return below_both - below_h * below_k
+
+
+def remote_rectangle_probability(first: np.ndarray, second: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """The probabilities of rectangles far off the trend.
+
+    `first` and `second` are their sides, as (upper end, lower end) by rectangles. The integral of
+    `dependence` starts from a correlation of 1 or -1 here, since from 0 all its digits would cancel.
+    """
+    second = np.where(rho < 0, -second[::-1], second)  # mirrored, so that the correlation is positive
+    overlap = interval_probability(np.minimum(first[0], second[0]), np.maximum(first[1], second[1]))
+
+    angle = np.arcsin(np.abs(rho))
+    span = np.pi / 2 - angle
+    points, weights = _legendre_rule(40)
+    sine = np.sin(angle + span * points[:, None])
+    h = first[:, None, None]
+    k = second[None, :, None]
+    corners = np.exp(-((h - k) ** 2) / (2 * (1 - sine * sine)) - h * k / (1 + sine))
+    integrand = corners[0, 0] - corners[0, 1] - corners[1, 0] + corners[1, 1]
+    return overlap - weights @ integrand * span

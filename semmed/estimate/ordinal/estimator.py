@@ -1,4 +1,4 @@
-"""The Estimator of models with ordered variables: diagonally weighted least squares, with robust errors."""
+"""The Estimator of models with ordered variables: WLSMV, in the stages of margins, pairs and model."""
 
 import networkx as nx
 import numpy as np
@@ -14,9 +14,9 @@ from semmed.estimate.estimator import Estimator, LikelihoodRatio, LikelihoodScop
 from semmed.estimate.linalg import square_root
 from semmed.estimate.optimizer import minimize
 from semmed.estimate.ordinal.description import OrdinalDescription
-from semmed.estimate.ordinal.group import Group
+from semmed.estimate.ordinal.group import GroupModel
+from semmed.estimate.ordinal.least_squares import DiagonalLeastSquares
 from semmed.estimate.ordinal.misfit import Misfit
-from semmed.estimate.ordinal.system import System
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import meat
 from semmed.estimate.settings import Settings
@@ -32,92 +32,124 @@ class OrdinalEstimator(Estimator):
 
     def __init__(self, model: Model, sample: Sample, settings: Settings) -> None:
         super().__init__(model, sample, settings)
-        self.methods = ("wlsmv",) + ("groups",) * bool(sample.groups)
+        self.methods = ("wlsmv", "groups") if sample.groups else ("wlsmv",)
         self.require(*settings.features)
         self.require(*(f"group_equal={kind}" for kind in model.group_equal))
         self.parts, ties = parts_and_ties(model, sample)
-        self.partable, self.groups = self.parts[0].partable, list[Group]()
+        self.partable = self.parts[0].partable
+        self.groups: list[GroupModel] = []
         for part in self.parts:
             with naming_group(part):
-                self.groups.append(Group(part))
+                self.groups.append(GroupModel(part))
             limits.ORDINAL_STATISTICS.check(len(self.groups[0].statistics.values) * len(self.parts))
-        self.system, own = System(self.groups, ties), [group.statistics for group in self.groups]
-        values, weights = np.hstack([[statistics.values, statistics.weights] for statistics in own])
+        self.least_squares = DiagonalLeastSquares(self.groups, ties)
+
+        by_group = [group.statistics for group in self.groups]
+        values = np.concatenate([statistics.values for statistics in by_group])
+        weights = np.concatenate([statistics.weights for statistics in by_group])
         # As in lavaan, a group counts by its size less one.
-        self._shrinking = np.concatenate([[1 - 1 / s.sample.n] * len(s.values) for s in own])
-        self.theta = self.system.solution(np.array([values, weights * self._shrinking / sample.n]))
-        self.matrices, root = self.system.matrices(self.theta[None]), np.sqrt(weights)
-        covariance = meat(sample.design, self._statistics_influence, len(values))
-        self.misfit = Misfit(
-            values * root * np.sqrt(self._shrinking),
-            (values - self.system.implied(self.theta[None])[0]) * root * np.sqrt(self._shrinking),
-            self.system.derivatives(self.theta) * root[:, None],
-            covariance * np.outer(root, root),
-            root,
-            np.concatenate([np.arange(len(s.values))[::-1] < len(s.pairs) for s in own]),
-        )
+        self._shrinking = np.concatenate([np.full(len(s.values), 1 - 1 / s.sample.n) for s in by_group])
+        self.theta = self.least_squares.solution(values, weights * self._shrinking / sample.n)
+        self.matrices = self.least_squares.matrices(self.theta[None])
+        self.misfit = self._misfit(values, weights)
         self._set_estimates()
-        for part, group, m in zip(self.parts, self.groups, self.matrices, strict=True):
+        for part, group, matrices in zip(self.parts, self.groups, self.matrices, strict=True):
             with naming_group(part):
-                group.warn_if_inadmissible(m)
-        cells = sum(margin.designs.size for s in own for margin in s.margins) + 2 * sample.n
-        self.chunk = int(np.clip(_CHUNK_CELLS // (cells + self.system.size * len(root)), 1, 250))
+                group.warn_if_inadmissible(matrices)
+
+        margin_cells = sum(margin.designs.size for statistics in by_group for margin in statistics.margins)
+        cells = margin_cells + 2 * sample.n + self.least_squares.size * len(values)
+        self.chunk = int(np.clip(_CHUNK_CELLS // cells, 1, 250))
+
+    def _misfit(self, values: np.ndarray, weights: np.ndarray) -> Misfit:
+        units = np.sqrt(weights)
+        residuals = values - self.least_squares.implied(self.theta[None])[0]
+        covariance = meat(self.sample.design, self._statistics_influence, len(values))
+        return Misfit(
+            values=values * units * np.sqrt(self._shrinking),
+            residuals=residuals * units * np.sqrt(self._shrinking),
+            derivatives=self.least_squares.derivatives(self.theta) * units[:, None],
+            covariance=covariance * np.outer(units, units),
+            units=units,
+            is_pair=np.concatenate([group.statistics.is_pair for group in self.groups]),
+        )
 
     def _statistics_influence(self, rows: np.ndarray) -> np.ndarray:
+        """All groups' statistics by rows. A row has no influence outside its group."""
+        ends = self.least_squares.ends
+
         def of_group(g: int, cases: np.ndarray) -> np.ndarray:
-            part, own, ends = self.parts[g], self.groups[g].statistics.influence(cases), self.system.ends
-            rescaling = part.sample.n / (part.share * self.sample.n)  # its own weights have mean 1
-            return np.pad(own * rescaling, ((ends[g] - len(own), ends[-1] - ends[g]), (0, 0)))
+            part = self.parts[g]
+            influence = self.groups[g].statistics.influence(cases)
+            rescaling = part.sample.n / (part.share * self.sample.n)  # a group's weights have mean 1
+            before_and_after = (ends[g] - len(influence), ends[-1] - ends[g])
+            return np.pad(influence * rescaling, (before_and_after, (0, 0)))
 
         return scattered(self.parts, rows, of_group)
 
     def _set_estimates(self) -> None:
-        own, jacobians = [], []
-        for group, to_own, m in zip(self.groups, self.system.maps, self.matrices, strict=True):
-            jacobians.append(jacobian := group.jacobian(self.theta @ to_own) @ to_own.T)
+        """The parameters have the covariance B Γ B', with the bread B = (Δ'WΔ)⁻¹ Δ'W."""
+        of_groups = []
+        jacobians = []
+        for group, to_group, matrices in zip(
+            self.groups, self.least_squares.to_groups, self.matrices, strict=True
+        ):
+            jacobian = group.jacobian(self.theta @ to_group) @ to_group.T
             is_fixed = ~jacobian.any(axis=1)
             is_fixed[len(group.partable.reported) :] = False  # the causes' moments vary between resamples
-            values = group.columns(m, group.moments)[:, 0]
-            own.append(Estimates(group.index, values, jacobian, np.full(len(values), np.inf), is_fixed))
-        jacobian, bread = np.vstack(jacobians), linalg.pinv(self.misfit.derivatives, rtol=1e-14)
+            values = group.columns(matrices, group.cause_moments)[:, 0]
+            of_groups.append(Estimates(group.index, values, jacobian, np.full(len(values), np.inf), is_fixed))
+            jacobians.append(jacobian)
+        jacobian = np.vstack(jacobians)
+        bread = linalg.pinv(self.misfit.derivatives, rtol=1e-14)
         self._by_statistics = jacobian @ bread * self.misfit.units
         # lavaan's divisor is N less the number of groups. A design has its own correction.
-        divisor = 1 if self.sample.design.needs_sandwich else 1 - len(own) / self.sample.n
+        divisor = 1 if self.sample.design.needs_sandwich else 1 - len(self.groups) / self.sample.n
         root = jacobian @ square_root(bread @ self.misfit.covariance @ bread.T / divisor)
         partables = [part.partable for part in self.parts]
-        self.estimates, self.blocks = joined_estimates(self.parts, partables, own, root)
+        self.estimates, self.blocks = joined_estimates(self.parts, partables, of_groups, root)
 
     def seconds(self, weights: Weights) -> float:
-        cells = sum(len(pair.own[0]) for group in self.groups for pair in group.statistics.pairs)
+        cells = sum(pair.n_cells for group in self.groups for pair in group.statistics.pairs)
         return weights.size * (3e-4 + 1e-6 * cells)
 
     def refit(self, weights: Weights) -> Refits:
-        rows = [of_rows(batch) for batch in weights_by_part(self.parts, weights)[0]]
-        parts = [group.statistics.resampled(own) for group, own in zip(self.groups, rows, strict=True)]
-        moments = np.concatenate(parts, axis=2)
-        moments[:, 1] *= self._shrinking / np.hstack(rows).sum(axis=1, keepdims=True)
-        theta = np.full((weights.size, self.system.size), np.nan)
-        if (usable := np.isfinite(moments).all(axis=(1, 2))).any():
-            theta[usable] = minimize(self.system, self.theta, moments[usable], 1e-12)
-        if not (fitted := np.isfinite(theta).all(axis=1)).any():
+        """All three stages anew, the diagonal weights included."""
+        row_weights = [of_rows(batch) for batch in weights_by_part(self.parts, weights)[0]]
+        resampled = [
+            group.statistics.resampled(rows) for group, rows in zip(self.groups, row_weights, strict=True)
+        ]
+        data = np.concatenate(resampled, axis=2)
+        data[:, 1] *= self._shrinking / np.hstack(row_weights).sum(axis=1, keepdims=True)
+
+        theta = np.full((weights.size, self.least_squares.size), np.nan)
+        has_statistics = np.isfinite(data).all(axis=(1, 2))
+        if has_statistics.any():
+            theta[has_statistics] = minimize(self.least_squares, self.theta, data[has_statistics], 1e-12)
+        fitted = np.isfinite(theta).all(axis=1)
+        if not fitted.any():
             return Refits(np.empty((len(self.estimates.values), 0)), fitted)
-        columns, inadmissible = [], np.zeros(fitted.sum(), bool)
-        for group, m, own in zip(self.groups, self.system.matrices(theta[fitted]), rows, strict=True):
-            columns.append(group.columns(m, group.statistics.moments_of_causes(own[fitted])))
-            inadmissible |= group.is_inadmissible(m)
+
+        columns = []
+        inadmissible = np.zeros(fitted.sum(), bool)
+        solutions = self.least_squares.matrices(theta[fitted])
+        for group, matrices, rows in zip(self.groups, solutions, row_weights, strict=True):
+            columns.append(group.columns(matrices, group.statistics.moments_of_causes(rows[fitted])))
+            inadmissible |= group.is_inadmissible(matrices)
         return Refits(np.vstack(columns), fitted, int(inadmissible.sum()))
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
         return self._by_statistics @ self._statistics_influence(rows)
 
     def fit_indices(self) -> pd.Series:
-        own = zip(self.parts, self.groups, self.matrices, strict=True)
-        srmr = sum(part.share * group.srmr(m) for part, group, m in own)
+        groups = zip(self.parts, self.groups, self.matrices, strict=True)
+        srmr = sum(part.share * group.srmr(matrices) for part, group, matrices in groups)
         return self.misfit.indices(srmr, self.sample.n, len(self.parts))
 
     def _chained(self) -> list[str]:
         """The ordered variables that lead to another within a chain of three modelled variables."""
-        graph, ordered = self.model.graph.subgraph(self.groups[0].structure.nodes), set(self.model.ordered)
+        graph = self.model.graph.subgraph(self.groups[0].structure.nodes)
+        ordered = set(self.model.ordered)
         return [
             name
             for name in self.model.ordered
@@ -132,7 +164,8 @@ class OrdinalEstimator(Estimator):
             "Fitted by semmed's own WLSMV: diagonally weighted least squares on thresholds and polychoric "
             "correlations, in the delta parameterization, with a scaled and shifted test."
         )
-        if chained := self._chained():
+        chained = self._chained()
+        if chained:
             text += (
                 f"The ordered responses that follow from {listing(chained)} keep their variance of 1. "
                 "lavaan 0.6.14 can miss that in such a chain, so its errors, residual variances and slopes "
@@ -145,15 +178,16 @@ class OrdinalEstimator(Estimator):
         return self.groups[block].implied_covariance(self.matrices[block])
 
     def residuals(self, block: int = 0) -> pd.DataFrame:
-        """Of the polychoric correlations, given the causes."""
+        """The polychoric correlations less the implied ones, both given the causes."""
         return self.groups[block].residuals(self.matrices[block])
 
     def likelihood_scope(self) -> LikelihoodScope:
-        return LikelihoodScope(frozenset(self.groups[0].statistics.names), self.system.size)
+        return LikelihoodScope(frozenset(self.groups[0].statistics.names), self.least_squares.size)
 
     def likelihood_ratio(self, freer: Estimator) -> LikelihoodRatio:
         assert isinstance(freer, OrdinalEstimator)
-        ours, theirs = self.misfit, freer.misfit
+        ours = self.misfit
+        theirs = freer.misfit
         if len(ours.values) != len(theirs.values) or not np.allclose(ours.values, theirs.values, atol=1e-5):
             raise ModelError(
                 "WLSMV compares fits to the same statistics, so both need the same ordered variables, "
