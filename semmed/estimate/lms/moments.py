@@ -5,8 +5,9 @@ whose moments follow from Isserlis's theorem. Coefficients are arrays over sever
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache, reduce
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -15,83 +16,109 @@ from semmed.data.sample import Sample
 from semmed.estimate.lms.equations import Equations, observed_values
 from semmed.model.parameters import CONSTANT
 
-Monomial = tuple[tuple[str, ...], tuple[int, ...]]
-"""The observed causes, and the places of the residuals."""
-Polynomial = dict[Monomial, Any]
 
-_ONE: Polynomial = {((), ()): 1.0}
+class Monomial(NamedTuple):
+    """A product of observed causes and of residuals. Without either it is 1."""
+
+    causes: tuple[str, ...] = ()
+    residuals: tuple[int, ...] = ()  # their places among the random variables
+
+    def times(self, factor: "Monomial") -> "Monomial":
+        causes = sorted(self.causes + factor.causes)
+        residuals = sorted(self.residuals + factor.residuals)
+        return Monomial(tuple(causes), tuple(residuals))
 
 
-def _joined(one: Monomial, other: Monomial) -> Monomial:
-    return tuple(sorted(one[0] + other[0])), tuple(sorted(one[1] + other[1]))
+Polynomial = dict[Monomial, np.ndarray | float]
+
+_ONE: Polynomial = {Monomial(): 1.0}
 
 
-def _times(one: Polynomial, other: Polynomial) -> Polynomial:
-    found: Polynomial = defaultdict(float)
-    for first, a in one.items():
-        for second, b in other.items():
-            key = _joined(first, second)
-            found[key] = found[key] + a * b
-    return found
+def _product(left: Polynomial, right: Polynomial) -> Polynomial:
+    product: Polynomial = defaultdict(float)
+    for first, a in left.items():
+        for second, b in right.items():
+            monomial = first.times(second)
+            product[monomial] = product[monomial] + a * b
+    return product
 
 
 def _polynomials(equations: Equations, theta: np.ndarray) -> tuple[dict[str, Polynomial], np.ndarray]:
-    """With the residuals' covariance given the observed causes."""
-    model, (paths, covariance) = equations.model, equations.matrices(theta)
+    """Each variable's polynomial, and the covariance of the residuals in them, given the observed causes."""
+    model = equations.model
+    paths, covariance = equations.matrices(theta)
     causes = [name for name in model.observed if not model.is_endogenous((name,))]
+    # A residual that covaries with an observed cause is split into its regression on that, and a rest.
     given = [equations.place[(name,)] for name in causes if (name,) in equations.random]
-    slopes = (
-        np.linalg.solve(covariance[:, given][:, :, given], covariance[:, given])
-        if given
-        else covariance[:, :0]
-    )
-    found: dict[str, Polynomial] = {name: {((name,), ()): 1.0} for name in causes}
-    for name in (name for name in nx.topological_sort(model.graph) if name not in found):
+    if given:
+        slopes = np.linalg.solve(covariance[:, given][:, :, given], covariance[:, given])
+    else:
+        slopes = covariance[:, :0]
+
+    polynomials: dict[str, Polynomial] = {name: {Monomial(causes=(name,)): 1.0} for name in causes}
+    for name in nx.topological_sort(model.graph):
+        if name in causes:
+            continue
         row = equations.place[(name,)]
-        own: Polynomial = defaultdict(float, {((), (row,)): 1.0})
-        found[name] = own
-        for place, slope in zip(given, slopes[:, :, row].T, strict=True):
-            own[(equations.terms[place], ())] += slope
-            own[((), ())] -= slope * paths[:, place, equations.place[CONSTANT]]
+        polynomial: Polynomial = defaultdict(float, {Monomial(residuals=(row,)): 1.0})
+        polynomials[name] = polynomial
+        for cause, slope in zip(given, slopes[:, :, row].T, strict=True):
+            polynomial[Monomial(causes=equations.terms[cause])] += slope
+            polynomial[Monomial()] -= slope * paths[:, cause, equations.place[CONSTANT]]
         for column in np.flatnonzero(paths[:, row].any(axis=0)):
-            term = reduce(_times, (found[factor] for factor in equations.terms[column]), _ONE)
+            term = reduce(_product, (polynomials[factor] for factor in equations.terms[column]), _ONE)
             for monomial, coefficient in term.items():
-                own[monomial] = own[monomial] + paths[:, row, column] * coefficient
-    return found, covariance - covariance[:, :, given] @ slopes
+                polynomial[monomial] = polynomial[monomial] + paths[:, row, column] * coefficient
+    return polynomials, covariance - covariance[:, :, given] @ slopes
+
+
+def _expected_products(
+    basis: Sequence[Monomial], covariance: np.ndarray, sample: Sample, shares: np.ndarray
+) -> np.ndarray:
+    """E[b b'] of the monomials b, samples by monomials by monomials. Causes and residuals are independent."""
+
+    @cache
+    def of_causes(names: tuple[str, ...]) -> np.ndarray:
+        return shares @ observed_values(names, sample)
+
+    @cache
+    def of_residuals(places: tuple[int, ...]) -> np.ndarray | float:
+        """Isserlis's theorem for an even number: the sum, over all pairings, of the covariances' products."""
+        if not places:
+            return 1.0
+        first, *rest = places
+        return sum(
+            covariance[:, first, partner] * of_residuals((*rest[:i], *rest[i + 1 :]))
+            for i, partner in enumerate(rest)
+        )
+
+    products = np.zeros((len(covariance), len(basis), len(basis)), covariance.dtype)
+    for i, first in enumerate(basis):
+        for j, second in enumerate(basis[: i + 1]):
+            causes, residuals = first.times(second)
+            if len(residuals) % 2 == 0:
+                products[:, i, j] = products[:, j, i] = of_causes(causes) * of_residuals(residuals)
+    return products
 
 
 def implied_moments(
     equations: Equations, theta: np.ndarray, sample: Sample, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of the model's variables, for each row of parameters, with one row of weights for each or for all."""
-    polynomials, covariance = _polynomials(equations, theta)
-    shares = weights / weights.sum(axis=1, keepdims=True)
+    """The means, samples by the model's variables, and the covariances, samples by variables by variables.
 
-    @cache
-    def observed(names: tuple[str, ...]) -> Any:
-        return shares @ observed_values(names, sample)
-
-    @cache
-    def normal(places: tuple[int, ...]) -> Any:
-        if len(places) % 2 or not places:
-            return float(not places)
-        first, *rest = places
-        return sum(
-            covariance[:, first, rest[i]] * normal((*rest[:i], *rest[i + 1 :])) for i in range(len(rest))
-        )
-
-    basis = {monomial: 0 for own in (_ONE, *polynomials.values()) for monomial in own}
+    `theta` is samples by parameters, and `weights` has a row of case weights for each sample or for all.
+    """
+    polynomials, residual_covariance = _polynomials(equations, theta)
+    used = (monomial for polynomial in polynomials.values() for monomial in polynomial)
+    basis = list(dict.fromkeys([Monomial(), *used]))
     place = {monomial: i for i, monomial in enumerate(basis)}
-    products = np.zeros((len(theta), len(place), len(place)), theta.dtype)
-    for i, first in enumerate(place):
-        for j, second in zip(range(i + 1), place, strict=False):
-            names, places = _joined(first, second)
-            if not len(places) % 2:
-                products[:, i, j] = products[:, j, i] = observed(names) * normal(places)
-    coefficients = np.zeros((len(theta), len(polynomials), len(place)), theta.dtype)
+    coefficients = np.zeros((len(theta), len(polynomials), len(basis)), theta.dtype)
     for v, name in enumerate(equations.model.variables):
         for monomial, coefficient in polynomials[name].items():
             coefficients[:, v, place[monomial]] = coefficient
+
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    products = _expected_products(basis, residual_covariance, sample, shares)
     means = (coefficients @ products[:, :, :1])[..., 0]
     coefficients[:, :, 0] -= means
     return means, coefficients @ products @ np.swapaxes(coefficients, 1, 2)
