@@ -1,7 +1,6 @@
 """Names, numbers and arithmetic in the syntax tree."""
 
 import math
-from typing import Any
 
 import numpy as np
 from lark import Token, Tree
@@ -15,7 +14,7 @@ FUNCTIONS = ("sqrt", "exp", "log", "abs")
 Node = Token | Tree
 
 
-def children_of(node: Node) -> list[Any]:
+def children_of(node: Node) -> list[Node]:
     return list(node.children) if isinstance(node, Tree) else []
 
 
@@ -24,11 +23,12 @@ def leaves_of(node: Node) -> list[Token]:
 
 
 def is_a(node: Node, kind: str) -> bool:
+    """`kind` is a rule of the grammar, such as "sum", or one of its tokens, such as "NAME"."""
     return (node.data if isinstance(node, Tree) else node.type) == kind
 
 
 def _way_out(function: str) -> str:
-    """For a function of R's formulas. Only some of them are a column that the user can compute."""
+    """What to write in place of a function of R's formulas. Only some are a column that can be computed."""
     if function == "offset":
         return "An offset is a slope fixed at 1: put its values in a column, and write 1*column."
     if function in ("Surv", "Hist"):
@@ -58,19 +58,22 @@ def name_of(node: Node) -> str:
 
 
 def number_of(node: Node) -> float | None:
+    """The value of a number with any signs before it, or None if the node is anything else."""
     if is_a(node, "signed"):
         sign, operand = children_of(node)
         value = number_of(operand)
         return value if value is None or sign == "+" else -value
     if not is_a(node, "NUMBER"):
         return None
-    if not math.isfinite(value := float(str(node))):
+    value = float(str(node))
+    if not math.isfinite(value):
         raise Misplaced("this number is too large.", node)
     return value
 
 
 def expression_of(node: Node) -> Expression:
-    if (value := number_of(node)) is not None:
+    value = number_of(node)
+    if value is not None:
         return Expression("number", atom=value)
     children = children_of(node)
     if is_a(node, "signed"):
@@ -79,10 +82,7 @@ def expression_of(node: Node) -> Expression:
         rest = (_signed(sign, term) for sign, term in zip(children[1::2], children[2::2], strict=True))
         return Expression("+", (expression_of(children[0]), *rest))
     if is_a(node, "product"):
-        above, below = [expression_of(children[0])], list[Expression]()
-        for sign, factor in zip(children[1::2], children[2::2], strict=True):
-            (above if sign == "*" else below).append(expression_of(factor))
-        return Expression("/", (_product(above), _product(below))) if below else _product(above)
+        return _fraction(children)
     if is_a(node, "power"):
         return Expression("^", tuple(expression_of(child) for child in children))
     if is_a(node, "call"):
@@ -94,8 +94,22 @@ def expression_of(node: Node) -> Expression:
     return Expression("name", atom=name_of(node))
 
 
-def _signed(sign: Token, node: Node) -> Expression:
+def _signed(sign: Node, node: Node) -> Expression:
     return expression_of(node) if sign == "+" else Expression("neg", (expression_of(node),))
+
+
+def _fraction(children: list[Node]) -> Expression:
+    """Factors with * or / between them, as one product over another."""
+    numerator = [expression_of(children[0])]
+    denominator = []
+    for sign, factor in zip(children[1::2], children[2::2], strict=True):
+        if sign == "*":
+            numerator.append(expression_of(factor))
+        else:
+            denominator.append(expression_of(factor))
+    if not denominator:
+        return _product(numerator)
+    return Expression("/", (_product(numerator), _product(denominator)))
 
 
 def _product(factors: list[Expression]) -> Expression:
@@ -103,7 +117,7 @@ def _product(factors: list[Expression]) -> Expression:
 
 
 def unsigned(node: Node) -> Node:
-    """Without the spare plus of x + + m."""
+    """The node without any spare plus before it, as in x + + m."""
     while is_a(node, "signed") and children_of(node)[0] == "+":
         node = children_of(node)[1]
     return node
@@ -111,9 +125,10 @@ def unsigned(node: Node) -> Node:
 
 def constant(node: Node) -> float | None:
     """The value of arithmetic on numbers alone, or None if the node is anything else."""
-    calls = [] if isinstance(node, Token) else [call.children[0] for call in node.find_data("call")]
+    functions = [] if isinstance(node, Token) else [call.children[0] for call in node.find_data("call")]
     words = [leaf for leaf in leaves_of(node) if leaf.type in ("NAME", "QUOTED_NAME", "STRING")]
-    if len(words) > len(calls) or any(function not in FUNCTIONS for function in calls):
+    has_labels = len(words) > len(functions)
+    if has_labels or any(function not in FUNCTIONS for function in functions):
         return None
     with np.errstate(all="ignore"):
         value = float(expression_of(node).evaluate({}))

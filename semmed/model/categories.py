@@ -1,11 +1,10 @@
 """Categorical variables as terms: indicators, or another coding of their levels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,30 +27,40 @@ class Category:
 
     name: str
     levels: tuple[str, ...]
-    values: tuple[Any, ...]
+    values: tuple[object, ...]
     coding: str = "indicator"
 
     @cached_property
     def indicators(self) -> tuple[str, ...]:
         """The columns, named by what their slopes compare."""
-        later, earlier = list(self.levels[1:]), self.levels[:-1]
-        if self.coding == "helmert":
-            later[:-1] = ["later"] * (len(later) - 1)
-        if self.coding != "indicator":
-            less = ["mean"] * len(later) if self.coding == "effect" else earlier
-            later = [f"{one} - {other}" for one, other in zip(later, less, strict=True)]
-        return tuple(f"{self.name}[{compared}]" for compared in later)
+        return tuple(f"{self.name}[{self._comparison(place)}]" for place in range(len(self.levels) - 1))
+
+    def _comparison(self, place: int) -> str:
+        """What stands between the brackets in the name of one of `indicators`."""
+        earlier = self.levels[place]
+        level = self.levels[place + 1]
+        if self.coding == "indicator":
+            return level
+        if self.coding == "effect":
+            return f"{level} - mean"
+        if self.coding == "helmert" and place < len(self.levels) - 2:
+            return f"later - {earlier}"
+        return f"{level} - {earlier}"
 
     @cached_property
     def codes(self) -> np.ndarray:
-        """A row for each level, and a column for each of `indicators`."""
+        """Each level's value on each of `indicators`, (levels, levels - 1)."""
         count = len(self.levels)
         level, column = np.indices((count, count - 1))
         if self.coding == "sequential":
             return 1.0 * (level > column)
         if self.coding == "helmert":
-            return ((level > column) - (count - column - 1) * (level == column)) / (count - column)
-        return 1.0 * (level == column + 1) - (self.coding == "effect") * (level == 0)
+            n_later = count - column - 1
+            return ((level > column) - n_later * (level == column)) / (n_later + 1)
+        codes = 1.0 * (level == column + 1)
+        if self.coding == "effect":
+            codes[0] = -1.0
+        return codes
 
     def contrast(self, column: str) -> dict[str, float]:
         """The weight of each level in what a column's slope compares. The weights sum to zero."""
@@ -68,7 +77,8 @@ class Category:
 
     def compared(self, column: str) -> str:
         """What a column's slope compares, in words."""
-        if ends := self.ends(column):
+        ends = self.ends(column)
+        if ends:
             return f"{ends[1]} vs. {ends[0]}"
         place = self.indicators.index(column)
         if self.coding == "effect":
@@ -76,16 +86,18 @@ class Category:
         return f"the later levels vs. {self.levels[place]}"
 
     def places(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Each row's place among the levels, from its columns. A gap gives NaN."""
-        found = np.full(len(columns[self.indicators[0]]), np.nan)
+        """Each row's place among the levels, (rows,), from its columns. A missing value gives NaN."""
+        places = np.full(len(columns[self.indicators[0]]), np.nan)
         for place, codes in enumerate(self.codes):
-            same = [columns[name] == code for name, code in zip(self.indicators, codes, strict=True)]
-            found[np.all(same, axis=0)] = place
-        return found
+            matches = [columns[name] == code for name, code in zip(self.indicators, codes, strict=True)]
+            places[np.all(matches, axis=0)] = place
+        return places
 
-    def level(self, given: Any) -> str:
+    def level(self, given: object) -> str:
+        """The level that the user means by its name, by its value in the data, or by that value as text."""
         is_one_value = not pd.api.types.is_list_like(given) and given is not pd.NA
-        for names in (self.levels, self.values, [str(value) for value in self.values]):
+        spellings: list[Sequence[object]] = [self.levels, self.values, [str(value) for value in self.values]]
+        for names in spellings:
             if is_one_value and given in names:
                 return self.levels[names.index(given)]
         raise OptionError(f"'{self.name}' has no level {given!r}. Choose from {quoted(self.levels, 'or')}.")
@@ -98,30 +110,46 @@ def expanded(model: Model, categories: Mapping[str, Category]) -> Model:
     """The model with an indicator in place of each categorical variable."""
     if not categories:
         return model
-    defined = model.computed_labels
-    if clash := {name for c in categories.values() for name in c.indicators}.intersection(model.variables):
-        raise ModelError(f"{quoted(clash)} names both a variable and a level. Rename the variable.")
-
-    def terms(term: Term) -> list[Term]:
-        options = [categories[name].indicators if name in categories else (name,) for name in term]
-        limits.VARIABLES.check(prod(map(len, options)))
-        return list(product(*options))
-
-    found: dict[object, Parameter] = {}
+    indicators = {name for category in categories.values() for name in category.indicators}
+    clashing = indicators.intersection(model.variables)
+    if clashing:
+        raise ModelError(f"{quoted(clashing)} names both a variable and a level. Rename the variable.")
+    by_key: dict[object, Parameter] = {}
     for p in model.parameters:
-        sides = list(product(terms(p.lhs), [p.rhs] if p.op == "|" else terms(p.rhs)))
-        if len(sides) > 1 and p.label in defined:
+        of_levels = _for_each_level(p, categories)
+        if len(of_levels) > 1 and p.label in model.computed_labels:
             raise ModelError(
-                f"'{p.label}' labels '{p.name}', which has a coefficient for each level, so a "
-                "definition cannot "
-                "use it. Ask `indirect` for the relative effects, or code the indicator columns yourself."
+                f"'{p.label}' labels '{p.name}', which has a coefficient for each level, so a definition "
+                "cannot use it. Ask `indirect` for the relative effects, or code the indicator columns "
+                "yourself."
             )
-        for place, (lhs, rhs) in enumerate(sides, 1):
-            label = f"{p.label}.{place}" if p.label and len(sides) > 1 else p.label
-            new = replace(p, lhs=lhs, rhs=rhs, label=label)
-            found.setdefault(new.key, new)
-        for name in () if p.is_slope else categories.keys() & {*p.lhs, *p.rhs}:
-            for one, other in combinations(categories[name].indicators, 2):
-                new = Parameter((one,), "~~", (other,))
-                found.setdefault(new.key, new)
-    return replace(model, parameters=tuple(found.values()))
+        for new in of_levels + _covariances_of_indicators(p, categories):
+            by_key.setdefault(new.key, new)
+    return replace(model, parameters=tuple(by_key.values()))
+
+
+def _for_each_level(p: Parameter, categories: Mapping[str, Category]) -> list[Parameter]:
+    """A parameter for each combination of indicators. If there are several, label a becomes a.1, a.2, ..."""
+    left_sides = _terms_of_indicators(p.lhs, categories)
+    right_sides = [p.rhs] if p.op == "|" else _terms_of_indicators(p.rhs, categories)
+    parameters = [replace(p, lhs=lhs, rhs=rhs) for lhs, rhs in product(left_sides, right_sides)]
+    if not p.label or len(parameters) == 1:
+        return parameters
+    return [replace(new, label=f"{p.label}.{number}") for number, new in enumerate(parameters, 1)]
+
+
+def _terms_of_indicators(term: Term, categories: Mapping[str, Category]) -> list[Term]:
+    columns = [categories[name].indicators if name in categories else (name,) for name in term]
+    limits.VARIABLES.check(prod(map(len, columns)))
+    return list(product(*columns))
+
+
+def _covariances_of_indicators(p: Parameter, categories: Mapping[str, Category]) -> list[Parameter]:
+    """A variable that has a variance, covariance or mean written out loses the default covariances."""
+    if p.is_slope:
+        return []
+    return [
+        Parameter((first,), "~~", (second,))
+        for name in categories.keys() & {*p.lhs, *p.rhs}
+        for first, second in combinations(categories[name].indicators, 2)
+    ]

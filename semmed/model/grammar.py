@@ -66,10 +66,13 @@ class Misplaced(Exception):
     def __init__(self, message: str, at: Token | Tree) -> None:
         while isinstance(at, Tree):
             at = at.children[0]
-        self.message, self.line, self.column = message, at.line or 1, at.column or 1
+        self.message = message
+        self.line = at.line or 1
+        self.column = at.column or 1
 
 
 def located(text: str, line: int, column: int, message: str) -> ModelError:
+    """An error that shows the line, with a pointer under the column. Both count from 1."""
     start = max(0, column - 60)
     shown = text.split("\n")[line - 1].replace("\t", " ")[start : start + 100]
     pointer = " " * (column - 1 - start) + "^"
@@ -83,8 +86,9 @@ class _LineJoiner(PostLex):
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
         previous: Token | None = None
-        line_end: Token | None = None
-        opens_line, depth = True, 0
+        line_end: Token | None = None  # held back until the next token shows whether the statement goes on
+        opens_line = True  # whether `previous` is the first token of its statement
+        depth = 0
         for token in stream:
             if token.type == "REFUSED":
                 feature = _REFUSED.get(token, "inequality constraints")
@@ -96,12 +100,16 @@ class _LineJoiner(PostLex):
                 if previous is not None and previous.type not in _JOINS and not depth:
                     line_end = line_end or token
                 continue
-            depth += (token.type == "_OPEN") - (token.type == "_CLOSE")
+            if token.type == "_OPEN":
+                depth += 1
+            elif token.type == "_CLOSE":
+                depth -= 1
             limits.NESTING.check(depth, f"Syntax, line {token.line}: ")
             opens_line = previous is None or previous == ";" or line_end is not None
             if line_end and token.type not in _JOINS:
                 yield line_end
-            previous, line_end = token, None
+            previous = token
+            line_end = None
             yield token
 
 
@@ -115,20 +123,26 @@ def statements(text: str) -> list[Tree]:
     try:
         tree = _parser().parse(text)
     except UnexpectedInput as error:
-        token = getattr(error, "token", None)
-        if token is not None and token.type == "$END":
-            problem = "the statement stops before it is complete."
-        else:
-            found = getattr(error, "char", token)
-            problem = f"{'the end of the line' if found == chr(10) else repr(str(found))} cannot stand here."
+        problem = _problem_of(error)
         hint = "A statement looks like y ~ x + m; a name with spaces or signs goes between backticks."
         raise located(text, max(error.line, 1), max(error.column, 1), f"{problem} {hint}") from None
     return [child for child in tree.children if isinstance(child, Tree)]
 
 
-def depth(tree: Tree) -> int:
+def _problem_of(error: UnexpectedInput) -> str:
+    token = getattr(error, "token", None)
+    if token is not None and token.type == "$END":
+        return "the statement stops before it is complete."
+    unexpected = str(getattr(error, "char", token))
+    if unexpected == "\n":
+        return "the end of the line cannot stand here."
+    return f"{unexpected!r} cannot stand here."
+
+
+def height_of(tree: Tree) -> int:
     """The height of a tree, found without recursion."""
-    level, height = [tree], 0
+    level = [tree]
+    height = 0
     while level:
         level = [child for node in level for child in node.children if isinstance(child, Tree)]
         height += 1

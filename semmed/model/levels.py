@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from semmed.errors import ModelError, quoted
 from semmed.model.grammar import located
@@ -17,29 +18,40 @@ _HEADER = re.compile(
 
 @dataclass(frozen=True)
 class TwoLevels(Model):
-    """Its own `parameters` are those of both levels, and only say which columns are read."""
+    """A Model for each level. `parameters` are those of both, and only say which columns are read."""
 
     levels: tuple[Model, ...] = ()
 
 
-def without_headers(text: str) -> tuple[str, list[tuple[int, int]]]:
-    """The text with all else in its place, and for each header its place and its level."""
-    found: list[tuple[int, int]] = []
+class Header(NamedTuple):
+    """A `level:` line."""
+
+    start: int  # its place in the text
+    level: int  # 0 within clusters, and 1 between them
+
+
+def without_headers(text: str) -> tuple[str, list[Header]]:
+    """The text with its headers blanked out, so that all else keeps its place; and those headers."""
+    headers: list[Header] = []
 
     def blanked(match: re.Match[str]) -> str:
-        if not match["header"]:
+        if not match["header"]:  # a quoted name or a comment
             return match[0]
-        start, level = match.start("header"), _NAMES.get(match["name"].lower())
-        if level is None or level in dict(found).values():
+        start = match.start("header")
+        level = _NAMES.get(match["name"].lower())
+        if level is None or any(header.level == level for header in headers):
+            line = text.count("\n", 0, start) + 1
+            column = start - text.rfind("\n", 0, start)
             problem = f"{TWO_ONLY} Write 'level: 1' and 'level: 2' (or within and between), once each."
-            raise located(text, text.count("\n", 0, start) + 1, start - text.rfind("\n", 0, start), problem)
-        found.append((start, level))
+            raise located(text, line, column, problem)
+        headers.append(Header(start, level))
         return ";".ljust(len(match[0]))
 
-    return _HEADER.sub(blanked, text), found
+    return _HEADER.sub(blanked, text), headers
 
 
 def joined(levels: list[Model]) -> TwoLevels:
+    """One model from those within and between clusters, which must agree on what is latent."""
     for number, level in enumerate(levels, 1):
         if not level.parameters:
             raise ModelError(
@@ -47,9 +59,12 @@ def joined(levels: list[Model]) -> TwoLevels:
                 "variances and covariances, such as y ~~ y."
             )
     within, between = levels
-    if clash := {*within.indicators} & {*between.observed} | {*between.indicators} & {*within.observed}:
+    latent_only_within = set(within.indicators).intersection(between.observed)
+    latent_only_between = set(between.indicators).intersection(within.observed)
+    clashing = latent_only_within | latent_only_between
+    if clashing:
         raise ModelError(
-            f"{quoted(sorted(clash))} is latent at one level only. Give the factor another name."
+            f"{quoted(sorted(clashing))} is latent at one level only. Give the factor another name."
         )
     if not any(level.equations or level.indicators for level in levels):
         raise ModelError("The model has no equation. Write at least one, such as: y ~ x + m")

@@ -6,42 +6,48 @@ from dataclasses import replace
 from semmed.errors import suggestion
 from semmed.model.arithmetic import Node, children_of, constant, is_a, name_of, unsigned
 from semmed.model.grammar import Misplaced
-from semmed.model.parameters import Parameter
+from semmed.model.parameters import CONSTANT, Parameter
 
 References = list[tuple[str, Node]]
 """The labels given as strings, which may name other parameters."""
 
 
 def modified(parameter: Parameter, chain: list[Node], references: References) -> Parameter:
-    """`chain` holds each modifier and the sign after it. Its numbers multiply."""
+    """The parameter with its modifiers. `chain` holds each, and the sign after it. Numbers multiply."""
     value = None
-    for modifier, before, after in zip(chain[::2], ["*", *chain[1::2]], chain[1::2], strict=False):
+    signs = chain[1::2]
+    for modifier, before, after in zip(chain[::2], ["*", *signs], signs, strict=False):
         number = constant(modifier)
-        if (number is None and "/" in (before, after)) or (after == "/" and after is chain[-1]):
+        divides_by_term = after == "/" and after is signs[-1]
+        if divides_by_term or (number is None and "/" in (before, after)):
             raise Misplaced("'/' cannot stand in a formula, except between numbers: y ~ (1/2)*x.", modifier)
         if number is None:
             parameter = merged(parameter, _applied(parameter, unsigned(modifier), references), modifier)
         elif before == "/" and not number:
             raise Misplaced("this divides by zero.", modifier)
         else:
-            value = (1.0 if value is None else value) * (1 / number if before == "/" else number)
+            factor = 1 / number if before == "/" else number
+            value = factor if value is None else value * factor
     return parameter if value is None else merged(parameter, replace(parameter, value=value), chain[0])
 
 
 def _applied(parameter: Parameter, modifier: Node, references: References) -> Parameter:
-    if is_a(modifier, "call"):
-        function, *arguments = children_of(modifier)
-        if function not in ("c", "label", "equal", "start"):
-            raise Misplaced(
-                f"semmed does not support the modifier {function}(). Use a label, a number, NA, c(), start() "
-                "or equal().",
-                modifier,
-            )
-        if is_a(arguments[0], "call") and children_of(arguments[0])[0] == "c" and len(arguments) == 1:
-            arguments = children_of(arguments[0])[1:]
-        own = [_entry(_bare(parameter), function, unsigned(entry), references) for entry in arguments]
-        return own[0] if len(own) == 1 else replace(_bare(parameter), by_group=tuple(own))
-    return _entry(_bare(parameter), None, modifier, references)
+    """The parameter with this one modifier, which is no number."""
+    bare = _bare(parameter)
+    if not is_a(modifier, "call"):
+        return _entry(bare, None, modifier, references)
+    function, *arguments = children_of(modifier)
+    if function not in ("c", "label", "equal", "start"):
+        raise Misplaced(
+            f"semmed does not support the modifier {function}(). Use a label, a number, NA, c(), start() or "
+            "equal().",
+            modifier,
+        )
+    wraps_list = len(arguments) == 1 and is_a(arguments[0], "call") and children_of(arguments[0])[0] == "c"
+    if wraps_list:  # as in start(c(1, 2))
+        arguments = children_of(arguments[0])[1:]
+    entries = [_entry(bare, str(function), unsigned(argument), references) for argument in arguments]
+    return entries[0] if len(entries) == 1 else replace(bare, by_group=tuple(entries))
 
 
 def _bare(parameter: Parameter) -> Parameter:
@@ -49,13 +55,15 @@ def _bare(parameter: Parameter) -> Parameter:
 
 
 def _entry(parameter: Parameter, function: str | None, modifier: Node, references: References) -> Parameter:
-    """What one group gets."""
-    if function == "c" and (value := constant(modifier)) is not None:
+    """The parameter with one group's entry of a modifier. `function` is the call that holds it, if any."""
+    value = constant(modifier) if function == "c" else None
+    if value is not None:
         return replace(parameter, value=value)
     if modifier in ('""', "''"):
         return parameter
     if function == "start":
-        if (start := constant(modifier)) is None and modifier != "NA":
+        start = constant(modifier)
+        if start is None and modifier != "NA":
             raise Misplaced("start() takes a number.", modifier)
         return replace(parameter, start=start)
     if is_a(modifier, "NAME") and modifier == "NA":
@@ -66,24 +74,19 @@ def _entry(parameter: Parameter, function: str | None, modifier: Node, reference
         )
     label = str(modifier)[1:-1] if is_a(modifier, "STRING") else name_of(modifier)
     if function == "equal" or (is_a(modifier, "STRING") and "~" in label):
-        references.append((label := "".join(label.split()), modifier))
+        label = "".join(label.split())
+        references.append((label, modifier))
     return replace(parameter, label=label)
 
 
 def merged(first: Parameter, second: Parameter, node: Node) -> Parameter:
-    if count := len(first.by_group) or len(second.by_group):
-        one, other = (p.by_group or (p,) * count for p in (first, second))
-        if len(other) != count:
-            raise Misplaced(
-                f"'{first.name}' gets c() of {count} and of {len(other)} entries, one per group.", node
-            )
-        return replace(
-            _bare(first), by_group=tuple(merged(a, b, node) for a, b in zip(one, other, strict=True))
-        )
+    """One parameter with the modifiers of both. `node` is where a message points if they clash."""
+    if first.by_group or second.by_group:
+        return _merged_by_group(first, second, node)
     labels = {first.label, second.label} - {None}
     values = {first.value, second.value} - {None}
     freed = first.freed or second.freed
-    if len(labels) > 1 or len(values) + freed > 1:
+    if len(labels) > 1 or len(values) > 1 or (values and freed):
         raise Misplaced(f"'{first.name}' gets two different labels or values. Keep one.", node)
     return replace(
         first,
@@ -94,24 +97,54 @@ def merged(first: Parameter, second: Parameter, node: Node) -> Parameter:
     )
 
 
+def _merged_by_group(first: Parameter, second: Parameter, node: Node) -> Parameter:
+    """A modifier without c() holds in every group."""
+    count = len(first.by_group or second.by_group)
+    firsts = first.by_group or [first for _ in range(count)]
+    seconds = second.by_group or [second for _ in range(count)]
+    if len(seconds) != count:
+        raise Misplaced(
+            f"'{first.name}' gets c() of {count} and of {len(seconds)} entries, one per group.", node
+        )
+    entries = tuple(merged(a, b, node) for a, b in zip(firsts, seconds, strict=True))
+    return replace(_bare(first), by_group=entries)
+
+
 def with_references(parameters: list[Parameter], references: References) -> list[Parameter]:
-    """In lavaan each parameter is labelled with its own name, such as "m~x", so that label means equality."""
-    found = {p.key: p for p in parameters}
+    """Give each parameter that a reference names the reference as its label, so that the two are equal.
+
+    That follows lavaan, in which each parameter is labelled with its own name, such as "m~x".
+    """
+    by_key = {p.key: p for p in parameters}
     variables = {name for p in parameters for name in p.lhs + p.rhs}
     for label, node in references:
-        if not (parts := re.fullmatch(r"(.+?)(=~|~~|~)(.+)", label)):
-            labels = [own for p in parameters for own in p.labels]
-            if labels.count(label) < 2:
-                hint = suggestion(label, [other for other in dict.fromkeys(labels) if other != label])
-                raise Misplaced(f"equal() names '{label}', which labels no other parameter. {hint}", node)
+        named = _parameter_named(label)
+        if named is None:
+            _check_label_is_shared(label, parameters, node)
             continue
-        lhs, rhs = (() if side == "1" else tuple(side.split(":")) for side in (parts[1], parts[3]))
-        named = Parameter(lhs, parts[2], rhs)
-        is_default = variables.issuperset(lhs) and (lhs == rhs or not rhs) and named.op != "=~"
-        if named.key not in found and not is_default:
+        is_variance_or_mean = named.op != "=~" and named.rhs in (named.lhs, CONSTANT)
+        is_default = is_variance_or_mean and variables.issuperset(named.lhs)
+        if named.key not in by_key and not is_default:
             raise Misplaced(f"'{label}' names no parameter that the model states. Write that one too.", node)
-        target = found.get(named.key, named)
-        if other := next((own for own in target.labels if own != label), None):
-            raise Misplaced(f"'{label}' has the label '{other}'. Use that to make them equal.", node)
-        found[named.key] = merged(target, replace(named, label=label), node)
-    return list(found.values())
+        target = by_key.get(named.key, named)
+        for existing in target.labels:
+            if existing != label:
+                raise Misplaced(f"'{label}' has the label '{existing}'. Use that to make them equal.", node)
+        by_key[named.key] = merged(target, replace(named, label=label), node)
+    return list(by_key.values())
+
+
+def _parameter_named(label: str) -> Parameter | None:
+    """The parameter that a label such as "y~x:w" spells out, if it does."""
+    parts = re.fullmatch(r"(.+?)(=~|~~|~)(.+)", label)
+    if not parts:
+        return None
+    lhs, rhs = (CONSTANT if side == "1" else tuple(side.split(":")) for side in (parts[1], parts[3]))
+    return Parameter(lhs, parts[2], rhs)
+
+
+def _check_label_is_shared(label: str, parameters: list[Parameter], node: Node) -> None:
+    labels = [name for p in parameters for name in p.labels]
+    if labels.count(label) < 2:
+        hint = suggestion(label, [name for name in dict.fromkeys(labels) if name != label])
+        raise Misplaced(f"equal() names '{label}', which labels no other parameter. {hint}", node)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from numbers import Integral
+from typing import NamedTuple
 
 from semmed.errors import ModelError, listing, quoted
 from semmed.model.checks import checked
@@ -28,7 +29,7 @@ _FIRST_MEDIATOR_ONLY = (83, 86)  # of the arrows X -> M, only the first is moder
 _LAST_MEDIATOR_ONLY = (87, 90)  # of the arrows M -> Y, only the last
 _SERIAL = (6, *range(80, 93))
 _USUAL_MEDIATORS = dict.fromkeys(_SERIAL, 2) | {80: 3, 81: 3, 82: 4}
-_AS_PROCESS = (4, 74, 8, 14, 22, 59)
+_AS_PROCESS = (4, 74, 8, 14, 22, 59)  # Models 0 to 5
 
 Cast = Mapping[str, Sequence[str]]
 """The variables in each of the roles x, m, y, w, z and covariates."""
@@ -46,12 +47,14 @@ def placeholder(number: object, is_process: bool = False) -> Model:
     cast = {}
     if isinstance(number, Integral) and number in PROCESS:
         cast = {role: [role] for role in _needed_roles(int(number))}
-        if count := _USUAL_MEDIATORS.get(int(number)):
+        count = _USUAL_MEDIATORS.get(int(number))
+        if count:
             cast["m"] = [f"m{i + 1}" for i in range(count)]
     return process(number, cast)
 
 
 def process(number: object, cast: Cast) -> Model:
+    """One of PROCESS's numbered models."""
     if not isinstance(number, Integral) or number not in PROCESS:
         raise ModelError(
             f"PROCESS model {number!r} is not built in; those are 1 to 22, 28, 29, 58 to 76 and 80 to 92. "
@@ -63,21 +66,32 @@ def process(number: object, cast: Cast) -> Model:
 
 def modmed(dv: str, med: str, dvmodel: list[str], mmodel: list[str], covariates: list[str]) -> Model:
     """The model that MODMED's two lists select."""
-    others = [name for name in dvmodel if name != med]
-    if len(others) != len(dvmodel) - 1 or len(others) > 1:
+    of_second_stage = [name for name in dvmodel if name != med]
+    if dvmodel.count(med) != 1 or len(of_second_stage) > 1:
         raise ModelError(
             f"`dvmodel` must list the mediator '{med}', and at most one moderator of its effect."
         )
     if len(mmodel) not in (1, 2):
         raise ModelError("`mmodel` must list the cause, and then at most one moderator of its effect.")
-    x, w, z = mmodel[:1], mmodel[1:], list[str]()
-    if not w:
-        number, w = (0, []) if not others else (1, []) if others == x else (3, others)
-    elif others == x:
-        number, x, w = 5, w, x  # the variable in both lists is the moderator
+    x = mmodel[:1]
+    of_first_stage = mmodel[1:]
+    cast = {"x": x, "m": [med], "y": [dv], "w": of_first_stage or of_second_stage, "z": []}
+    if not of_second_stage:
+        number = 2 if of_first_stage else 0
+    elif of_second_stage == x and of_first_stage:  # the variable in both lists is the moderator
+        number = 5
+        cast |= {"x": of_first_stage, "w": x}
+    elif of_second_stage == x:
+        number = 1
+        cast["w"] = []
+    elif not of_first_stage:
+        number = 3
+    elif of_second_stage == of_first_stage:
+        number = 5
     else:
-        number, z = (2, []) if not others else (5, []) if others == w else (4, others)
-    return numbered(number, {"x": x, "m": [med], "y": [dv], "w": w, "z": z, "covariates": covariates})
+        number = 4
+        cast["z"] = of_second_stage
+    return numbered(number, cast | {"covariates": covariates})
 
 
 def _process_number(number: object) -> int:
@@ -94,7 +108,7 @@ def _needed_roles(number: int) -> list[str]:
     return ["x", *mediator, "y", *(role for role in "wz" if role in PROCESS[number])]
 
 
-def _check_cast(number: int, title: str, cast: Cast, latent: Cast) -> None:
+def _check_cast(number: int, title: str, cast: Cast) -> None:
     needed = _needed_roles(number)
     for role in "xmywz":
         given = cast.get(role, ())
@@ -111,10 +125,13 @@ def _check_cast(number: int, title: str, cast: Cast, latent: Cast) -> None:
         raise ModelError(f"{title} needs four mediators in `m`: two chains, M1 -> M2 and M3 -> M4.")
     if number in _SERIAL and len(cast["m"]) < 2:
         raise ModelError(f"{title} needs two or more mediators in `m`, in their causal order.")
+
+
+def _check_one_role_each(cast: Cast, latent: Cast) -> None:
     counts = Counter(name for given in cast.values() for name in given)
     for name, count in counts.items():
         if count > 1:
-            roles = listing(f"`{role}`" for role, given in cast.items() for other in given if other == name)
+            roles = listing(f"`{role}`" for role, given in cast.items() for entry in given if entry == name)
             raise ModelError(f"'{name}' is given more than once, as {roles}. A variable has one role.")
     for name, indicators in latent.items():
         if name not in counts:
@@ -128,7 +145,10 @@ def _moderated(source: str, moderators: str, cast: Cast) -> list[Term]:
     terms: list[Term] = [(source,)]
     for roles in moderators.replace("wz", "w z wz").split():
         moderator = tuple(cast[role][0] for role in roles)
-        terms += [(*moderator, source)] if roles == "x" else [moderator, (source, *moderator)]
+        if roles == "x":  # it has its own slope already, as the direct effect
+            terms.append((*moderator, source))
+        else:
+            terms += [moderator, (source, *moderator)]
     return terms
 
 
@@ -143,42 +163,87 @@ def _earlier(number: int, place: int, count: int) -> Sequence[int]:
     return range(place) if number in _SERIAL else ()
 
 
+class _Moderators(NamedTuple):
+    """The roles that moderate each kind of arrow, as `PROCESS` writes them."""
+
+    first_stage: str
+    second_stage: str
+    direct: str
+    between_mediators: str = ""
+
+
+def _moderators_in(number: int) -> _Moderators:
+    return _Moderators(*PROCESS[number].split("|"))
+
+
 def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
-    _check_cast(number, title, cast, latent)
-    first_stage, second_stage, direct, between = f"{PROCESS[number]}|".split("|")[:4]
-    (x,), (y,), mediators = cast["x"], cast["y"], list(cast.get("m", ()))
+    """The model with a PROCESS number. `latent` has the indicators of each latent variable."""
+    _check_cast(number, title, cast)
+    _check_one_role_each(cast, latent)
+    (x,) = cast["x"]
+    (y,) = cast["y"]
     covariates = tuple(cast.get("covariates", ()))
-    suffix = {m: f"_{i}" if len(mediators) > 1 else "" for i, m in enumerate(mediators, 1)}
 
     def equation(target: str, intercept: str, labels: dict[Term, str]) -> list[Parameter]:
-        start: dict[Term, str] = {} if target in latent else {CONSTANT: intercept}
-        terms: dict[Term, str | None] = {**start, **labels, **dict.fromkeys((name,) for name in covariates)}
-        return [Parameter((target,), "~", term, label) for term, label in terms.items()]
+        parameters = [] if target in latent else [Parameter((target,), "~", CONSTANT, intercept)]
+        parameters += [Parameter((target,), "~", term, label) for term, label in labels.items()]
+        return parameters + [Parameter((target,), "~", (name,)) for name in covariates]
 
     parameters = [Parameter((name,), "=~", (item,)) for name, items in latent.items() for item in items]
-    earlier = {m: _earlier(number, i, len(mediators)) for i, m in enumerate(mediators)}
-    for i, m in enumerate(mediators):
-        stage = "" if i and number in _FIRST_MEDIATOR_ONLY else first_stage
-        labels = {term: f"a{k}{suffix[m]}" for k, term in enumerate(_moderated(x, stage, cast), 1)}
-        for j in earlier[m]:
-            link = f"d{i + 1}_{j + 1}"
-            terms = _moderated(mediators[j], between, cast)
-            for term, label in zip(terms, (link, f"a2{suffix[m]}", f"{link}w"), strict=False):
-                labels.setdefault(term, label)
-        parameters += equation(m, f"a0{suffix[m]}", labels)
-    labels = {term: f"cp{k if k > 1 else ''}" for k, term in enumerate(_moderated(x, direct, cast), 1)}
-    taken = {canonical(term) for term in labels}
-    for m in mediators:
-        stage = "" if m != mediators[-1] and number in _LAST_MEDIATOR_ONLY else second_stage
-        fresh = [term for term in _moderated(m, stage, cast) if canonical(term) not in taken]
-        labels |= {term: f"b{k}{suffix[m] if m in term else ''}" for k, term in enumerate(fresh, 1)}
-    parameters += equation(y, "b0", labels)
-
-    # Mediators with the same predictors can covary, and each equation is still its own regression.
-    covarying = [(a, b) for a, b in combinations(mediators, 2) if list(earlier[a]) == list(earlier[b])]
-    causes = [x, *cast.get("w", ()), *cast.get("z", ()), *covariates]
-    if len({name in latent for name in causes}) > 1:
-        # By lavaan's defaults, latent causes would be uncorrelated with observed ones.
-        covarying += combinations(causes, 2)
-    parameters += [Parameter((one,), "~~", (other,)) for one, other in covarying]
+    for place, mediator in enumerate(cast.get("m", ())):
+        parameters += equation(
+            mediator, f"a0{_suffix(place, cast)}", _slopes_of_mediator(number, place, cast)
+        )
+    parameters += equation(y, "b0", _slopes_of_outcome(number, cast))
+    parameters += _covariances(number, cast, latent)
     return checked(Model(tuple(parameters), roles=Roles(title, x, y, covariates)))
+
+
+def _suffix(place: int, cast: Cast) -> str:
+    """What ends the labels of a mediator, if there are several."""
+    return f"_{place + 1}" if len(cast["m"]) > 1 else ""
+
+
+def _slopes_of_mediator(number: int, place: int, cast: Cast) -> dict[Term, str]:
+    """Each term with its label: a1, a2, ... for the first stage, and d2_1 for mediator 2 on mediator 1."""
+    moderators = _moderators_in(number)
+    mediators = cast["m"]
+    suffix = _suffix(place, cast)
+    first_stage = "" if place and number in _FIRST_MEDIATOR_ONLY else moderators.first_stage
+    labels = {term: f"a{k}{suffix}" for k, term in enumerate(_moderated(cast["x"][0], first_stage, cast), 1)}
+    for earlier in _earlier(number, place, len(mediators)):
+        link = f"d{place + 1}_{earlier + 1}"
+        terms = _moderated(mediators[earlier], moderators.between_mediators, cast)
+        # The terms are the earlier mediator and, if it is moderated, w and their product.
+        for term, label in zip(terms, (link, f"a2{suffix}", f"{link}w"), strict=False):
+            labels.setdefault(term, label)
+    return labels
+
+
+def _slopes_of_outcome(number: int, cast: Cast) -> dict[Term, str]:
+    """Each term with its label: cp, cp2, ... for the direct arrow, and b1, b2, ... for the second stage."""
+    moderators = _moderators_in(number)
+    mediators = cast.get("m", ())
+    direct = _moderated(cast["x"][0], moderators.direct, cast)
+    labels = {term: "cp" if k == 1 else f"cp{k}" for k, term in enumerate(direct, 1)}
+    taken = set(map(canonical, direct))
+    for place, mediator in enumerate(mediators):
+        is_last = place == len(mediators) - 1
+        second_stage = "" if number in _LAST_MEDIATOR_ONLY and not is_last else moderators.second_stage
+        terms = [term for term in _moderated(mediator, second_stage, cast) if canonical(term) not in taken]
+        for k, term in enumerate(terms, 1):
+            labels[term] = f"b{k}{_suffix(place, cast)}" if mediator in term else f"b{k}"
+    return labels
+
+
+def _covariances(number: int, cast: Cast, latent: Cast) -> list[Parameter]:
+    mediators = cast.get("m", ())
+    earlier = {m: list(_earlier(number, place, len(mediators))) for place, m in enumerate(mediators)}
+    # Mediators with the same predictors can covary, and each equation is still its own regression.
+    pairs = [(a, b) for a, b in combinations(mediators, 2) if earlier[a] == earlier[b]]
+    exogenous = [name for role in ("x", "w", "z", "covariates") for name in cast.get(role, ())]
+    is_latent = [name in latent for name in exogenous]
+    if any(is_latent) and not all(is_latent):
+        # By lavaan's defaults, latent predictors would be uncorrelated with observed ones.
+        pairs += combinations(exogenous, 2)
+    return [Parameter((a,), "~~", (b,)) for a, b in pairs]

@@ -16,35 +16,39 @@ _ABSENT = ("fixed", 0.0)
 def warn_of_restricted_lower_terms(
     tables: Sequence[Table], origins: Mapping[str, str], recoded: Collection[str]
 ) -> None:
-    """Moving a factor's zero adds a term's slope to that of the term without the factor.
+    """Warn, once for each equation, of a restriction that depends on where a variable is zero.
 
-    A restriction of the lower term survives that only if the higher one has it too. `origins` says in words
-    where each column is zero. Intercepts count only beside a `recoded` column: everyone expects them at zero.
+    Moving a factor's zero adds a term's slope to that of the term without the factor. A restriction of the
+    lower term survives that only if the higher one has it too. `origins` says in words where each column is
+    zero. Intercepts count only beside a `recoded` column: everyone expects them at zero.
     """
-    identities = [{p.key: _identity(g, model, p) for p in own} for g, (model, own) in enumerate(tables)]
-    members = defaultdict(list)
-    for g, (model, own) in enumerate(tables):
-        for p in (p for p in own if _lower_term(model, p) is not None):
-            members[identities[g][p.key]].append((g, p))
+    identities = []  # for each group, by key
+    with_identity = defaultdict(list)
+    for group, (model, parameters) in enumerate(tables):
+        identities.append({p.key: _identity(group, model, p) for p in parameters})
+        for p in parameters:
+            if _lower_term(model, p) is not None:
+                with_identity[identities[group][p.key]].append((group, p))
 
-    def depends_on_origin(g: int, lower: Parameter, factor: str) -> bool:
-        if lower.value is not None or lower.label in tables[g][0].constrained_labels:
+    def depends_on_origin(group: int, lower: Parameter, factor: str) -> bool:
+        model, _ = tables[group]
+        if lower.value is not None or lower.label in model.constrained_labels:
             return True
-        equals = members[identities[g][lower.key]]
-        products = {identities[h].get(_product_key(p, factor), _ABSENT) for h, p in equals}
-        return len(products) > 1
+        equals = with_identity[identities[group][lower.key]]
+        of_products = {identities[place].get(_product_key(p, factor), _ABSENT) for place, p in equals}
+        return len(of_products) > 1
 
-    found: dict[str, str] = {}
-    for g, table in enumerate(tables):
+    findings: dict[str, str] = {}
+    for group, table in enumerate(tables):
         for higher, factor, lower in _nested_terms(table, origins, recoded):
-            if depends_on_origin(g, lower, factor):
+            if depends_on_origin(group, lower, factor):
                 restricted = "constrained" if lower.value is None else "fixed"
-                found.setdefault(
+                findings.setdefault(
                     higher.lhs[0],
                     f"'{lower.name}' is {restricted}, but '{higher.name}' is not bound alike. So that holds "
                     f"only {origins[factor]}",
                 )
-    for finding in found.values():
+    for finding in findings.values():
         warn(
             f"{finding}, and the effects can change with `center`, `reference` or `coding`. Restrict both or "
             "neither, unless you mean that."
@@ -56,9 +60,12 @@ def _nested_terms(
 ) -> Iterator[tuple[Parameter, str, Parameter]]:
     """Each slope, a factor of it whose zero counts, and the parameter of the term without that factor."""
     model, parameters = table
-    for higher in (p for p in parameters if p.is_slope and p.value != 0):
+    slopes = [p for p in parameters if p.is_slope and p.value != 0]
+    for higher in slopes:
         movable = origins if len(higher.rhs) > 1 else recoded
-        for factor in (name for name in reversed(higher.rhs) if name in movable):
+        for factor in reversed(higher.rhs):
+            if factor not in movable:
+                continue
             term = canonical(without(higher.rhs, factor))
             for lower in parameters:
                 if lower.lhs == higher.lhs and _lower_term(model, lower) == term:
@@ -72,14 +79,14 @@ def _product_key(lower: Parameter, factor: str) -> tuple[Term, str, Term]:
 
 
 def _identity(group: int, model: Model, p: Parameter) -> Hashable:
-    """The same for parameters that are equal."""
+    """A value that two parameters share exactly if the model holds them equal."""
     if p.value is not None:
         return "fixed", p.value
     return p.label or (p.key if is_held_equal(model, p) else (group, p.key))
 
 
 def _lower_term(model: Model, p: Parameter) -> Term | None:
-    """Of a slope, or of what takes up a shift of the whole equation."""
+    """A slope's term; the constant, for what takes up a shift of the whole equation; or else None."""
     if p.is_slope:
         return canonical(p.rhs)
     if p.op == "|":
@@ -90,13 +97,15 @@ def _lower_term(model: Model, p: Parameter) -> Term | None:
 
 
 def warn_of_fixed_lower_slopes(random: Sequence[Parameter]) -> None:
-    """The same for slopes that vary between clusters."""
+    """Warn of a product whose slope varies between clusters, while those of its lower-order terms do not."""
     keys = {p.key for p in random}
-    for p in (p for p in random if len(p.rhs) > 1):
-        lower = (Parameter(p.lhs, "~", without(p.rhs, factor)) for factor in p.rhs)
-        if same := [own.name for own in lower if own.key not in keys]:
+    of_products = [p for p in random if len(p.rhs) > 1]
+    for p in of_products:
+        lower_slopes = [Parameter(p.lhs, "~", without(p.rhs, factor)) for factor in p.rhs]
+        fixed = dict.fromkeys(lower.name for lower in lower_slopes if lower.key not in keys)
+        if fixed:
             warn(
-                f"'{p.name}' is random without {quoted(dict.fromkeys(same))}. Clusters then differ least "
+                f"'{p.name}' is random without {quoted(fixed)}. Clusters then differ least "
                 "where the other factor is zero, so the effects change with `center`. Name the lower-order "
                 "slopes in `random` too, or leave the product out of it."
             )

@@ -1,8 +1,9 @@
 """From lavaan syntax to a Model."""
 
-from bisect import bisect
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import NamedTuple
 
 import networkx as nx
 from lark import Tree
@@ -22,8 +23,37 @@ from semmed.model.arithmetic import (
 )
 from semmed.model.checks import checked
 from semmed.model.grammar import Misplaced
-from semmed.model.modifiers import merged, modified, with_references
+from semmed.model.levels import Header
+from semmed.model.modifiers import References, merged, modified, with_references
 from semmed.model.parameters import CONSTANT, Expression, Model, Parameter, Term
+
+
+class _Definition(NamedTuple):
+    expression: Expression
+    node: Node  # where a message points
+
+
+class _Constraint(NamedTuple):
+    sides: tuple[Expression, Expression]
+    node: Node
+
+
+@dataclass
+class _Formulas:
+    """What the formulas of one level have stated so far."""
+
+    parameters: dict[object, Parameter] = field(default_factory=dict)
+    references: References = field(default_factory=list)
+
+    def add(self, left: Node, op: str, right: Node) -> None:
+        """A parameter that is written twice gets the modifiers of both."""
+        for parameter, node in _parameters(left, op, right, self.references):
+            earlier = self.parameters.get(parameter.key)
+            self.parameters[parameter.key] = merged(earlier, parameter, node) if earlier else parameter
+            limits.PARAMETERS.check(len(self.parameters))
+
+    def resolved(self) -> list[Parameter]:
+        return with_references(list(self.parameters.values()), self.references)
 
 
 def parse(text: object) -> Model:
@@ -37,91 +67,114 @@ def parse(text: object) -> Model:
         models = _models(grammar.statements(plain), headers)
         if not headers:
             return checked(models[0])
-        return levels.joined([checked(own) if own.equations or own.indicators else own for own in models])
+        # One level may have variances and covariances alone.
+        return levels.joined(
+            [checked(level) if level.equations or level.indicators else level for level in models]
+        )
     except Misplaced as error:
         raise grammar.located(text, error.line, error.column, error.message) from None
 
 
-def _level(node: Node, headers: list[tuple[int, int]]) -> int:
+def _level_of(node: Node, headers: list[Header]) -> int:
+    """The level of the last header before a node, or 0 if the syntax has none."""
     if not headers:
         return 0
-    if not (before := bisect(headers, (leaves_of(node)[0].start_pos or 0, 0))):
+    start = leaves_of(node)[0].start_pos or 0
+    before = [header for header in headers if header.start < start]
+    if not before:
         raise Misplaced("this stands before the first 'level:' line. Put it under one.", node)
-    return headers[before - 1][1]
+    return before[-1].level
 
 
-def _models(statements: list[Tree], headers: list[tuple[int, int]]) -> list[Model]:
-    """One, or one for each level. Labels and definitions hold in all."""
-    by_level: list[dict[object, Parameter]] = [{} for _ in range(2 if headers else 1)]
-    definitions: dict[str, tuple[Expression, Node]] = {}
-    constraints: list[tuple[Expression, Expression, Node]] = []
-    references: list[list[tuple[str, Node]]] = [[] for _ in by_level]
+def _models(statements: list[Tree], headers: list[Header]) -> list[Model]:
+    """One Model, or one for each level. Labels, definitions and constraints hold in all."""
+    formulas = [_Formulas(), _Formulas()] if headers else [_Formulas()]
+    definitions: dict[str, _Definition] = {}
+    constraints: list[_Constraint] = []
     for statement in statements:
-        left, token, right = children_of(statement)
-        relation = "".join(token.split())
-        limits.NESTING.check(grammar.depth(statement), f"Syntax, line {token.line}: ")
+        left, operator, right = children_of(statement)
+        relation = "".join(str(operator).split())
+        limits.NESTING.check(grammar.height_of(statement), f"Syntax, line {leaves_of(operator)[0].line}: ")
         if relation == "==":
-            constraints.append((expression_of(left), expression_of(right), left))
+            constraints.append(_Constraint((expression_of(left), expression_of(right)), left))
         elif relation == ":=":
-            name, meaning = name_of(left), expression_of(right)
-            if definitions.setdefault(name, (meaning, left))[0] != meaning:
+            name = name_of(left)
+            definition = _Definition(expression_of(right), left)
+            if definitions.setdefault(name, definition).expression != definition.expression:
                 raise Misplaced(f"'{name}' is defined twice. Keep one definition.", left)
         else:
-            parameters = by_level[level := _level(left, headers)]
-            for parameter, node in _parameters(left, relation, right, references[level]):
-                earlier = parameters.get(parameter.key)
-                parameters[parameter.key] = merged(earlier, parameter, node) if earlier else parameter
-                limits.PARAMETERS.check(len(parameters))
-    stated = [with_references(list(own.values()), r) for own, r in zip(by_level, references, strict=True)]
-    if headers and (grouped := [p for own in stated for p in own if p.by_group]):
-        support.require(["twolevel"], ["by_group"], f"in '{grouped[0].name}'")
-    labels = [label for own in stated for p in own for label in p.labels]
+            formulas[_level_of(left, headers)].add(left, relation, right)
+
+    by_level = [level.resolved() for level in formulas]
+    whole = _whole_model([p for level in by_level for p in level], definitions, constraints, bool(headers))
+    remaining = iter(whole.parameters)
+    return [replace(whole, parameters=tuple(islice(remaining, len(level)))) for level in by_level]
+
+
+def _whole_model(
+    parameters: list[Parameter],
+    definitions: dict[str, _Definition],
+    constraints: list[_Constraint],
+    has_levels: bool,
+) -> Model:
+    """The parameters of all levels, in their order, with the definitions and constraints checked."""
+    for p in parameters:
+        if has_levels and p.by_group:
+            support.require(["twolevel"], ["by_group"], f"in '{p.name}'")
+    labels = [label for p in parameters for label in p.labels]
     _check_definitions(definitions, labels)
-    for *sides, node in constraints:
-        _check_constraint([used for side in sides for used in side.names()], [*labels, *definitions], node)
-    defined = tuple((name, e) for name, (e, _) in definitions.items())
-    flat = Model(tuple(p for own in stated for p in own), defined)
-    whole = _constrained(flat, [pair[:2] for pair in constraints])
-    found = iter(whole.parameters)
-    return [replace(whole, parameters=tuple(next(found) for _ in own)) for own in stated]
+    for constraint in constraints:
+        _check_constraint(constraint, known=[*labels, *definitions])
+    defined = tuple((name, definition.expression) for name, definition in definitions.items())
+    return _constrained(Model(tuple(parameters), defined), [constraint.sides for constraint in constraints])
 
 
-def _check_constraint(used: list[str], known: list[str], node: Node) -> None:
+def _check_constraint(constraint: _Constraint, known: list[str]) -> None:
+    used = [name for side in constraint.sides for name in side.names()]
     if not used:
-        raise Misplaced("a constraint needs a label, as in a == 2*b.", node)
-    for name in (name for name in used if name not in known):
-        raise Misplaced(
-            f"no parameter has the label '{name}'. {suggestion(name, [*dict.fromkeys(known)])}", node
-        )
+        raise Misplaced("a constraint needs a label, as in a == 2*b.", constraint.node)
+    for name in used:
+        if name not in known:
+            hint = suggestion(name, list(dict.fromkeys(known)))
+            raise Misplaced(f"no parameter has the label '{name}'. {hint}", constraint.node)
 
 
 def _constrained(model: Model, constraints: list[tuple[Expression, Expression]]) -> Model:
-    """A label that equals a number is simply fixed."""
-    free = {own.label for p in model.parameters for own in p.by_group or (p,) if own.value is None}
-    values, others = dict[object, float](), []
+    """The model with its constraints. A label that equals a number is simply fixed."""
+    free_labels = {
+        entry.label for p in model.parameters for entry in p.by_group or (p,) if entry.value is None
+    }
+    values: dict[object, float] = {}
+    remaining = []
     for sides in dict.fromkeys(constraints):
-        name, number = sorted(sides, key=lambda side: side.op != "name")
-        if name.op == "name" and number.op == "number" and name.atom in free - values.keys():
+        name, number = sides if sides[0].op == "name" else reversed(sides)
+        is_free_label = name.op == "name" and name.atom in free_labels and name.atom not in values
+        if is_free_label and number.op == "number":
             values[name.atom] = float(number.atom)
         else:
-            others.append(sides)
+            remaining.append(sides)
 
     def fixed(p: Parameter) -> Parameter:
-        own = replace(p, value=values[p.label], freed=False) if p.label in values else p
-        return replace(own, by_group=tuple(map(fixed, p.by_group)))
+        if p.label in values:
+            p = replace(p, value=values[p.label], freed=False)
+        return replace(p, by_group=tuple(map(fixed, p.by_group)))
 
-    return replace(model, parameters=tuple(map(fixed, model.parameters)), constraints=tuple(others))
+    return replace(model, parameters=tuple(map(fixed, model.parameters)), constraints=tuple(remaining))
 
 
 def _summands(node: Node) -> list[Node]:
+    """The terms on one side of a formula. Only + may join them."""
     if not is_a(node, "sum"):
         return [unsigned(node)]
     children = children_of(node)
     for before, sign, after in zip(children[:-1:2], children[1::2], children[2::2], strict=True):
         if sign == "+":
             continue
-        last, first = leaves_of(before)[-1], leaves_of(after)[0]
-        if last.type == "NAME" and last.end_pos == sign.start_pos and sign.end_pos == first.start_pos:
+        last = leaves_of(before)[-1]
+        first = leaves_of(after)[0]
+        (minus,) = leaves_of(sign)
+        touches_both = last.end_pos == minus.start_pos and minus.end_pos == first.start_pos
+        if last.type == "NAME" and touches_both:
             raise Misplaced(f"a name with a hyphen goes between backticks: `{last}{sign}{first}`.", sign)
         raise Misplaced(
             f"'{sign}' cannot stand in a formula. Join terms with '+'; fix a value as in y ~ -0.5*x.", sign
@@ -136,9 +189,8 @@ def _term(node: Node) -> Term:
     return tuple(name_of(unsigned(factor)) for factor in factors)
 
 
-def _parameters(
-    left: Node, op: str, right: Node, references: list[tuple[str, Node]]
-) -> Iterator[tuple[Parameter, Node]]:
+def _parameters(left: Node, op: str, right: Node, references: References) -> Iterator[tuple[Parameter, Node]]:
+    """Each parameter of one formula, with the node of its right side."""
     for target in _summands(left):
         if is_a(target, "product"):
             raise Misplaced("semmed does not support modifiers, such as efa(), on the left side.", target)
@@ -156,7 +208,8 @@ def _parameters(
             yield modified(parameter, modifiers, references), summand
 
 
-def _check_definitions(definitions: dict[str, tuple[Expression, Node]], labels: list[str]) -> None:
+def _check_definitions(definitions: dict[str, _Definition], labels: list[str]) -> None:
+    """Each definition must have a new name, and rest in the end on labels."""
     uses = nx.DiGraph()
     known = set(labels)
     for name, (expression, node) in definitions.items():
@@ -170,5 +223,5 @@ def _check_definitions(definitions: dict[str, tuple[Expression, Node]], labels: 
                 raise Misplaced(f"no parameter has the label '{used}'. {hint}", node)
     if not nx.is_directed_acyclic_graph(uses):
         cycle = [name for name, _ in nx.find_cycle(uses)]
-        raise Misplaced(f"the definition of {listing(cycle)} depends on itself.", definitions[cycle[0]][1])
+        raise Misplaced(f"the definition of {listing(cycle)} depends on itself.", definitions[cycle[0]].node)
     limits.NESTING.check(nx.dag_longest_path_length(uses), "Definitions that use definitions: ")

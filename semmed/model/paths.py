@@ -1,4 +1,4 @@
-"""Questions about the graph: causes, outcomes, paths and what moderates them."""
+"""Questions about the graph: predictors, outcomes, paths and what moderates them."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -25,29 +25,35 @@ def require_variable(model: Model, name: str) -> str:
 
 
 def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
-    """Every pair of a cause and an outcome that a question is about."""
+    """Every pair of a predictor and an outcome that a question is about. `x` and `y` may be empty."""
     arrows = model.arrows
     if model.roles:
-        x, y = x or [model.roles.x], y or [model.roles.y]
-    if not x:
-        sources = [name for name in arrows if not arrows.in_degree(name)]
-        # In x:x, or in m:x where x leads to m, x moderates its own path and so stays a cause.
-        moderators = {
-            factor
-            for first, *others in model.products
-            for factor in others
-            if not nx.has_path(arrows, factor, first)
-        }
-        x = [name for name in sources if name not in moderators and not _is_offset(model, name)] or sources
+        x = x or [model.roles.x]
+        y = y or [model.roles.y]
+    x = x or _default_predictors(model)
     y = y or [name for name in arrows if not arrows.out_degree(name)]
-    if model.constants is not None:
-        known = model.multilevel.variables if model.multilevel else (*model.variables, *model.constants)
-        for name in (name for name in (*x, *y) if name not in known):
+    if model.constants is None:
+        return [(require_variable(model, start), require_variable(model, end)) for start in x for end in y]
+    # In one scope of a fit, a name may belong to the other scope alone.
+    known = model.multilevel.variables if model.multilevel else (*model.variables, *model.constants)
+    for name in (*x, *y):
+        if name not in known:
             raise ModelError(f"'{name}' is in no regression of the model. {suggestion(name, known)}")
-        return [(c, o) for c in x for o in y if c in arrows and c not in model.constants and o in arrows]
-    return [
-        (require_variable(model, cause), require_variable(model, outcome)) for cause in x for outcome in y
-    ]
+    varying = [name for name in x if name in arrows and name not in model.constants]
+    return [(start, end) for start in varying for end in y if end in arrows]
+
+
+def _default_predictors(model: Model) -> list[str]:
+    """The variables that nothing predicts, without moderators and offsets unless there is nothing else."""
+    sources = [name for name in model.arrows if not model.arrows.in_degree(name)]
+    # In x:x, or in m:x where x leads to m, x moderates its own path and so stays a predictor.
+    moderators = {
+        factor
+        for first, *others in model.products
+        for factor in others
+        if not nx.has_path(model.arrows, factor, first)
+    }
+    return [name for name in sources if name not in moderators and not _is_offset(model, name)] or sources
 
 
 def _is_offset(model: Model, name: str) -> bool:
@@ -70,21 +76,32 @@ def loadings_between(model: Model, x: str, y: str) -> list[Arrow]:
 
 def indirect_paths(model: Model, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> list[Path]:
     """The paths with a mediator. `through` gives all the mediators of one path, in order."""
-    found: list[Path] = []
+    paths: list[Path] = []
     for x, y in pairs:
         if through:
             path = (x, *(require_variable(model, name) for name in through), y)
-            found += [path] if nx.is_path(model.arrows, path) else []
-        elif graph := between(model, x, y):
-            walks = islice(nx.all_simple_paths(graph, x, y), limits.PATHS.most + 2)
-            found += sorted((tuple(walk) for walk in walks if len(walk) > 2), key=len)
-        limits.PATHS.check(len(found))
-    return found
+            if nx.is_path(model.arrows, path):
+                paths.append(path)
+        else:
+            paths += _all_indirect_paths(model, x, y)
+        limits.PATHS.check(len(paths))
+    return paths
+
+
+def _all_indirect_paths(model: Model, x: str, y: str) -> list[Path]:
+    """The paths from x to y with a mediator, the shortest first. The search stops just past the limit."""
+    graph = between(model, x, y)
+    if not graph:
+        return []
+    walks = islice(nx.all_simple_paths(graph, x, y), limits.PATHS.most + 2)
+    return sorted((tuple(walk) for walk in walks if len(walk) > 2), key=len)
 
 
 def no_path(kind: str, pairs: Sequence[Arrow], through: Sequence[str] = ()) -> ModelError:
-    causes, outcomes = (listing(dict.fromkeys(pair[side] for pair in pairs), "or") for side in (0, 1))
-    where = f" from {causes} to {outcomes}" if pairs else ""
+    """The error for a model that lacks the `kind` of path that was asked for."""
+    predictors = listing(dict.fromkeys(x for x, _ in pairs), "or")
+    outcomes = listing(dict.fromkeys(y for _, y in pairs), "or")
+    where = f" from {predictors} to {outcomes}" if pairs else ""
     where += f" through exactly {path_name(through)}" if through else ""
     return Absent(f"The model has no {kind}{where}. Check the names, or add the arrows to the model.")
 
@@ -117,37 +134,46 @@ def moderations(model: Model) -> dict[Arrow, list[Term]]:
     The arrow is that of the factor latest in causal order, or else of the first. Products that are
     only the lower-order terms of a larger one add nothing.
     """
-    found: dict[Arrow, list[Term]] = {}
+    covariates = model.roles.covariates if model.roles else ()
+    moderators_of: dict[Arrow, list[Term]] = {}
     for target, slopes in model.equations.items():
         products = [p.rhs for p in slopes if len(p.rhs) > 1]
         for term in products:
-            if not any(Counter(term) < Counter(other) for other in products):
-                source = max(term, key=lambda name: len(nx.ancestors(model.arrows, name)))
-                if not (model.roles and source in model.roles.covariates):
-                    found.setdefault((source, target), []).append(without(term, source))
-    return found
+            if any(Counter(term) < Counter(larger) for larger in products):
+                continue
+            source = max(term, key=lambda name: len(nx.ancestors(model.arrows, name)))
+            if source not in covariates:
+                moderators_of.setdefault((source, target), []).append(without(term, source))
+    return moderators_of
 
 
 def core_arrows(model: Model) -> list[Arrow]:
     """The arrows of the theory: without covariates, and without the moderators' own slopes."""
-    moderated, covariates = moderations(model), model.roles.covariates if model.roles else ()
+    moderators_of = moderations(model)
+    covariates = model.roles.covariates if model.roles else ()
     kept: list[Arrow] = []
-    for target in (name for name in nx.topological_sort(model.arrows) if name in model.equations):
+
+    def only_moderates(source: str, target: str) -> bool:
+        """Whether an arrow is there just as the lower-order term of a moderator."""
+        moderated_sources = [
+            start
+            for (start, end), terms in moderators_of.items()
+            if end == target and any(source in term for term in terms)
+        ]
+        if not moderated_sources or (source, target) in moderators_of or model.arrows.in_degree(source):
+            return False
+        return not any((source, mediator) in kept for mediator in moderated_sources)
+
+    for target in nx.topological_sort(model.arrows):
         for source in model.arrows.predecessors(target):
-            moved = [
-                arrow[0]
-                for arrow, terms in moderated.items()
-                if arrow[1] == target and any(source in t for t in terms)
-            ]
-            is_cause = (source, target) in moderated or any((source, other) in kept for other in moved)
-            if source not in covariates and (is_cause or not moved or model.arrows.in_degree(source)):
+            if source not in covariates and not only_moderates(source, target):
                 kept.append((source, target))
     return kept
 
 
 def reduced_form(model: Model, y: str) -> Model:
     """The regression of y on the exogenous terms that reach it, which gives total effects."""
-    reach: dict[str, list[Term]] = {}
+    reach: dict[str, list[Term]] = {}  # each variable as a polynomial in the exogenous ones
     for name in nx.topological_sort(model.arrows):
         terms: dict[Term, Term] = {CONSTANT: CONSTANT} if name in model.equations else {(name,): (name,)}
         for p in model.equations.get(name, ()):

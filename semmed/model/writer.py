@@ -16,6 +16,7 @@ _RESERVED = {"NA", "group", "level", "block", "class"}
 
 
 def quote(name: str) -> str:
+    """The name as the syntax needs it: between backticks, unless it is plain."""
     plain = re.fullmatch(PLAIN_NAME, name) and name not in _RESERVED
     return name if plain else "`" + name.replace("`", "``") + "`"
 
@@ -29,11 +30,13 @@ def write_number(value: float) -> str:
 
 
 def write(model: Model) -> str:
-    definitions = [f"{quote(name)} := {write_expression(e)}" for name, e in model.definitions]
+    definitions = [f"{quote(name)} := {write_expression(meaning)}" for name, meaning in model.definitions]
+    roles = paired_roles(model)
     if isinstance(model, TwoLevels):
-        levels = enumerate(model.levels, 1)
-        lines = [line for k, own in levels for line in (f"level: {k}", *write_parameters(own.parameters))]
-    elif roles := paired_roles(model):
+        lines = []
+        for number, level in enumerate(model.levels, 1):
+            lines += [f"level: {number}", *write_parameters(level.parameters)]
+    elif roles:
         lines = write_parameters(as_regression(p, roles.x) for p in model.parameters)
     else:
         lines = write_parameters(model.parameters)
@@ -53,7 +56,11 @@ def write_parameters(parameters: Iterable[Parameter], name: Namer = write_term) 
 
 
 def _summands(p: Parameter, name: Namer) -> str:
-    modifiers = _by_group(p.by_group) if p.by_group else ["NA*"] if p.freed else []
+    modifiers = []
+    if p.by_group:
+        modifiers += _lists_by_group(p.by_group)
+    elif p.freed:
+        modifiers.append("NA*")
     if p.value is not None:
         modifiers.append(f"{write_number(p.value)}*")
     if p.label is not None:
@@ -64,23 +71,27 @@ def _summands(p: Parameter, name: Namer) -> str:
     return " + ".join(modifier + name(p.rhs) for modifier in modifiers or [""])
 
 
-def _by_group(own: Sequence[Parameter]) -> list[str]:
-    """A list each of values, labels and starts."""
+def _lists_by_group(entries: Sequence[Parameter]) -> list[str]:
+    """The c() modifiers of one parameter: its values, labels and starts, as far as any group has them."""
 
-    def numbers(values: Sequence[float | None]) -> str:
+    def numbers(values: Iterable[float | None]) -> str:
         return ", ".join("NA" if value is None else write_number(value) for value in values)
 
-    labels = ", ".join(quote(p.label) if p.label else '""' for p in own)
-    return [
-        *[f"c({numbers([p.value for p in own])})*"] * any(p.freed or p.value is not None for p in own),
-        *[f"c({labels})*"] * any(p.label for p in own),
-        *[f"start(c({numbers([p.start for p in own])}))*"] * any(p.start is not None for p in own),
-    ]
+    modifiers = []
+    if any(p.freed or p.value is not None for p in entries):
+        modifiers.append(f"c({numbers(p.value for p in entries)})*")
+    if any(p.label for p in entries):
+        labels = ", ".join(quote(p.label) if p.label else '""' for p in entries)
+        modifiers.append(f"c({labels})*")
+    if any(p.start is not None for p in entries):
+        modifiers.append(f"start(c({numbers(p.start for p in entries)}))*")
+    return modifiers
 
 
 def write_expression(expression: Expression, name: Callable[[str], str] = quote, around: int = 0) -> str:
     """The expression as text, in brackets if it binds no tighter than precedence `around`."""
-    op, args = expression.op, expression.args
+    op = expression.op
+    args = expression.args
     if op == "name":
         return name(str(expression.atom))
     if op == "number":
@@ -94,8 +105,10 @@ def write_expression(expression: Expression, name: Callable[[str], str] = quote,
     elif op == "+":
         text = write_expression(args[0], name, level)
         for arg in args[1:]:
-            sign, operand = (" - ", arg.args[0]) if arg.op == "neg" else (" + ", arg)
-            text += sign + write_expression(operand, name, level)
+            if arg.op == "neg":
+                text += " - " + write_expression(arg.args[0], name, level)
+            else:
+                text += " + " + write_expression(arg, name, level)
     else:
         text = op.join(write_expression(arg, name, level) for arg in args)
     return f"({text})" if level <= around else text
