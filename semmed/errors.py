@@ -85,7 +85,8 @@ def with_context(opening: str) -> Iterator[None]:
 def warn(message: str) -> None:
     """Give a SemmedWarning that points at the user's own line."""
     message = _context.get() + message
-    if (held := _held.get()) is not None:
+    held = _held.get()
+    if held is not None:
         held.append(message)
         return
     for log in _logs.get():
@@ -94,11 +95,17 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("semmed", "functools"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, SemmedWarning, stacklevel=level)
 
 
 _NAME_OR_NUMBER = re.compile(r"('[^']*')|(?<!\w)-?\d[\d.,]*(e[+-]?\d+)?")
+
+
+def _without_numbers(message: str) -> str:
+    """The message with # for each number, except within quoted names."""
+    return _NAME_OR_NUMBER.sub(lambda match: match[1] or "#", message)
 
 
 def by_kind(raised: Iterable[Iterable[str]]) -> list[tuple[str, int]]:
@@ -109,7 +116,7 @@ def by_kind(raised: Iterable[Iterable[str]]) -> list[tuple[str, int]]:
     first: dict[str, str] = {}
     runs = Counter[str]()
     for messages in raised:
-        kinds = {_NAME_OR_NUMBER.sub(lambda match: match[1] or "#", message): message for message in messages}
+        kinds = {_without_numbers(message): message for message in messages}
         for kind, message in kinds.items():
             first.setdefault(kind, message)
             runs[kind] += 1
@@ -121,10 +128,13 @@ def listing(items: Iterable[object], last: str = "and", most: int = 12) -> str:
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
-    return "".join(words) if len(words) < 2 else f"{', '.join(words[:-1])} {last} {words[-1]}"
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
 def quoted(items: Iterable[object], last: str = "and") -> str:
+    """Join items as a sentence would, each in quotes: "'a' and 'b'"."""
     return listing((f"'{item}'" for item in items), last)
 
 

@@ -7,12 +7,15 @@ from semmed.errors import DataError, ModelError, OptionError, SemmedError
 
 @dataclass(frozen=True)
 class Limit:
+    """The largest allowed amount of something. `what` opens the message, and `way_out` ends it."""
+
     what: str
     most: int
     way_out: str
     error: type[SemmedError] = ModelError
 
     def check(self, amount: float, where: str = "") -> None:
+        """Raise if the amount is too large. `where` goes before the message, as in "Syntax, line 3: "."""
         if amount > self.most:
             raise self.error(f"{where}{self.what} exceeds the limit of {self.most:,}. {self.way_out}")
 

@@ -10,7 +10,7 @@ from types import ModuleType
 
 @contextmanager
 def importing(name: str) -> Iterator[None]:
-    """A first import makes many objects and no garbage, so the collector rests meanwhile."""
+    """Pause the garbage collector during a first import, which makes many objects and no garbage."""
     pauses = name not in sys.modules and gc.isenabled()
     if pauses:
         gc.disable()
