@@ -18,8 +18,8 @@ IS_ODD = np.arange(N) % 13 == 0
 @pytest.mark.parametrize("role", ["x", "covariates", "group", "cluster"])
 def test_a_blank_level_is_missing(blank, role):
     arm = np.where(IS_ODD, blank, np.resize(["control", "treated"], N))
-    found, messages = effect(DATA.assign(arm=pd.Categorical(arm)), **{role: "arm"})
-    close(found, effect(DATA.assign(arm=arm)[~IS_ODD], **{role: "arm"})[0])
+    estimates, messages = effect(DATA.assign(arm=pd.Categorical(arm)), **{role: "arm"})
+    close(estimates, effect(DATA.assign(arm=arm)[~IS_ODD], **{role: "arm"})[0])
     assert "(arm: 23)" in messages[0]
 
 
@@ -46,7 +46,7 @@ def test_a_level_that_is_a_usual_mark_is_named():
         ("{}kg".format, 1),
         ("{} kg/m2".format, 1),
         ("{} °C".format, 1),
-        (lambda v: f"{v} year" + "s" * (v > 1), 1),
+        (lambda v: f"{v} years" if v > 1 else f"{v} year", 1),
     ],
 )
 def test_numbers_with_a_unit_are_numbers(written, scale, format, tmp_path):
@@ -163,8 +163,8 @@ def labelled(request, tmp_path):
 def test_a_label_stands_for_its_code(labelled, marks):
     path, expected = labelled
     for source in (path, semmed.read_data(path)):
-        found, (message,) = effect(source, na_values=marks)
-        close(found, expected)
+        estimates, (message,) = effect(source, na_values=marks)
+        close(estimates, expected)
         assert "23 of 288 rows were dropped" in message
     assert semmed.read_data(path, na_values=marks)["m"].isna().sum() == 23
 

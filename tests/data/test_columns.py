@@ -79,7 +79,9 @@ def test_negatives_as_accountants_write_them_are_not_taken_for_groups(negatives)
 @pytest.mark.parametrize("sites", [3, 6, 40])
 @pytest.mark.parametrize("dtype", [object, "string"])
 def test_codes_in_text_are_not_taken_for_amounts_in_silence(sites, dtype):
-    data = simulated().assign(site=lambda own: pd.Series(own.index % sites).map("{:02}".format).astype(dtype))
+    data = simulated().assign(
+        site=lambda rows: pd.Series(rows.index % sites).map("{:02}".format).astype(dtype)
+    )
     with warns("'site' holds digits as text"):
         numbered(0, data, covariates="site")
     slope = numbered(0, data, covariates="site", categorical="site").coefficients().loc["m ~ x", "estimate"]

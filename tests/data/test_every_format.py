@@ -16,15 +16,16 @@ WORDS = np.array(["never", "often", "always"])
 def test_a_clean_study_gets_no_warning(format, tmp_path):
     data = study().assign(site=SITE + 1, school=[f"School {site}" for site in SITE], id=np.arange(N))
     for cluster in ("site", "school"):
-        found, messages = effect(saved(data, format, tmp_path), cluster=cluster)
-        close(found, effect(data, cluster="site")[0])
+        estimates, messages = effect(saved(data, format, tmp_path), cluster=cluster)
+        close(estimates, effect(data, cluster="site")[0])
         assert not messages
 
 
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("seed", [0, 1])
 def test_an_untidy_study_gives_the_clean_numbers(format, seed, tmp_path):
-    rng, clean = np.random.default_rng(seed), study(seed)
+    rng = np.random.default_rng(seed)
+    clean = study(seed)
     is_blank, is_unsure = rng.random((2, N)) < 0.05
     clean = clean.assign(site=SITE, share=5 * rng.integers(8, 14, N), arm=rng.integers(2, size=N))
     clean["y"] = np.digitize(clean["y"], [19, 21]) + 1
@@ -34,13 +35,14 @@ def test_an_untidy_study_gives_the_clean_numbers(format, seed, tmp_path):
         arm=np.where(is_blank, " ", np.array(["control", "treated"])[clean["arm"]]),
         y=np.where(is_unsure, "Unsure", WORDS[clean["y"] - 1]),
     )[["site", "x", "m", "y", "share", "arm"]]
-    sums, means = untidy[["x", "m"]].sum(), untidy[["x", "m"]].mean().round(2)
+    sums = untidy[["x", "m"]].sum()
+    means = untidy[["x", "m"]].mean().round(2)
     untidy = with_rows(untidy, [None] * 6, ["Total", *sums, *[None] * 3], ["Mean", *means, *[None] * 3])
     options = {"cluster": "site", "covariates": ["share", "arm"], "family": {"y": "ordered_logit"}}
-    found, messages = effect(
+    estimates, messages = effect(
         saved(untidy, format, tmp_path), levels={"y": WORDS}, na_values=["Unsure"], **options
     )
-    close(found, effect(clean[~is_blank & ~is_unsure], **options)[0], 1e-6)
+    close(estimates, effect(clean[~is_blank & ~is_unsure], **options)[0], 1e-6)
     causes = [
         "'Total' and 'Mean' in 'site'",
         "'share' holds numbers with a unit",

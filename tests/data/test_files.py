@@ -51,11 +51,12 @@ FORMS = st.fixed_dictionaries(
 
 
 def written(form):
-    spaced, unicode = form["sep"] == " ", form["encoding"] != "cp1252"
+    spaced = form["sep"] == " "
+    unicode = form["encoding"] != "cp1252"
 
     def cell(value):
         if np.isnan(value):
-            return form["missing"] or "NA" * spaced
+            return form["missing"] or ("NA" if spaced else "")
         text = f"{value:,.2f}" if form["thousands"] else f"{value:.2f}"
         text = text.translate(str.maketrans(".,", ",.")) if form["comma"] else text
         return text.replace("-", "−") if form["minus"] and unicode else text

@@ -1,5 +1,7 @@
 """Rows of totals and means are no cases, and cases are not taken for them."""
 
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +31,10 @@ FOOTERS = {
     "rounded coarsely": [row("M", "mean", digits=0)],
     "out of date": [row("Mean", "mean", CASES[:100] + 1)],
     "a total that is out of date": [row(None, "sum", CASES[:-3])],
-    "descriptives": [row(*own) for own in [("N", "count"), ("Min", "min"), ("Max", "max"), ("SD", "std")]],
+    "descriptives": [
+        row(word, statistic)
+        for word, statistic in [("N", "count"), ("Min", "min"), ("Max", "max"), ("SD", "std")]
+    ],
     "with notes": [
         row("Mean", "mean"),
         ["Skewness", 0.1, 0.2, 0.3],
@@ -38,14 +43,22 @@ FOOTERS = {
     ],
     "a count": [row("Count", "count")],
     "M and SD that are out of date": [row("M", "mean", CASES[:99]), row("SD", "std", CASES[:99])],
-    "five rows without a word": [EMPTY, *(row(None, own) for own in ("mean", "std", "median", "min", "max"))],
+    "five rows without a word": [
+        EMPTY,
+        *(row(None, statistic) for statistic in ("mean", "std", "median", "min", "max")),
+    ],
     "totals by group": [row(f"Total {k}", "sum", CASES[k::3]) for k in range(3)],
     "means by group": [row(f"Mean {k}", "mean", CASES[k::3]) for k in range(3)],
     "means and SDs by group": [
-        row(word, own, CASES[k::2]) for k in range(2) for word, own in [("Mean", "mean"), ("SD", "std")]
+        row(word, statistic, CASES[k::2])
+        for k in range(2)
+        for word, statistic in [("Mean", "mean"), ("SD", "std")]
     ],
     "M and SD by name": [row(f"{word} {arm}", "mean", CASES[:99]) for arm in "AB" for word in ("M", "SD")],
-    "a count first, without words": [EMPTY, *(row(None, own) for own in ("count", "mean", "std"))],
+    "a count first, without words": [
+        EMPTY,
+        *(row(None, statistic) for statistic in ("count", "mean", "std")),
+    ],
     "of one column": [EMPTY, [None, None, None, CASES["y"].sum()]],
 }
 
@@ -53,8 +66,8 @@ FOOTERS = {
 @pytest.mark.parametrize("format", ["csv", "xlsx", "sav", "pandas"])
 @pytest.mark.parametrize("footer", FOOTERS)
 def test_a_footer_is_left_out_and_named(footer, format, tmp_path):
-    found, (message,) = effect(saved(with_rows(SHEET, *FOOTERS[footer]), format, tmp_path))
-    close(found, effect(CASES)[0])
+    estimates, (message,) = effect(saved(with_rows(SHEET, *FOOTERS[footer]), format, tmp_path))
+    close(estimates, effect(CASES)[0])
     first = N + (FOOTERS[footer][0] is EMPTY) + {"pandas": 0, "sav": 1}.get(format, 2)
     assert message.split()[1].rstrip(",") == str(first)
     assert "footer=0" in message
@@ -68,8 +81,8 @@ def test_read_data_types_the_columns_without_the_footer(tmp_path):
 
 def test_a_word_in_a_column_of_the_model_or_in_the_index(tmp_path):
     close(effect(saved(with_rows(CASES, ["Mean", *CASES.mean()[1:]]), "csv", tmp_path))[0], effect(CASES)[0])
-    found, (message,) = effect(pd.concat([CASES, CASES.describe()]))
-    close(found, effect(CASES)[0])
+    estimates, (message,) = effect(pd.concat([CASES, CASES.describe()]))
+    close(estimates, effect(CASES)[0])
     assert "'count', 'mean', 'std'" in message
 
 
@@ -78,16 +91,16 @@ def test_a_word_in_a_column_of_the_model_or_in_the_index(tmp_path):
 def test_subtotals_and_a_total_on_top(word, statistic, format, tmp_path):
     data = SHEET.assign(id=[f"Site {site // 8}" for site in SITE]).sort_values("id")
     blocks = [
-        with_rows(own, row(word.format(site), statistic, own[["x", "m", "y"]]))
-        for site, own in data.groupby("id")
+        with_rows(block, row(word.format(site), statistic, block[["x", "m", "y"]]))
+        for site, block in data.groupby("id")
     ]
     for sheet in (
         with_rows(pd.concat(blocks), row("Grand Total", "sum")),
         pd.concat(blocks),
         pd.concat([with_rows(data[:0], row(word.format("All"), statistic)), data]),
     ):
-        found, (message,) = effect(saved(sheet, format, tmp_path))
-        close(found, effect(CASES)[0])
+        estimates, (message,) = effect(saved(sheet, format, tmp_path))
+        close(estimates, effect(CASES)[0])
         assert "of other rows" in message
 
 
@@ -96,8 +109,8 @@ def test_footer_settles_it(format, tmp_path):
     source = saved(with_rows(SHEET, row("Mean", "mean"), EMPTY, ["Norm", 3, 4, 5]), format, tmp_path)
     with refused("under it could be a case or not.*set `footer`"):
         effect(source)
-    found, messages = effect(source, footer=2)
-    close(found, effect(CASES)[0])
+    estimates, messages = effect(source, footer=2)
+    close(estimates, effect(CASES)[0])
     assert not messages
     assert semmed.mediate(source, x="x", m="m", y="y", footer=0).n == N + 2
     with refused("footer"):
@@ -194,7 +207,7 @@ def kinds_of_cases(rng):
 
 def test_cases_are_not_taken_for_summaries(tmp_path):
     rng = np.random.default_rng(0)
-    for values in (own for _ in range(40) for own in kinds_of_cases(rng)):
+    for values in chain.from_iterable(kinds_of_cases(rng) for _ in range(40)):
         frame = pd.DataFrame(values).add_prefix("v")
         frame["sex"] = [*rng.choice(["F", "M"], len(frame) - 1), "M"]
         frame["health"] = [

@@ -73,7 +73,8 @@ def test_statas_whole_numbers_with_missing_values_are_numbers(tmp_path, kind):
 
 
 def test_spss_strings_nominal_codes_and_a_bad_byte(tmp_path):
-    path, codes = tmp_path / "a.sav", np.arange(30) % 3
+    path = tmp_path / "a.sav"
+    codes = np.arange(30) % 3
     pyreadstat.write_sav(
         TABLE.assign(arm=codes.astype(str), code=codes, note=["café", "QQQ"] * 15),
         str(path),
@@ -93,7 +94,8 @@ def test_spss_strings_nominal_codes_and_a_bad_byte(tmp_path):
 
 @pytest.mark.parametrize("text", ["1 2 3\n4 * 6\n", "1,2,3\n4,*,6\n", "1 2\n3\n4 *\n6\n"])
 def test_names(tmp_path, text):
-    (path := tmp_path / "a.dat").write_text(text)
+    path = tmp_path / "a.dat"
+    path.write_text(text)
     assert semmed.read_data(path, names="x m y").fillna(0).to_numpy().tolist() == [[1, 2, 3], [4, 0, 6]]
     with refused("`names`"):
         semmed.read_data(path)
@@ -103,7 +105,8 @@ def test_names(tmp_path, text):
 
 def test_older_qualtrics_with_a_long_question(tmp_path):
     question = "Read 1, 2, then go on.\n" * 400
-    (path := tmp_path / "a.csv").write_text(f'V1,V2,Q1\nResponseID,Set,"{question}"\nR_1,a,3\nR_2,a,4\n')
+    path = tmp_path / "a.csv"
+    path.write_text(f'V1,V2,Q1\nResponseID,Set,"{question}"\nR_1,a,3\nR_2,a,4\n')
     assert semmed.read_data(path)["Q1"].tolist() == [3, 4]
 
 
@@ -132,6 +135,7 @@ def test_a_level_in_two_unicode_forms_is_one():
 
 
 def test_printing_spells_out_what_the_stream_lacks(monkeypatch):
-    monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr("sys.stdout", stream)
     print(semmed.table(pd.DataFrame({"χ²": [1.5]})), flush=True)
     assert "Chi²" in stream.buffer.getvalue().decode("cp1252")

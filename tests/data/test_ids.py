@@ -21,8 +21,8 @@ LONG = 202_400_000_000_000_000 + SITE
 @pytest.mark.parametrize("ids", [CLASSES, LONG.astype(str)], ids=["classes", "long"])
 def test_ids_that_are_one_float_stay_apart(ids, form, role, tmp_path):
     source = saved(DATA.assign(id=ids), "csv" if form == "read" else form, tmp_path)
-    found, messages = effect(semmed.read_data(source) if form == "read" else source, **{role: "id"})
-    close(found, effect(DATA, **{role: "plain"})[0])
+    estimates, messages = effect(semmed.read_data(source) if form == "read" else source, **{role: "id"})
+    close(estimates, effect(DATA, **{role: "plain"})[0])
     assert not messages
 
 
@@ -39,8 +39,8 @@ def test_long_whole_numbers_keep_their_digits_beside_missing_ones(form, options,
         "arrow": table,
         "parquet": tmp_path / "a.parquet",
     }[form]
-    found, (message,) = effect(source, cluster="id", **options)
-    close(found, effect(DATA[1:], cluster="plain")[0])
+    estimates, (message,) = effect(source, cluster="id", **options)
+    close(estimates, effect(DATA[1:], cluster="plain")[0])
     assert "1 of 288 rows were dropped" in message
 
 
@@ -54,8 +54,8 @@ def test_long_whole_numbers_keep_their_digits_beside_missing_ones(form, options,
     ],
 )
 def test_ids_that_lost_digits_before_get_a_warning(ids, format, message, tmp_path):
-    (found,) = effect(saved(DATA.assign(id=ids), format, tmp_path), cluster="id")[1]
-    assert message in found
+    (warning,) = effect(saved(DATA.assign(id=ids), format, tmp_path), cluster="id")[1]
+    assert message in warning
 
 
 def test_statas_float_shows_that_it_has_lost_digits(tmp_path):
@@ -67,10 +67,10 @@ def test_statas_float_shows_that_it_has_lost_digits(tmp_path):
 @pytest.mark.parametrize("types", [(int, float, str), (str, "{}.0".format, "{}.00".format)])
 def test_one_and_one_point_zero_are_one(format, types, tmp_path):
     ids = [types[row // 48 % 3](site) for row, site in enumerate(SITE.tolist())]
-    found, messages = effect(
+    estimates, messages = effect(
         saved(DATA.assign(id=pd.Series(ids, dtype=object)), format, tmp_path), cluster="id"
     )
-    close(found, effect(DATA, cluster="plain")[0])
+    close(estimates, effect(DATA, cluster="plain")[0])
     assert not messages
 
 
@@ -78,8 +78,8 @@ def test_spellings_that_may_be_one_stay_apart_with_a_warning(tmp_path):
     path = saved(
         DATA.assign(id=[f"0{site - 1}" if site == 8 else str(site) for site in SITE]), "csv", tmp_path
     )
-    found, (message,) = effect(path, cluster="id")
-    close(found, effect(DATA, cluster="plain")[0])
+    estimates, (message,) = effect(path, cluster="id")
+    close(estimates, effect(DATA, cluster="plain")[0])
     assert "'07' and '7' are one number" in message
     (message,) = effect(semmed.read_data(path), cluster="id")[1]
     assert "give the file's path" in message
@@ -136,8 +136,9 @@ def test_ids_get_the_checks_of_levels(role, kind):
     def warnings(ids):
         return " ".join(effect(DATA.assign(id=pd.Series(ids).astype(kind)), **{role: "id"})[1])
 
-    site, is_odd = SITE % 6 + 1 if role == "group" else SITE + 1, np.arange(N) % 7 == 0
-    names = np.array([f"School {own}" for own in site])
+    site = SITE % 6 + 1 if role == "group" else SITE + 1
+    is_odd = np.arange(N) % 7 == 0
+    names = np.array([f"School {number}" for number in site])
     assert not warnings(names) + warnings(site)
     assert "differ only in case" in warnings(
         np.where(is_odd & (site == 1), "school 1", names)[np.r_[: N - 3, 0, 0, 0]]
@@ -150,13 +151,14 @@ def test_ids_get_the_checks_of_levels(role, kind):
 @pytest.mark.parametrize("ids", [np.array(CLASSES), LONG.astype(str)], ids=["classes", "long"])
 def test_a_mark_takes_away_its_own_id_alone(ids, format, tmp_path):
     source = saved(DATA.assign(id=ids), format, tmp_path)
-    found, _ = effect(source, cluster="id", na_values={"id": [str(ids[9])]})
-    close(found, effect(DATA[SITE != 9], cluster="plain")[0])
+    estimates, _ = effect(source, cluster="id", na_values={"id": [str(ids[9])]})
+    close(estimates, effect(DATA[SITE != 9], cluster="plain")[0])
 
 
 @pytest.mark.parametrize("kind", [object, "category"])
 def test_ids_among_words(kind):
-    ids = pd.Series(["24b" if site == 24 else f"{site}{'.0' * (row > 99)}" for row, site in enumerate(SITE)])
+    spelled = [f"{site}.0" if row > 99 else f"{site}" for row, site in enumerate(SITE)]
+    ids = pd.Series(spelled).mask(SITE == 24, "24b")
     close(effect(DATA.assign(id=ids.astype(kind)), cluster="id")[0], effect(DATA, cluster="plain")[0])
     for odd, message in {"?": "['?']", "unknown": "['unknown']", "02": "are one number"}.items():
         assert message in effect(DATA.assign(id=ids.mask(SITE == 7, odd).astype(kind)), cluster="id")[1][0]

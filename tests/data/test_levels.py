@@ -22,9 +22,9 @@ FAMILY = {"family": {"m": "ordered_logit", "y": "logit"}}
 @pytest.mark.parametrize("options", [FAMILY, {"ordered": True}])
 @pytest.mark.parametrize("kind", [object, "category", pd.CategoricalDtype(ordered=True)])
 def test_words_in_their_order(options, kind):
-    found, messages = effect(WORDED.astype({"m": kind, "y": kind}), levels=LEVELS, **options)
+    estimates, messages = effect(WORDED.astype({"m": kind, "y": kind}), levels=LEVELS, **options)
     expected, usual = effect(CODED, **options)
-    close(found, expected, 1e-6)
+    close(estimates, expected, 1e-6)
     assert messages == usual
 
 
@@ -43,8 +43,8 @@ def test_every_message_about_order_names_it():
 )
 def test_the_last_of_two_is_the_event(options, values, listed):
     data = study().assign(y=np.array(values)[CODED["y"]])
-    found, messages = effect(data, levels={"y": listed}, **options)
-    close(found, effect(data.assign(y=1 - CODED["y"]), **options)[0], 1e-6)
+    estimates, messages = effect(data, levels={"y": listed}, **options)
+    close(estimates, effect(data.assign(y=1 - CODED["y"]), **options)[0], 1e-6)
     assert not [message for message in messages if "coded" in message]
 
 
@@ -111,13 +111,15 @@ def test_a_columns_own_values_can_be_listed(values):
 
 
 def test_with_imputations():
-    gappy, is_gap = {}, np.arange(N) % 6 == 0
-    for name, data in {"words": WORDED, "codes": CODED}.items():
-        gappy[name] = data.assign(m=data["m"].mask(is_gap))
+    def filled(data):
+        return [data.fillna({"m": fill}) for fill in data["m"][1:4]]
+
+    is_missing = np.arange(N) % 6 == 0
+    words = WORDED.assign(m=WORDED["m"].mask(is_missing))
+    codes = CODED.assign(m=CODED["m"].mask(is_missing))
     options = {"missing": "impute", "imputations": 3, **FAMILY}
-    close(effect(gappy["words"], levels=LEVELS, **options)[0], effect(gappy["codes"], **options)[0], 1e-6)
-    words, codes = ([own.fillna({"m": fill}) for fill in own["m"][1:4]] for own in gappy.values())
-    close(effect(words, levels=LEVELS, **FAMILY)[0], effect(codes, **FAMILY)[0], 1e-6)
+    close(effect(words, levels=LEVELS, **options)[0], effect(codes, **options)[0], 1e-6)
+    close(effect(filled(words), levels=LEVELS, **FAMILY)[0], effect(filled(codes), **FAMILY)[0], 1e-6)
 
 
 @pytest.mark.parametrize(

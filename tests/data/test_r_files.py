@@ -75,11 +75,13 @@ def pooled(source, **options):
     ],
 )
 def test_a_list_of_imputations_is_pooled(folder, name, options):
-    found, messages = pooled(folder / name, **options)
-    close(found, pooled([own for _, own in pd.read_csv(folder / "long.csv").groupby(".imp")])[0])
-    assert ["taken for imputations" in message for message in messages] == [True] * (
-        name in ("list.rds", "derived.rds", "split.rds")
+    estimates, messages = pooled(folder / name, **options)
+    close(
+        estimates,
+        pooled([imputation for _, imputation in pd.read_csv(folder / "long.csv").groupby(".imp")])[0],
     )
+    is_guessed = name in ("list.rds", "derived.rds", "split.rds")
+    assert ["taken for imputations" in message for message in messages] == ([True] if is_guessed else [])
 
 
 def test_what_is_not_plainly_imputations_needs_a_choice(folder):

@@ -14,7 +14,8 @@ LABELS = {"arm": {1: "control", 2: "treated"}, "mood": {1: "low", 5: "high"}, "a
 
 @pytest.fixture(scope="module")
 def frame(tmp_path_factory):
-    path, row = tmp_path_factory.mktemp("labels") / "a.sav", np.arange(N)
+    path = tmp_path_factory.mktemp("labels") / "a.sav"
+    row = np.arange(N)
     data = study().assign(arm=row % 2 + 1, mood=row % 5 + 1, age=row % 40 + 18)
     pyreadstat.write_sav(data, str(path), variable_value_labels=LABELS)
     return semmed.read_data(path)
@@ -49,8 +50,8 @@ def test_labels_that_fit_are_kept(frame, rows):
 @pytest.mark.parametrize("column", ["arm", "mood"])
 def test_labels_of_a_shifted_column_are_dropped(frame, rows, column):
     data = ROWS[rows](frame.assign(**{column: frame[column] - 1}))
-    found, (message,) = groups(data, column)
-    assert found == set(data[column])
+    levels, (message,) = groups(data, column)
+    assert levels == set(data[column])
     assert f"The value labels of '{column}'" in message
 
 
@@ -66,8 +67,8 @@ def test_labels_of_a_shifted_column_are_dropped(frame, rows, column):
 )
 def test_so_are_those_of_any_other_recoding(frame, rows, column, recode):
     data = ROWS[rows](frame.assign(**{column: recode(frame[column])}))
-    found, (message,) = groups(data, column)
-    assert found == set(data[column])
+    levels, (message,) = groups(data, column)
+    assert levels == set(data[column])
     assert "were dropped" in message
 
 
@@ -97,8 +98,8 @@ def test_a_label_that_no_longer_fits_cannot_mark_missing_values(frame):
 def test_labels_that_were_saved_with_a_shifted_column_are_dropped(tmp_path):
     data = study().assign(arm=np.arange(N) % 2)
     pyreadstat.write_sav(data, str(tmp_path / "a.sav"), variable_value_labels={"arm": LABELS["arm"]})
-    found, (message,) = groups(tmp_path / "a.sav")
-    assert found == {0, 1}
+    levels, (message,) = groups(tmp_path / "a.sav")
+    assert levels == {0, 1}
     assert "its values run from 0 to 1" in message
 
 
