@@ -70,7 +70,7 @@ def test_a_curve_in_a_covariate_raises_no_alarm():
         semmed.mediate(gappy, **ROLES, covariates=["w", "square"], missing="impute", imputations=5).n == 300
     )
     (message,) = said(semmed.fit, "m ~ x + w + square; y ~ m", data)[1]
-    assert "Effects of 'w' then leave that curve out; those of other causes hold. Write w:w" in message
+    assert "Effects of 'w' then leave that curve out; those of other predictors hold. Write w:w" in message
     (message,) = said(semmed.mediate, data, **ROLES, covariates=["w", "cross"])[1]
     assert "factor is zero. Leave it out, and choose a `model` with that product" in message
 

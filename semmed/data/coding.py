@@ -31,7 +31,7 @@ def by_predictor(option: str, given: object, model: Model) -> dict[str, object]:
             )
         if folded(name) not in map(folded, predictors):
             raise OptionError(
-                f"`{option}` names '{name}', which is no cause, moderator or covariate of the model. "
+                f"`{option}` names '{name}', which is no predictor, moderator or covariate of the model. "
                 f"{suggestion(str(name), predictors)} The order of `group` is set by `levels`."
             )
         predictor = predictors[locate(str(name), predictors)]

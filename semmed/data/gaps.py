@@ -100,7 +100,7 @@ def rows_to_keep(
     if missing == "listwise" and incomplete:
         advice = _way_to_keep(model, sampled)
     elif is_normal_fiml and any(name in needed for name in incomplete):
-        advice = " FIML conditions on observed causes; missing='fiml.x' keeps rows that lack one."
+        advice = " FIML conditions on observed predictors; missing='fiml.x' keeps rows that lack one."
     else:
         advice = ""
     warn(f"{is_dropped.sum()} of {len(is_dropped)} rows were dropped for missing values ({counts}).{advice}")

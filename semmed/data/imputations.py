@@ -72,7 +72,7 @@ def warn_if_stacked(frame: pd.DataFrame) -> None:
         if is_one_column and frame[name].nunique() > 1:
             warn(
                 f"Column '{name}' looks like the numbers of stacked imputations. Then each case counts "
-                f"several times here, and all errors are too small: write imputed_by='{name}'."
+                f"several times here, and all standard errors are too small: write imputed_by='{name}'."
             )
 
 
@@ -126,8 +126,8 @@ def with_missing_values_of(original: Table, sample: Sample) -> Sample:
         return replace(sample, columns=columns, has_original=True)
     if not original.frame[list(sample.sources.values())].isna().any(axis=None):
         warn(
-            "The rows marked 0 were taken for the original and left out, but they have no gaps. If they are "
-            "an imputation, number the imputations from 1."
+            "The rows marked 0 were taken for the original and left out, but they have no missing values. "
+            "If they are an imputation, number the imputations from 1."
         )
     return sample
 
@@ -147,7 +147,7 @@ def ready_made(sources: Mapping[str, _Data], prepared: Callable[[_Data], Sample]
         warn(
             "Every column differs between the imputations in most rows. If these are different samples, do "
             "not pool them: join them in one table. If only the rows' order differs, the estimates hold, but "
-            "the table of gaps does not."
+            "the table of missing values does not."
         )
     sample = replace(first, columns=observed)
     if has_levels:

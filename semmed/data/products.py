@@ -102,16 +102,19 @@ def _report(model: Model, column: str, factors: Term, variables: Term, is_impute
     opening = f"Column '{column}' is the product of {quoted(factors)}"
     if is_imputed:
         raise DataError(
-            f"{opening}, and there are gaps in them. The imputer would fill it as a cause of its own, at "
-            f"odds with its factors, which biases the slopes. {way_out}"
+            f"{opening}, and there are missing values in them. The imputer would fill it as a predictor of "
+            f"its own, at odds with its factors, which biases the slopes. {way_out}"
         )
     if has_mediator:
-        harm = "Effects then hold only where the other factor is zero, and their errors can be far too small."
+        harm = (
+            "Effects then hold only where the other factor is zero, and their standard errors can be far "
+            "too small."
+        )
     elif len(set(variables)) == 1:
-        harm = f"Effects of '{variables[0]}' then leave that curve out; those of other causes hold."
+        harm = f"Effects of '{variables[0]}' then leave that curve out; those of other predictors hold."
     else:
         harm = "Effects then hold only where the other factor is zero."
-    warn(f"{opening}, but the model takes it for a cause of its own. {harm} {way_out}")
+    warn(f"{opening}, but the model takes it for a predictor of its own. {harm} {way_out}")
 
 
 def _screened(values: np.ndarray) -> np.ndarray:

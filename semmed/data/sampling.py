@@ -151,7 +151,7 @@ class Sampling:
         if design.is_clustered and len(np.unique(design.unit)) < 2:
             raise DataError(
                 f"All rows that count are in one cluster of '{self.names.cluster}', so nothing shows their "
-                "error. Analyse a wider subpopulation."
+                "standard error. Analyse a wider subpopulation."
             )
         lack = lack_of_clusters(design)
         if lack:
@@ -234,8 +234,8 @@ def warn_of_uneven_weights(design: Design) -> None:
     if design.effective_n < min(_FEW_EFFECTIVE, design.n / 2):
         warn(
             f"The weights are so uneven that {design.n} rows count as {design.effective_n:.1f}; the heaviest "
-            f"has {design.weights.max() / design.n:.0%} of the weight. Errors and intervals tend to be too "
-            "small. Check the weights, or trim them."
+            f"has {design.weights.max() / design.n:.0%} of the weight. Standard errors and intervals tend "
+            "to be too small. Check the weights, or trim them."
         )
 
 

@@ -79,7 +79,7 @@ def test_gaps_in_a_recoded_cause_stay_gaps():
     [
         ({"coding": "helmert"}, "is a dict"),
         ({"coding": {"g": "poly"}}, "Choose from"),
-        ({"coding": {"y": "effect"}}, "no cause, moderator or covariate"),
+        ({"coding": {"y": "effect"}}, "no predictor, moderator or covariate"),
         ({"reference": {"g": "e"}}, "no level 'e'"),
     ],
 )

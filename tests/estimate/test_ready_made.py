@@ -132,7 +132,7 @@ def test_the_command_line_takes_several_files(tmp_path, capsys):
 
 def test_a_handmade_product_is_not_imputed():
     data = imputations()[0].assign(m=lambda own: own["m"].mask(GAP)).eval("mv = m * v")
-    with refused(r"'mv' is the product.*gaps.*Write (m:v|v:m)"):
+    with refused(r"'mv' is the product.*missing values.*Write (m:v|v:m)"):
         semmed.fit("m ~ x; y ~ m + v + mv", data, missing="impute")
 
 
