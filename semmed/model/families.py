@@ -75,5 +75,5 @@ def _check_has_equation(model: Model, name: str) -> None:
     if name not in model.equations:
         raise ModelError(
             f"`family` names '{name}', which has no equation. Only mediators and outcomes need a family: "
-            "leave it out. A cause may have two values, or hold groups, without one."
+            "leave it out. A predictor may have two values, or hold groups, without one."
         )

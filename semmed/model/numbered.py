@@ -72,7 +72,7 @@ def modmed(dv: str, med: str, dvmodel: list[str], mmodel: list[str], covariates:
             f"`dvmodel` must list the mediator '{med}', and at most one moderator of its effect."
         )
     if len(mmodel) not in (1, 2):
-        raise ModelError("`mmodel` must list the cause, and then at most one moderator of its effect.")
+        raise ModelError("`mmodel` must list the predictor, and then at most one moderator of its effect.")
     x = mmodel[:1]
     of_first_stage = mmodel[1:]
     cast = {"x": x, "m": [med], "y": [dv], "w": of_first_stage or of_second_stage, "z": []}

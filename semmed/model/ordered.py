@@ -30,7 +30,8 @@ def with_ordered(model: Model, given: object, declared: Sequence[str] = ()) -> M
     conditioned_on = [name for name in listed if name not in ordered]
     if conditioned_on:
         reason = (
-            f"`ordered` lists {quoted(conditioned_on)}, but the model conditions on its causes as they are"
+            f"`ordered` lists {quoted(conditioned_on)}, but the model conditions on its predictors as they "
+            "are"
         )
         if not ordered:
             raise OptionError(f"{reason}. Leave it out; for a slope of each level, use `categorical`.")
@@ -38,9 +39,9 @@ def with_ordered(model: Model, given: object, declared: Sequence[str] = ()) -> M
     unasked = [name for name in ordered if name not in listed and name in observed_causes(model)]
     if unasked:
         warn(
-            f"The cause {quoted(unasked)} has a covariance or thresholds in the syntax, so it is taken as a "
-            "normal response cut into categories, and the slopes are those of that response. If it holds "
-            f"groups, regress on it instead: F ~ {unasked[0]} in place of F ~~ {unasked[0]}."
+            f"The predictor {quoted(unasked)} has a covariance or thresholds in the syntax, so it is taken "
+            "as a normal response cut into categories, and the slopes are those of that response. If it "
+            f"holds groups, regress on it instead: F ~ {unasked[0]} in place of F ~~ {unasked[0]}."
         )
     # A numbered model labels every intercept, but thresholds stand in for these.
     absent = _intercept_keys(ordered) if model.roles else set()

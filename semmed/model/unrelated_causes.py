@@ -20,14 +20,14 @@ def warn_of_unrelated_causes(partable: ParameterTable, categories: Mapping[str, 
         latent_first = [sorted(pair, key=lambda name: name in model.observed) for pair in with_latent]
         if model.ordered:
             lines = _lines(latent_first, "~", categories)
-            way_out = f"To allow for that, name the cause with `x`, and add: {'; '.join(lines)}"
+            way_out = f"To allow for that, name the predictor with `x`, and add: {'; '.join(lines)}"
         else:
             # A predictor named in a covariance loses those with the others, unless they are named too.
             among_observed = combinations((name for name in exogenous if name in model.observed), 2)
             lines = _lines([*latent_first, *among_observed], "~~", categories)
             way_out = f"To let them covary, add: {'; '.join(lines)}"
         warn(
-            "As in lavaan, latent causes are taken as uncorrelated with observed ones, which biases the "
+            "As in lavaan, latent predictors are taken as uncorrelated with observed ones, which biases the "
             f"slopes if they are not. {way_out}"
         )
 
@@ -36,8 +36,8 @@ def warn_of_unrelated_causes(partable: ParameterTable, categories: Mapping[str, 
         or_else = "" if model.ordered or model.indicators else " Or leave such lines out, with fixed_x=False."
         verb = "is" if len(observed) == 1 else "are"
         warn(
-            "As in lavaan, a cause whose variance, covariance or mean is written out no longer covaries with "
-            f"the other causes, so {listing(observed)} {verb} held at zero. "
+            "As in lavaan, a predictor whose variance, covariance or mean is written out no longer covaries "
+            f"with the other predictors, so {listing(observed)} {verb} held at zero. "
             f"That can bias the slopes and the fit. Write these covariances too.{or_else}"
         )
 

@@ -103,5 +103,7 @@ def _population(plan: Plan, target: Target, options: PlanOptions) -> Population:
 def _predictor_of(target: Target, model: Model) -> str:
     predictors = list(dict.fromkeys(x for x, _ in paths.ends(model, target.x, target.y)))
     if len(predictors) > 1:
-        raise OptionError(f"`two_groups` could be about {quoted(predictors, 'or')}. Name the cause with `x`.")
+        raise OptionError(
+            f"`two_groups` could be about {quoted(predictors, 'or')}. Name the predictor with `x`."
+        )
     return predictors[0]

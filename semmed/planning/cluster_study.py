@@ -47,7 +47,9 @@ def nesting(model: Model, size: int, icc: object, between: Sequence[str], random
     for name in between:
         varying = [predictor for predictor in model.arrows.predecessors(name) if predictor not in between]
         if varying:
-            raise OptionError(f"'{name}' is in `between`, so its cause {quoted(varying)} must be there too.")
+            raise OptionError(
+                f"'{name}' is in `between`, so its predictor {quoted(varying)} must be there too."
+            )
     slopes, covariance = _random_slopes(model, random)
     return Nesting(size, shares, slopes, covariance)
 
@@ -179,7 +181,8 @@ class ClusterStudy(TrialStudy):
         self.scope = scope or known[0]
         if self.scope not in known:
             raise Absent(
-                f"This effect has no part {scope} clusters, where its cause is constant. Leave out `scope`."
+                f"This effect has no part {scope} clusters, where its predictor is constant. Leave out "
+                "`scope`."
             )
         self.analysis = blocks.only(self.scope).whole
         self.estimand = self._one_of(candidates(self.analysis.tracer, target))

@@ -191,7 +191,7 @@ class Population:
         for name, given in reliability.items():
             if name not in self.normal:
                 is_known = name in self.model.variables
-                problem = "taken as given, without error" if is_known else "not in the model"
+                problem = "taken as given, without measurement error" if is_known else "not in the model"
                 raise OptionError(
                     f"`reliability` names '{name}', which is {problem}. {suggestion(name, self.normal)}"
                 )
@@ -217,7 +217,7 @@ def stated(model: Model, coefficients: Mapping[str, object], grouped: str | None
     if grouped:
         if model.is_endogenous((grouped,)):
             raise OptionError(
-                f"`two_groups` is for a cause that nothing predicts, but '{grouped}' has an equation."
+                f"`two_groups` is for a predictor that has no equation of its own, but '{grouped}' has one."
             )
         _refuse_covariances(values, {grouped}, {grouped}, "The groups are assigned at random: leave it out.")
     normal = tuple(name for name in model.variables if name != grouped)

@@ -15,7 +15,7 @@ _POPULATIONS = [
     *refusals(
         "multilevel twolevel",
         "pilot",
-        "State its slopes, and the variances of the cause and the residuals within clusters, as "
+        "State its slopes, and the variances of the predictor and the residuals within clusters, as "
         "`coefficients`, as in {'a1': 0.4, 'x ~~ x': 2, 'm ~~ m': 1.3}: those left out are 1. Give as `icc` "
         "the share of each that lies between clusters, and take `cluster_size` and `random` from its "
         "summary.",
@@ -36,7 +36,7 @@ _POPULATIONS = [
         "Power is simulated for one group. Fit the pilot to one group's rows, or to all.",
         ModelError,
     ),
-    *refusals("model two_groups", "pilot", "A pilot brings its own model and cause. Leave it out."),
+    *refusals("model two_groups", "pilot", "A pilot brings its own model and predictor. Leave it out."),
     *refusals("family base_rate dispersion", "pilot", "A pilot brings its own families. Leave it out."),
 ]
 

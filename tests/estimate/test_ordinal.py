@@ -230,7 +230,7 @@ def test_the_summary_names_the_scale_and_the_estimator():
         ("mo ~ x; mo ~~ mo", {}, {}, "has variance 1"),
         ("F =~ mo; F ~ x", {}, {}, "not identified"),
         ("mo ~ x", {}, {"ordered": ["m0"]}, "'m0', which is not in the model"),
-        ("mo ~ x", {}, {"ordered": ["x"]}, "conditions on its causes"),
+        ("mo ~ x", {}, {"ordered": ["x"]}, "conditions on its predictors"),
         ("mo ~ x", {}, {"ordered": None, "estimator": "WLSMV"}, "needs `ordered`. Name an ordered indicator"),
         ("mo ~ x", {}, {"family": {"mo": "ordered_logit"}}, "`family` is not available with `ordered`"),
     ],

@@ -77,7 +77,7 @@ def test_pairwise_deletion_drops_the_rows_that_lack_a_cause():
 
 def test_a_covariance_of_groups_in_syntax_is_named():
     syntax = MEASURED + "X ~~ c; M ~ X + c"
-    with warns("The cause 'c' has a covariance"):
+    with warns("The predictor 'c' has a covariance"):
         semmed.fit(syntax, study(n=800), ordered=True)
     with refused("write F ~ c in place of F ~~ c"):
         semmed.fit(syntax, study("three words", 800), ordered=ITEMS)

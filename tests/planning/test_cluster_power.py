@@ -35,7 +35,7 @@ def test_covarying_slopes_are_an_effect():
         ({"icc": None}, "Give `icc`"),
         ({"cluster_size": None}, "`icc` needs `cluster_size`"),
         ({"test": "percentile"}, "not simulated in clusters"),
-        ({"between": ["m"]}, "its cause 'x'"),
+        ({"between": ["m"]}, "its predictor 'x'"),
         ({"between": ["x"], "scope": "within"}, "no part within clusters"),
         ({"random": {"a1": 0.1, "a1 ~~ b1": 0.1}}, "No slopes have"),
         ({"n": 3}, "counts clusters"),
