@@ -137,13 +137,12 @@ def with_base_rates(population: Population, base_rate: object, dispersion: objec
     stated = FamilyPopulation(**vars(replace(population, values=values)))
     # Each intercept enters `values` in place, since the later variables depend on it.
     for name in nx.topological_sort(model.graph):
-        if name in rates:
-            family = dict(model.families)[name]
-            rate = family.checked_rate(f"base_rate['{name}']", rates[name])
+        its_family = model.family(name)
+        if its_family and name in rates:
+            rate = its_family.checked_rate(f"base_rate['{name}']", rates[name])
             columns, _ = stated.rows_before(name, generator(0, Stream.SIMULATION), 1, _ROWS)
-            values[(name,), "~", CONSTANT] = family.intercept_for(
-                rate, stated.predictor(model, name, columns)
-            )
+            eta = stated.predictor(model, name, columns)
+            values[(name,), "~", CONSTANT] = its_family.intercept_for(rate, eta)
     return stated
 
 
