@@ -11,11 +11,11 @@ from scipy import stats
 
 from semmed.errors import quoted, warn
 from semmed.estimate.mixed.layout import BETWEEN, WITHIN, Layout, Predictor
-from semmed.estimate.mixed.system import System
+from semmed.estimate.mixed.solution import MixedSolution
 
 
 def _balanced_places(layout: Layout, p: Predictor) -> list[int]:
-    """Of the factors that the design balances, if the term's equation has a part between clusters."""
+    """The places of a term's balanced factors. None count if the equation has no between part."""
     if p.scope != WITHIN or not set(layout.centred).isdisjoint(p.stated.lhs + p.stated.rhs):
         return []
     return [place for place, name in enumerate(p.stated.rhs) if name in layout.balanced]
@@ -34,14 +34,14 @@ def _leftover(layout: Layout, p: Predictor) -> np.ndarray | None:
     return layout.clusters.means(rest * (balanced - balanced.mean()))
 
 
-def adjustment(layout: Layout, system: System) -> np.ndarray:
+def adjustment(layout: Layout, solution: MixedSolution) -> np.ndarray:
     """The matrix that takes the fitted fixed effects to the adjusted ones.
 
     A column that was left out adds its slope, times its regression on the others, to theirs. That regression
     has the weights that generalized least squares gives the clusters.
     """
-    fixed, matrix = system.fixed, np.eye(len(system.fixed))
-    g, r = (own[0] for own in system.in_units(*system.likelihood.covariances(system.theta[None])))
+    fixed = solution.fixed
+    matrix = np.eye(len(fixed))
     sizes = layout.clusters.sizes[layout.clusters.unit]
     targets = [equation.target for equation in layout.equations]
     for place, p in enumerate(fixed):
@@ -49,23 +49,26 @@ def adjustment(layout: Layout, system: System) -> np.ndarray:
         if leftover is None:
             continue
         between = [i for i, q in enumerate(fixed) if q.scope == BETWEEN and q.stated.lhs == p.stated.lhs]
-        intercept, equation = system.random.index(between[0]), targets.index(p.stated.lhs[0])
-        weights = (sizes * g[intercept, intercept] + r[equation, equation]) ** -0.5
+        intercept_variance = solution.random_covariance.diagonal()[solution.random.index(between[0])]
+        residual_variance = solution.residual_covariance.diagonal()[targets.index(p.stated.lhs[0])]
+        weights = (sizes * intercept_variance + residual_variance) ** -0.5
         basis, triangle = np.linalg.qr(np.column_stack([fixed[i].values * weights for i in between]))
         matrix[between, place] -= np.linalg.solve(triangle, basis.T @ (leftover * weights))
     return matrix
 
 
-def warn_of_informative_dropout(layout: Layout, system: System) -> None:
+def warn_of_informative_dropout(layout: Layout, solution: MixedSolution) -> None:
     """Slopes of deviations allow for dropout by a cluster's level, but not by its earlier residuals."""
     sizes = layout.clusters.sizes
     balanced = [name for name in layout.balanced if name not in layout.centred]
     if not (layout.split and balanced and np.ptp(sizes)):
         return
-    slopes = adjustment(layout, system) @ system.coefficients(system.state)[0]
-    for equation in (e for e in layout.equations if not (e.of_clusters or e.is_centred)):
+    slopes = adjustment(layout, solution) @ solution.coefficients(solution.profile)[0]
+    for equation in layout.equations:
+        if equation.of_clusters or equation.is_centred:
+            continue
         residual = equation.response.copy()
-        for p, slope in zip(system.fixed, slopes, strict=True):
+        for p, slope in zip(solution.fixed, slopes, strict=True):
             if p.stated.lhs == (equation.target,):
                 leftover = _leftover(layout, p)
                 residual -= slope * (p.values if leftover is None else p.values + leftover)
@@ -80,11 +83,11 @@ def warn_of_informative_dropout(layout: Layout, system: System) -> None:
             return
 
 
-def borrowed(layout: Layout, system: System) -> list[Predictor]:
+def borrowed(layout: Layout, solution: MixedSolution) -> list[Predictor]:
     """The terms by which a balanced moderator changes effects between clusters, and its own terms."""
     candidates = [
         p
-        for p in system.fixed
+        for p in solution.fixed
         if _balanced_places(layout, p) and not (layout.x in p.stated.rhs and layout.x in layout.balanced)
     ]
     products = [p for p in candidates if len(_balanced_places(layout, p)) < len(p.stated.rhs)]

@@ -20,13 +20,17 @@ from semmed.model.categories import expanded
 from semmed.model.parameters import CONSTANT, Model, Parameter, term_name
 from semmed.model.random_slopes import slopes_named
 
-WITHIN, BETWEEN, BOTH = "within", "between", ""
+WITHIN = "within"
+BETWEEN = "between"
+BOTH = ""  # the one scope of a fit that is not split
 _FEW_VARYING = 0.05  # of the clusters
 _LEAST_CENTRED_SIZE = 5  # in smaller clusters, such as couples, one member can truly offset another
 
 
 @dataclass(frozen=True)
 class Predictor:
+    """One column of an equation, with its coefficient."""
+
     parameter: Parameter  # with indicators in place of categorical variables
     stated: Parameter  # as the model has it
     scope: str
@@ -36,7 +40,8 @@ class Predictor:
 
     @property
     def name(self) -> str:
-        return term_name(self.parameter.rhs) + f" ({self.scope})" * bool(self.scope and self.parameter.rhs)
+        term = term_name(self.parameter.rhs)
+        return f"{term} ({self.scope})" if self.scope and self.parameter.rhs else term
 
 
 @dataclass(frozen=True)
@@ -53,23 +58,33 @@ class Equation:
     is_centred: bool = False
 
     def cases(self, clusters: Clusters) -> np.ndarray:
-        """How many each cluster has."""
+        """The number of cases in each cluster."""
         if self.of_clusters:
             return np.ones(len(clusters))
         return clusters.sizes - float(self.is_centred)
 
 
 class Layout:
+    """The equations of a multilevel model, given how each variable lies in the clusters.
+
+    A variable is `constant` within clusters, or `balanced` with the same mean in all, or neither. A balanced
+    response is `centred`.
+    """
+
     def __init__(self, model: Model, sample: Sample) -> None:
         assert model.multilevel and model.roles
-        self.model, self.sample, self.split = model, sample, model.multilevel.split
-        self.cluster, self.clusters = sample.design_columns.cluster, Clusters(sample.design.unit)
+        self.model = model
+        self.sample = sample
+        self.split = model.multilevel.split
+        self.cluster = sample.design_columns.cluster
+        self.clusters = Clusters(sample.design.unit)
         if self.clusters.sizes.max() == 1:
             raise DataError(
                 f"Each cluster of '{self.cluster}' has one case, so nothing varies within clusters. Name the "
                 "column that the rows of a cluster share, or use `mediate`."
             )
-        self.x, self.y = model.roles.x, model.roles.y
+        self.x = model.roles.x
+        self.y = model.roles.y
         self.mediators = [name for name in model.equations if name != self.y]
         self.constant = tuple(
             name for name in model.variables if all(map(self.clusters.is_constant, self.columns(name)))
@@ -80,13 +95,15 @@ class Layout:
         self.random = slopes_named(model, model.multilevel.random)
         self._check_random()
         # The likelihood of mediators with fewer cases is that given the others, so they come last.
-        targets = [*sorted(self.mediators, key=self.centred.__contains__), self.y]
+        targets = [*sorted(self.mediators, key=lambda name: name in self.centred), self.y]
         self.equations = list(map(self._equation, targets))
         self._check_size()
-        self._warn_of_levels()
+        self._warn_of_centred_responses()
+        self._warn_of_moderators()
+        self._warn_of_rare_variation()
 
     def columns(self, name: str) -> list[np.ndarray]:
-        """A variable's own, or its indicators."""
+        """A variable's column, or those of its indicators."""
         category = self.sample.categories.get(name)
         return [self.sample.columns[column] for column in (category.indicators if category else (name,))]
 
@@ -112,7 +129,8 @@ class Layout:
 
     @property
     def design(self) -> str:
-        return "-".join(str(1 + (name in self.constant)) for name in (self.x, self.mediators[0], self.y))
+        """The levels of cause, mediator and outcome, such as "2-1-1"."""
+        return "-".join("2" if name in self.constant else "1" for name in (self.x, self.mediators[0], self.y))
 
     def _check_levels(self) -> None:
         where = f"constant within the clusters of '{self.cluster}'"
@@ -139,27 +157,36 @@ class Layout:
                 "them, as if centred within them. That removes the effect. Give the column as measured."
             )
 
-    def _warn_of_levels(self) -> None:
+    def _warn_of_centred_responses(self) -> None:
         if self.centred and self.x not in self.balanced:
             warn(
                 f"{quoted(self.centred)} has the same mean in all clusters of '{self.cluster}', as if "
                 "centred within them, so it takes part in no effect between clusters, and no slope there is "
                 "adjusted for it. Effects within clusters hold. For both, give the column as measured."
             )
+
+    def _warn_of_moderators(self) -> None:
         moderators = [name for name in paths.all_moderators(self.model) if name in self.balanced]
-        for target in (name for name in self.mediators if name in self.constant):
-            if idle := [name for name in moderators if self.model.arrows.has_edge(name, target)]:
+        for target in self.mediators:
+            idle = [name for name in moderators if self.model.arrows.has_edge(name, target)]
+            if idle and target in self.constant:
                 warn(
                     f"'{target}' is constant within clusters, and {quoted(idle)} has the same mean in all, "
                     f"so it cannot moderate an effect on '{target}'. It was left out of that equation."
                 )
-        for name in self._moderators_within() if self.split and self.x in self.constant else ():
+        if not (self.split and self.x in self.constant):
+            return
+        for name in self._moderators_within():
             warn(
                 f"'{name}' varies mostly within clusters, but no design balances it. In the effects of "
                 f"'{self.x}', which lie between clusters, it stands for its cluster mean, so they say little "
                 f"about single values of '{name}'. For those, use split=False."
             )
-        for name in (name for name in self.model.variables if name not in self.constant):
+
+    def _warn_of_rare_variation(self) -> None:
+        for name in self.model.variables:
+            if name in self.constant:
+                continue
             varying = np.any(list(map(self.clusters.varying, self.columns(name))), axis=0).sum()
             if varying <= max(_FEW_VARYING * np.sum(self.clusters.sizes > 1), 1):
                 warn(
@@ -169,7 +196,7 @@ class Layout:
                 )
 
     def _moderators_within(self) -> list[str]:
-        """Those that are not balanced, and whose cluster means have less than half of their variance."""
+        """The unbalanced moderators whose cluster means have less than half of their variance."""
         return [
             name
             for name in paths.all_moderators(self.model)
@@ -210,7 +237,8 @@ class Layout:
     def _deviations(self, stated: Parameter) -> list[Predictor]:
         if set(stated.rhs) <= set(self.constant):
             return []
-        scope, is_random = WITHIN if self.split else BOTH, stated in self.random
+        scope = WITHIN if self.split else BOTH
+        is_random = stated in self.random
         return [
             Predictor(p, stated, scope, self.clusters.deviations(values), is_random, is_deviation=True)
             for p, values in self._terms(stated)
@@ -233,11 +261,12 @@ class Layout:
         limits.RANDOM_EFFECTS.check(random)
         width = random + sum(len(e.predictors) + 1 for e in self.equations)
         limits.CLUSTER_PRODUCTS.check(len(self.clusters) * width**2)
-        upper = max(
+        n_between = max(
             sum(p.scope == BETWEEN or set(p.stated.rhs) <= set(self.constant) for p in e.predictors)
             for e in self.equations
         )
-        if len(self.clusters) < (least := max(upper + 2, random + 1)):
+        least = max(n_between + 2, random + 1)
+        if len(self.clusters) < least:
             way_out = "Use `mediate` with the clusters as a categorical covariate."
             if self.x in self.constant:
                 way_out = "The effect of a cause that is constant within clusters needs more of them."

@@ -1,14 +1,15 @@
 """The likelihood of stacked mixed equations, from each cluster's cross products.
 
-A cluster has V = R ⊗ I + Z G Z'. F holds the fixed columns and then the responses, and the fixed effects
+A cluster has V = R ⊗ I + Z G Z'. F holds the fixed columns X and then the responses, and the fixed effects
 are profiled out. The parameters are triangular roots of G and of P, the inverse of R. Samples are vectors
 of weights on the clusters. They run along the first axis of each array, and clusters along the last.
+
+Products are named by their letters, with v for V⁻¹: `zpf` is Z'PF, and `fvf` is F'V⁻¹F.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -19,160 +20,213 @@ _FLATTEST = 1e-6
 
 @dataclass(frozen=True)
 class CrossProducts:
+    """Z'Z, Z'F and F'F, each as columns by columns by clusters."""
+
     zz: np.ndarray
     zf: np.ndarray
     ff: np.ndarray
     counts: np.ndarray  # of cases, equations by clusters
-    of_z: np.ndarray  # the equation of each column
-    of_f: np.ndarray
+    equation_of_z: np.ndarray  # for each column
+    equation_of_f: np.ndarray
 
 
-def _times(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Each cluster's matrix product."""
-    return np.einsum("sabj,sbcj->sacj", one, other)
+    return np.einsum("sabj,sbcj->sacj", left, right)
 
 
-def _summed(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The sum over clusters of one times the other's transpose."""
-    return _flattened(one) @ _flattened(other).swapaxes(1, 2)
+def _summed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Σ left right' over the clusters."""
+    return _flattened(left) @ _flattened(right).swapaxes(1, 2)
 
 
 def _flattened(array: np.ndarray) -> np.ndarray:
-    """With all axes after the second as one. There may be no random effect, so an axis may be empty."""
+    """The array with all axes after the second as one. Without random effects, an axis is empty."""
     return array.reshape(*array.shape[:2], prod(array.shape[2:]))
 
 
-class State:
-    """The model at given covariances. `loss` is minus twice the log likelihood, without its constant."""
+class Profile:
+    """The model at given G = L L' and P, with the fixed effects `beta` by generalized least squares.
+
+    `loss` is minus twice the log likelihood without its constant: log |V| + e'V⁻¹e, and under REML also
+    log |X'V⁻¹X|. By Woodbury's identity V⁻¹ = P - PZ C Z'P, where C is the `posterior` covariance of a
+    cluster's random effects, and |V| = |R ⊗ I| |I + L'Z'PZ L|.
+    """
 
     def __init__(
-        self, data: CrossProducts, root: np.ndarray, precision: np.ndarray, weights: np.ndarray, reml: bool
+        self, data: CrossProducts, g_root: np.ndarray, precision: np.ndarray, weights: np.ndarray, reml: bool
     ) -> None:
-        self.data, self.precision, self.weights, self.reml = data, precision, weights, reml
-        self.w, z, f = weights[:, None, None], data.of_z, data.of_f
+        self.data = data
+        self.precision = precision
+        self.weights = weights
+        self.reml = reml
+        z = data.equation_of_z
+        f = data.equation_of_f
+        n_equations = len(data.counts)
+        n_fixed = len(f) - n_equations
+
         self.zpz = precision[:, z[:, None], z, None] * data.zz
         self.zpf = precision[:, z[:, None], f, None] * data.zf
-        self.posterior, log_determinants = self._posterior(root)
-        self.shrunk = _times(self.posterior, self.zpf)
+        self.posterior, log_determinants = self._posterior(g_root)
+        self.czpf = _times(self.posterior, self.zpf)
         self.ff = (weights @ data.ff.reshape(len(f) ** 2, -1).T).reshape(-1, len(f), len(f))
         fvf = precision[:, f[:, None], f] * self.ff
-        fvf -= ((self.zpf * self.w) @ self.shrunk.swapaxes(2, 3)).sum(axis=1)
-        p = len(f) - len(data.counts)
-        self.beta_covariance, log_information = inverse(fvf[:, :p, :p])
-        self.beta = (self.beta_covariance @ fvf[:, :p, p:]).sum(axis=2)
-        self.residual = np.concatenate([-self.beta, np.ones((len(weights), len(data.counts)))], axis=1)
+        fvf -= ((self.zpf * weights[:, None, None]) @ self.czpf.swapaxes(2, 3)).sum(axis=1)
+
+        self.beta_covariance, log_information = inverse(fvf[:, :n_fixed, :n_fixed])
+        self.beta = (self.beta_covariance @ fvf[:, :n_fixed, n_fixed:]).sum(axis=2)
+        # The residuals are e = F to_residual.
+        self.to_residual = np.concatenate([-self.beta, np.ones((len(weights), n_equations))], axis=1)
+
         self.cases = weights @ data.counts.T
         self.residual_covariance = inverse(precision)[0]
         # P is block diagonal. Within a block, a later equation has no more cases than an earlier one.
         self.precision_root = cholesky(precision)
         pivots = np.einsum("sii->si", self.precision_root)
-        self.loss = (
-            (weights * log_determinants).sum(axis=1)
-            - 2 * (self.cases * np.log(pivots)).sum(axis=1)
-            + np.einsum("sa,sab,sb->s", self.residual, fvf, self.residual)
-            + reml * log_information
-        )
+        log_v = (weights * log_determinants).sum(axis=1) - 2 * (self.cases * np.log(pivots)).sum(axis=1)
+        eve = np.einsum("sa,sab,sb->s", self.to_residual, fvf, self.to_residual)
+        self.loss = log_v + eve + log_information if reml else log_v + eve
 
-    def _posterior(self, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """L (I + L'Z'PZ L)⁻¹ L', which needs no inverse of G, and the log determinant of the bracket."""
-        shape, upper = self.zpz.shape, transposed(root)
-        inner = upper[:, None] @ (upper @ _flattened(self.zpz)).reshape(shape)
-        half = np.repeat(upper[..., None], shape[-1], axis=-1)
-        logs = np.zeros((shape[0], shape[-1]))
-        for i in range(shape[1]):
+    def _posterior(self, g_root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """C = L (I + L'Z'PZ L)⁻¹ L', which needs no inverse of G, and the log determinant of the bracket.
+
+        Elimination in all clusters at once turns L' into a `half` with C = half' half.
+        """
+        n_samples, n_random, _, n_clusters = self.zpz.shape
+        upper = transposed(g_root)
+        inner = upper[:, None] @ (upper @ _flattened(self.zpz)).reshape(self.zpz.shape)
+        half = np.repeat(upper[..., None], n_clusters, axis=-1)
+        log_determinants = np.zeros((n_samples, n_clusters))
+        for i in range(n_random):
             pivot = (1 + inner[:, i, i])[:, None]
             ratios = (inner[:, i, i + 1 :] / pivot)[:, :, None]
             inner[:, i + 1 :, i + 1 :] -= ratios * inner[:, i, None, i + 1 :]
             half[:, i + 1 :] -= ratios * half[:, i, None]
             half[:, i] /= np.sqrt(pivot)
-            logs += np.log(pivot[:, 0])
-        return _times(half.swapaxes(1, 2), half), logs
+            log_determinants += np.log(pivot[:, 0])
+        return _times(half.swapaxes(1, 2), half), log_determinants
 
     @cached_property
-    def _pulled(self) -> np.ndarray:
+    def _zpzc(self) -> np.ndarray:
         return _times(self.zpz, self.posterior)
 
     def information(self) -> np.ndarray:
-        """The loss's expected second derivative by the cells (a, b) and (c, d) of G."""
-        zvz = self.zpz - _times(self._pulled, self.zpz)
-        samples, q = zvz.shape[:2]
-        flat = zvz.reshape(samples, q * q, zvz.shape[-1])
-        return _summed(flat * self.weights[:, None], flat).reshape(samples, q, q, q, q).swapaxes(2, 3)
+        """The loss's expected second derivative by the cells (a, b) and (c, d) of G: Σ zvz[a, c] zvz[b, d]."""
+        zvz = self.zpz - _times(self._zpzc, self.zpz)
+        n_samples, q, _, n_clusters = zvz.shape
+        flat = zvz.reshape(n_samples, q * q, n_clusters)
+        return _summed(flat * self.weights[:, None], flat).reshape(n_samples, q, q, q, q).swapaxes(2, 3)
 
     def gradients(self, of_determinant: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Of the loss, or of log |V| alone, by G and by P."""
-        data, w, p = self.data, self.w, self.beta.shape[1]
-        outer = self.residual[:, :, None] * self.residual[:, None]
-        outer[:, :p, :p] += self.reml * self.beta_covariance
-        outer *= not of_determinant
-        zvf = self.zpf - _times(self._pulled, self.zpf)
-        by_g = (
-            np.einsum("sabj,sj->sab", self.zpz, self.weights)
-            - _summed(self._pulled * w, self.zpz)
-            - _summed((outer[:, None] @ zvf) * w, zvf)
-        )
-        # By P it is the residuals' expected cross products, less those that R implies.
-        mixed = (outer[:, None] @ self.shrunk) * w
-        second = self.posterior * w + _times(mixed, self.shrunk.swapaxes(1, 2))
-        z, f = (np.eye(len(data.counts))[own] for own in (data.of_z, data.of_f))
-        across = z.T @ np.einsum("safj,afj->saf", mixed, data.zf) @ f
-        by_p = z.T @ np.einsum("sabj,abj->sab", second, data.zz) @ z + f.T @ (outer * self.ff) @ f
-        inverse_root = self.residual_covariance @ self.precision_root
-        implied = (inverse_root * self.cases[:, None]) @ transposed(inverse_root)
-        return by_g, by_p - across - transposed(across) - implied
+        """The derivatives of the loss, or of log |V| alone, by G and by P."""
+        # F outer F' is e e'. REML adds what the fixed effects' uncertainty gives.
+        outer = self.to_residual[:, :, None] * self.to_residual[:, None]
+        if of_determinant:
+            outer[:] = 0
+        elif self.reml:
+            n_fixed = self.beta.shape[1]
+            outer[:, :n_fixed, :n_fixed] += self.beta_covariance
+        return self._by_g(outer), self._by_p(outer)
+
+    def _by_g(self, outer: np.ndarray) -> np.ndarray:
+        """Σ Z'V⁻¹Z - Z'V⁻¹e e'V⁻¹Z over the clusters."""
+        weights = self.weights[:, None, None]
+        zvz = np.einsum("sabj,sj->sab", self.zpz, self.weights) - _summed(self._zpzc * weights, self.zpz)
+        zvf = self.zpf - _times(self._zpzc, self.zpf)
+        return zvz - _summed((outer[:, None] @ zvf) * weights, zvf)
+
+    def _by_p(self, outer: np.ndarray) -> np.ndarray:
+        """The expected cross products of e - Z u over the random effects u, less those that R implies."""
+        data = self.data
+        weights = self.weights[:, None, None]
+        u_with_f = (outer[:, None] @ self.czpf) * weights
+        u_with_u = self.posterior * weights + _times(u_with_f, self.czpf.swapaxes(1, 2))
+        z = np.eye(len(data.counts))[data.equation_of_z]  # columns by equations
+        f = np.eye(len(data.counts))[data.equation_of_f]
+        of_random = z.T @ np.einsum("sabj,abj->sab", u_with_u, data.zz) @ z
+        of_residuals = f.T @ (outer * self.ff) @ f
+        across = z.T @ np.einsum("safj,afj->saf", u_with_f, data.zf) @ f
+        r_root = self.residual_covariance @ self.precision_root
+        implied = (r_root * self.cases[:, None]) @ transposed(r_root)
+        return of_random + of_residuals - across - transposed(across) - implied
 
     def predicted(self) -> np.ndarray:
-        """Each cluster's random effects, given its data."""
-        return np.einsum("safj,sf->saj", self.shrunk, self.residual)
+        """C Z'Pe, the random effects given the data: samples by random effects by clusters."""
+        return np.einsum("safj,sf->saj", self.czpf, self.to_residual)
 
 
 class MixedLikelihood:
-    """`free_g` and `free_r` mark the cells of the lower triangles that are parameters.
+    """The loss per cluster, as a function of the free cells of the roots of G and then of P.
 
-    The root of G has no bounds, so a variance of zero is an ordinary minimum. That of P has its diagonal
-    in logarithms. For the optimizer, the loss is per cluster.
+    `free_g` and `free_r` mark those cells in the lower triangles. The root of G has no bounds, so a variance
+    of zero is an ordinary minimum. That of P has its diagonal in logarithms.
     """
 
     def __init__(self, data: CrossProducts, free_g: np.ndarray, free_r: np.ndarray, reml: bool) -> None:
-        self.data, self.reml = data, reml
-        self.g: Any = np.nonzero(free_g)
-        self.r: Any = np.nonzero(free_r)
-        self.q, self.clusters, self.of_g = len(free_g), data.counts.shape[1], int(free_g.sum())
-        self.is_log = self.r[0] == self.r[1]
+        self.data = data
+        self.reml = reml
+        self.g_cells = np.nonzero(free_g)  # rows and columns
+        self.r_cells = np.nonzero(free_r)
+        self.n_random = len(free_g)
+        self.n_g_cells = int(free_g.sum())
+        self.n_equations, self.n_clusters = data.counts.shape
+        self.is_log = self.r_cells[0] == self.r_cells[1]
+
+    def free_cells(self, like_g: np.ndarray, like_r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Samples by the free cells, of two stacks with the shapes of G and of R."""
+        return like_g[:, self.g_cells[0], self.g_cells[1]], like_r[:, self.r_cells[0], self.r_cells[1]]
 
     def roots(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        of_g, of_p = (np.zeros((len(theta), k, k)) for k in (self.q, len(self.data.counts)))
-        of_g[:, *self.g], own = theta[:, : self.of_g], theta[:, self.of_g :]
-        of_p[:, *self.r] = np.where(self.is_log, np.exp(own), own)
-        return of_g, of_p
+        """The lower triangular roots of G and of P, for each row of theta."""
+        g_root = np.zeros((len(theta), self.n_random, self.n_random))
+        g_root[:, self.g_cells[0], self.g_cells[1]] = theta[:, : self.n_g_cells]
+        of_p = theta[:, self.n_g_cells :]
+        p_root = np.zeros((len(theta), self.n_equations, self.n_equations))
+        p_root[:, self.r_cells[0], self.r_cells[1]] = np.where(self.is_log, np.exp(of_p), of_p)
+        return g_root, p_root
 
     def covariances(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        of_g, of_p = self.roots(theta)
-        return of_g @ transposed(of_g), inverse(of_p @ transposed(of_p))[0]
+        """G and R, for each row of theta."""
+        g_root, p_root = self.roots(theta)
+        return g_root @ transposed(g_root), inverse(p_root @ transposed(p_root))[0]
 
-    def state(self, theta: np.ndarray, weights: np.ndarray) -> State:
-        of_g, of_p = self.roots(theta)
-        return State(self.data, of_g, of_p @ transposed(of_p), weights, self.reml)
+    def profile(self, theta: np.ndarray, weights: np.ndarray) -> Profile:
+        g_root, p_root = self.roots(theta)
+        return Profile(self.data, g_root, p_root @ transposed(p_root), weights, self.reml)
 
     def loss_and_gradient(self, theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (of_g, of_p), state = self.roots(theta), self.state(theta, weights)
-        by_g, by_p = state.gradients()
-        chain = np.where(self.is_log, of_p[:, *self.r], 1.0)
-        gradient = np.concatenate([(by_g @ of_g)[:, *self.g], (by_p @ of_p)[:, *self.r] * chain], axis=1)
-        return state.loss / self.clusters, 2 * gradient / self.clusters
+        """A derivative D by L L' is 2 D L by the root L."""
+        g_root, p_root = self.roots(theta)
+        profile = self.profile(theta, weights)
+        by_g, by_p = profile.gradients()
+        by_g_root, by_p_root = self.free_cells(by_g @ g_root, by_p @ p_root)
+        through_logs = np.where(self.is_log, p_root[:, self.r_cells[0], self.r_cells[1]], 1.0)
+        gradient = np.concatenate([by_g_root, by_p_root * through_logs], axis=1)
+        return profile.loss / self.n_clusters, 2 * gradient / self.n_clusters
 
     def expected_hessian(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """A positive stand-in. It keeps the root's own curvature, which is all that the boundary has."""
-        root, state, (rows, columns) = self.roots(theta)[0], self.state(theta, weights), self.g
-        moves = np.zeros((len(theta), self.of_g, self.q, self.q))
-        moves[:, range(self.of_g), rows] = transposed(root)[:, columns]
-        moves = (moves + transposed(moves)).reshape(len(theta), self.of_g, self.q**2)
-        block = moves @ state.information().reshape(len(theta), self.q**2, self.q**2) @ transposed(moves)
-        block += 2 * state.gradients()[0][:, rows[:, None], rows] * (columns[:, None] == columns)
-        values, vectors = np.linalg.eigh(np.nan_to_num(block / self.clusters, posinf=0, neginf=0))
-        values = np.maximum(np.abs(values), _FLATTEST * np.abs(values).max(axis=1, keepdims=True, initial=0))
-        found = np.zeros((*theta.shape, theta.shape[1]))
-        found[:, : self.of_g, : self.of_g] = vectors * values[:, None] @ transposed(vectors)
-        spread = np.where(self.is_log, 4, 2 * state.residual_covariance[:, self.r[0], self.r[0]])
-        np.einsum("sii->si", found)[:, self.of_g :] = state.cases[:, self.r[0]] * spread / self.clusters
-        return found
+        """A positive definite stand-in: a block for the root of G, and a diagonal for that of P."""
+        profile = self.profile(theta, weights)
+        split = self.n_g_cells
+        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        hessian[:, :split, :split] = self._curvature_by_g_root(self.roots(theta)[0], profile)
+        equations = self.r_cells[0]
+        per_case = np.where(self.is_log, 4, 2 * profile.residual_covariance[:, equations, equations])
+        np.einsum("sii->si", hessian)[:, split:] = profile.cases[:, equations] * per_case / self.n_clusters
+        return hessian
+
+    def _curvature_by_g_root(self, g_root: np.ndarray, profile: Profile) -> np.ndarray:
+        """The block keeps the curvature of L L' itself, which is all that the boundary has."""
+        rows, columns = self.g_cells
+        n_samples = len(g_root)
+        q = self.n_random
+        moves = np.zeros((n_samples, self.n_g_cells, q, q))  # of G, by each cell of its root
+        moves[:, range(self.n_g_cells), rows] = transposed(g_root)[:, columns]
+        moves = (moves + transposed(moves)).reshape(n_samples, self.n_g_cells, q * q)
+        block = moves @ profile.information().reshape(n_samples, q * q, q * q) @ transposed(moves)
+        block += 2 * profile.gradients()[0][:, rows[:, None], rows] * (columns[:, None] == columns)
+
+        eigenvalues, axes = np.linalg.eigh(np.nan_to_num(block / self.n_clusters, posinf=0, neginf=0))
+        sizes = np.abs(eigenvalues)
+        sizes = np.maximum(sizes, _FLATTEST * sizes.max(axis=1, keepdims=True, initial=0))
+        return axes * sizes[:, None] @ transposed(axes)

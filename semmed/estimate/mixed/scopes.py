@@ -13,31 +13,28 @@ from semmed.estimate.block import Block, Occasions
 from semmed.estimate.estimates import Key, covariance_key, mean_key, residual_key
 from semmed.estimate.mixed import balance
 from semmed.estimate.mixed.layout import BETWEEN, BOTH, WITHIN, Equation, Layout
-from semmed.estimate.mixed.system import System
+from semmed.estimate.mixed.solution import MixedSolution
 from semmed.model.defaults import ParameterTable
 from semmed.model.parameters import CONSTANT, Parameter
 from semmed.model.random_slopes import effect_name
 
 
 class Scopes:
-    def __init__(self, layout: Layout, system: System) -> None:
-        self.layout, self.system, self.sample = layout, system, layout.sample
-        lower, upper = (WITHIN, BETWEEN) if layout.split else (BOTH, BOTH)
-        self.reported = [(p.scope, p.parameter) for p in system.fixed]
-        names = [(effect_name(layout.model, system.fixed[i].parameter),) for i in system.random]
-        self.random: dict[tuple[int, int], int] = {}
-        for row, column in zip(*system.likelihood.g, strict=True):
-            self.random[system.random[column], system.random[row]] = len(self.reported)
-            self.reported.append((upper, Parameter(names[column], "~~", names[row])))
-        for row, column in zip(*system.likelihood.r, strict=True):
-            one, other = layout.equations[column], layout.equations[row]
-            scope = upper if one.of_clusters else lower
-            self.reported.append((scope, Parameter((one.target,), "~~", (other.target,))))
+    def __init__(self, layout: Layout, solution: MixedSolution) -> None:
+        self.layout = layout
+        self.solution = solution
+        self.sample = layout.sample
+        lower = WITHIN if layout.split else BOTH
+        upper = BETWEEN if layout.split else BOTH
+        self.reported = [(p.scope, p.parameter) for p in solution.fixed]
+        self.random: dict[tuple[int, int], int] = {}  # as in the Estimates
+        self._report_random_effects(upper)
+        self._report_residuals(lower, upper)
         self.indices: dict[str, dict[Key, int]] = {lower: {}, upper: {}}
         for place, (scope, p) in enumerate(self.reported):
             self.indices[scope][p.key] = place
-        self.adjustment = balance.adjustment(layout, system)
-        self.borrowed = balance.borrowed(layout, system)
+        self.adjustment = balance.adjustment(layout, solution)
+        self.borrowed = balance.borrowed(layout, solution)
         for predictor in self.borrowed:
             self.indices[BETWEEN][predictor.parameter.key] = self.indices[WITHIN][predictor.parameter.key]
         self.intercepts, self.centred_means = self._intercepts_within(lower)
@@ -48,12 +45,28 @@ class Scopes:
             for place, equation in enumerate(layout.equations):
                 self._add_variances(scope, place, equation)
 
+    def _report_random_effects(self, scope: str) -> None:
+        random = self.solution.random
+        names = [(effect_name(self.layout.model, self.solution.fixed[i].parameter),) for i in random]
+        for row, column in zip(*self.solution.likelihood.g_cells, strict=True):
+            self.random[random[column], random[row]] = len(self.reported)
+            self.reported.append((scope, Parameter(names[column], "~~", names[row])))
+
+    def _report_residuals(self, lower: str, upper: str) -> None:
+        for row, column in zip(*self.solution.likelihood.r_cells, strict=True):
+            first = self.layout.equations[column]
+            second = self.layout.equations[row]
+            scope = upper if first.of_clusters else lower
+            self.reported.append((scope, Parameter((first.target,), "~~", (second.target,))))
+
     def _intercepts_within(self, scope: str) -> tuple[np.ndarray, np.ndarray]:
-        """With these, slopes of deviations pass through the mean prediction.
+        """The intercepts with which the slopes of deviations pass through the mean prediction.
 
         Each is a row of weights on the fixed effects, plus the mean of a centred response.
         """
-        fixed, rows, offsets = self.system.fixed, list[list[float]](), list[float]()
+        fixed = self.solution.fixed
+        rows: list[list[float]] = []
+        offsets: list[float] = []
         means = [np.mean(prod(self.sample.columns[name] for name in p.parameter.rhs)) for p in fixed]
         signed = [-mean if p.is_deviation else mean for p, mean in zip(fixed, means, strict=True)]
         for target in dict.fromkeys(p.parameter.lhs for p in fixed if p.is_deviation):
@@ -68,42 +81,48 @@ class Scopes:
 
     def _add_variances(self, scope: str, place: int, equation: Equation) -> None:
         """For R²: the variance that the model implies in this scope, and what its fixed slopes leave."""
-        system, target = self.system, equation.target
-        g, r = (own[0] for own in system.in_units(*system.likelihood.covariances(system.theta[None])))
-        own = np.array([p.scope == scope and p.parameter.lhs == (target,) for p in system.fixed])
-        if not own.any():
+        solution = self.solution
+        target = equation.target
+        belongs = np.array([p.scope == scope and p.parameter.lhs == (target,) for p in solution.fixed])
+        if not belongs.any():
             return
-        columns = np.array([p.values for p, wanted in zip(system.fixed, own, strict=True) if wanted])
-        z = np.reshape([system.fixed[i].values * own[i] for i in system.random], (len(g), self.sample.n))
-        left = np.sum(g * (z @ z.T)) / self.sample.n + r[place, place] * (
-            scope != BETWEEN or equation.of_clusters
+        x = np.array([solution.fixed[i].values for i in np.flatnonzero(belongs)])
+        explained = np.var(solution.coefficients(solution.profile)[0, belongs] @ x)
+
+        g = solution.random_covariance
+        z = np.reshape(
+            [solution.fixed[i].values * belongs[i] for i in solution.random], (len(g), self.sample.n)
         )
-        explained = np.var(system.coefficients(system.state)[0, own] @ columns)
-        self._add(scope, residual_key(target), left)
-        self._add(scope, covariance_key(target, target), left + explained)
+        unexplained = np.sum(g * (z @ z.T)) / self.sample.n
+        if scope != BETWEEN or equation.of_clusters:
+            unexplained += solution.residual_covariance[place, place]
+        self._add(scope, residual_key(target), unexplained)
+        self._add(scope, covariance_key(target, target), unexplained + explained)
 
     def completed(self, fixed: np.ndarray, variances: np.ndarray, constant: float = 1.0) -> np.ndarray:
-        """All columns by samples, from samples by fixed effects and by variances."""
+        """All columns by samples, from samples by fixed effects and by variances.
+
+        With `constant` at 0 the map is linear, and so applies to the rows of a covariance's root.
+        """
         constants = np.outer(self.constants, np.full(len(fixed), constant))
         intercepts = self.intercepts @ fixed.T + constant * self.centred_means[:, None]
         return np.vstack([self.adjustment @ fixed.T, variances.T, intercepts, constants])
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        """One for each scope. With every response centred, there is nothing between clusters."""
+        """A Block for each scope. With every response centred, there is nothing between clusters."""
         used = {scope for scope, _ in self.reported}
         return tuple(self._block(scope) for scope in self.indices if scope in used)
 
     def _block(self, scope: str) -> Block:
         layout = self.layout
         borrowed = self.borrowed if scope == BETWEEN else []
-        own = [p for p in self.system.fixed if p.scope == scope or any(p is other for other in borrowed)]
-        own.sort(key=lambda p: list(layout.model.equations).index(p.stated.lhs[0]))
+        predictors = [p for p in self.solution.fixed if p.scope == scope or any(p is q for q in borrowed)]
+        predictors.sort(key=lambda p: list(layout.model.equations).index(p.stated.lhs[0]))
         idle = {WITHIN: layout.constant, BETWEEN: layout.balanced, BOTH: ()}[scope]
-        model = replace(
-            layout.model, parameters=tuple(dict.fromkeys(p.stated for p in own)), constants=frozenset(idle)
-        )
-        coded = replace(model, parameters=tuple(p.parameter for p in own))
+        stated = tuple(dict.fromkeys(p.stated for p in predictors))
+        model = replace(layout.model, parameters=stated, constants=frozenset(idle))
+        coded = replace(model, parameters=tuple(p.parameter for p in predictors))
         reported = tuple(p for where, p in self.reported if where == scope)
         causes = tuple((name,) for name in coded.variables if name not in layout.model.equations)
         partable = ParameterTable(coded, reported, (), (), causes, (), True)
