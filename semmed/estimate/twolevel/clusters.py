@@ -23,124 +23,176 @@ class Moments(NamedTuple):
     mean: np.ndarray  # less the sample's `centre`
 
 
-class Clusters:
-    """A row of statistics has the scatter within, then for each size the raw moments of its means."""
+class Precisions(NamedTuple):
+    within: np.ndarray  # W⁻¹, samples by variables by variables
+    of_means: np.ndarray  # (B + W / n)⁻¹, samples by sizes by variables by variables
+    log_determinant: np.ndarray  # of the covariance of all rows
+
+
+class Deviance(NamedTuple):
+    value: np.ndarray  # -2 log likelihood of each sample, without its multiple of log 2π
+    gradient: Moments
+    mean_precision: np.ndarray  # Σ (B + W / n)⁻¹ over the clusters
+
+
+class ClusterStatistics:
+    """A row of statistics has the scatter within, then for each size the raw moments of (1, cluster mean).
+
+    `levels` names the observed variables of each level, and `places` finds them among all p `names`.
+    """
 
     def __init__(self, sample: Sample, levels: Sequence[Sequence[str]]) -> None:
-        self.names = list(dict.fromkeys(name for own in levels for name in own))
-        self.places = [np.array([self.names.index(name) for name in own]) for own in levels]
-        unit, self.p = sample.design.unit, len(self.names)
-        self.size = np.bincount(unit)
-        limits.CLUSTER_PRODUCTS.check(len(self.size) * self.p**2)
-        rows = np.column_stack([sample.columns[name] for name in self.names])
-        self.centre, self.sd = rows.mean(axis=0), rows.std(axis=0)
-        rows = rows - self.centre
-        means = np.column_stack([np.bincount(unit, column) for column in rows.T]) / self.size[:, None]
-        rows -= means[unit]
-        self._check(rows, means, sample.design_columns.cluster)
-        self.scatter = np.stack([np.bincount(unit, a * b) for a in rows.T for b in rows.T], axis=1)
-        means = np.column_stack([np.ones(len(means)), means])
-        self.squares = (means[:, :, None] * means[:, None]).reshape(len(means), -1)
-        self.sizes, kind = np.unique(self.size, return_inverse=True)
-        self.members = [np.flatnonzero(kind == k) for k in range(len(self.sizes))]
-        self.whole = self.statistics(np.ones((1, len(self.size))))
+        self.names = list(dict.fromkeys(name for level in levels for name in level))
+        self.places = [np.array([self.names.index(name) for name in level]) for level in levels]
+        self.p = len(self.names)
+        unit = sample.design.unit
+        self.size_of_cluster = np.bincount(unit)
+        self.count = len(self.size_of_cluster)
+        limits.CLUSTER_PRODUCTS.check(self.count * self.p**2)
 
-    def _check(self, deviations: np.ndarray, means: np.ndarray, cluster: str | None) -> None:
-        if self.size.max() == 1:
+        rows = np.column_stack([sample.columns[name] for name in self.names])
+        self.centre = rows.mean(axis=0)
+        self.sd = rows.std(axis=0)
+        rows = rows - self.centre
+        totals = np.column_stack([np.bincount(unit, column) for column in rows.T])
+        means = totals / self.size_of_cluster[:, None]
+        deviations = rows - means[unit]
+        self._check_sizes(sample.design_columns.cluster)
+        self._check_levels(deviations, means)
+        self._check_collinearity(deviations, means)
+
+        self.scatter = np.stack(
+            [np.bincount(unit, a * b) for a in deviations.T for b in deviations.T], axis=1
+        )
+        with_constant = np.column_stack([np.ones(self.count), means])
+        self.squares = (with_constant[:, :, None] * with_constant[:, None]).reshape(self.count, -1)
+        self.sizes = np.unique(self.size_of_cluster)
+        self.members = [np.flatnonzero(self.size_of_cluster == size) for size in self.sizes]
+        self.whole = self.statistics(np.ones((1, self.count)))
+
+    def _check_sizes(self, cluster: str | None) -> None:
+        if self.size_of_cluster.max() == 1:
             raise DataError(
                 f"Each cluster of '{cluster}' has one case, so the levels cannot be told apart. Name the "
                 "column that cases share, or leave out `cluster` and the 'level:' lines."
             )
-        within, between = map(set, self.places)
-        if len(self.size) <= len(between):
+        if self.count <= len(self.places[1]):
             raise DataError(
-                f"There are too few clusters: {len(self.size)} for {len(between)} variables at level 2. "
+                f"There are too few clusters: {self.count} for {len(self.places[1])} variables at level 2. "
                 "Use fewer variables there."
             )
-        varies, differs = (np.abs(own).max(axis=0) > 1e-9 * self.sd for own in (deviations, means))
-        for faulty, fault in (
-            (within - {*np.flatnonzero(varies)}, "is constant within clusters. Use it at level 2 only"),
-            (
-                between - {*np.flatnonzero(differs)},
-                "has the same mean in all clusters. If it was centred within them, give it as measured; or "
-                "else use it at level 1 only",
-            ),
-            (
-                {*np.flatnonzero(varies)} - within,
-                "varies within clusters, but is at level 2 only. Name it at level 1 too, or use its means",
-            ),
+
+    def _check_levels(self, deviations: np.ndarray, means: np.ndarray) -> None:
+        def varying(columns: np.ndarray) -> set[int]:
+            return set(np.flatnonzero(np.abs(columns).max(axis=0) > 1e-9 * self.sd).tolist())
+
+        def refuse(places: set[int], fault: str) -> None:
+            if places:
+                raise DataError(f"{quoted(self.names[i] for i in sorted(places))} {fault}.")
+
+        at_level_1, at_level_2 = map(set, self.places)
+        refuse(at_level_1 - varying(deviations), "is constant within clusters. Use it at level 2 only")
+        refuse(
+            at_level_2 - varying(means),
+            "has the same mean in all clusters. If it was centred within them, give it as measured; or "
+            "else use it at level 1 only",
+        )
+        refuse(
+            varying(deviations) - at_level_1,
+            "varies within clusters, but is at level 2 only. Name it at level 1 too, or use its means",
+        )
+
+    def _check_collinearity(self, deviations: np.ndarray, means: np.ndarray) -> None:
+        for columns, places, scope in zip(
+            (deviations, means), self.places, ("within", "between"), strict=True
         ):
-            if faulty:
-                raise DataError(f"{quoted(self.names[i] for i in sorted(faulty))} {fault}.")
-        for own, places, scope in zip((deviations, means), self.places, ("within", "between"), strict=True):
-            values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(own[:, places].T)))
-            if values[0] < 1e-10:
-                names = quoted(self.names[i] for i in places[np.abs(vectors[:, 0]) > 1e-4])
+            eigenvalues, eigenvectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(columns[:, places].T)))
+            if eigenvalues[0] < 1e-10:
+                names = quoted(self.names[i] for i in places[np.abs(eigenvectors[:, 0]) > 1e-4])
                 raise DataError(f"{names} are collinear {scope} clusters. Leave one of them out there.")
 
     def statistics(self, weights: np.ndarray) -> np.ndarray:
-        """For rows of weights on the clusters."""
+        """Samples by statistics, from weights that are samples by clusters."""
         return np.hstack([weights @ self.scatter, *(weights[:, m] @ self.squares[m] for m in self.members)])
 
     def _parts(self, statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count, p = len(statistics), self.p
-        return statistics[:, : p * p].reshape(-1, p, p), statistics[:, p * p :].reshape(
-            count, -1, p + 1, p + 1
-        )
+        """The scatter, samples by p by p, and the raw moments, samples by sizes by p + 1 by p + 1."""
+        p = self.p
+        scatter = statistics[:, : p * p].reshape(-1, p, p)
+        raw = statistics[:, p * p :].reshape(len(statistics), -1, p + 1, p + 1)
+        return scatter, raw
 
     def counts(self, statistics: np.ndarray) -> np.ndarray:
-        """Samples by sizes: the numbers of clusters."""
+        """The numbers of clusters, samples by sizes."""
         return self._parts(statistics)[1][:, :, 0, 0]
 
-    def precisions(self, at: Moments, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The inverses of W and of each size's B + W / n, and the likelihood's log determinants."""
-        cells = slice(None), self.places[0][:, None], self.places[0]
+    def precisions(self, at: Moments, counts: np.ndarray) -> Precisions:
+        level_1 = self.places[0]
+        cells = (slice(None), level_1[:, None], level_1)
         within = np.zeros_like(at.within)
         within[cells], log_within = inverse(at.within[cells])
         of_means, log_means = inverse(at.between[:, None] + at.within[:, None] / self.sizes[:, None, None])
-        log_means = log_means + len(self.places[0]) * np.log(self.sizes)
-        return within, of_means, counts @ (self.sizes - 1) * log_within + (counts * log_means).sum(axis=1)
+        log_means = log_means + len(level_1) * np.log(self.sizes)
+        log_determinant = counts @ (self.sizes - 1) * log_within + (counts * log_means).sum(axis=1)
+        return Precisions(within, of_means, log_determinant)
 
-    def deviance(self, at: Moments, statistics: np.ndarray) -> tuple[np.ndarray, Moments, np.ndarray]:
-        """-2 log likelihood without its multiple of log 2π; its derivatives; and the mean's precision."""
+    def deviance(self, at: Moments, statistics: np.ndarray) -> Deviance:
+        """The log determinant, plus tr(W⁻¹ scatter), plus d' (B + W / n)⁻¹ d for each cluster.
+
+        Here d is the distance of the cluster's mean from the population's.
+        """
         scatter, raw = self._parts(statistics)
-        counts, sums = raw[:, :, 0, 0], raw[:, :, 0, 1:]
-        within, of_means, value = self.precisions(at, counts)
+        counts = raw[:, :, 0, 0]
+        sums = raw[:, :, 0, 1:]
+        within, of_means, log_determinant = self.precisions(at, counts)
         mean = at.mean[:, None]
-        off = sums - counts[..., None] * mean
-        spread = raw[:, :, 1:, 1:] - sums[..., None] * mean[:, :, None] - mean[..., None] * off[:, :, None]
-        value = value + (within * scatter).sum(axis=(1, 2)) + (of_means * spread).sum(axis=(1, 2, 3))
-        weighted = counts[..., None, None] * of_means
-        by_size = weighted - of_means @ spread @ of_means
+        d = sums - counts[..., None] * mean  # Σ d and Σ d d' for each size
+        dd = raw[:, :, 1:, 1:] - sums[..., None] * mean[:, :, None] - mean[..., None] * d[:, :, None]
+        value = log_determinant + (within * scatter).sum(axis=(1, 2)) + (of_means * dd).sum(axis=(1, 2, 3))
+
+        total_precisions = counts[..., None, None] * of_means
+        by_mean_covariances = total_precisions - of_means @ dd @ of_means
         by_within = (counts @ (self.sizes - 1))[:, None, None] * within - within @ scatter @ within
-        by_within += np.einsum("skij,k->sij", by_size, 1 / self.sizes)
-        by_mean = -2 * np.einsum("skij,skj->si", of_means, off)
-        return value, Moments(by_within, by_size.sum(axis=1), by_mean), weighted.sum(axis=1)
+        by_within += np.einsum("skij,k->sij", by_mean_covariances, 1 / self.sizes)
+        by_mean = -2 * np.einsum("skij,skj->si", of_means, d)
+        gradient = Moments(by_within, by_mean_covariances.sum(axis=1), by_mean)
+        return Deviance(value, gradient, total_precisions.sum(axis=1))
 
     def rough(self) -> Moments:
         """A positive definite start: the scatter within, and the covariance of the clusters' means."""
         scatter, raw = self._parts(self.whole)
-        total, masks = raw.sum(axis=1) / len(self.size), np.zeros((2, self.p, self.p))
+        within = scatter / (self.size_of_cluster - 1).sum()
+        of_means = raw.sum(axis=1) / self.count
+        mean = of_means[:, 0, 1:]
+        between = of_means[:, 1:, 1:] - mean[:, :, None] * mean[:, None]
+        masks = np.zeros((2, self.p, self.p))
         for mask, places in zip(masks, self.places, strict=True):
             mask[np.ix_(places, places)] = 1
-        mean = total[:, 0, 1:]
-        between = total[:, 1:, 1:] - mean[:, :, None] * mean[:, None]
-        return Moments(scatter / (self.size - 1).sum() * masks[0], between * masks[1], mean)
+        return Moments(within * masks[0], between * masks[1], mean)
 
     def saturated(self, statistics: np.ndarray, start: Moments, tolerance: float, steps: int) -> Moments:
         """The unrestricted model by EM, as in lavaan, so that B stays positive semidefinite."""
-        found = Moments(*(np.repeat(own, len(statistics), axis=0) for own in start))
-        active, last, counts = np.arange(len(statistics)), np.inf, self.counts(statistics)
-        units = (counts @ self.sizes)[:, None, None], counts.sum(axis=1)[:, None, None]
+        moments = Moments(*(np.repeat(part, len(statistics), axis=0) for part in start))
+        counts = self.counts(statistics)
+        n_rows = counts @ self.sizes
+        n_clusters = counts.sum(axis=1)
+        active = np.arange(len(statistics))
+        previous = np.full(len(statistics), np.inf)
         for _ in range(steps):
-            at = Moments(*(own[active] for own in found))
-            value, slope, precision = self.deviance(at, statistics[active])
-            for whole, own, by, n in zip(found[:2], at, slope, units, strict=False):
-                step = own @ by @ own / n[active]
-                whole[active] = own - (step + step.swapaxes(1, 2)) / 2
-            found.mean[active] -= (inverse(precision)[0] @ slope.mean[..., None])[..., 0] / 2
-            going = np.abs(last - value) > tolerance
-            active, last = active[going], value[going]
+            at = Moments(*(part[active] for part in moments))
+            value, gradient, mean_precision = self.deviance(at, statistics[active])
+            moments.within[active] = _em_step(at.within, gradient.within, n_rows[active])
+            moments.between[active] = _em_step(at.between, gradient.between, n_clusters[active])
+            moments.mean[active] -= (inverse(mean_precision)[0] @ gradient.mean[..., None])[..., 0] / 2
+            going = np.abs(previous - value) > tolerance
+            active = active[going]
+            previous = value[going]
             if not len(active):
                 break
-        return found
+        return moments
+
+
+def _em_step(covariance: np.ndarray, gradient: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """S - S D S / n, for the covariance S of n latent parts, where D is the deviance's derivative by S."""
+    step = covariance @ gradient @ covariance / n[:, None, None]
+    return covariance - (step + step.swapaxes(1, 2)) / 2

@@ -18,13 +18,14 @@ from semmed.estimate.estimator import Estimator, LikelihoodScope, Refits
 from semmed.estimate.linalg import inverse_root, square_root
 from semmed.estimate.resampling.weights import Weights
 from semmed.estimate.settings import Settings
-from semmed.estimate.twolevel.boundary import fitted
-from semmed.estimate.twolevel.clusters import Clusters
+from semmed.estimate.twolevel.boundary import fit_within_bounds
+from semmed.estimate.twolevel.clusters import ClusterStatistics
 from semmed.estimate.twolevel.description import TwoLevelDescription
-from semmed.estimate.twolevel.likelihood import Likelihood
+from semmed.estimate.twolevel.likelihood import TwoLevelLikelihood
 from semmed.estimate.twolevel.search import Search, maximum
 from semmed.estimate.twolevel.tables import independence, level_tables, warn_of_blended_causes
 from semmed.model.levels import SCOPES, TwoLevels, in_scopes
+from semmed.model.parameters import Model
 from semmed.model.unrelated_causes import warn_of_unrelated_causes
 
 _CHUNK_CELLS = 1_000_000
@@ -41,43 +42,39 @@ class TwoLevelEstimator(Estimator):
         self.require(*settings.features)
         levels = in_scopes(model)
         self.partables = tables = level_tables(levels, sample)
-        limits.TWO_LEVEL_PARAMETERS.check(sum(len(own.reported) for own in tables))
+        limits.TWO_LEVEL_PARAMETERS.check(sum(len(table.reported) for table in tables))
         self.partable = tables[0]
-        self.clusters = clusters = Clusters(sample, [own.model.observed for own in tables])
+        self.clusters = clusters = ClusterStatistics(sample, [table.model.observed for table in tables])
         warn_of_blended_causes(levels, sample)
         self.saturated = clusters.saturated(clusters.whole, clusters.rough(), 1e-9, 1500)
-        likelihood = Likelihood(tables, clusters)
+        likelihood = TwoLevelLikelihood(tables, clusters)
         self.data = likelihood.data(self.saturated, clusters.whole)
-        if (df := self._df(likelihood)) < 0:
+        if likelihood.df < 0:
             raise ModelError(
-                f"The model is not identified: it has {-df} more parameters than moments. Fix some."
+                f"The model is not identified: it has {-likelihood.df} more parameters than moments. "
+                "Fix some."
             )
-        tables[1], likelihood, theta = fitted(tables, likelihood, self.saturated)
-        self.likelihood = likelihood
-        self.theta, self.search = theta, Search.around(likelihood, theta, self.data)
+        tables[1], self.likelihood, self.theta = fit_within_bounds(tables, likelihood, self.saturated)
+        self.search = Search.around(self.likelihood, self.theta, self.data)
         self.root = self._root()
         self._set_estimates(levels)
         self._warn_of_boundary()
+        self._warn_of_faint_causes()
         with with_context("At level 2: "):  # the caller does this for `partable`, which is level 1's
             warn_of_unrelated_causes(tables[1], sample.categories)
-        cells = self.data.size * 4 + likelihood.size**2 * 2 + len(clusters.size)
+        cells = self.data.size * 4 + self.likelihood.size**2 * 2 + clusters.count
         self.chunk = int(np.clip(_CHUNK_CELLS // cells, 1, 250))
 
-    def _df(self, likelihood: Likelihood) -> int:
-        pairs = [(len(own.places), len(own.causes)) for own in likelihood.levels]
-        moments = sum(p * (p + 1) - k * (k + 1) for p, k in pairs) // 2
-        return moments + len(likelihood.explained) - likelihood.size
-
     def _root(self) -> np.ndarray:
-        """Of the inverse of the observed information, which is lavaan's choice for two levels."""
+        """A root of the inverse of the observed information, which is lavaan's choice for two levels."""
         size = self.likelihood.size
         values, vectors = np.linalg.eigh(self.search.expected_hessian(np.zeros((1, size)), self.data)[0])
         root = inverse_root(self.search.observed_information(self.data)[None])[0]
         if values[0] < 1e-10 or not np.isfinite(root).all():
             names = [
-                f"{level.structure.entries[e].name} ({scope})"
+                f"{p.name} ({scope})"
                 for scope, level in zip(SCOPES, self.likelihood.levels, strict=True)
-                for e, number in zip(level.free, level.number, strict=True)
+                for p, number in zip(level.free_entries, level.number, strict=True)
                 if abs(vectors[number, 0]) > 0.05
             ]
             raise ModelError(
@@ -87,62 +84,72 @@ class TwoLevelEstimator(Estimator):
         return self.search.units[:, None] * root
 
     def _columns(self, theta: np.ndarray, data: np.ndarray) -> list[dict[Key, np.ndarray]]:
-        theta, found = self.likelihood.natural(theta, data), []
+        """For each level, its columns of the Estimates by key. Each has a value for each row of theta."""
+        theta = self.likelihood.natural(theta, data)
         nodes = self.likelihood.nodes(theta, data)
+        zero = np.zeros(len(theta))
+        of_levels = []
         for level, at, table in zip(self.likelihood.levels, nodes, self.partables, strict=True):
-            structure, zero = level.structure, np.zeros(len(theta))
-            values = structure.entry_values(theta[:, level.own].T)
-            own: dict[Key, np.ndarray] = {
+            structure = level.structure
+            values = structure.entry_values(theta[:, level.parameters].T)
+            columns: dict[Key, np.ndarray] = {
                 p.key: values[structure.entry[p.key]] if p.value != 0 else zero for p in table.reported
             }
             for a, b in combinations_with_replacement(table.model.variables, 2):
-                own[covariance_key(a, b)] = at.covariance[:, structure.place[(a,)], structure.place[(b,)]]
-            own |= {residual_key(y): own[(y,), "~~", (y,)] for y in table.model.equations}
-            found.append(own)
-        return found
+                columns[covariance_key(a, b)] = at.covariance[:, structure.place[(a,)], structure.place[(b,)]]
+            columns |= {residual_key(y): columns[(y,), "~~", (y,)] for y in table.model.equations}
+            of_levels.append(columns)
+        return of_levels
 
     def _stacked(self, theta: np.ndarray, data: np.ndarray) -> np.ndarray:
-        return np.array([column for own in self._columns(theta, data) for column in own.values()])
+        """The columns of the Estimates, by samples."""
+        return np.array([column for columns in self._columns(theta, data) for column in columns.values()])
 
-    def _set_estimates(self, levels: list) -> None:
-        blocks, fixed = [], list[bool]()
-        columns = self._columns(self.theta[None], self.data)
-        for scope, model, table, own in zip(SCOPES, levels, self.partables, columns, strict=True):
-            index = {key: len(fixed) + place for place, key in enumerate(own)}
+    def _set_estimates(self, levels: list[Model]) -> None:
+        blocks = []
+        is_fixed: list[bool] = []
+        of_levels = self._columns(self.theta[None], self.data)
+        for scope, model, table, columns in zip(SCOPES, levels, self.partables, of_levels, strict=True):
+            index = {key: place for place, key in enumerate(columns, len(is_fixed))}
             stated = {p.key for p in table.reported if p.value is not None}
-            fixed += [key in stated for key in own]
+            is_fixed += [key in stated for key in columns]
             blocks.append(Block("scope", scope, scope, model, table, self.sample, index))
 
         def stacked(points: np.ndarray) -> np.ndarray:
             return self._stacked(points, self.data.repeat(len(points), axis=0)).T
 
-        self.spread = root = complex_step(stacked, self.theta, directions=self.root.T).T
+        self._plain_root = complex_step(stacked, self.theta, directions=self.root.T).T
+        root = self._plain_root
         if self.settings.se == "hc0":
             root = root @ square_root(self._scores.T @ self._scores)
         values = self._stacked(self.theta[None], self.data)[:, 0]
         self.blocks = tuple(blocks)
-        estimates = Estimates(blocks[0].index, values, root, np.full(len(values), np.inf), np.array(fixed))
+        estimates = Estimates(blocks[0].index, values, root, np.full(len(values), np.inf), np.array(is_fixed))
         self.estimates = with_blocks(estimates, blocks)
 
     @cached_property
     def _scores(self) -> np.ndarray:
-        """Clusters by the columns of `root`."""
-        count, held, found = len(self.clusters.size), self.data[:, : -self.clusters.whole.size], []
-        for some in np.array_split(np.arange(count), count * (count + self.data.size) // _CHUNK_CELLS + 1):
-            statistics = self.clusters.statistics(1.0 * (some[:, None] == np.arange(count)))
-            data = np.hstack([held.repeat(len(some), axis=0), statistics])
-            found.append(self.likelihood.deviance(np.tile(self.theta, (len(some), 1)), data)[1])
-        return -np.vstack(found) @ self.root / 2
+        """Each cluster's scores, as clusters by the columns of `root`, along which the information is I."""
+        everyone = np.arange(self.clusters.count)
+        saturated = self.data[:, : -self.clusters.whole.size]
+        n_batches = len(everyone) * (len(everyone) + self.data.size) // _CHUNK_CELLS + 1
+        gradients = []
+        for batch in np.array_split(everyone, n_batches):
+            each_alone = self.clusters.statistics(1.0 * (batch[:, None] == everyone))
+            data = np.hstack([saturated.repeat(len(batch), axis=0), each_alone])
+            gradients.append(self.likelihood.deviance(np.tile(self.theta, (len(batch), 1)), data)[1])
+        return -np.vstack(gradients) @ self.root / 2
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
+        """The rows of a cluster share its influence equally."""
         unit = self.sample.design.unit[rows]
-        return self.spread @ self._scores[unit].T / self.clusters.size[unit]
+        return self._plain_root @ self._scores[unit].T / self.clusters.size_of_cluster[unit]
 
     def _residual_correlations(self, theta: np.ndarray, scope: int) -> np.ndarray:
-        """With -1 for a negative variance, and 0 for one that is fixed at 0."""
+        """A level's residual correlations. The diagonal has -1 for a negative variance, and 0 for a zero."""
         level = self.likelihood.levels[scope]
         k = level.structure.n_fixed
-        residuals = level.structure.matrices(theta[:, level.own], np.eye(k))[1]
+        residuals = level.structure.matrices(theta[:, level.parameters], np.eye(k))[1]
         sd = np.sqrt(np.abs(np.einsum("sii->si", residuals)))
         sd = np.where(sd > 0, sd, 1.0)
         return residuals / sd[:, :, None] / sd[:, None]
@@ -153,7 +160,8 @@ class TwoLevelEstimator(Estimator):
     def _warn_of_boundary(self) -> None:
         for scope, block in enumerate(self.blocks):
             variances = [p for p in block.partable.reported if p.op == "~~" and p.lhs == p.rhs]
-            if negative := [p.lhs[0] for p in variances if self.estimates.values[block.index[p.key]] < 0]:
+            negative = [p.lhs[0] for p in variances if self.estimates.values[block.index[p.key]] < 0]
+            if negative:
                 warn(
                     f"The (residual) variance of {listing(negative)} {block.name} clusters is negative, "
                     "beyond the boundary of 0. As in lavaan, the estimate is kept. If it is small beside its "
@@ -165,9 +173,13 @@ class TwoLevelEstimator(Estimator):
                     f"The (residual) covariances {block.name} clusters are beyond the boundary: they imply a "
                     f"correlation beyond 1. As in lavaan, they are kept. Simplify level {scope + 1}."
                 )
-        level, between = self.likelihood.levels[1], np.diag(self.saturated.between[0])
-        noise = np.diag(self.saturated.within[0]) / self.clusters.size.mean()
-        if faint := [self.clusters.names[i] for i in level.causes if between[i] < 0.1 * noise[i]]:
+
+    def _warn_of_faint_causes(self) -> None:
+        level = self.likelihood.levels[1]
+        between = np.diag(self.saturated.between[0])
+        noise = np.diag(self.saturated.within[0]) / self.clusters.size_of_cluster.mean()
+        faint = [self.clusters.names[i] for i in level.causes if between[i] < 0.1 * noise[i]]
+        if faint:
             warn(
                 f"The clusters differ in {listing(faint)} hardly more than by chance, so its slopes between "
                 "clusters are barely identified: do not report them. Use it at level 1 only."
@@ -183,7 +195,8 @@ class TwoLevelEstimator(Estimator):
             held = self.clusters.saturated(statistics, self.saturated, 1e-4, steps)
             data = self.likelihood.data(held, statistics)
             theta = self.search.refitted(data)
-        if not (fitted := np.isfinite(theta).all(axis=1)).any():
+        fitted = np.isfinite(theta).all(axis=1)
+        if not fitted.any():
             return Refits(np.empty((len(self.estimates.values), 0)), fitted)
         theta = theta[fitted]
         inadmissible = self._is_inadmissible(theta, 0) | self._is_inadmissible(theta, 1)
@@ -194,43 +207,63 @@ class TwoLevelEstimator(Estimator):
 
     @cached_property
     def _indices(self) -> pd.Series:
-        clusters, likelihood, n = self.clusters, self.likelihood, self.sample.n
-        least = clusters.deviance(self.saturated, clusters.whole)[0][0]
-        own, df = likelihood.deviance(self.theta[None], self.data)[0][0], self._df(likelihood)
-        baseline = Likelihood(independence(self.partables), clusters)
+        n = self.sample.n
+        df = self.likelihood.df
+        saturated_deviance = self.clusters.deviance(self.saturated, self.clusters.whole).value[0]
+        deviance = self.likelihood.deviance(self.theta[None], self.data)[0][0]
+        chisq = max(deviance - saturated_deviance, 0.0) if df else 0.0
+
+        baseline = TwoLevelLikelihood(independence(self.partables), self.clusters)
         theta = maximum(baseline, baseline.starts(self.saturated)[:1], self.data)
-        worst = np.nan if theta is None else baseline.deviance(theta[None], self.data)[0][0] - least
-        cells = n * len(clusters.places[0]) + len(clusters.size) * (clusters.p - len(clusters.places[0]))
-        loglik = -(own + cells * np.log(2 * np.pi) - self._deviance_of_causes()) / 2
-        srmr = [np.sqrt(np.mean(r[np.tril_indices(len(r))] ** 2)) for r in map(self._misfit, (0, 1))]
-        chisq = max(own - least, 0.0) if df else 0.0
-        found = indices.from_chi_square(chisq, df, worst, self._df(baseline), n)
-        found |= {"cfi": np.nan} if theta is None else {}
-        found |= {"srmr": sum(srmr), "srmr_within": srmr[0], "srmr_between": srmr[1]}
-        found |= {"baseline_chisq": worst, "baseline_df": self._df(baseline)}
-        return pd.Series(found | indices.from_likelihood(loglik, likelihood.size, n), dtype=float)
+        baseline_deviance = np.nan if theta is None else baseline.deviance(theta[None], self.data)[0][0]
+        baseline_chisq = baseline_deviance - saturated_deviance
+
+        table = indices.from_chi_square(chisq, df, baseline_chisq, baseline.df, n)
+        if theta is None:
+            table["cfi"] = np.nan
+        within, between = map(self._srmr, (0, 1))
+        table |= {"srmr": within + between, "srmr_within": within, "srmr_between": between}
+        table |= {"baseline_chisq": baseline_chisq, "baseline_df": baseline.df}
+        table |= indices.from_likelihood(self._log_likelihood(deviance), self.likelihood.size, n)
+        return pd.Series(table, dtype=float)
+
+    def _srmr(self, scope: int) -> float:
+        misfit = self._misfit(scope)
+        return float(np.sqrt(np.mean(misfit[np.tril_indices(len(misfit))] ** 2)))
+
+    def _log_likelihood(self, deviance: float) -> float:
+        at_level_1 = len(self.clusters.places[0])
+        n_values = self.sample.n * at_level_1 + self.clusters.count * (self.clusters.p - at_level_1)
+        return float(-(deviance + n_values * np.log(2 * np.pi) - self._deviance_of_causes()) / 2)
 
     def _given(self, scope: int) -> list[str]:
-        other = self.partables[1 - scope].model.observed
-        return [name for (name,) in self.partables[scope].fixed if name not in other]
+        """The fixed causes that are at this level only."""
+        elsewhere = self.partables[1 - scope].model.observed
+        return [name for (name,) in self.partables[scope].fixed if name not in elsewhere]
 
     def _deviance_of_causes(self) -> float:
-        """What lavaan takes off: that of the causes which are at one level only."""
-        found, unit = 0.0, self.sample.design.unit
+        """What lavaan takes off: n log |2πe S| for the covariance S of the causes at one level only."""
+        deviance = 0.0
         for scope in (0, 1):
-            if columns := [self.sample.columns[name] for name in self._given(scope)]:
-                columns = (
-                    [np.bincount(unit, own) / self.clusters.size for own in columns] if scope else columns
-                )
-                spread = 2 * np.pi * np.exp(1) * np.atleast_2d(np.cov(columns, ddof=0))
-                found += len(columns[0]) * np.linalg.slogdet(spread)[1]
-        return found
+            columns = [self.sample.columns[name] for name in self._given(scope)]
+            if not columns:
+                continue
+            if scope == 1:
+                totals = [np.bincount(self.sample.design.unit, column) for column in columns]
+                columns = [total / self.clusters.size_of_cluster for total in totals]
+            covariance = np.atleast_2d(np.cov(columns, ddof=0))
+            deviance += len(columns[0]) * np.linalg.slogdet(2 * np.pi * np.exp(1) * covariance)[1]
+        return deviance
 
     def _misfit(self, scope: int) -> np.ndarray:
-        def correlations(covariance: np.ndarray) -> np.ndarray:
-            own = covariance[0][np.ix_(*[self.clusters.places[scope]] * 2)]
-            sd = np.sqrt(np.where(np.diag(own) > 0, np.diag(own), np.nan))
-            return own / np.outer(sd, sd)
+        """The saturated model's correlations at one level, less the implied ones."""
+        places = self.clusters.places[scope]
+
+        def correlations(of_all_columns: np.ndarray) -> np.ndarray:
+            covariance = of_all_columns[0][np.ix_(places, places)]
+            variances = np.diag(covariance)
+            sd = np.sqrt(np.where(variances > 0, variances, np.nan))
+            return covariance / np.outer(sd, sd)
 
         implied = self.likelihood.moments(self.theta[None], self.data)[0]
         return correlations(self.saturated[scope]) - correlations(implied[scope])
@@ -246,11 +279,11 @@ class TwoLevelEstimator(Estimator):
 
     def likelihood_scope(self) -> LikelihoodScope:
         """A cause of both levels stays in the likelihood, with moments that count as no parameters."""
-        names = {
-            f"{name} {scope} clusters" + ", as a cause" * ((name,) in table.fixed)
-            for place, (scope, table) in enumerate(zip(SCOPES, self.partables, strict=True))
-            for name in set(table.model.observed) - set(self._given(place))
-        }
+        names = set()
+        for place, (scope, table) in enumerate(zip(SCOPES, self.partables, strict=True)):
+            for name in set(table.model.observed) - set(self._given(place)):
+                role = ", as a cause" if (name,) in table.fixed else ""
+                names.add(f"{name} {scope} clusters{role}")
         return LikelihoodScope(frozenset(names), self.likelihood.size)
 
     def note(self) -> str:

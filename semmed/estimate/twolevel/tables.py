@@ -13,19 +13,19 @@ from semmed.model.writer import write_term
 
 
 def level_tables(levels: list[Model], sample: Sample) -> list[ParameterTable]:
-    plain = [parameter_table(level, sample) for level in levels]
-    values = values_of_labels(p for own in plain for p in own.reported)
-    found = [
-        replace(own, reported=tuple(replace(p, value=values.get(p.label, p.value)) for p in own.reported))
-        for own in plain
-    ]
-    within, between = (own.model for own in found)
-    _warn_of_responses_at_level_1(within, between, sample)
-    return _with_one_mean_each(found)
+    """The tables within and between clusters. A label that is fixed at one level is fixed at both."""
+    separate = [parameter_table(level, sample) for level in levels]
+    values = values_of_labels(p for table in separate for p in table.reported)
+    tables = []
+    for table in separate:
+        reported = tuple(replace(p, value=values.get(p.label, p.value)) for p in table.reported)
+        tables.append(replace(table, reported=reported))
+    _warn_of_responses_at_level_1(tables[0].model, tables[1].model, sample)
+    return _with_one_mean_each(tables)
 
 
 def _warn_of_responses_at_level_1(within: Model, between: Model, sample: Sample) -> None:
-    """The likelihood then takes a cluster's residuals as independent, which centred ones are not."""
+    """A response at level 1 alone is taken to have independent residuals, which a centred one has not."""
     clusters = Clusters(sample.design.unit)
     names = [
         name for name in within.observed if within.is_endogenous((name,)) and name not in between.observed
@@ -37,7 +37,8 @@ def _warn_of_responses_at_level_1(within: Model, between: Model, sample: Sample)
             f"errors of its equation should then be {(sample.n / clusters.df_within) ** 0.5:.2f} times as "
             "large. Give the column as measured and name it at both levels, or use `multilevel`."
         )
-    if flat := [name for name in names if name not in centred]:
+    flat = [name for name in names if name not in centred]
+    if flat:
         warn(
             f"{quoted(flat)} is not named at level 2, so it is taken not to differ between clusters. If it "
             f"does, the errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
@@ -67,6 +68,7 @@ def warn_of_blended_causes(levels: list[Model], sample: Sample) -> None:
 
 
 def _with_one_mean_each(tables: list[ParameterTable]) -> list[ParameterTable]:
+    """Unless stated, a variable of both levels has no intercept within clusters."""
     within, between = tables
     zero = {((name,), "~", CONSTANT) for name in between.model.observed}
     zero -= {p.key for p in within.model.parameters}
@@ -75,21 +77,22 @@ def _with_one_mean_each(tables: list[ParameterTable]) -> list[ParameterTable]:
 
 def independence(tables: list[ParameterTable]) -> list[ParameterTable]:
     """The baseline of the fit indices: only the causes covary."""
-    found = []
-    for own in tables:
-        variances = [Parameter((name,), "~~", (name,)) for name in own.model.observed]
-        table = with_defaults(Model(tuple(variances)))
-        reported = [p for p in table.reported if p.lhs not in own.fixed]
-        causes = [(name,) for name in own.model.observed if not own.model.is_endogenous((name,))]
-        if not own.model.fixed_x:
-            causes = [term for term in causes if term[0] in own.model.arrows]
-            reported += [Parameter(one, "~~", other) for one, other in combinations(causes, 2)]
-        found.append(replace(table, reported=tuple(reported), fixed=own.fixed))
-    return _with_one_mean_each(found)
+    baselines = []
+    for table in tables:
+        model = table.model
+        variances = [Parameter((name,), "~~", (name,)) for name in model.observed]
+        baseline = with_defaults(Model(tuple(variances)))
+        reported = [p for p in baseline.reported if p.lhs not in table.fixed]
+        if not model.fixed_x:
+            exogenous = [name for name in model.observed if not model.is_endogenous((name,))]
+            causes = [(name,) for name in exogenous if name in model.arrows]
+            reported += [Parameter(first, "~~", second) for first, second in combinations(causes, 2)]
+        baselines.append(replace(baseline, reported=tuple(reported), fixed=table.fixed))
+    return _with_one_mean_each(baselines)
 
 
 def with_zero_variance(table: ParameterTable, variance: Parameter) -> ParameterTable:
-    """Its free covariances go with it."""
+    """The table with this variance fixed at zero, and the free covariances of its variable too."""
     reported = [
         replace(p, value=0.0) if p.op == "~~" and variance.lhs in (p.lhs, p.rhs) and p.value is None else p
         for p in table.reported
