@@ -111,7 +111,7 @@ class Profile:
         return _times(self.zpz, self.posterior)
 
     def information(self) -> np.ndarray:
-        """The loss's expected second derivative by the cells (a, b) and (c, d) of G: Σ zvz[a, c] zvz[b, d]."""
+        """The loss's expected second derivative by cells (a, b) and (c, d) of G: Σ zvz[a, c] zvz[b, d]."""
         zvz = self.zpz - _times(self._zpzc, self.zpz)
         n_samples, q, _, n_clusters = zvz.shape
         flat = zvz.reshape(n_samples, q * q, n_clusters)

@@ -1,4 +1,4 @@
-"""How the condition's slopes move when the mediators' means are centred anew, and their errors with them."""
+"""How the condition's slopes and their standard errors move when the mediators' means are centred anew."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -15,13 +15,22 @@ from semmed.model.parameters import Model, Parameter, without
 
 
 def centre_anew(
-    columns: np.ndarray, index: Mapping[Key, int], model: Model, roles: PairedRoles, means: Mapping
+    columns: np.ndarray,
+    index: Mapping[Key, int],
+    model: Model,
+    roles: PairedRoles,
+    means: Mapping[str, np.ndarray],
 ) -> None:
-    """In place. A mean's slope adds to the condition's, and its product's to the condition's product's."""
-    for p in (p for p in model.parameters if p.is_slope):
+    """Change the `columns` of the Estimates in place, as if each mean level had lost its new mean.
+
+    A mean level's slope adds to the condition's, and its product's to the condition's product's.
+    """
+    for p in model.parameters:
+        if not p.is_slope:
+            continue
         for name in means.keys() & p.rhs:
-            own = Parameter(p.lhs, "~", (roles.x, *without(p.rhs, name)))
-            columns[index[own.key]] += columns[index[p.key]] * means[name]
+            of_condition = Parameter(p.lhs, "~", (roles.x, *without(p.rhs, name)))
+            columns[index[of_condition.key]] += columns[index[p.key]] * means[name]
 
 
 def _variance_of_mean(sample: Sample, values: np.ndarray) -> float:
@@ -29,14 +38,18 @@ def _variance_of_mean(sample: Sample, values: np.ndarray) -> float:
     return meat(sample.design, partial(np.take, scores, axis=1), 1).item()
 
 
-def error_ratios(
+def standard_error_ratios(
     estimates: Estimates, model: Model, roles: PairedRoles, sample: Sample
 ) -> Iterator[tuple[str, float]]:
-    """Standard errors that allow for the centres', over those that do not. There is no moderator."""
+    """For a model without a moderator: standard errors that allow for uncertain centres, over the plain."""
     if not roles.covariates or not any(name in model.arrows for name in roles.covariates):
         return
-    totals, roots = {roles.x: 1.0}, {roles.x: np.zeros(estimates.root.shape[1])}
-    for target in (name for name in nx.topological_sort(model.arrows) if name in model.equations):
+    # The condition's total effect on each variable so far, and by the product rule its row of the root.
+    totals = {roles.x: 1.0}
+    roots = {roles.x: np.zeros(estimates.root.shape[1])}
+    for target in nx.topological_sort(model.arrows):
+        if target not in model.equations:
+            continue
         columns = {p.rhs[0]: estimates.index[p.key] for p in model.equations[target]}
         slopes = {name: estimates.values[column] for name, column in columns.items()}
         moved = [name for name in columns if name in totals]
@@ -44,10 +57,14 @@ def error_ratios(
         roots[target] = np.sum(
             [slopes[name] * roots[name] + totals[name] * estimates.root[columns[name]] for name in moved], 0
         )
-        if means := [name for name in columns if name in roles.covariates]:
+        means = [name for name in columns if name in roles.covariates]
+        if means:
             passed_on = np.sum([slopes[name] * sample.columns[name] for name in means], axis=0)
-            known = np.sum(estimates.root[columns[roles.x]] ** 2)
-            yield f"'{target} ~ {roles.x}'", np.sqrt(1 + _variance_of_mean(sample, passed_on) / known)
+            plain_variance = np.sum(estimates.root[columns[roles.x]] ** 2)
+            yield (
+                f"'{target} ~ {roles.x}'",
+                np.sqrt(1 + _variance_of_mean(sample, passed_on) / plain_variance),
+            )
     # The total effect is the mean difference.
-    right = np.sqrt(_variance_of_mean(sample, sample.columns[roles.y]))
-    yield "the total effect", right / np.linalg.norm(roots[roles.y])
+    correct_se = np.sqrt(_variance_of_mean(sample, sample.columns[roles.y]))
+    yield "the total effect", correct_se / np.linalg.norm(roots[roles.y])

@@ -7,7 +7,6 @@ e(w) · g(w). That product is written out as further terms of the condition.
 
 from collections.abc import Callable, Mapping
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -22,21 +21,28 @@ Columns = Mapping[str, np.ndarray]
 
 
 class LevelTerms:
-    """`model` has indicators in place of a categorical moderator."""
+    """The products e(w) · g(w), written out as coefficients of the condition times each of the `terms`.
+
+    `model` has indicators in place of a categorical moderator.
+    """
 
     def __init__(self, model: Model, roles: PairedRoles, sample: Sample) -> None:
         assert roles.w
         category = sample.categories.get(roles.w)
         columns = category.indicators if category else (roles.w,)
         self.linear: list[Term] = [CONSTANT, *((name,) for name in columns)]  # the terms of e and of g
+        self.terms = self.linear
+        # The `codes` are as many values of the moderator as there are terms.
         if category:
-            codes, self.terms = category.codes, self.linear
+            codes = category.codes
         elif sample.kind(roles.w).has_range:
-            codes, self.terms = np.array([[-1.0], [0.0], [1.0]]), [*self.linear, (roles.w, roles.w)]
+            self.terms = [*self.linear, (roles.w, roles.w)]
+            codes = np.array([[-1.0], [0.0], [1.0]])
         else:
-            codes, self.terms = np.unique(sample.columns[roles.w])[:, None], self.linear
+            codes = np.unique(sample.columns[roles.w])[:, None]
         self.multiplication = self._multiplication(dict(zip(columns, codes.T, strict=True)), len(codes))
-        self.condition, self.level_names = roles.x, roles.covariates
+        self.condition = roles.x
+        self.level_names = roles.covariates
         levels_by_target = {
             target: [name for name in roles.covariates if model.arrows.has_edge(name, target)]
             for target in model.equations
@@ -60,7 +66,7 @@ class LevelTerms:
             for term in self.terms
         ]
 
-    def regressions(self, columns: Columns, average: Callable[[np.ndarray], Any]) -> Columns:
+    def regressions(self, columns: Columns, average: Callable[[np.ndarray], np.ndarray | float]) -> Columns:
         """The coefficients of each g, by samples. `average` gives a column's mean in each sample."""
         count = len(self.linear)
         # Moments about the moderator's mean lose no digits to a calendar year.
@@ -69,7 +75,7 @@ class LevelTerms:
             columns[name] - origin for (name,), origin in zip(self.linear[1:], origins, strict=True)
         ]
         variables = [np.ones_like(moderators[0]), *moderators, *(columns[name] for name in self.level_names)]
-        moments = np.array([[average(one * other) for other in variables] for one in variables])
+        moments = np.array([[average(first * second) for second in variables] for first in variables])
         means = moments[0, count:].copy()
         slopes = regress(moments.reshape(len(variables), len(variables), -1), count)[0]
         slopes = slopes.reshape(count, *means.shape)
@@ -80,17 +86,18 @@ class LevelTerms:
         """Levels by linear terms by samples by cases: what each case adds to the `regressions`, by weight."""
         ones = np.ones_like(columns[self.level_names[0]])
         design = np.stack([ones, *(columns[name] for (name,) in self.linear[1:])], axis=-1)
-        root = np.sqrt(ones if weights is None else weights)[..., None]
-        solved = np.moveaxis(np.linalg.pinv(design * root) / root[..., None, :, 0], -2, 0)
-        count, terms = design.shape[-2:]
-        found = []
+        root_weights = np.sqrt(ones if weights is None else weights)[..., None]
+        # (X'WX)⁻¹ X', with the linear terms first
+        projection = np.moveaxis(np.linalg.pinv(design * root_weights) / root_weights[..., None, :, 0], -2, 0)
+        n, n_terms = design.shape[-2:]
+        of_levels = []
         for name in self.level_names:
             residual = columns[name] - np.einsum("...ni,i...->...n", design, regressions[name])
-            found.append(solved * residual * np.sqrt(count / (count - terms)))
-        return np.array(found)
+            of_levels.append(projection * residual * np.sqrt(n / (n - n_terms)))
+        return np.array(of_levels)
 
     def root(self, estimates: Estimates, regressions: Columns, of_regressions: np.ndarray) -> np.ndarray:
-        """That of the `parameters`, by the product rule. `of_regressions` is their part of the same root."""
+        """The root's rows for the `parameters`, by the product rule. `of_regressions` are those of g."""
         fixed = {name: coefficients[..., None] for name, coefficients in regressions.items()}
         moving = dict(zip(self.level_names, of_regressions, strict=True))
         through_slopes = self.values(estimates.root, estimates.index, fixed)
@@ -104,7 +111,7 @@ class LevelTerms:
 
         They are linear in the estimates, so the rows of a covariance's root can stand in for those.
         """
-        found = []
+        of_targets = []
         for target, levels in self.levels_by_target.items():
             parts = []
             for level in levels:
@@ -112,20 +119,18 @@ class LevelTerms:
                 parts.append(
                     np.einsum("tij,i...,j...->t...", self.multiplication, slopes, regressions[level])
                 )
-            found.append(sum(parts))
-        return np.concatenate(found)
+            of_targets.append(sum(parts))
+        return np.concatenate(of_targets)
 
     def derived(self, regressions: Columns) -> tuple[DerivedTerm, ...]:
         """For one sample, each of the `parameters` with the weights that make it."""
-        found = []
+        derived = []
         for place, parameter in enumerate(self.parameters):
-            target, products = parameter.lhs[0], self.multiplication[place % len(self.terms)]
-            weights = [
-                (key, float(weight))
-                for level in self.levels_by_target[target]
-                for key, weight in zip(
-                    self._slope_keys(target, level), products @ regressions[level].ravel(), strict=True
-                )
-            ]
-            found.append(DerivedTerm(parameter, tuple(weights)))
-        return tuple(found)
+            target = parameter.lhs[0]
+            products = self.multiplication[place % len(self.terms)]
+            weights: list[tuple[Key, float]] = []
+            for level in self.levels_by_target[target]:
+                of_slopes = products @ regressions[level].ravel()
+                weights += zip(self._slope_keys(target, level), of_slopes.tolist(), strict=True)
+            derived.append(DerivedTerm(parameter, tuple(weights)))
+        return tuple(derived)
