@@ -126,7 +126,7 @@ def test_a_chain_of_ordered_responses_keeps_their_variances_at_one_and_says_so()
 def test_compare_gives_lavaans_scaled_difference():
     table = semmed.compare(fitted("nested"), fitted("items"))
     close(table[["chisq_diff", "df_diff"]].iloc[1], [from_lavaan()[1], 3], 1e-4)
-    with refused("same ordered variables, observed causes"):
+    with refused("same ordered variables, observed predictors"):
         semmed.compare(fitted("paths"), semmed.fit("mo ~ x; yo ~ mo + x", items(), ordered=True))
 
 

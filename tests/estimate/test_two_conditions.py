@@ -196,7 +196,7 @@ def test_lavaan_repeats_the_export(serial):
     table = lavaan(text, people(), steps)[0].query("op == ':='")
     close(fit.indirect(method="delta1")["estimate"], table["est"], 1e-3)
     if serial:
-        assert "so its errors differ" in text
+        assert "so its standard errors differ" in text
     else:
         close(fit.indirect(method="delta1")["se"], table["se"], 1e-3)
 

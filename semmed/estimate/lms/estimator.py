@@ -254,5 +254,5 @@ class LMSEstimator(Estimator):
             how = f"{self.quadrature.nodes} adaptive nodes for {each}{listing(self.integrated)}"
         return (
             f"Fitted by semmed's own LMS, with {how}. LMS "
-            "assumes normal latent causes and residuals: skewed ones can pass for an interaction."
+            "assumes normal latent predictors and residuals: skewed ones can pass for an interaction."
         )

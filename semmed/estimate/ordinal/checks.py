@@ -18,7 +18,7 @@ def check_causes(causes: Causes, terms: Sequence[Term]) -> None:
     if terms and np.isnan(cholesky(x.T @ x)).any():
         null_direction = np.abs(np.linalg.eigh(x.T @ x)[1][:, 0])
         names = [term_name(term) for term, size in zip(terms, null_direction, strict=True) if size > 1e-3]
-        raise DataError(f"The causes {quoted(names)} are constant or collinear. Leave one out.")
+        raise DataError(f"The predictors {quoted(names)} are constant or collinear. Leave one out.")
 
 
 def check_margin(
@@ -29,15 +29,15 @@ def check_margin(
         name = next((c.name for c in categories if margin.name in c.indicators), margin.name)
         if margin.name in observed_causes(model):
             raise DataError(
-                f"The cause '{name}' holds groups, which WLSMV cannot take as normal. Leave it out "
+                f"The predictor '{name}' holds groups, which WLSMV cannot take as normal. Leave it out "
                 f"of variances and covariances, and write F ~ {name} in place of F ~~ {name}."
             )
         raise DataError(f"'{name}' has only two values. List it in `ordered`.")
     if not np.isfinite(fit.influence).all():
         raise DataError(
-            f"The causes {quoted(map(term_name, causes))} predict '{margin.name}', or one of "
+            f"The predictors {quoted(map(term_name, causes))} predict '{margin.name}', or one of "
             "its categories, perfectly, so its slopes have no estimate. Merge categories or leave "
-            "a cause out."
+            "a predictor out."
         )
     if isinstance(margin, Linear):
         _warn_if_not_normal(margin, fit)
@@ -53,8 +53,8 @@ def _warn_if_not_normal(margin: Linear, fit: MarginFit) -> None:
     if abs(skewness) > max(1, 3 * skewness_se) or excess_kurtosis > max(2, 8 * skewness_se):
         warn(
             f"'{margin.name}' is far from normal (skewness {skewness:.1f}, excess kurtosis "
-            f"{excess_kurtosis:.1f}), and WLSMV's errors and test assume that continuous variables are "
-            "normal. Transform it, or use method='percentile'."
+            f"{excess_kurtosis:.1f}), and WLSMV's standard errors and test assume that continuous "
+            "variables are normal. Transform it, or use method='percentile'."
         )
 
 

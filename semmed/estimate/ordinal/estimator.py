@@ -167,9 +167,9 @@ class OrdinalEstimator(Estimator):
         chained = self._chained()
         if chained:
             text += (
-                f"The ordered responses that follow from {listing(chained)} keep their variance of 1. "
-                "lavaan 0.6.14 can miss that in such a chain, so its errors, residual variances and slopes "
-                "may differ. To check the test of fit there, write parameterization = 'theta'."
+                f" The ordered responses that follow from {listing(chained)} keep their variance of 1. "
+                "lavaan 0.6.14 can miss that in such a chain, so its standard errors, residual variances and "
+                "slopes may differ. To check the test of fit there, write parameterization = 'theta'."
             )
         return text
 
@@ -191,7 +191,7 @@ class OrdinalEstimator(Estimator):
         if len(ours.values) != len(theirs.values) or not np.allclose(ours.values, theirs.values, atol=1e-5):
             raise ModelError(
                 "WLSMV compares fits to the same statistics, so both need the same ordered variables, "
-                "observed causes, products and groups. Keep each cause in both models, and fix its paths at "
-                "0, as in 0*x."
+                "observed predictors, products and groups. Keep each predictor in both models, and fix its "
+                "paths at 0, as in 0*x."
             )
         return ours.difference(theirs)

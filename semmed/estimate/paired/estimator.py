@@ -146,8 +146,8 @@ class PairedEstimator(Estimator):
         faults = [f"that of {name} should be {r:.2f} times as large" for name, r in ratios if r > _MATTERS]
         if faults:
             warn(
-                "Normal-theory and Monte Carlo errors take the centre of a mediator's mean as known, which "
-                f"matters here: {listing(faults)}. Use method='percentile', which centres anew."
+                "Normal-theory and Monte Carlo standard errors take the centre of a mediator's mean as "
+                f"known, which matters here: {listing(faults)}. Use method='percentile', which centres anew."
             )
 
     def prepare_refits(self) -> None:
@@ -202,8 +202,8 @@ class PairedEstimator(Estimator):
 
     def note(self) -> str:
         note = (
-            f"{self.inner.note()} The means are centred anew in each resample; normal-theory errors take "
-            "their centres as known, as Montoya and Hayes (2017) do."
+            f"{self.inner.note()} The means are centred anew in each resample; normal-theory standard errors "
+            "take their centres as known, as Montoya and Hayes (2017) do."
         )
         if self.levels:
             note += (

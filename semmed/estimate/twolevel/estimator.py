@@ -165,8 +165,8 @@ class TwoLevelEstimator(Estimator):
                 warn(
                     f"The (residual) variance of {listing(negative)} {block.name} clusters is negative, "
                     "beyond the boundary of 0. As in lavaan, the estimate is kept. If it is small beside its "
-                    f"error, fix it at level {scope + 1}: {negative[0]} ~~ 0*{negative[0]}. It can then "
-                    "predict nothing at that level."
+                    f"standard error, fix it at level {scope + 1}: {negative[0]} ~~ 0*{negative[0]}. It can "
+                    "then predict nothing at that level."
                 )
             elif self._is_inadmissible(self.theta[None], scope)[0]:
                 warn(
@@ -288,6 +288,7 @@ class TwoLevelEstimator(Estimator):
 
     def note(self) -> str:
         return (
-            "Fitted by semmed's own estimator: two-level maximum likelihood, with errors from the observed "
-            "information. A variable of both levels is split into latent parts within and between clusters."
+            "Fitted by semmed's own estimator: two-level maximum likelihood, with standard errors from the "
+            "observed information. A variable of both levels is split into latent parts within and between "
+            "clusters."
         )

@@ -41,7 +41,7 @@ def _warn_of_responses_at_level_1(within: Model, between: Model, sample: Sample)
     if flat:
         warn(
             f"{quoted(flat)} is not named at level 2, so it is taken not to differ between clusters. If it "
-            f"does, the errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
+            f"does, the standard errors are wrong: add '{flat[0]} ~~ {flat[0]}' there."
         )
 
 
