@@ -13,7 +13,6 @@ from semmed.options.planning import PlanOptions
 from semmed.options.signatures import takes
 from semmed.options.table import Names
 from semmed.planning.choice import Plan, study_of
-from semmed.planning.cluster_study import ClusterStudy
 from semmed.planning.search import Search, power_rows
 from semmed.planning.study import TESTS, Study, checked_tests
 from semmed.results.fit import Fit
@@ -121,9 +120,9 @@ def sample_size(
     Returns
     -------
     DataFrame
-        A row per test: `n`; the `power` there with its Monte Carlo error `se`; and `n_lower` and `n_upper`,
-        95% limits for that error in `n`. If the target cannot be reached, `n` is missing and `note` says so.
-        `path` and the `at_` columns are as in `power`.
+        A row per test: `n`; the `power` there with its Monte Carlo standard error `se`; and `n_lower` and
+        `n_upper`, 95% limits for that error in `n`. If the target cannot be reached, `n` is missing and `note`
+        says so. `path` and the `at_` columns are as in `power`.
 
     Examples
     --------
@@ -169,7 +168,7 @@ def _plan(coefficients: object, model: object, at: object) -> Plan:
 
 def _described(table: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The table with the effect that it is about."""
-    if isinstance(study, ClusterStudy):
+    if study.scope:
         table["scope"] = study.scope
     table["path"] = study.estimand.name
     for name, value in study.point.items():

@@ -133,6 +133,7 @@ class Study(ABC):
     estimand: Estimand
     point: Point  # where the moderators stand
     effect: Effect  # the estimand at that point, as a function of the large sample's estimates
+    scope = ""  # of an effect in clusters: "within" or "between"
 
     def __init__(self, population: Population, target: Target, simulation: Simulation) -> None:
         self.population = population

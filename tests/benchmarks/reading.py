@@ -2,15 +2,13 @@
 
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pyreadstat
+from released import ROOT, release
 from support import simulated
 
-RELEASE = "1c5c431"
-ROOT = Path(__file__).parents[2]
 CALLS = {
     "read_data": "semmed.read_data(path)",
     "a clustered fit": "semmed.mediate(path, x='x', m='m', y='y', covariates='group', cluster='site')",
@@ -36,11 +34,7 @@ def seconds_in(package, call, paths):
 
 def reading():
     data = simulated(10**6)[["x", "m", "y", "group"]].round({"m": 2}).assign(site=np.arange(10**6) % 5000)
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE, "semmed"], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    with release() as folder:
         for format, write in WRITERS.items():
             paths = [Path(folder, f"{size}.{format}") for size in ("small", "large")]
             write(data[:500], paths[0])

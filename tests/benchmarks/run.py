@@ -29,6 +29,7 @@ from multilevel import multilevel  # noqa: E402
 from ordinal import ordinal  # noqa: E402
 from questionnaire import questionnaire  # noqa: E402
 from reading import reading  # noqa: E402
+from released import released  # noqa: E402
 from support import DEMOCRACY, has_lavaan, numbered, simulated  # noqa: E402
 
 BOOT = 5000
@@ -187,6 +188,7 @@ SECTIONS = (
     ordinal,
     multilevel,
     reading,
+    released,
 )
 
 if __name__ == "__main__":
