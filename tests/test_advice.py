@@ -115,7 +115,7 @@ def test_the_other_mediators_stay_in_a_sensitivity_analysis():
 
 def test_cluster_means_turn_a_blended_effect_into_one_within():
     message = refusal(semmed.multilevel, DATA, **ROLES, cluster="site", weights="w")
-    assert "adjust for the cluster means of the cause and the mediator" in message
+    assert "adjust for the cluster means of the predictor and the mediator" in message
     data = DATA.join(DATA.groupby("site")[["x", "m"]].transform("mean").add_suffix("_mean"))
     found = semmed.mediate(data, **ROLES, covariates=["x_mean", "m_mean"], cluster="site")
     a, b = ols("m ~ x + C(site)", data).params["x"], ols("y ~ x + m + C(site)", data).params["m"]

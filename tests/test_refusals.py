@@ -21,7 +21,7 @@ def whole(message):
 @pytest.mark.parametrize(
     ("syntax", "question", "arguments", "message"),
     [
-        (SIMPLE, "contrasts", {}, "A contrast needs two indirect paths from one cause...the model has one."),
+        (SIMPLE, "contrasts", {}, "A contrast needs two indirect paths from one predictor...has one."),
         (SIMPLE, "moderation_index", {}, "No variable moderates an indirect path, so there is no index...."),
         (SIMPLE, "omnibus", {}, "An omnibus test is about a categorical predictor...See `categorical`."),
         (SIMPLE, "indirect", {"standardize": "x"}, "`standardize`...'y'...'xy'..."),
@@ -74,7 +74,7 @@ def whole(message):
             {"x0": 1, "x1": 2},
             "The decomposition is not defined when one mediator...",
         ),
-        ("m ~ x + c; y ~ m", "decomposition", {"x0": 1, "x1": 2}, "The decomposition is about one cause..."),
+        ("m ~ x + c; y ~ m", "decomposition", {"x0": 1, "x1": 2}, "The decomposition is about one pred..."),
         (
             f"{PARALLEL} + m:m2",
             "decomposition",

@@ -121,8 +121,8 @@ def sample_size(
     -------
     DataFrame
         A row per test: `n`; the `power` there with its Monte Carlo standard error `se`; and `n_lower` and
-        `n_upper`, 95% limits for that error in `n`. If the target cannot be reached, `n` is missing and `note`
-        says so. `path` and the `at_` columns are as in `power`.
+        `n_upper`, 95% limits for that error in `n`. If the target cannot be reached, `n` is missing and
+        `note` says so. `path` and the `at_` columns are as in `power`.
 
     Examples
     --------

@@ -19,7 +19,7 @@ from semmed.model.parameters import Parameter, canonical, term_name
 
 def _cause_mediators_outcome(paths: list[Estimand], what: str) -> tuple[str, list[str], str]:
     if len({(path.source, path.outcome) for path in paths}) > 1:
-        raise ModelError(f"The {what} is about one cause and one outcome. Name them with `x` and `y`.")
+        raise ModelError(f"The {what} is about one predictor and one outcome. Name them with `x` and `y`.")
     if any(len(path.arrows) > 2 for path in paths):
         raise ModelError(
             f"The {what} is not defined when one mediator affects another. Use `indirect` instead."
@@ -96,7 +96,7 @@ class Sensitivity:
             raise ModelError(
                 f"The sensitivity analysis is defined for one mediator, but {quoted(mediators)} each "
                 "have a residual that may correlate with the outcome's. In syntax, give one of them its "
-                "equation, keep the others in the outcome's alone, and name the cause with `x`."
+                "equation, keep the others in the outcome's alone, and name the predictor with `x`."
             )
         (self.m,) = mediators
         reported = self.slopes.partable.reported

@@ -173,7 +173,7 @@ class PathTracer:
         pairs = [pair for group in alike.values() for pair in combinations(group, 2)]
         if not pairs:
             raise ModelError(
-                "A contrast needs two indirect paths from one cause to one outcome; the model has one."
+                "A contrast needs two indirect paths from one predictor to one outcome; the model has one."
             )
         return [_contrast(first, second) for first, second in pairs]
 

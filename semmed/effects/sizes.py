@@ -71,9 +71,9 @@ def _everywhere(effect: Effect) -> Callable[[Point], Effect]:
 
 def _why_cause_has_no_sd(tracer: PathTracer, x: str) -> str | None:
     if is_condition(tracer.model, x):
-        return "Not defined for two conditions: the cause has no SD."
+        return "Not defined for two conditions: the predictor has no SD."
     if len(tracer.slopes.indicators(x)) > 1:
-        return "Not defined for a cause with more than two groups, which has no SD."
+        return "Not defined for a predictor with more than two groups, which has no SD."
     return None
 
 
@@ -176,7 +176,7 @@ def _why_no_kappa(tracer: PathTracer, path: Estimand) -> str | None:
     if not arrows.has_edge(x, y) or _is_constrained(tracer, path):
         return "Defined only when the path's equations are plain regressions with a direct effect."
     if path.moderators and x in tracer.slopes.categories:
-        return "With an interaction of cause and mediator, defined for a cause in numbers only."
+        return "With an interaction of predictor and mediator, defined for a predictor in numbers only."
     return None
 
 

@@ -92,7 +92,9 @@ def _decompositions(
     change.check_names(analysis.model)
     pairs = {(mediated.source, mediated.outcome) for mediated in counterfactuals.total(x, y, direct=False)}
     if len(pairs) > 1:
-        raise ModelError("The decomposition is about one cause and one outcome. Name them with `x` and `y`.")
+        raise ModelError(
+            "The decomposition is about one predictor and one outcome. Name them with `x` and `y`."
+        )
     return [integrated.decomposition(counterfactuals, case, m) for case in counterfactuals.cases(pairs.pop())]
 
 

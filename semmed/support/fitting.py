@@ -19,7 +19,7 @@ _ESTIMATOR_OR_ORDERED = "Leave `estimator` out, or leave `ordered` out to take t
 _ONE_TABLE = "That program fits one table. Export a fit with missing='listwise', or of one imputation."
 _BLENDS = (
     "That blends the effects within and between clusters; for the effect within, adjust for the cluster "
-    "means of the cause and the mediator."
+    "means of the predictor and the mediator."
 )
 
 _LINEAR_MODELS = [
@@ -62,7 +62,9 @@ _FAMILIES = [
     ),
     *refusals("product", "families", "An effect is then no product of slopes. Use method='montecarlo'."),
     *refusals(
-        "standardize", "families", "For the effect of one SD of the cause, give `x0` and `x1` that far apart."
+        "standardize",
+        "families",
+        "For the effect of one SD of the predictor, give `x0` and `x1` that far apart.",
     ),
     *refusals(
         "effect_sizes",

@@ -18,8 +18,8 @@ REFUSALS = [
     *refusals(
         "standardize=xy",
         "paired",
-        "Every case is in both conditions, so the cause has no SD. Use standardize='y', for effects in SDs "
-        "of the outcome's difference.",
+        "Every case is in both conditions, so the predictor has no SD. Use standardize='y', for effects in "
+        "SDs of the outcome's difference.",
     ),
     *refusals(
         "invariance",
@@ -41,8 +41,8 @@ NEEDS = [
     *needs(
         "move_or_ratio",
         "families",
-        "This fit is linear, so its effects are differences per unit of the cause. Multiply one by the size "
-        "of the move or, if the cause is in a product, use decomposition(x0, x1).",
+        "This fit is linear, so its effects are differences per unit of the predictor. Multiply one by the "
+        "size of the move or, if the predictor is in a product, use decomposition(x0, x1).",
     ),
     *needs(
         "e_values",

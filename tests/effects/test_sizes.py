@@ -157,7 +157,7 @@ def test_conditional_sizes_from_centred_regressions():
         ),
         ("m ~ x + w + x:w; y ~ x + m", "kappa2_maxie", "Not defined for a moderated path"),
         ("m ~ x + x:x; y ~ x + m", "kappa2_maxie", "Not defined for a moderated path"),
-        ("m ~ group; y ~ group + m", "standardized", "Not defined for a cause with more than two groups"),
+        ("m ~ group; y ~ group + m", "standardized", "Not defined for a predictor with more than two groups"),
     ],
 )
 def test_why_a_size_is_not_defined(syntax, size, reason):

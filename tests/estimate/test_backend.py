@@ -34,9 +34,8 @@ def spoil_estimates(monkeypatch, by):
 @each_fit
 def test_the_estimates_are_semopys(monkeypatch, fit):
     sound = fit()
-    assert sound.engine == "semopy" and "semopy, with errors from its information" in str(
-        sound.summary(method="delta1")
-    )
+    assert sound.engine == "semopy"
+    assert "semopy, with standard errors from its" in str(sound.summary(method="delta1"))
     spoil_estimates(monkeypatch, 3e-6)
     assert (fit().coefficients() != sound.coefficients())["estimate"].mean() > 0.5
 

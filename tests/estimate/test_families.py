@@ -314,7 +314,7 @@ def test_bad_data_are_named(family, change, message):
         ("", {"center": ["event"]}, "`center` lists 'event'"),
         ("", {"data": None, "cov": DATA[["x", "m", "event"]].cov(), "n": 300}, "needs rows of data"),
         ("event ~~ m", {}, "'event' has no residual"),
-        ("x ~~ x", {}, "conditions on its causes"),
+        ("x ~~ x", {}, "conditions on its predictors"),
         ("grade ~ m + 1", {"family": {"event": "logit", "grade": "ordered_logit"}}, "thresholds of 'grade'"),
     ],
 )

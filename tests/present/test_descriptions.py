@@ -37,7 +37,7 @@ def test_a_long_list_of_causes_and_outcomes_is_cut_short():
     text = words(semmed.fit("m + m2 + y ~ x + w + z", simulated(), boot=0))
     assert text.count(" directly.") == 8
     assert "directly. 1 more pair" in text
-    assert " of a cause and an outcome follow" in text
+    assert " of a predictor and an outcome follow" in text
     assert "more pair" not in words(semmed.fit("m + y ~ x + w + z + c", simulated(), boot=0))
 
 

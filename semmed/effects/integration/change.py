@@ -61,13 +61,13 @@ class Change:
         for name in self._named:
             if name not in causes and name not in sources:
                 raise OptionError(
-                    f"`x0` or `x1` names '{name}', which is no cause in this question. Use `at` for a "
+                    f"`x0` or `x1` names '{name}', which is no predictor in this question. Use `at` for a "
                     "moderator."
                 )
         says_whose = all(given is None or isinstance(given, Mapping) for given in (self.x0, self.x1))
         if len(causes) > 1 and not says_whose:
             raise OptionError(
-                f"`x0` and `x1` are values of one cause, but the question is about {quoted(causes)}. Say "
+                f"`x0` and `x1` are values of one predictor, but the question is about {quoted(causes)}. Say "
                 f"whose they are, as in x0={{'{causes[0]}': 0}}."
             )
 

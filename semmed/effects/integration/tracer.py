@@ -308,7 +308,7 @@ class Counterfactuals(PathTracer):
             if reaches_outcome and not moderates:
                 raise OptionError(
                     f"`at` cannot set '{name}' here, as it is no moderator of these counterfactual effects. "
-                    "Move a cause with `x0` and `x1`; hold a mediator with decomposition(x0, x1, m=...)."
+                    "Move a predictor with `x0` and `x1`; hold a mediator with decomposition(x0, x1, m=...)."
                 )
 
 

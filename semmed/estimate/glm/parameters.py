@@ -42,7 +42,7 @@ def _why_absent(model: Model, p: Parameter) -> str | None:
     terms = (p.lhs, p.rhs) if p.op == "~~" else (p.lhs,)
     for term in terms:
         if len(term) > 1 or term[0] not in model.equations:
-            return "it conditions on its causes, which have no parameters of their own"
+            return "it conditions on its predictors, which have no parameters of their own"
         family = model.family(term[0])
         if family and p.op == "~~":
             return f"the {family.words.title} equation of '{term[0]}' has no residual"

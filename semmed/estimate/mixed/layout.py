@@ -147,14 +147,14 @@ class Layout:
             )
         if upper and self.x not in self.constant:
             raise DataError(
-                f"The mediator {quoted(upper)} is {where}, but the cause '{self.x}' is not: a 1-2-1 design. "
-                f"Only the cluster mean of '{self.x}' can affect it, so give that as `x`."
+                f"The mediator {quoted(upper)} is {where}, but the predictor '{self.x}' is not: a 1-2-1 "
+                f"design. Only the cluster mean of '{self.x}' can affect it, so give that as `x`."
             )
 
         if self.centred and self.x in self.constant:
             raise DataError(
-                f"The cause '{self.x}' is {where}, but {quoted(self.centred)} has the same mean in all of "
-                "them, as if centred within them. That removes the effect. Give the column as measured."
+                f"The predictor '{self.x}' is {where}, but {quoted(self.centred)} has the same mean in all "
+                "of them, as if centred within them. That removes the effect. Give the column as measured."
             )
 
     def _warn_of_centred_responses(self) -> None:
@@ -269,7 +269,7 @@ class Layout:
         if len(self.clusters) < least:
             way_out = "Use `mediate` with the clusters as a categorical covariate."
             if self.x in self.constant:
-                way_out = "The effect of a cause that is constant within clusters needs more of them."
+                way_out = "The effect of a predictor that is constant within clusters needs more of them."
             raise DataError(
                 f"Too few clusters: '{self.cluster}' has {len(self.clusters)}, and this model needs at least "
                 f"{least}. {way_out}"

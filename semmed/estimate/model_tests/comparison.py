@@ -89,7 +89,9 @@ def _check_same_likelihood(estimators: Sequence[Estimator]) -> None:
     if explained:
         way_out = "Keep each variable in every model, and fix its paths at 0."
         if len({(fit.partable.model.fixed_x, fit.sample.missing) for fit in estimators}) > 1:
-            way_out = "Give all the same `fixed_x` and `missing`, which decide whether causes are explained."
+            way_out = (
+                "Give all the same `fixed_x` and `missing`, which decide whether predictors are explained."
+            )
         raise ModelError(
             "The fits do not explain the same variables, so their likelihoods cannot be compared: see "
             f"{quoted(explained)}. {way_out}"

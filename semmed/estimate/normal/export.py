@@ -57,8 +57,8 @@ def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
             starts[f"c{i}_{j}"] = implied[i, j]
     else:
         warn(
-            "With so many causes, semopy's `calc_stats` counts their covariances as degrees of freedom, so "
-            "its test and indices are too good. Use `fit_indices`."
+            "With so many predictors, semopy's `calc_stats` counts their covariances as degrees of freedom, "
+            "so its test and indices are too good. Use `fit_indices`."
         )
 
     with backend.quiet():

@@ -24,7 +24,7 @@ class OrdinalDescription(Description):
         if self._in_regressions:
             yield (
                 f"Effects on, of and through {listing(self._in_regressions)} are on the scale of that latent "
-                "response, which has variance 1 given the observed causes. For effects on the categories "
+                "response, which has variance 1 given the observed predictors. For effects on the categories "
                 "themselves, use `family`."
             )
         if "thresholds" in self._model.group_equal:
@@ -56,6 +56,6 @@ class OrdinalDescription(Description):
     def in_lavaan(self) -> InLavaan:
         design = self._sample.design
         if design.is_clustered and not design.is_survey:
-            caution = f"{SAME_IN_LAVAAN}, but its errors and test know no clusters."
+            caution = f"{SAME_IN_LAVAAN}, but its standard errors and test know no clusters."
             return replace(super().in_lavaan, caution=caution)
         return super().in_lavaan

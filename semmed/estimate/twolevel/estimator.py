@@ -282,7 +282,7 @@ class TwoLevelEstimator(Estimator):
         names = set()
         for place, (scope, table) in enumerate(zip(SCOPES, self.partables, strict=True)):
             for name in set(table.model.observed) - set(self._given(place)):
-                role = ", as a cause" if (name,) in table.fixed else ""
+                role = ", as a predictor" if (name,) in table.fixed else ""
                 names.add(f"{name} {scope} clusters{role}")
         return LikelihoodScope(frozenset(names), self.likelihood.size)
 

@@ -215,7 +215,9 @@ class GroupWriter:
         if self.analysis.description.in_lavaan.caution:
             yield self.analysis.description.in_lavaan.caution
         if self.names_causes:
-            yield "lavaan's baseline model lets no causes covary here, so its CFI and TLI can be too high."
+            yield (
+                "lavaan's baseline model lets no predictors covary here, so its CFI and TLI can be too high."
+            )
         for term in self.model.products:
             if self.model.is_latent(term) and not all(self.model.is_latent((name,)) for name in term):
                 yield (

@@ -88,7 +88,7 @@ def draw(
     if not cases:
         raise ModelError(
             "This effect has no random slope, so it is the same in all clusters. Name its slopes in "
-            "`random`, which needs a cause that varies within clusters."
+            "`random`, which needs a predictor that varies within clusters."
         )
     limits.PANELS.check(len(cases))
     axes = panels(len(cases), given)

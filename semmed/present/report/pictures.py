@@ -104,7 +104,7 @@ def plots(summary: Summary) -> Iterator[Wanted]:
         caption = "Averaged over the sample's covariates."
         if is_mediated:
             caption += " The gap between the two curves is the indirect effect."
-        yield Wanted("The outcome as the cause moves", caption, _drawer(summary, "curves"))
+        yield Wanted("The outcome as the predictor moves", caption, _drawer(summary, "curves"))
     curves = [curve for curve in summary.curves if curve.estimand.kind == "indirect" or not is_mediated]
     for moderator, curve in {curve.moderator: curve for curve in curves}.items():
         caption = f"It is significant where the band leaves out {null_in_words(curve.estimand)}.{units}"

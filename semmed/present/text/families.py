@@ -108,16 +108,16 @@ def notes(analysis: Analysis, indirect: Sequence[Estimand]) -> list[str]:
     sentences = []
     if indirect:
         sentences.append(
-            "The direct effect moves the cause while the mediators stay as they would be at its first value. "
-            "The indirect effect then lets the mediators follow. Together they "
+            "The direct effect moves the predictor while the mediators stay as they would be at its first "
+            "value. The indirect effect then lets the mediators follow. Together they "
             f"{'multiply' if scale in RATIOS else 'add up'} to the total effect."
         )
     sentences.append("Each mean is integrated over the mediators, and averaged over the sample's covariates.")
     graphs = [paths.between(model, *pair) for pair in {(q.source, q.outcome) for q in indirect}]
     if any(len(graph) > 3 for graph in graphs):
         sentences.append(
-            "A path's effect is what is lost when that path alone sees the cause's first value. Such effects "
-            "need not add up to the total indirect effect."
+            "A path's effect is what is lost when that path alone sees the predictor's first value. Such "
+            "effects need not add up to the total indirect effect."
         )
         if any(model.family(name) for graph in graphs for name in graph if graph.out_degree(name)):
             sentences.append("A mediator with a family is independent of the others, given its predictors.")

@@ -13,11 +13,11 @@ from semmed.model.parameters import Model
 from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
 ASSUMPTIONS = [
-    "A1. Nothing unmeasured affects both the cause and the mediator.",
-    "A2. Nothing unmeasured affects both the cause and the outcome.",
-    "A3. Nothing unmeasured affects both the mediator and the outcome. Randomizing the cause secures A1 and "
-    "A2, but not this.",
-    "A4. Nothing that affects both the mediator and the outcome is itself affected by the cause.",
+    "A1. Nothing unmeasured affects both the predictor and the mediator.",
+    "A2. Nothing unmeasured affects both the predictor and the outcome.",
+    "A3. Nothing unmeasured affects both the mediator and the outcome. Randomizing the predictor secures A1 "
+    "and A2, but not this.",
+    "A4. Nothing that affects both the mediator and the outcome is itself affected by the predictor.",
     "The arrows point the right way, the equations hold as written, and observed variables have no "
     "measurement error.",
 ]
@@ -50,7 +50,7 @@ def _pairs_in_words(model: Model) -> list[str]:
         sentences.append(f"{x} affects {y} {' and '.join(ways)}.")
     further = len(sentences) - _MOST_PAIRS
     if further > 0:
-        return [*sentences[:_MOST_PAIRS], f"{further} more pairs of a cause and an outcome follow below."]
+        return [*sentences[:_MOST_PAIRS], f"{further} more pairs of a predictor and an outcome follow below."]
     return sentences
 
 

@@ -73,7 +73,7 @@ def contrasts(summary: Summary) -> None:
 def total(summary: Summary) -> None:
     totals = summary.listed.totals(summary.listed.pairs_with_mediators(at_least=1), direct=True)
     if any(estimand.intervention for estimand in totals):
-        summary.remark("In the total effect, a mediator that also moderates follows the cause.")
+        summary.remark("In the total effect, a mediator that also moderates follows the predictor.")
     add_with_intervals(summary, "total", "Total effect", totals)
 
 

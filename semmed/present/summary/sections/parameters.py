@@ -63,7 +63,7 @@ def variances(summary: Summary) -> None:
     linear_equations = [target for target in summary.model.equations if not summary.model.family(target)]
     if len(names) == len(linear_equations):  # residual variances alone, which nobody tests
         table = table.drop(columns=["statistic", "p", "lower", "upper"])
-    summary.blocks.append(summary.table("Variances and covariances of residuals and causes", table))
+    summary.blocks.append(summary.table("Variances and covariances of residuals and predictors", table))
 
 
 def thresholds(summary: Summary) -> None:
