@@ -15,6 +15,7 @@ class Categorical(Family):
     link: CumulativeLink
 
     has_categories = True
+    is_bounded = True
     scales = ("difference", "ratio", "odds_ratio", "link")
     unbounded_scale = "odds_ratio"
 

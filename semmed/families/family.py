@@ -1,6 +1,7 @@
 """What a family is. The data, the fit, the imputer, the effects, planning and the words all ask it here.
 
-A new family extends `categorical.Categorical` or `log_linear.LogLinear`, which answer most of this.
+A new family extends `categorical.Categorical` or `log_linear.LogLinear`, which answer most of this. One that
+is neither also needs a regression of its own in `estimate/imputation/regressions.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -44,6 +45,7 @@ class Family(ABC):
     has_categories: ClassVar[bool] = False  # its values are a few levels, which may be words
     has_thresholds: ClassVar[bool] = False  # they replace its intercept, and each category has an effect
     has_dispersion: ClassVar[bool] = False
+    is_bounded: ClassVar[bool] = False  # its values have a largest, so no mean over them is infinite
     is_continuous: ClassVar[bool] = False  # it has a density, and its nodes lie on a grid
     has_exponential_mean: ClassVar[bool] = False  # its mean is exp(η)
 

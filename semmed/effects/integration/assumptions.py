@@ -83,10 +83,10 @@ def warn_of_infinite_tail(worlds: Worlds) -> None:
     Under exp, that takes a continuous mediator with a family, which is multiplied by an unbounded mediator
     or has one in its own equation.
     """
-    if worlds.outcome_family and worlds.outcome_family.has_categories:
+    if worlds.outcome_family and worlds.outcome_family.is_bounded:
         return
     families = {name: worlds.slopes.model.family(name) for name in worlds.mediators}
-    unbounded = {name for name, family in families.items() if not (family and family.has_categories)}
+    unbounded = {name for name, family in families.items() if not (family and family.is_bounded)}
     continuous = {name for name, family in families.items() if family and family.is_continuous}
     for target, family in (families | {worlds.y: worlds.outcome_family}).items():
         if not (family and family.has_exponential_mean):

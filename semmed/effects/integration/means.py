@@ -106,7 +106,7 @@ class Mean:
     def _check_finite(self) -> None:
         for mediator in self.world.mediators:
             family = mediator.family
-            if family and not family.has_categories and not np.isfinite(self.value).all():
+            if family and not family.is_bounded and not np.isfinite(self.value).all():
                 raise ModelError(
                     f"The mean of '{self.world.outcome.name}' is infinite, or too large to sum, under the "
                     f"fitted equations: {family.words.long_tail.format(name=mediator.name)}"

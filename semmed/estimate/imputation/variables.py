@@ -115,6 +115,8 @@ def with_regression(variable: Variable, design: np.ndarray, y: np.ndarray) -> Va
         return variable
     if isinstance(chosen, LogLinear):
         return replace(variable, regression=Exponential(chosen, unit))
+    if not chosen.has_categories:
+        raise NotImplementedError(f"No regression imputes the family '{chosen.name}'.")
     regression = Cumulative(chosen, len(np.unique(variable.present)))
     return replace(_with_levels(variable), regression=regression)
 
