@@ -71,7 +71,10 @@ def joined_estimates(
     of_parts: Sequence[Estimates],
     root: np.ndarray,
 ) -> tuple[Estimates, tuple[Block, ...]]:
-    """The parts' columns one after the other, and a Block for each group. The whole has the first's index."""
+    """The parts' columns one after the other, and a Block for each group. The whole has the first's index.
+
+    `root` is that of the covariance of all those columns; the parts' own roots are not used.
+    """
     blocks = []
     start = 0
     for part, partable, estimates in zip(parts, partables, of_parts, strict=True):
@@ -120,7 +123,11 @@ def scattered(
 
 
 def weights_by_part(parts: Sequence[Part], weights: Weights) -> tuple[list[Weights], np.ndarray]:
-    """Each part's own batch, and the parts' shares of the weight, shape (parts) or (samples, parts)."""
+    """Each part's own batch, and the parts' shares of the weight, shape (parts) or (samples, parts).
+
+    Parts that are strata of the bootstrap draw their own resamples, and keep their shares. Otherwise each
+    part takes its units' weights from the whole batch, so the shares differ between samples.
+    """
     shares = np.array([part.share for part in parts])
     if parts[0].rows is None:
         return [weights], shares

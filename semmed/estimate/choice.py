@@ -25,6 +25,7 @@ __all__ = ["BatchResamples", "Batches", "PairedBatches", "PairedResamples", "est
 
 
 def estimator_for(model: Model, sample: Sample, settings: Settings) -> Estimator:
+    """Fit the model to a sample that has been read, with the Estimator that suits both."""
     if sample.design.is_survey:
         support.require(["survey"], settings.features)
     with single_threaded():

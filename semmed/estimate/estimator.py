@@ -163,7 +163,10 @@ class Estimator(ABC):
         raise NotImplementedError
 
     def of_scores(self, covariance: np.ndarray, items: Sequence[str], block: int = 0) -> np.ndarray:
-        """What a part of the items' implied covariance is in their scores, if they are latent responses."""
+        """Turn a part of the `items`' implied covariance matrix into the units of their observed scores.
+
+        Only ordered items need that, since their model is one of latent responses.
+        """
         if not self.model.ordered:
             return covariance
         sds = np.sqrt(np.diag(self.implied_covariance(block).loc[list(items), list(items)]))

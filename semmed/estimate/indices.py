@@ -90,7 +90,11 @@ def from_chi_square(
 
 
 def robust(model: Misfit, baseline: Misfit, n: float) -> pd.Series:
-    """MLR's indices, from each chi-square's excess over its expectation. `n` counts the cases per group."""
+    """MLR's indices, from each chi-square's excess over its expectation. `n` counts the cases per group.
+
+    The scaling factor is the model's expected chi-square over its df. CFI, TLI and RMSEA have the usual
+    formulas, with that excess in place of χ² - df.
+    """
     df = model.df
     excess = model.excess
     factor = model.expected / df if df else np.nan

@@ -23,10 +23,15 @@ def inflated_scores(
     information: np.ndarray,
     power: float,
 ) -> np.ndarray:
-    """Each unit's total score times (I - L)^-power, in the unit's first row, with zeros in its others.
+    """Adjust the total score of each unit, a row or a cluster, for its leverage: HC2 or HC3.
 
-    `scores` is outcomes by coordinates by rows, and `units` gives each row's unit. `row_information` gives
-    the matrices of the rows at some places among these, and `information` is that of the whole sample.
+    The total is multiplied by (I - L)^-power, where L is the unit's information in coordinates in which that
+    of the whole sample is I. `power` is 1/2 for HC2 and 1 for HC3.
+
+    `scores` is outcomes by coordinates by rows. So is the result, with each total in its unit's first row and
+    zeros in the others. `units` gives each row's unit, whose rows must stand together. `row_information`
+    takes places among these rows, and gives rows by coordinates by coordinates. `information` is the whole
+    sample's.
     """
     is_first = np.diff(units, prepend=-1) != 0
     first_rows = np.flatnonzero(is_first)
@@ -35,14 +40,18 @@ def inflated_scores(
     root = inverse_root(information)
 
     inflated = np.zeros_like(scores)
-    at_once = _BLOCK_CELLS // information.size + 1
-    for first in range(0, len(first_rows), at_once):
-        block = slice(first, first + at_once)
-        rows = np.flatnonzero((unit_of_row >= first) & (unit_of_row < first + at_once))
+    # Each unit and each row has a matrix of information, so memory sets the same bound on both.
+    units_at_once = _BLOCK_CELLS // information.size + 1
+    rows_at_once = units_at_once
+    for first in range(0, len(first_rows), units_at_once):
+        block = slice(first, first + units_at_once)
+        rows = np.flatnonzero((unit_of_row >= first) & (unit_of_row < first + units_at_once))
         unit_information = np.zeros((len(first_rows[block]), *information.shape))
-        for part in np.split(rows, range(at_once, len(rows), at_once)):
+        for part in np.split(rows, range(rows_at_once, len(rows), rows_at_once)):
             np.add.at(unit_information, unit_of_row[part] - first, row_information(part))
         leverages, axes = np.linalg.eigh(root.T @ unit_information @ root)
+        # Onto the axes of each unit's L, inflated there, and back. The indices are t for outcomes, u for
+        # units, i for coordinates and k for axes.
         along_axes = np.einsum("uik,tiu->tku", root @ axes, totals[..., block])
         along_axes *= _inflation(leverages.T, power)
         inflated[..., first_rows[block]] = np.einsum("uik,tku->tiu", information @ root @ axes, along_axes)
@@ -52,10 +61,12 @@ def inflated_scores(
 def inflated_residuals(
     residuals: np.ndarray, whitened: np.ndarray, clusters: np.ndarray | None, power: float
 ) -> np.ndarray:
-    """The shortcut of least squares to the same totals: (I - H)^-power e, with H a unit's block of X X'.
+    """Least-squares residuals e, adjusted for leverage: (I - H)^-power e, with H a unit's block of X X'.
 
-    The residuals e are outcomes by rows. `whitened` is X', predictors by rows, with X'X = I in the whole
-    sample. H has the same leverages as L = X'X of the unit, and for a single row it is just a number.
+    The residuals and the result are outcomes by rows. `whitened` is X', predictors by rows, with X'X = I in
+    the whole sample. `clusters` gives each row's cluster, whose rows must stand together. H has the same
+    leverages as L = X'X of the unit, so the scores' totals are those of `inflated_scores`. For a single row H
+    is just a number.
     """
     if clusters is None:
         return residuals * _inflation(np.einsum("in,in->n", whitened, whitened), power)

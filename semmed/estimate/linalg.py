@@ -38,12 +38,14 @@ def regress_earlier(swept: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _back_substituted(swept: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Finish the `slopes` in place, from the unit upper triangle that elimination has left in `swept`."""
     for i in range(len(slopes) - 1, 0, -1):
         slopes[:i] -= swept[:i, i, None] * slopes[i]
     return slopes
 
 
 def _regress_each(moments: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """`regress` by one Cholesky solve for each sample, with the same shapes."""
     stack = np.ascontiguousarray(np.moveaxis(moments, -1, 0))
     slopes = np.full((len(stack), k, stack.shape[1] - k), np.nan)
     for sample, matrix in enumerate(stack):

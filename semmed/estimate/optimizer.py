@@ -62,7 +62,8 @@ def minimize(
     solutions = np.full((len(data), start.shape[-1]), np.nan)
     active = np.arange(len(data))
     theta = np.broadcast_to(start, solutions.shape).copy()
-    damping = np.ones(len(data))
+    damping = np.ones(len(data))  # the share of its step that each sample tries; a refusal lowers it
+    # The early iterations that score anew: each of them from afar, and just one from a near start.
     first_scorings = range(_SCORING_STEPS_FROM_AFAR) if start.ndim == 2 else (2,)
 
     with np.errstate(all="ignore"):
@@ -78,7 +79,7 @@ def minimize(
             if scoring and (is_early or (iteration + 1) % _SCORING_INTERVAL == 0):
                 inverse_hessian = _InverseForEach(inverse_expected_hessian(objective, theta, data))
             direction = -inverse_hessian.times(gradient)
-            gain = -_dots(gradient, direction)
+            gain = -_dots(gradient, direction)  # g'H⁻¹g
             converged = np.abs(gain) < tolerance
             solutions[active[converged]] = theta[converged] + direction[converged]
 

@@ -71,7 +71,11 @@ def pooled_chi_square(statistics: Sequence[float], df: float) -> tuple[float, fl
 
 
 def _pooled_indices(table: pd.DataFrame, n_groups: int) -> pd.Series:
-    """From a row of fit indices for each imputation. There is no pooled likelihood, so no AIC or BIC."""
+    """Pool a `table` with a row of fit indices for each imputation.
+
+    Each chi-square is pooled by the rule D2, and CFI, TLI and RMSEA follow from the pooled ones. The SRMR and
+    the counts are averaged. The rest is NaN: there is no pooled likelihood, so no AIC or BIC.
+    """
     pooled = {name: table[name].mean() for name in _AVERAGED if name in table}
     if "chisq" in table:
         df = table["df"].iloc[0]
@@ -104,7 +108,7 @@ def _free_parameters(fit: Estimator) -> set[str]:
 
 
 def _check_same_model(first: Estimator, later: Estimator, number: int) -> None:
-    """With levels, the data have a say in which parameters there are."""
+    """Raise if imputation `number` gave other parameters than the first. With levels, the data have a say."""
     first_clusters = first.clustering()
     later_clusters = later.clustering()
     if first_clusters and later_clusters:
@@ -125,7 +129,10 @@ def _check_same_model(first: Estimator, later: Estimator, number: int) -> None:
 
 
 def _check_orientation(fits: Sequence[Estimator]) -> None:
-    """A factor without a fixed loading may come out either way round, and the average would cancel."""
+    """Raise if a factor's loadings change sign between the imputations.
+
+    A factor without a fixed loading may come out either way round, and the average would cancel.
+    """
     first = fits[0]
     tables = [(block.index, block.partable) for block in first.blocks] or [
         (first.estimates.index, first.partable)
@@ -142,6 +149,11 @@ def _check_orientation(fits: Sequence[Estimator]) -> None:
 
 
 class Pooled(Estimator):
+    """The `fits` to a sample's imputations, as one fit with their estimates pooled by Rubin's rules.
+
+    `method` is its own key in the table of support, which stands before those of the fits.
+    """
+
     prefers_bootstrap = False
 
     def __init__(self, sample: Sample, fits: Sequence[Estimator], method: str = "pooled") -> None:
@@ -177,6 +189,7 @@ class Pooled(Estimator):
         share = max((estimates.missing_share({column: 1.0}) for column in slopes), default=0)
         count = len(self.fits)
         if share**2 > (count - 1) / _FEW_DEGREES:  # Rubin's df are (m - 1) / share²
+            # About one imputation for each percent, rounded to tens.
             enough = max(20, round(100 * share, -1))
             warn(
                 f"Missing values make up {share:.0%} of a slope's variance. For that, {count} imputations "
@@ -201,6 +214,7 @@ class Pooled(Estimator):
         return self.fits[0].likelihood_scope()
 
     def likelihood_ratio(self, freer: Estimator) -> LikelihoodRatio:
+        """The tests of each imputation, pooled by the rule D2; or the lowest, if the fits are not nested."""
         assert isinstance(freer, Pooled)
         tests = [fit.likelihood_ratio(partner) for fit, partner in zip(self.fits, freer.fits, strict=True)]
         df = tests[0].df
@@ -225,6 +239,8 @@ class Pooled(Estimator):
         return sum(fit.residuals(block) for fit in self.fits) / len(self.fits)
 
     def modification_indices(self, block: int = 0) -> pd.DataFrame:
+        """Each index pooled by the rule D2, with the mean of its expected changes."""
+
         def pooled(statistics: pd.Series) -> float:
             return pooled_chi_square(statistics.to_numpy(), 1)[0] if len(statistics) > 1 else np.nan
 

@@ -86,6 +86,7 @@ def _with_restrictions(model: Model, options: Options) -> Model:
 
 
 def _settings(model: Model, options: Options, usual_se: str) -> Settings:
+    """What the Estimator needs of the options, with the estimator and the standard errors decided."""
     if model.ordered:
         estimator = "wlsmv"
     elif model.integrates:  # without a latent product, "lms" is plain maximum likelihood
@@ -136,6 +137,7 @@ def _warn_of_origins(estimator: Estimator) -> None:
     if estimator.models_clusters:
         return
     sample = estimator.sample
+    # For each column, the words that say where it is zero.
     origins = {name: f"where '{name}' is {sample.in_own_units(name, 0.0):g}" for name in sample.columns}
     recoded = {name: f"at the mean of '{name}', which is centred" for name in sample.centres}
     for category in sample.categories.values():

@@ -41,6 +41,7 @@ def meat(design: Design, scores: Scores, size: int, corrects: bool = True) -> np
         if design.is_survey:
             np.add.at(stratum_totals, design.stratum[units], totals.T)
         cross_products += totals @ totals.T
+    # This centres the totals within strata. Outside a survey, the strata's totals have stayed zero.
     return cross_products - stratum_totals.T @ (stratum_totals / stratum_sizes[:, None])
 
 

@@ -20,6 +20,8 @@ _CHUNK_CELLS = 8_000_000
 
 
 class SeparateGroups(Estimator):
+    """A fit to each group by `fitted`, with their Estimates one after the other and a Block for each."""
+
     def __init__(
         self,
         model: Model,
@@ -54,12 +56,15 @@ class SeparateGroups(Estimator):
         # Groups that share clusters or strata are not independent.
         size = sum(len(fit.estimates.values) for fit in self.fits)
         covariance = meat(self.sample.design, self.influence, size, self.settings.se not in ("hc2", "hc3"))
+        # The root is taken of the correlations, so that the columns' units cost no digits. A column with no
+        # variance gets a row of zeros.
         is_free = np.diag(covariance) > 0
         ses = np.sqrt(np.where(is_free, np.diag(covariance), 1.0))
         root = ses[:, None] * square_root(covariance / np.outer(ses, ses))
         return root * is_free[:, None]
 
     def influence(self, rows: np.ndarray) -> np.ndarray:
+        """Columns of all groups by `rows` of the whole sample. A row moves only its own group's columns."""
         sizes = [len(fit.estimates.values) for fit in self.fits]
 
         def of_group(number: int, cases: np.ndarray) -> np.ndarray:
@@ -87,6 +92,7 @@ class SeparateGroups(Estimator):
         else:
             columns = np.vstack([refits.columns[:, fitted[refits.fitted]] for refits in of_groups])
         inadmissible = sum(refits.inadmissible for refits in of_groups)
+        # The groups give only counts, so a resample that is inadmissible in two of them counts twice.
         return Refits(columns, fitted, min(inadmissible, int(fitted.sum())))
 
     def fit_indices(self) -> pd.Series:

@@ -12,6 +12,8 @@ from semmed.model.parameters import Model, Parameter
 
 
 class BlockView(Estimator):
+    """Block number `place` of the `whole` fit. Its index names that block's columns; nothing is refitted."""
+
     def __init__(self, whole: Estimator, place: int) -> None:
         block = whole.blocks[place]
         super().__init__(block.model, block.sample, whole.settings)

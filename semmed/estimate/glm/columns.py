@@ -19,9 +19,11 @@ _AT_BOUND = 1e-10  # the root of a dispersion that is 0 but for rounding
 
 
 class Columns:
-    """The columns are `constants + weights @ theta`; a dispersion is the square of that.
+    """The columns of the Estimates as a function of `theta`, all components' coordinates in one vector.
 
-    Each group has its parameters, then descriptions of its sample, which count as fixed.
+    They are `constants + weights @ theta`, where `weights` is columns by coordinates; a dispersion is the
+    square of that. Each group has its parameters, then descriptions of its sample, which count as fixed.
+    `indices` gives each group's columns by key.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Columns:
         components: Sequence[Component],
         thetas: Sequence[np.ndarray],
     ) -> None:
+        """`row_weights` has a vector for each part, and `thetas` the estimates of each component."""
         self.equations = [equations for component in components for equations in component.equations]
         self.theta = np.concatenate(thetas)
         descriptions = _descriptions(parts, row_weights, components, thetas)
@@ -67,9 +70,10 @@ class Columns:
                 self.weights[residual] = self.weights[variance] * unbiasing
 
     def correct_for_degrees(self, se: str, design: Design) -> None:
-        """Linear equations get the divisor N - q and the t tests of least squares.
+        """Give linear equations the divisor N - q and the t tests of least squares, for q coefficients each.
 
-        HC1 widens the standard errors of every equation.
+        Standard errors widen by √(N / (N - q)), with N - 1 above the line for clusters: those of linear
+        equations under "ols", and those of every equation under HC1.
         """
         is_robust = se.startswith("hc") or design.needs_sandwich
         for equations in self.equations:
@@ -126,6 +130,7 @@ def _descriptions(
 
 
 def _moments(part: Part, weights: np.ndarray) -> dict[Key, float]:
+    """The weighted means and covariances of one group's variables by key, with the divisor N - 1."""
     names = list(part.partable.model.arrows)
     n = part.sample.n
     columns = np.array([part.sample.columns[name] for name in names])

@@ -35,10 +35,11 @@ class Component:
         self.equations = equations
         self.places = [(e.group, p.key) for e in equations for p in e.parameters]
         self.parameters = [p for e in equations for p in e.parameters]
-        self.total = sum(e.weights.sum() for e in equations)
+        self.total = sum(e.weights.sum() for e in equations)  # the scale of the information
 
         names = [identity.get(place) for place in self.places]
         free_names = [name for name in dict.fromkeys(names) if name is not None]
+        # Parameters by distinct free parameters, with a 1 where the two are the same.
         selection = np.array([[name == free for free in free_names] for name in names], float)
         self.size = len(free_names)
         self.fixed = np.array([p.value or 0.0 for p in self.parameters]) * ~selection.any(axis=1)
@@ -46,6 +47,8 @@ class Component:
         to_inner = linalg.block_diag(*(e.to_inner for e in equations))
         # One equation with nothing fixed or tied: θ can be its inner coordinates themselves.
         self.is_plain = len(equations) == 1 and self.size == len(to_inner)
+        # With the free parameters f, the inner coordinates are Q R f plus the offsets. θ is R f, or Q R f if
+        # plain. Either way the maps have orthonormal columns, on which `nearest` relies.
         basis, triangle = np.linalg.qr(to_inner @ selection)
         self._check_rank(triangle, selection)
         to_free = linalg.solve_triangular(triangle, basis.T if self.is_plain else np.eye(self.size))
@@ -56,7 +59,11 @@ class Component:
         self.offsets = np.split(to_inner @ self.fixed - np.concatenate([e.shift for e in equations]), edges)
 
     def _check_rank(self, triangle: np.ndarray, selection: np.ndarray) -> None:
-        """Name the first free parameter that those before it can stand in for, from the R of their QR."""
+        """Name the first free parameter that those before it can stand in for.
+
+        `selection` is parameters by free parameters. `triangle` is the R of the QR of the inner coordinates
+        by free parameters, so its diagonal holds what the earlier columns leave of each.
+        """
         if len(triangle) < self.size:
             raise DataError(
                 f"Too few rows: the equation of '{self.equations[0].targets[0]}' has more parameters than "
@@ -74,6 +81,7 @@ class Component:
             return
 
         j = is_redundant.argmax()
+        # How much each earlier column adds to the combination that reproduces column j.
         shares = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j])) * norms[:j]
         partners = np.flatnonzero(shares > 1e-5 * spreads[j] + 1e-9 * norms[j])
         names = [term_name(free[i].rhs) for i in (*partners, j) if free[i].is_slope] or [free[j].name]
@@ -135,12 +143,17 @@ class Component:
     def _by_full_steps(
         self, start: np.ndarray, data: Data, held: np.ndarray | None, wanted: np.ndarray
     ) -> np.ndarray:
-        """Newton's method without a look at the likelihood. Nearly all resamples need no more."""
+        """Newton's method without a look at the likelihood. Nearly all resamples need no more.
+
+        Arguments and result are those of `refit`. A sample gets NaN if it is not `wanted`, takes a wild step
+        or does not converge in a few.
+        """
 
         def step_at(theta: np.ndarray, samples: Samples) -> np.ndarray:
             gradient, information = self.derivatives(theta, _of_samples(data, samples))
             if held is not None:
                 information = information + held[samples]
+            # `regress` solves information @ step = gradient, with the gradient as one more column.
             bordered = np.zeros((self.size + 1, self.size + 1, len(gradient)))
             bordered[:-1, :-1] = information.T
             bordered[:-1, -1] = gradient.T

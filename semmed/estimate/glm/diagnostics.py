@@ -60,7 +60,11 @@ def _fewest(places: list[int], suffice: Callable[[list[int]], bool]) -> list[int
 
 
 def _has_direction(constraints: np.ndarray) -> bool:
-    """Whether some d has constraints @ d >= 0, and not all 0. Rows join the linear program as they object."""
+    """Whether some d has constraints @ d >= 0, and not all 0. `constraints` is rows by coefficients.
+
+    A linear program maximizes the sum of constraints @ d within a box. To stay small, it starts with a few of
+    the rows as constraints, and each round adds those that its answer violates most.
+    """
     chosen = np.arange(0, len(constraints), len(constraints) // _ROWS_PER_ROUND + 1)
     costs = -constraints.sum(axis=0)
     while True:
@@ -75,7 +79,10 @@ def _has_direction(constraints: np.ndarray) -> bool:
 
 
 def warn_of_dependent_equations(model: Model, residuals: Mapping[str, np.ndarray]) -> None:
-    """Beside a family, parallel mediators or outcomes have no covariance, nor do their estimates."""
+    """Warn once if two parallel equations, at least one with a family, have correlated `residuals`.
+
+    Beside a family, parallel mediators or outcomes have no covariance, nor do their estimates.
+    """
     for first, second in combinations(residuals, 2):
         is_serial = nx.has_path(model.arrows, first, second) or nx.has_path(model.arrows, second, first)
         if is_serial or not (model.family(first) or model.family(second)):

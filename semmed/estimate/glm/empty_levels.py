@@ -32,6 +32,10 @@ class EmptyLevels:
     def __init__(
         self, component: Component, theta: np.ndarray, parts: Sequence[Part], weights: Sequence[np.ndarray]
     ) -> None:
+        """Find the directions of `theta` that only a rare level informs, by leaving each one out in turn.
+
+        `theta` is the component's maximum, and `weights` has a vector of rows for each group.
+        """
         self.size = component.size
         self.anchors: list[_Anchor] = []
         self.fewest_units: dict[str, int] = {}  # that any level of each covariate has
@@ -64,6 +68,10 @@ def _unknown_directions(component: Component, theta: np.ndarray, weights: Sequen
 
 
 def _rare_levels(part: Part) -> Iterator[_RareLevel]:
+    """The levels that a resample may lack, of nominal and two-valued covariates.
+
+    The focal predictor, the factors of products and variables with an equation do not count as covariates.
+    """
     model = part.model
     sample = part.sample
     for name in model.observed:

@@ -10,7 +10,12 @@ from semmed.model.parameters import Parameter, Term
 
 
 class Equations(ABC):
-    """The inner coordinates are `to_inner @ parameters - shift`. Samples run along the first axis."""
+    """One or more equations of one group, as a factor of the likelihood in inner coordinates.
+
+    Those are `to_inner @ parameters - shift`, and the search for them begins at `start`. `weights` has the
+    sample's weight of each row. Methods that take `data` work on many samples, which run along the first axis
+    of `inner`, `data` and the result; the others take one vector `inner`.
+    """
 
     targets: tuple[str, ...]
     parameters: list[Parameter]

@@ -56,6 +56,12 @@ class _Restart(NamedTuple):
 
 
 class FamilyEstimator(Estimator):
+    """Maximum likelihood by components: sets of equations that share no parameter with the rest.
+
+    Each component is solved by itself, in its own coordinates. `columns` turns the coordinates of all of
+    them, one after the other, into the Estimates. `parts` are the groups, or the whole sample alone.
+    """
+
     described_by = FamilyDescription
 
     def __init__(
@@ -81,6 +87,7 @@ class FamilyEstimator(Estimator):
         are_plain_regressions = all(component.is_plain for component in self.components)
         if not are_plain_regressions:
             self.methods += ("ml",)
+            # The table of support must be asked again, since this method refuses more.
             self.require(*settings.features)
 
         with np.errstate(all="ignore"):
@@ -107,6 +114,7 @@ class FamilyEstimator(Estimator):
         return weights * (part.share * self.sample.n / weights.sum())
 
     def _solved(self, component: Component) -> _Solution:
+        """The component's maximum in the sample itself. It raises if there is none, and warns of a poor fit."""
         data = component.condensed([weights[None] for weights in self.weights])
         start = component.nearest([equations.start for equations in component.equations])
         theta = component.maximize(start, data)
@@ -124,6 +132,7 @@ class FamilyEstimator(Estimator):
         return solution
 
     def _explain_failure(self, component: Component) -> NoReturn:
+        """Raise the error of separation if there is any, and otherwise that of no convergence."""
         for equation in component.equations:
             if isinstance(equation, FamilyEquation):
                 with naming_group(self.parts[equation.group]):
@@ -136,6 +145,7 @@ class FamilyEstimator(Estimator):
         )
 
     def _warn_of_dependence(self) -> None:
+        """Warn if, in any group, equations that are fitted as independent have correlated residuals."""
         if self._is_robust or len(nx.dag_longest_path(self.model.arrows)) > len(self.model.equations):
             return  # the sandwich allows for it, and a single chain has nothing in parallel
         by_group: list[dict[str, np.ndarray]] = [{} for _ in self.parts]
@@ -187,6 +197,7 @@ class FamilyEstimator(Estimator):
         return restarts
 
     def prepare_refits(self) -> None:
+        """Work out the `_restarts`, and warn of levels that many resamples lack. Both happen only once."""
         if "_restarts" in vars(self):
             return
         often_missed = {
@@ -205,10 +216,13 @@ class FamilyEstimator(Estimator):
         return weights.size * 4e-8 * self.sample.n * len(self.model.families)
 
     def refit(self, weights: Weights) -> Refits:
+        """Refit each component to all of a batch's samples. A sample counts if each has a maximum in it."""
         batches, shares = weights_by_part(self.parts, weights)
-        by_group = [of_rows(batch) for batch in batches]
+        by_group = [of_rows(batch) for batch in batches]  # each is samples by the group's rows
         with np.errstate(all="ignore"):
             if len(by_group) > 1:
+                # A group's sampling weights have mean 1 within it. Rescaled to its share of N in each sample,
+                # they give it its due say in the parameters that groups share.
                 totals = np.broadcast_to(shares, (weights.size, len(by_group))).T * self.sample.n
                 by_group = [
                     rows * (total / rows.sum(axis=1))[:, None]
@@ -218,7 +232,7 @@ class FamilyEstimator(Estimator):
                 component.refit(start, component.condensed(by_group), empty_levels.held(by_group))
                 for component, start, empty_levels in self._restarts
             ]
-        theta = np.hstack(thetas)
+        theta = np.hstack(thetas)  # samples by coordinates
         fitted = np.isfinite(theta).all(axis=1)
         return Refits(self.columns(theta[fitted].T), fitted)
 

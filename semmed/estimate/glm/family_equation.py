@@ -24,15 +24,19 @@ _STORED_PRODUCTS = 8_000_000
 
 
 class FamilyEquation(Equations):
-    """The family gives each row's log likelihood l as a function of predictors u_i = A_i @ inner.
+    """The family gives each row's log likelihood l as a function of predictors u_i = A_i @ inner + o_i.
 
-    The gradient is Σ_i A_i' (w·∂l/∂u_i), and the information is -Σ_ij A_i' diag(w·∂²l/∂u_i∂u_j) A_j.
-    The A_i are `designs`, and the weights w are `data`, as samples by rows.
+    The A_i are `designs`, each rows by coordinates. The o_i are `offsets`, each a vector of rows; only
+    ordered categories have any, to put the open ends of the lowest and the highest category far away.
+
+    The gradient is Σ_i A_i' (w·∂l/∂u_i), and the information is -Σ_ij A_i' diag(w·∂²l/∂u_i∂u_j) A_j. The
+    weights w are `data`, as samples by rows. `inner` is samples by coordinates where it comes with `data`.
     """
 
     def __init__(
         self, group: int, sample: Sample, weights: np.ndarray, family: Family, parameters: Sequence[Parameter]
     ) -> None:
+        """`parameters` are the coefficients, then any thresholds or dispersion. `weights` has one per row."""
         super().__init__(group, sample, weights)
         self.family = family
         self.parameters = list(parameters)
@@ -43,11 +47,13 @@ class FamilyEquation(Equations):
         self.observed = Observed(self.name, self.y, weights, scores, sample.labels.get(self.name, {}))
         coordinates = family.coordinates(self.observed, self._whitened_design())
         self.to_inner, self.start, self.designs, self.offsets = coordinates
+        # A family's inner coordinates are just `to_inner @ parameters`, with nothing subtracted.
         self.shift = np.zeros(len(self.start))
         self._design_pairs = list(combinations_with_replacement(self.designs, 2))
         self._upper_triangle = np.triu_indices(len(self.start))
 
     def _whitened_design(self) -> Whitened:
+        """The equation's terms, whitened. Beside thresholds, which replace the constant, they are centred."""
         design = design_matrix(self.sample, [p.rhs for p in self.parameters if p.op == "~"])
         if self.family.has_thresholds:
             means = design.mean(axis=0)
@@ -86,6 +92,7 @@ class FamilyEquation(Equations):
         return totals
 
     def derivatives(self, inner: np.ndarray, data: np.ndarray, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient, samples by coordinates, and each sample's observed information, `exact` or not."""
         gradient = np.zeros((len(data), len(self.start)))
         triangles = np.zeros((len(data), len(self._upper_triangle[0])))
         stored_products = self._stored_products if len(data) > 1 else None
@@ -150,6 +157,8 @@ class FamilyEquation(Equations):
         return direction[None] @ self.scores(inner, np.arange(self.sample.n))
 
     def inflated_scores(self, inner: np.ndarray, rows: np.ndarray, power: float) -> np.ndarray:
+        """Coordinates by `rows`: scores adjusted for each unit's share of the observed information."""
+
         def row_information(some_rows: np.ndarray) -> np.ndarray:
             by_pair = self._row_derivatives(inner[None], some_rows).informations
             pairs = zip(by_pair, self._products(some_rows), strict=True)
@@ -182,7 +191,7 @@ class FamilyEquation(Equations):
         moved = self.to_inner @ fixed_slopes
         start = self.start + moved - directions @ np.linalg.lstsq(directions, moved, rcond=None)[0]
         if not (self.family.has_dispersion or fixed_slopes.any()):
-            return start
+            return start  # the family's start is the maximum of an equation with no slopes
         data = self.weights[None]
 
         def loss(distances: np.ndarray) -> tuple[float, np.ndarray]:

@@ -16,10 +16,11 @@ def inflated(
     information: np.ndarray,
     power: float,
 ) -> np.ndarray:
-    """`inflated_scores` for some rows of the equations' sample, per unit of each row's weight.
+    """The scores of some rows of the equations' sample, adjusted for leverage, per unit of row weight.
 
-    `scores` is targets by coordinates by those rows, and `row_information` gives a matrix for each of some
-    row numbers. Both are without the weights, while `information` is the weighted one of all rows.
+    `scores` and the result are targets by coordinates by those rows. A cluster's adjusted total stands in its
+    first row. `row_information` gives a matrix for each of some row numbers. It and `scores` are without the
+    weights, while `information` is the weighted one of all rows. `power` is 1/2 for HC2 and 1 for HC3.
     """
     design = equations.sample.design
     units = design.unit[rows] if design.is_clustered else rows

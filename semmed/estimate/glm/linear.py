@@ -44,20 +44,26 @@ class LinearEquations(Equations):
         self.duplication = np.zeros((m, m, len(cells)))  # from the lower triangle to the matrix
         self.duplication[i, j, cells] = self.duplication[j, i, cells] = 1
         self.start = np.concatenate([np.zeros(k * m), i == j])
+        # The inner slopes count from those of least squares, which the residuals in `rows` have lost.
         self.shift = np.concatenate([(slopes / scales).T.ravel(), np.zeros(len(cells))])
-        self.to_inner = np.zeros((len(self.start), len(parameters)))
+        self.to_inner = np.zeros((len(self.start), len(parameters)))  # coordinates by parameters
         for column, p in zip(self.to_inner.T, parameters, strict=True):
-            t = self.targets.index(p.lhs[0])
+            target = self.targets.index(p.lhs[0])
             if p.op == "~":
-                column[t * k : (t + 1) * k] = to_terms[:, terms.index(canonical(p.rhs))] / scales[t]
+                term = terms.index(canonical(p.rhs))
+                column[target * k : (target + 1) * k] = to_terms[:, term] / scales[target]
             else:
-                u = self.targets.index(p.rhs[0])
-                column[k * m :] = self.duplication[t, u] / (scales[t] * scales[u])
+                partner = self.targets.index(p.rhs[0])
+                column[k * m :] = self.duplication[target, partner] / (scales[target] * scales[partner])
 
     def _least_squares(
         self, terms: list[Term], predictors: np.ndarray, to_terms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Regress each target on its terms: slopes (k by m), residuals (cases by m) and their SDs."""
+        """Regress each target on its terms: slopes (k by m), residuals (cases by m) and their SDs.
+
+        `predictors` is cases by k and whitened, and `predictors @ to_terms` gives the `terms`. The slopes are
+        those of the whitened predictors, kept within the span of the target's own terms. No weights are used.
+        """
         outcomes = design_matrix(self.sample, [(name,) for name in self.targets])
         slopes = np.zeros((self.k, self.m))
         for t, name in enumerate(self.targets):
@@ -79,6 +85,7 @@ class LinearEquations(Equations):
 
     @cached_property
     def _products(self) -> np.ndarray:
+        """Each case's cross products, flattened: cases by (k + m)²."""
         return (self.rows[:, :, None] * self.rows[:, None]).reshape(len(self.rows), -1)
 
     def condensed(self, weights: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ def family_table(partable: ParameterTable, sample: Sample) -> ParameterTable:
             keys = further_keys(name, family, sample.scores.get(name, ()))
             reported += [kept.get(key, Parameter(*key)) for key in keys]
     reported += [p for p in kept.values() if p.op == "~~"]
+    # The likelihood conditions on all variables without an equation.
     causes = tuple((name,) for name in model.variables if name not in model.equations)
     return replace(partable, reported=tuple(reported), auxiliary=(), links=(), fixed=causes)
 

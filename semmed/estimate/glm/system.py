@@ -51,7 +51,10 @@ def _equal_parameters(parts: Sequence[Part], ties: Ties) -> UnionFind:
 
 
 def components(parts: Sequence[Part], ties: Ties, weights: Sequence[np.ndarray]) -> list[Component]:
-    """Equations are in one component if they share a free parameter."""
+    """Equations are in one component if they share a free parameter.
+
+    `weights` has a vector of rows for each part.
+    """
     all_equations: list[Equations] = []
     for group, part in enumerate(parts):
         with naming_group(part):
@@ -71,6 +74,7 @@ def components(parts: Sequence[Part], ties: Ties, weights: Sequence[np.ndarray])
     built = []
     for members in linked_sets.values():
         is_in_one_group = len({equations.group for equations in members}) == 1
+        # A part without `rows` names no group, as suits an error of several groups together.
         with naming_group(parts[members[0].group] if is_in_one_group else replace(parts[0], rows=None)):
             built.append(Component(members, identity))
     return built

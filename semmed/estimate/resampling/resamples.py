@@ -99,6 +99,7 @@ class Resamples:
         return draws
 
     def _batch_sizes(self, total: int) -> list[int]:
+        """Split `total` samples into the estimator's batches. It raises if this fit cannot be resampled."""
         self.estimator.require("bootstrap")
         if not self.settings.boot:
             raise support.error("bootstrap", beside="boot=0")

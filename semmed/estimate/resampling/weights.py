@@ -29,6 +29,7 @@ def draw_counts(rng: np.random.Generator, totals: np.ndarray, units: int) -> np.
         beyond = np.flatnonzero(picks >= units)
         picks[beyond] = rng.integers(units, size=len(beyond))
 
+    # The picks stand resample after resample. Each adds 1 to its cell of the flattened result.
     counts = np.zeros(len(totals) * units, np.uint16)
     starts = np.arange(0, len(counts), units, dtype=np.uint16 if len(counts) < 2**16 else np.intp)
     cells: np.ndarray = np.repeat(starts, totals)
@@ -52,7 +53,11 @@ class BlockDraw:
     rescaling: float  # the weight of one draw
 
     def counts(self, least_step: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield slices of the resamples, each with its weights as resamples by the block's units."""
+        """Yield slices of the resamples, each with its weights as resamples by the block's units.
+
+        A slice is as long as fits the processor's cache, but the step between slices is at least
+        `least_step`.
+        """
         step = max(7, _CACHE_CELLS // self.units, least_step)
         for first in range(0, len(self.totals), step):
             resamples = slice(first, first + step)
@@ -106,7 +111,7 @@ class Jackknife:
         left_out = np.arange(self.first, self.first + self.size)
         kept = (self.group != left_out[:, None]).astype(float)
         sizes = self.design.stratum_sizes
-        n_kept = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)
+        n_kept = np.add.reduceat(kept, np.cumsum(sizes) - sizes, axis=1)  # samples by strata
         rescaling = np.where(n_kept > 0, sizes / np.maximum(n_kept, 1), 0)
         weights = rescaling[:, self.design.stratum] * kept
         if sizes.min() == sizes.max():
