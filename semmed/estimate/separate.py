@@ -110,7 +110,7 @@ class SeparateGroups(Estimator):
         return " ".join(f"Group {part.name}: {note}" for part, note in zip(self.parts, notes, strict=True))
 
     def without_mediators(self, model: Model, block: int = 0) -> Estimator | None:
-        # A group by itself would get other errors than it has as a part of a survey.
+        # A group by itself would get other standard errors than it has as a part of a survey.
         return None if self.sample.design.is_survey else self.fits[block].without_mediators(model)
 
     def implied_covariance(self, block: int = 0) -> pd.DataFrame:

@@ -87,7 +87,7 @@ class FamilyEstimator(Estimator):
         are_plain_regressions = all(component.is_plain for component in self.components)
         if not are_plain_regressions:
             self.methods += ("ml",)
-            # The table of support must be asked again, since this method refuses more.
+            # The table of support is asked again, now that the fit has one more method.
             self.require(*settings.features)
 
         with np.errstate(all="ignore"):
@@ -114,7 +114,7 @@ class FamilyEstimator(Estimator):
         return weights * (part.share * self.sample.n / weights.sum())
 
     def _solved(self, component: Component) -> _Solution:
-        """The component's maximum in the sample itself. It raises if there is none, and warns of a poor fit."""
+        """The component's maximum in the sample. It raises if there is none, and warns of a poor fit."""
         data = component.condensed([weights[None] for weights in self.weights])
         start = component.nearest([equations.start for equations in component.equations])
         theta = component.maximize(start, data)

@@ -37,6 +37,7 @@ def compare(estimators: Sequence[Estimator], names: Sequence[str]) -> pd.DataFra
 
 
 def _add_tests(table: pd.DataFrame, fits: Sequence[Estimator]) -> None:
+    """Add each fit's test against the one above it to the `table`, and warn of those that have none."""
     tests = [later.likelihood_ratio(freer) for freer, later in pairwise(fits)]
     table[["chisq_diff", "df_diff", "p"]] = [(np.nan,) * 3, *tests]
     cannot_nest = np.array([False, *(not _may_nest(freer, later) for freer, later in pairwise(fits))])
@@ -50,7 +51,7 @@ def _add_tests(table: pd.DataFrame, fits: Sequence[Estimator]) -> None:
 
 
 def _warn_of_plain_test(estimators: Sequence[Estimator]) -> None:
-    """The unscaled test ignores whatever made the standard errors robust."""
+    """Warn that the unscaled test ignores whatever made the standard errors robust, if anything did."""
     has_robust_errors = any(estimator.settings.se.startswith("hc") for estimator in estimators)
     if all(estimator.models_clusters for estimator in estimators):
         if has_robust_errors:
@@ -68,6 +69,8 @@ def _warn_of_plain_test(estimators: Sequence[Estimator]) -> None:
 
 
 def _check_same_likelihood(estimators: Sequence[Estimator]) -> None:
+    """Raise unless the fits have one estimator, comparable families and the same explained variables."""
+    # LMS is maximum likelihood too, so it may be compared with a plain fit.
     kinds = {estimator.settings.estimator.replace("lms", "ml") for estimator in estimators}
     if len(kinds) > 1:
         raise ModelError(f"The fits have the estimators {quoted(sorted(kinds))}. Give them all the same one.")
@@ -153,6 +156,7 @@ def _have_same_rows(first: Sample, later: Sample, observed: Sequence[str]) -> bo
 
 
 def _check_same_design(first: Estimator, later: Estimator) -> None:
+    """Raise if the weights differ; or the clusters or strata, where the test depends on those."""
     designs = (first.sample.design, later.sample.design)
     weights = [1.0 if design.weights is None else design.weights for design in designs]
     if not np.allclose(weights[0], weights[1]):

@@ -22,6 +22,7 @@ _ANSWERED_HERE = ("`invariance`", "no matter of measurement")
 
 
 def invariance(estimator: Estimator) -> pd.DataFrame:
+    """The configural, metric, scalar and strict models: their comparison, with CFI and RMSEA."""
     if not estimator.sample.groups or not estimator.model.indicators:
         raise ModelError(
             "`invariance` asks whether latent variables are measured alike in several groups. Fit a model "
@@ -36,6 +37,7 @@ def invariance(estimator: Estimator) -> pd.DataFrame:
 
 
 def _warn_of_equal_outcomes(model: Model) -> None:
+    """Warn of observed outcomes that measure no factor, and that the stricter models constrain too."""
     strict = replace(model, group_equal=_STEPS["strict"])
 
     def is_constrained(name: str) -> bool:

@@ -66,6 +66,7 @@ def models(problem: Problem) -> list["SemopyModel"]:
 
 
 def _regression_syntax(regression: Regression) -> str:
+    """semopy's text for one regression: each target's slopes, then the residuals' covariances."""
     targets = regression.targets
     lines = []
     for target, slopes in zip(targets, regression.slopes.T, strict=True):
@@ -90,6 +91,7 @@ def _syntax(structure: Structure) -> str:
         lines.append(f"v{structure.row[e]} {operator} {modifier}*v{structure.column[e]}")
     with_variance = set(structure.row[structure.is_variance])
     lines += [f"v{node} ~~ 0*v{node}" for node in random if node not in with_variance]
+    # A slope of zero names each fixed column that no entry does, so that semopy knows of it.
     unused = set(range(structure.n_fixed)).difference(structure.column)
     lines += [f"v{structure.n_fixed} ~ 0*v{node}" for node in sorted(unused)]
     latent = range(structure.n_observed, len(structure.nodes))
@@ -122,7 +124,11 @@ class SemopyModel:
         self.present = present[:, self.columns]
 
     def fit(self, moments: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """The parameters at `places`, for one sample's moments by pattern. The success flag is no guide."""
+        """Fit one sample's moments, patterns by columns by columns, from `start`, which has all parameters.
+
+        It returns the parameters at `places`. The caller must check them, since semopy's success flag is no
+        guide.
+        """
         model = self.model
         of_fixed = moments[:, self.fixed[:, None], self.fixed].sum(axis=0)
         model.mx_psi[np.ix_(self.fixed_in_psi, self.fixed_in_psi)] = of_fixed
@@ -154,6 +160,7 @@ class SemopyModel:
             missing = tuple(np.flatnonzero(~present))
             share = products[is_constant, is_constant][0]
             model.fiml_data[pattern] = (products[np.ix_(present, present)], missing, share)
+        # The constant comes as one more pattern, of column 0 alone and with no share of the cases.
         offset = np.full((1, 1), 2.0 * len(self.columns))
         model.fiml_data["offset"] = (offset, tuple(np.flatnonzero(~is_constant)), 0)
         return "patterns"

@@ -19,9 +19,10 @@ from semmed.model.parameters import Model
 
 
 class Batches:
-    """`reference` is a sample from the same population, which sets the inner units and the start.
+    """A linear model, ready to be fitted to many simulated samples at once.
 
-    Only the columns of slopes are right. Standard errors are by least squares where that fits, else by ML.
+    `reference` is a sample from the same population, which sets the inner units and the start. Only the
+    columns of slopes are right. Standard errors are by least squares where that fits, else by ML.
     """
 
     def __init__(self, model: Model, reference: Sample) -> None:
@@ -36,6 +37,7 @@ class Batches:
         self.to_columns = problem.user_scale.slopes(np.eye(size)) - self.offset
         # This sets the size of a chunk, and so a seed's samples. Further columns must leave it alone.
         self.cells = (len(self.to_columns) - len(problem.user_scale.means)) * size
+        # For each column, N less its degrees of freedom, which is the same at any N.
         self.lost_degrees = reference.n - degrees_of_freedom(problem, "ols")
         self.reference = self.estimates(problem.statistics.moments[0, ..., None], reference.n)
 
@@ -70,7 +72,10 @@ class Batches:
         )
 
     def refit(self, triangles: np.ndarray, columns: list[int]) -> dict[int, np.ndarray]:
-        """Some columns, each samples by resamples, from the moments' triangles by samples by resamples."""
+        """Fit the resamples of all samples, and give each of some `columns` as samples by resamples.
+
+        `triangles` holds their moments, as cells of the upper triangle by samples by resamples.
+        """
         flat = triangles.reshape(len(triangles), -1)
         at_once = max(1000, STACK_CELLS // self.n_columns**2)
         parts = []

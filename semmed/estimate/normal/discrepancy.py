@@ -13,7 +13,10 @@ from semmed.model.parameters import canonical
 
 
 def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
-    """This group's part of the fit indices. A chi-square is N times the loss beyond the saturated model's."""
+    """This group's part of the fit indices. A chi-square is N times the loss beyond the saturated model's.
+
+    Of the k observed columns, the model conditions on the first f; both counts include the constant.
+    """
     structure = problem.structure
     statistics = problem.statistics
     n = statistics.n
@@ -21,7 +24,7 @@ def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
     f = structure.n_fixed
     implied = implied_moments(problem, theta)
     least_loss = _loss(statistics.saturated, statistics)
-    n_moments = (k * (k + 1) - f * (f + 1)) // 2
+    n_moments = (k * (k + 1) - f * (f + 1)) // 2  # means and covariances, but for the fixed columns' own
     n_causes = len(free_causes(problem))
     is_a_group = problem.sample.whole is not None
     with_means = statistics.has_missing or problem.partable.model.states_means or is_a_group
@@ -29,6 +32,7 @@ def totals(problem: Problem, theta: np.ndarray) -> dict[str, float]:
         "chisq": n * (_loss(implied, statistics) - least_loss),
         "df": n_moments - structure.size,
         "baseline_chisq": n * (_loss(baseline_moments(problem), statistics) - least_loss),
+        # The baseline has a mean and a variance for each other column, and the free causes' covariances.
         "baseline_df": n_moments - 2 * (k - f) - n_causes * (n_causes - 1) // 2,
         "srmr": _srmr(implied, statistics.saturated, with_means),
         "loglik": _log_likelihood(problem, implied),
@@ -60,6 +64,7 @@ def baseline_moments(problem: Problem) -> np.ndarray:
 
     causes = free_causes(problem)
     if causes:
+        # The causes are saturated among themselves. With missing values, that moves their means too.
         block = np.array([0, *causes])
         of_causes = saturated_moments(
             statistics.moments[:, block[:, None], block], statistics.present[:, block]
@@ -128,7 +133,10 @@ def likelihood_scope(problem: Problem) -> LikelihoodScope:
 
 
 def counted_parameters(problem: Problem, with_means: bool) -> np.ndarray:
-    """The places of the parameters of the log likelihood."""
+    """The places in theta of the parameters that the log likelihood counts, as for AIC.
+
+    Those of the `_given_columns` are left out, and so are the intercepts unless `with_means`.
+    """
     structure = problem.structure
     given = _given_columns(problem)
     reported = {p.key for p in problem.partable.reported}
@@ -156,10 +164,11 @@ def _given_columns(problem: Problem) -> list[int]:
 
 
 def _log_likelihood(problem: Problem, implied: np.ndarray) -> float:
-    """The log likelihood of the model's own variables, in the data's units.
+    """The log likelihood of the model's own variables in the data's units, at the `implied` raw moments.
 
-    It is that of all columns, less the density of each given column. A given column is conditioned on just
-    before those that it affects.
+    It is that of all columns given the fixed ones, less the density of each of the `_given_columns`. That
+    density is conditional on the columns before it: all but the given ones that still wait, and what those
+    affect. The given columns that affect the most go first.
     """
     statistics = problem.statistics
     k = len(implied)

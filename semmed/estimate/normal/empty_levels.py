@@ -26,6 +26,7 @@ class EmptyLevels:
     """
 
     def __init__(self, problem: Problem) -> None:
+        """Find the covariates with a rare level. Their coefficients must be free, and no value missing."""
         model = problem.partable.model
         structure = problem.structure
         keys = list(problem.user_scale.index)
@@ -47,7 +48,11 @@ class EmptyLevels:
                 self.covariates.append(_Covariate(nodes, mentions))
 
     def fill(self, moments: np.ndarray) -> np.ndarray | None:
-        """Change a batch's moments in place, and mark the columns by samples that cannot be estimated."""
+        """Fill the empty directions of `moments`, patterns by columns by columns by samples, in place.
+
+        It returns the columns of the Estimates by samples, marked where they cannot be estimated; or None if
+        no covariate has a rare level.
+        """
         if not self.covariates:
             return None
         inestimable = np.zeros((len(self.is_intercept), moments.shape[-1]), bool)

@@ -30,6 +30,12 @@ _CHUNK_CELLS = 2_000_000
 
 
 class NormalEstimator(Estimator):
+    """A linear model on one group, by least squares where that is its ML fit, and else by a search.
+
+    `problem` holds the model and the moments in inner units, `solution` their maximum, and `errors` the
+    covariance of the estimates.
+    """
+
     def __init__(self, model: Model, sample: Sample, settings: Settings, by_equation: bool = False) -> None:
         """With `by_equation`, a regression's standard errors follow from its own predictors alone."""
         super().__init__(model, sample, settings)
@@ -66,6 +72,7 @@ class NormalEstimator(Estimator):
 
     @cached_property
     def _quick_refit(self) -> QuickRefit[Moments] | None:
+        """The refit with one Hessian for all resamples, or None where each needs a fit of its own."""
         problem = self.problem
         if problem.regressions is not None or self.refits_by_semopy or self.solution.has_rivals:
             return None
@@ -85,12 +92,13 @@ class NormalEstimator(Estimator):
         return weights.size * (fitting + weighting)
 
     def refit(self, weights: Weights) -> Refits:
+        """Fit each sample's moments, starting from this fit. Here `theta` is inner parameters by samples."""
         problem = self.problem
         start = self.solution.theta
         if self._quick_refit:
             stack, batch = self._resampled.stacked(weights)
             theta = problem.with_zero_intercepts(self._quick_refit(stack, REFIT_TOLERANCE))
-            strays = np.isnan(theta).any(axis=0)
+            strays = np.isnan(theta).any(axis=0)  # these need the full search
             if strays.any():
                 theta[:, strays] = problem.refit(
                     self._resampled.by_pattern(weights).moments[..., strays], start
@@ -122,6 +130,7 @@ class NormalEstimator(Estimator):
 
     @cached_property
     def scaled_test(self) -> ScaledTest | None:
+        """MLR's test, with the sample as its only group and no constraints; None for other estimators."""
         if self.settings.estimator != "mlr":
             return None
         problem = self.problem
@@ -154,6 +163,7 @@ class NormalEstimator(Estimator):
         return modification_indices(self.problem, theta, self.sample.n, root)
 
     def start_values(self) -> dict[Parameter, float]:
+        """Where there are several maxima: the free loadings, variances and covariances, in user units."""
         if not self.solution.has_rivals:
             return {}
         structure = self.problem.structure

@@ -86,6 +86,7 @@ def to_semopy(problem: Problem, theta: np.ndarray, estimates: Estimates) -> Any:
 
 
 def _warn_of_other_meanings(problem: Problem, estimates: Estimates) -> None:
+    """Warn where semopy's numbers mean something else: beside latent products, or with missing values."""
     for product in problem.user_scale.mixed_products:
         (target,), _, (factor,) = list(estimates.index)[product.column]
         moderator = problem.structure.nodes[product.moderator][0]
@@ -137,6 +138,8 @@ def _all_entries(
     """The `known` entries, and those that link products to the rest, from the implied covariances Σ.
 
     A node's paths are its regression on its sources, and the residuals' covariances are (I - A) Σ (I - A)'.
+
+    The result has each free entry but the intercepts, in the user's units. `implied` is Σ, nodes by nodes.
     """
     structure = problem.structure
     free = _labels(structure)

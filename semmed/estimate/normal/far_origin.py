@@ -42,25 +42,32 @@ def naming_far_predictors(names: Sequence[str]) -> Iterator[None]:
 
 
 class FarLikelihood(NormalLikelihood):
-    """The same function of the same parameters, from moments about the `means`.
+    """The normal likelihood of a structure's own parameters, worked out from moments about the means.
 
-    A centred node's intercept is its raw one, less its mean, plus each slope times its source's mean. So
-    the parameters of the centred model are `offset + to_centred @ theta`.
+    A centred node's intercept is its raw one, less its mean, plus each slope times its source's mean. So the
+    parameters of the `centred` model are `offset + to_centred @ theta`: the structure's entries without its
+    intercepts, and then an intercept for each random node. Random nodes are all but the constant and the
+    columns on which the model conditions. A pattern's moments M become C M C', with C its matrix in
+    `centring`.
     """
 
     def __init__(self, structure: Structure, present: np.ndarray, means: np.ndarray) -> None:
+        """`present` is patterns by columns. `means` has one for each column, the constant included."""
         super().__init__(structure, present)
         self.centred = NormalLikelihood(_with_free_intercepts(structure), present)
         n_nodes = len(structure.nodes)
-        random = slice(structure.n_fixed, None)
+        random_nodes = slice(structure.n_fixed, None)
+        # One for each node. The constant's 1 carries the raw intercept over; latent nodes are not moved.
         origins = np.r_[1.0, means[1:], np.zeros(n_nodes - len(means))]
         leads_into = (np.arange(n_nodes)[:, None] == structure.row) * structure.is_path  # nodes by entries
-        to_intercepts = (leads_into * origins[structure.column])[random]
+        to_intercepts = (leads_into * origins[structure.column])[random_nodes]  # random nodes by entries
+        # `from_entries` is centred parameters by entries, and `to_centred` centred parameters by raw ones.
         from_entries = np.vstack([np.eye(len(structure.entries))[~structure.is_intercept], to_intercepts])
         self.to_centred = from_entries @ (structure.free[:, None] == np.arange(structure.size))
+        # The fixed entries' part, less each node's own mean in its intercept.
         self.offset = from_entries @ structure.entry_values(np.zeros(structure.size))
-        self.offset[-len(to_intercepts) :] -= origins[random]
-        # A pattern has zeros for the columns that it lacks, and those stay.
+        self.offset[-len(to_intercepts) :] -= origins[random_nodes]
+        # Patterns by columns by columns. A pattern has zeros for the columns that it lacks, and those stay.
         self.centring = np.tile(np.eye(len(means)), (len(present), 1, 1))
         self.centring[:, 1:, 0] = -means[1:] * present[:, 1:]
 
@@ -81,7 +88,10 @@ class FarLikelihood(NormalLikelihood):
 
 
 def _with_free_intercepts(structure: Structure) -> Structure:
-    """Make each other entry a parameter by itself, and add after them an intercept for each random node."""
+    """The structure with an intercept of its own for each node that is not conditioned on.
+
+    Those come last. Each other entry, even a fixed or tied one, becomes a parameter by itself.
+    """
     kept = structure.without_intercepts()
     random = np.arange(structure.n_fixed, len(structure.nodes))
     size = len(kept.entries) + len(random)
@@ -105,7 +115,7 @@ class _Profile(Generic[Data]):
         self.remaining = np.flatnonzero(~is_intercept)
 
     def completed(self, remaining: np.ndarray, moments: Data) -> np.ndarray:
-        """Samples by all parameters, with the best intercepts."""
+        """From samples by remaining parameters to samples by all, with the intercepts by Newton's method."""
         theta = np.zeros((len(remaining), len(self.intercepts) + len(self.remaining)))
         theta[:, self.remaining] = remaining
 

@@ -24,9 +24,10 @@ class _EquallyIncomplete(NamedTuple):
 
 
 class MissingCells:
-    """Where the incomplete rows lack values. Both arguments are columns by those cases.
+    """Where the incomplete rows lack values. Both arguments are the k columns by those cases.
 
-    `rows` has 0 for each missing value.
+    `rows` has 0 for each missing value. `groups` sorts the cases by how many values they lack.
+    `sum_into_cells` adds up a number for each of all groups' `cells`, into a flattened k by k matrix.
     """
 
     def __init__(self, rows: np.ndarray, is_missing: np.ndarray) -> None:
@@ -66,7 +67,12 @@ class IncompleteMoments:
         return IncompleteMoments(self.missing, self.moments[samples], self.shares[samples])
 
     def loss_and_misfit(self, implied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The loss, and its derivative by Σ: P - P M P, with M the moments expected of the complete rows."""
+        """Each sample's loss, and its derivative by Σ, which is `implied`: samples by columns by columns.
+
+        The derivative is P - P M P, with P = Σ⁻¹ and M the moments expected of the complete rows. The loss is
+        that of the rows with zeros in their missing columns m, and each incomplete row z adds its share of
+        log|P[m, m]| + μ'(P z)[m], where μ is the conditional mean of its missing values.
+        """
         lacking = self.missing.lacking
         n_samples, k, _ = implied.shape
         precision, loss = inverse(implied)
@@ -86,6 +92,7 @@ class IncompleteMoments:
             square = covariance + mean[:, None] * mean[:, :, None]
             squares.append((share[:, None, None] * square).reshape(-1, n_samples))
 
+        # What the missing values add to the moments: their products with present ones, and with each other.
         with_present = np.swapaxes(lacking, 1, 2) @ weighted_means.reshape(k, -1, n_samples)
         among_missing = (self.missing.sum_into_cells @ np.vstack(squares)).reshape(k, k, n_samples)
         added = with_present + np.swapaxes(with_present, 0, 1) + among_missing

@@ -33,7 +33,11 @@ _CHUNK_CELLS = 2_000_000
 
 
 class JointEstimator(Estimator):
-    """`theta` holds the joint parameters, and `thetas` each group's. Both are in inner units."""
+    """Maximum likelihood of all groups together, under their `ties` and the model's == constraints.
+
+    `theta` holds the joint parameters, and `thetas` each group's. Both are in inner units. `directions`,
+    joint parameters by directions, spans the moves that the constraints allow.
+    """
 
     def __init__(
         self,
@@ -75,6 +79,7 @@ class JointEstimator(Estimator):
         self.chunk = max(10, most)
 
     def _problem(self, g: int) -> Problem:
+        """The Problem of group `g`, told which of its parameters a tie or a constraint holds."""
         part = self.parts[g]
         labels = constrained_labels(self.model)
         tied = {key for tie in self.ties for group, key in tie if group == g}
@@ -87,6 +92,7 @@ class JointEstimator(Estimator):
         return self.likelihood.stack([p.statistics.moments for p in self.problems], self.shares, size)
 
     def _solved(self) -> np.ndarray:
+        """The joint parameters at the highest maximum from several starts, checked for identification."""
         likelihood = self.likelihood
         group_starts = [problem.starts() for problem in self.problems]
         n_starts = min(map(len, group_starts))
@@ -115,8 +121,10 @@ class JointEstimator(Estimator):
         return theta
 
     def _check_identified(self, theta: np.ndarray, at_estimates: bool) -> None:
+        """Raise if the expected Hessian at the joint `theta`, with the constraints' penalty, is singular."""
         with np.errstate(all="ignore"):
             (hessian,) = self.likelihood.expected_hessian(theta[None], self._stack())
+        # Each group's free entries, with the place of the joint parameter that each one follows.
         entries = [
             (p, int(np.argmax(to_group[place] != 0)))
             for problem, to_group in zip(self.problems, self.likelihood.maps, strict=True)
@@ -167,6 +175,7 @@ class JointEstimator(Estimator):
         return self.directions @ inverse_information_root(self._along_directions(hessian), self.sample.n)
 
     def _inverse_information_root(self, observed: bool) -> np.ndarray:
+        """Joint parameters by directions, from the `observed` information or else the expected one."""
         (expected,) = self.likelihood.unpenalized_hessian(self.theta[None], self._stack())
         hessian = self._joint_hessian(Problem.observed_hessian, self.likelihood) if observed else expected
         if self.sample.has_gaps:
@@ -213,6 +222,7 @@ class JointEstimator(Estimator):
 
     @cached_property
     def _quick_refit(self) -> QuickRefit[GroupMoments] | None:
+        """The refit with one Hessian for all resamples, or None where each needs the full search."""
         likelihood = self._refit_likelihood
         if likelihood.constraints or likelihood.profiled.any():
             return None
@@ -223,7 +233,11 @@ class JointEstimator(Estimator):
         return QuickRefit(likelihood, likelihood.joined(self.thetas), hessian, cells)
 
     def _full_search(self, moments: Sequence[np.ndarray], shares: np.ndarray) -> np.ndarray:
-        """Samples by joint parameters, from each group's moments by pattern and samples by groups' shares."""
+        """Fit many samples, starting from this fit. The result is samples by joint parameters.
+
+        Each group's `moments` are patterns by columns by columns by samples, and `shares` is samples by
+        groups.
+        """
         likelihood = self._refit_likelihood
         resamples = list(map(Problem.refit_stack, self.problems, moments))
         sample = [problem.refit_stack(problem.statistics.moments[..., None]) for problem in self.problems]
@@ -235,6 +249,7 @@ class JointEstimator(Estimator):
         )
 
     def refit(self, weights: Weights) -> Refits:
+        """Fit all groups together in each sample: quickly if that may be, and else by the full search."""
         group_weights, shares = weights_by_part(self.parts, weights)
         shares = np.broadcast_to(shares, (weights.size, len(self.parts)))
         pairs = list(zip(self._resampled, group_weights, strict=True))

@@ -53,6 +53,7 @@ class JointLikelihood:
         self.maps, places = self._maps(ties)
         self.size = self.maps[0].shape[1]
         self.constraints = self._constraints(model, places) if model.constraints else None
+        # Marks the joint parameters that a search solves for: intercepts beside a predictor far from zero.
         self.profiled = np.zeros(self.size, bool)
         if not model.constraints:  # a constraint may bend the loss in the intercepts
             for problem, to_group in zip(problems, self.maps, strict=True):
@@ -85,6 +86,7 @@ class JointLikelihood:
         return maps, places
 
     def _constraints(self, model: Model, places: dict[_Member, int]) -> Constraints:
+        """The model's == lines, with each label as a fixed value or a multiple of a joint parameter."""
         free = {}
         fixed = {}
         for g, problem in enumerate(self.problems):
@@ -120,6 +122,7 @@ class JointLikelihood:
         )
 
     def loss_and_gradient(self, theta: np.ndarray, stack: GroupMoments) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's loss, penalty included, and its gradient. `theta` is samples by joint parameters."""
         loss = np.zeros(len(theta))
         gradient = np.zeros(theta.shape)
         for g, to_group in enumerate(self.maps):
@@ -149,7 +152,10 @@ class JointLikelihood:
         return hessian
 
     def standardize_constraints(self, theta: np.ndarray, stack: GroupMoments) -> None:
-        """Give each constraint the same weight beside the likelihood, whatever its units."""
+        """Give each constraint the same weight beside the likelihood, whatever its units.
+
+        Each is divided by √Σ (∂c/∂θᵢ)² / Hᵢᵢ, with H the expected Hessian of the first sample at `theta`.
+        """
         if not self.constraints:
             return
         (jacobian,) = self.constraints.jacobian(theta[None])
@@ -166,9 +172,10 @@ class JointLikelihood:
     def solve(
         self, start: np.ndarray, stack: GroupMoments, tolerance: float, typical: GroupMoments | None = None
     ) -> np.ndarray:
-        """Each sample's constrained maximum, with the arguments and result of `minimize`.
+        """Each sample's constrained maximum, as samples by joint parameters, or NaN where none is found.
 
-        `typical` is one sample like all the others, whose expected Hessian then serves for their first steps.
+        `start` is one vector, or a row for each sample. `typical` is one sample like all the others, whose
+        expected Hessian then serves for their first steps.
         """
         # Constraints bend the loss too much for one sample's Hessian to serve the others.
         shared_inverse = None

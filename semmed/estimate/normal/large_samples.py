@@ -16,7 +16,10 @@ def is_large(units: int, parameters: int) -> bool:
 
 
 class QuickRefit(Generic[Data]):
-    """`start` and `hessian` are the sample's. `cells` counts the numbers in one resample's moments."""
+    """A short search for each resample, from the sample's maximum `start` and with its `hessian`.
+
+    `cells` counts the numbers in one resample's moments.
+    """
 
     def __init__(
         self, likelihood: Objective[Data], start: np.ndarray, hessian: np.ndarray, cells: int

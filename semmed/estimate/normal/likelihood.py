@@ -23,10 +23,15 @@ Moments = np.ndarray | IncompleteMoments
 
 
 class NormalLikelihood:
-    """`present` is patterns by columns, and marks the values that each pattern has.
+    """A structure's loss and derivatives. `present` is patterns by columns, and marks the observed values.
 
-    Moving an entry moves Σ by weight · (u w' + w u'), where u and w are two columns of `_directions`. The
-    gradient, the information and the scores all follow from that. `u` and `w` hold their places.
+    Moving a free entry moves the implied moments Σ by weight · (u w' + w u'), where u and w are two columns
+    of `_directions`. u holds the total effects of the entry's row. For a covariance, w holds those of its
+    column; for a path, its source's moments with the observed columns. The weight is 1/2 for a variance, and
+    otherwise 1.
+
+    The gradient, the information and the scores all follow from that. `u` and `w` hold the places of those
+    columns for each free entry, in the order of the parameters.
     """
 
     def __init__(self, structure: Structure, present: np.ndarray) -> None:
@@ -42,7 +47,7 @@ class NormalLikelihood:
     def extended(self, row: np.ndarray, column: np.ndarray, is_path: np.ndarray) -> "NormalLikelihood":
         """The same likelihood, with derivatives by some further entries after those by the parameters."""
         extended = copy(self)
-        vars(extended).pop("_through_sources", None)
+        vars(extended).pop("_through_sources", None)  # it was cached for the old entries
         extended.first_entries = np.r_[self.first_entries, len(self.u) + np.arange(len(row))]
         extended.u = np.r_[self.u, row]
         extended.w = np.r_[self.w, column + len(self.structure.nodes) * is_path]
@@ -62,6 +67,11 @@ class NormalLikelihood:
         return loss, self._by_parameters(2 * self.weight * sources.between(directions, misfit), axis=1)
 
     def _loss_and_misfit(self, implied: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sums over the patterns of s log|Σ| + tr(P M), and of its derivative by Σ, s P - P M P.
+
+        A pattern has the share s and the moments M, and P inverts the block of Σ that it has. `implied` is Σ;
+        it and the derivative are samples by columns by columns.
+        """
         precisions, log_determinants = pattern_inverses(implied, self.present)
         shares = moments[:, :, 0, 0]
         ratios = precisions @ moments
@@ -160,6 +170,7 @@ class _ThroughSources:
     """
 
     def __init__(self, structure: Structure, u: np.ndarray, w: np.ndarray) -> None:
+        """`u` and `w` are the places of each entry's two directions, as `NormalLikelihood` numbers them."""
         self.structure = structure
         self.n_entries = len(u)
         n_nodes = len(structure.nodes)
@@ -211,10 +222,13 @@ class _ThroughSources:
         return np.concatenate([effects_by_source[:, :, :k], sources_with_columns], axis=1), implied
 
     def between(self, directions: np.ndarray, misfit: np.ndarray) -> np.ndarray:
-        """u' misfit w, as samples by entries."""
+        """u' misfit w, as samples by entries.
+
+        `directions` comes from the method of that name, and `misfit` is samples by columns by columns.
+        """
         n_samples = len(misfit)
         s = len(self.sources)
-        from_columns = misfit @ transposed(directions)
+        from_columns = misfit @ transposed(directions)  # samples by columns by twice the sources
         from_nodes = np.zeros((n_samples, len(self.structure.nodes), 2 * s))
         from_nodes[:, : self.structure.n_observed] = from_columns
         from_nodes[:, self.sources] += directions[:, :s] @ from_columns

@@ -42,6 +42,7 @@ def centred(moments: np.ndarray) -> np.ndarray:
 
 
 def sample_statistics(structure: Structure, scaling: Scaling, sample: Sample) -> SampleStatistics:
+    """A sample's moments in inner units, from its rows or its covariance matrix. They must have full rank."""
     k = structure.n_observed
     n = sample.n
     names = [term_name(node) for node in structure.nodes[:k]]
@@ -57,7 +58,7 @@ def sample_statistics(structure: Structure, scaling: Scaling, sample: Sample) ->
         pattern = np.zeros(0, int)
         scales = scaling.scales[1:k]
         covariance = sample.covariance.loc[names[1:], names[1:]].to_numpy()
-        moments = np.eye(k)[None]
+        moments = np.eye(k)[None]  # a matrix has no means, so they are taken as zero
         moments[0, 1:, 1:] = covariance * (n - 1) / n / np.outer(scales, scales)
     else:
         rows = scaling.inner(structure, sample.columns)
@@ -97,6 +98,8 @@ def saturated_moments(moments: np.ndarray, present: np.ndarray) -> np.ndarray:
 
     A pattern with precision P, share s and moments M is completed by the regression B = Σ P. It adds
     B M B' + s (Σ - B Σ) to the next Σ.
+
+    `moments` is patterns by columns by columns, and `present` patterns by columns.
     """
     if present.all():
         return moments.sum(axis=0)
@@ -140,6 +143,7 @@ def _check_rank(moments: np.ndarray, names: list[str], has_rows: bool) -> None:
 
 
 def _first_redundant(moments: np.ndarray) -> int | None:
+    """The first column of which those before it leave all but nothing, by Gaussian elimination."""
     residual = moments.copy()
     for i in range(len(residual)):
         if not residual[i, i] > 10 * SINGULAR * moments[i, i]:

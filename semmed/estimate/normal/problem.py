@@ -37,6 +37,7 @@ class Problem:
         partable: ParameterTable | None = None,
         tied: frozenset[Key] = frozenset(),
     ) -> None:
+        """`tied` has the keys of the parameters that a constraint or another group holds too."""
         if not sample.has_rows and any(p.op == "~" and p.rhs == CONSTANT for p in model.parameters):
             raise ModelError("A covariance matrix holds no means, so the model cannot have '~ 1'. Remove it.")
         self.sample = sample
@@ -135,7 +136,10 @@ class Problem:
         return np.pad(theta, ((0, 0), (0, self.structure.size - theta.shape[1]))).T
 
     def refit(self, moments: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Parameters by samples, with 0 for those of no interest; NaN where a sample cannot be fitted."""
+        """Parameters by samples, with 0 for those of no interest; NaN where a sample cannot be fitted.
+
+        `moments` is patterns by columns by columns by samples, and `start` one vector of all parameters.
+        """
         if self.regressions is not None:
             return least_squares(self.reported_regressions, len(start), moments[0])
         likelihood = self.refit_likelihood
@@ -160,6 +164,7 @@ class Problem:
         place = self.structure.place
         scales = self.scaling.scales
         means = moments[:, 0].sum(axis=0)
+        # From the old columns to the new: samples by 1, for all patterns, by columns by columns.
         change = np.tile(np.eye(len(means)), (moments.shape[-1], 1, 1, 1))
         for term in self.partable.product_indicators:
             xw = place[term]

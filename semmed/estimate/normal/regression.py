@@ -63,6 +63,7 @@ def classical_root(
 
         i, j = np.tril_indices(m)
         places = regression.covariances[i, j]
+        # With Σ = L L', cell ij has L[i, a] L[j, b] + L[i, b] L[j, a] in column ab, over √2 where a = b.
         pairs = (
             e_root[:, i[:, None], i] * e_root[:, j[:, None], j]
             + e_root[:, i[:, None], j] * e_root[:, j[:, None], i]

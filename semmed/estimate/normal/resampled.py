@@ -19,6 +19,8 @@ class BatchMoments(NamedTuple):
 
 
 class ResampledMoments:
+    """One problem's moments under batches of weights, with products recentred and empty levels filled."""
+
     def __init__(self, problem: Problem) -> None:
         statistics = problem.statistics
         design = problem.sample.design

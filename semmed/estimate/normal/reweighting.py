@@ -72,13 +72,18 @@ class Reweighting:
     """The moments of resamples, worked out on one block of units at a time. `rows` is columns by cases."""
 
     def __init__(self, design: Design, rows: np.ndarray, pattern: np.ndarray, moments: np.ndarray) -> None:
+        """`pattern` gives each case's pattern, and `moments` are the sample's, one matrix for each pattern.
+
+        Block b holds the units from `edges[b]` up to `edges[b + 1]`. `stored` keeps all blocks' cross
+        products, or is None if they are too large and must be made anew for each batch.
+        """
         self.rows = rows if design.weights is None else rows * np.sqrt(design.weights)
         self.pattern = pattern
         self.unit = design.unit
         self.n_patterns = len(moments)
         self.k = len(rows)
         self.width = self.k * (self.k + 1) // 2  # the length of a triangle
-        self.total = moments[:, *np.triu_indices(self.k)] * design.n
+        self.total = moments[:, *np.triu_indices(self.k)] * design.n  # patterns by triangles
 
         self.block_size = min(BLOCK_UNITS, max(64, _STORED_CELLS // 4 // self.width))
         sizes = [size for of_stratum in unit_blocks(design, self.block_size) for size in of_stratum]
@@ -141,6 +146,7 @@ class Reweighting:
         return group[starts], _summed_cross_products(rows, starts)
 
     def _products(self, block: int) -> list[_PatternProducts]:
+        """The cross products of one block, summed by unit, for each pattern that occurs in it."""
         cases = self.block_cases[block]
         first, end = self.edges[block : block + 2]
         patterns = np.unique(self.pattern[cases]) if self.n_patterns > 1 or not len(cases) else [0]

@@ -94,6 +94,7 @@ class _Unstructured:
         return NormalLikelihood(structure, self.statistics.present), values[is_free]
 
     def _meat(self, likelihood: NormalLikelihood, theta: np.ndarray) -> np.ndarray:
+        """The design's covariance of this group's total score under `likelihood`, at its `theta`."""
         statistics = self.statistics
         members = self.group.part.rows
 
@@ -153,7 +154,11 @@ class _Unstructured:
 
 @dataclass
 class ScaledTest:
-    """`bread` and `scores` are by the fit's parameters, which the constraints let move along `directions`."""
+    """MLR's scaled test of one fit, and its scaled difference from another.
+
+    `bread`, the inverse of the observed information, and `scores` are by the fit's parameters, which the
+    constraints let move along `directions`.
+    """
 
     design: Design
     groups: Sequence[FittedGroup]
@@ -176,7 +181,7 @@ class ScaledTest:
         return self._trace_terms[is_counted].sum()
 
     def scaled(self, test: LikelihoodRatio, freer: "ScaledTest") -> LikelihoodRatio:
-        """Satorra and Bentler's (2001) scaled difference."""
+        """Satorra and Bentler's (2001) scaled difference: the `test` over the traces' difference per df."""
         if not test.df or test.chisq < 0:
             return test
         factor = (freer._counted_trace - self._counted_trace) / test.df
@@ -193,7 +198,7 @@ class ScaledTest:
         """The `plain` fit indices, followed by the scaled test and the robust indices."""
         df = plain["df"]
         n = plain["n"] / len(self.groups)
-        if not df:
+        if not df:  # with no degrees of freedom, these stand-ins give the indices of a perfect fit
             return pd.concat([plain, indices.robust(Misfit(0.0, 0, 0.0), Misfit(1.0, 0, 0.0), n)])
 
         groups = [_Unstructured(self.design, group) for group in self.groups]

@@ -64,7 +64,12 @@ def _term_values(term: Term, shifts: Shifts, columns: dict[str, np.ndarray]) -> 
 
 
 def choose(partable: ParameterTable, structure: Structure, sample: Sample) -> tuple[Scaling, Structure]:
-    """The scaling, and the structure with its fixed values in inner units."""
+    """The scaling, and the structure with its fixed values in inner units.
+
+    Columns are divided by their SDs, and centred where the means are free. A product's factors are centred
+    first where that gives the same model. The scales then give way as far as equal parameters need to stay
+    equal.
+    """
     weights = sample.design.weights
     observed = structure.nodes[: structure.n_observed]
     shifted = [term for term in observed if len(term) > 1] if _may_shift(partable, structure) else []
@@ -83,6 +88,7 @@ def choose(partable: ParameterTable, structure: Structure, sample: Sample) -> tu
         if structure.has_free_means:
             centres[place] = weighted.mean(values, weights)
         scales[place] = values[~np.isnan(values)].std() or 1.0
+    # Effects come before their causes, so a factor's indicators have their scales before it needs them.
     for node in reversed(structure.order):
         if node >= structure.n_observed:
             scales[node] = _latent_scale(structure, node, scales)
@@ -125,6 +131,8 @@ def _products_covary_freely(partable: ParameterTable, structure: Structure) -> b
     is_free = covariance_matrix(structure.is_unconstrained[cells], rows, columns, size)
 
     for term in products:
+        # Its parts are the constant, its factors, their products and itself. What covaries with the residual
+        # of one of them, or of an ancestor, is reached.
         parts = [place for node, place in structure.place.items() if set(node) <= set(term)]
         reached = covaries[ancestors[parts].any(axis=0)].any(axis=0)
         if not is_free[structure.place[term], reached].all():

@@ -30,7 +30,11 @@ class Solution:
 
 
 def solve(problem: Problem, wants_information: bool = False) -> Solution:
-    """semopy fits, from our own solution where there is one: from afar it often stops short."""
+    """The sample's maximum in inner units, checked for identification and admissibility.
+
+    semopy fits, from our own solution where there is one: from afar it often stops short. With
+    `wants_information` and no missing values, the Solution holds semopy's information matrix too.
+    """
     if problem.regressions is not None:
         moments = problem.statistics.moments[0, ..., None]
         start = ours = least_squares(problem.regressions, problem.structure.size, moments)[:, 0]
@@ -55,6 +59,7 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _by_semopy(problem: Problem, start: np.ndarray, wants_information: bool) -> Solution:
+    """semopy's fit from `start`; or `start` itself with the reason, if semopy cannot fit the model."""
     if not backend.can_hold(problem):
         return Solution(start, "the model is too large for semopy")
     theta = start.copy()
@@ -71,7 +76,11 @@ def _by_semopy(problem: Problem, start: np.ndarray, wants_information: bool) -> 
 
 
 def refitted_by_semopy(problem: Problem, moments: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Do the work of `Problem.refit` with semopy, one sample at a time."""
+    """Fit each sample with semopy, from `start`. The result is parameters by samples, NaN where it fails.
+
+    `moments` is patterns by columns by columns by samples. Regressions with no reported parameter are solved
+    by least squares.
+    """
     thetas = np.full((len(start), moments.shape[-1]), np.nan)
     nuisances = [regression for regression in problem.regressions or () if regression.is_nuisance]
     models = backend.models(problem)
@@ -112,7 +121,11 @@ def _highest_from(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, boo
 def highest(
     maxima: np.ndarray, losses: np.ndarray, admissible: np.ndarray, n: int
 ) -> tuple[np.ndarray, bool]:
-    """The highest of the `maxima`, which are starts by parameters, and whether there are lower ones too."""
+    """The highest of the `maxima`, which are starts by parameters, and whether there are lower ones too.
+
+    `losses` and `admissible` have an element for each start. Of maxima that are equally high but for
+    rounding, the first stands. If no start is usable, the first is returned as it is.
+    """
     # A scattered start may end among negative variances, where the likelihood means little.
     is_reasoned = np.arange(len(maxima)) < REASONED
     usable = np.isfinite(losses) & (admissible | is_reasoned)
@@ -199,6 +212,7 @@ def check_identified(hessian: np.ndarray, entries: list[tuple[Parameter, int]], 
 
 
 def warn_if_inadmissible(problem: Problem, theta: np.ndarray) -> None:
+    """Name the variables at fault, if the residuals' covariance matrix is not positive semidefinite."""
     if problem.is_admissible(theta[:, None])[0]:
         return
     structure = problem.structure

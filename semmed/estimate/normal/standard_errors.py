@@ -62,6 +62,13 @@ def check_informed(observed: np.ndarray, complete: np.ndarray) -> None:
 
 
 class StandardErrors:
+    """From a problem's solution to its Estimates, with the covariance that `se` and the design ask for.
+
+    That is a sandwich if `is_robust`. Otherwise it is the classical one of each regression if `by_equation`,
+    or the inverse of the information. `uses_semopy` says, once `estimates` has run, whether semopy's
+    information gave it.
+    """
+
     def __init__(
         self, problem: Problem, solution: Solution, se: str, is_mlr: bool = False, by_equation: bool = False
     ) -> None:
@@ -137,9 +144,8 @@ class StandardErrors:
         if regressions is not None and self.by_equation:
             moments = self.statistics.moments[0, ..., None]
             unbiased = self.se == "ols"
-            root = classical_root(regressions, self.theta[:, None], moments, self.statistics.n, unbiased)[
-                :, 0
-            ]
+            roots = classical_root(regressions, self.theta[:, None], moments, self.statistics.n, unbiased)
+            root = roots[:, 0]  # of the only sample
         else:
             root = self._inverse_information_root(observed=self.statistics.has_missing)
         return self._from_semopy(root) if self.solution.information else root

@@ -66,7 +66,10 @@ def _instrumental_loading(covariance: np.ndarray, items: np.ndarray, item: int) 
 
 
 def _least_squares(structure: Structure, moments: np.ndarray) -> np.ndarray:
-    """Regress each node on its sources. A composite of its indicators stands in for a latent variable."""
+    """Regress each node on its sources. A composite of its indicators stands in for a latent variable.
+
+    The result is a vector of parameters. A residual variance starts at a fifth of its node's at least.
+    """
     weights = _composites(structure, moments)
     of_nodes = weights @ moments @ weights.T
     values = np.where(structure.free < 0, structure.value, 0.0)

@@ -131,6 +131,7 @@ class Structure:
         places = (
             covariance_matrix(self.free[cells] + 1, self.row[cells], self.column[cells], self.n_observed) - 1
         )
+        # The distinct sets of nodes with which a random column's residual covaries, itself included.
         covarying = dict.fromkeys(tuple(np.flatnonzero(row >= 0)) for row in places[self.n_fixed :])
 
         regressions = []
@@ -149,6 +150,7 @@ class Structure:
                     is_nuisance=self.reported_nodes.isdisjoint(targets),
                 )
             )
+        # The counts agree if each random column is the target of exactly one regression.
         n_explained = sum(len(regression.targets) for regression in regressions)
         return tuple(regressions) if n_explained == self.n_observed - self.n_fixed else None
 
@@ -197,6 +199,11 @@ class Structure:
 
 
 def build(partable: ParameterTable, tied: frozenset[Key] = frozenset()) -> Structure:
+    """The Structure of a parameter table, with its fixed values still in the user's units.
+
+    Parameters that are fixed at 0 get no entry. The table's links become entries, and so does an intercept
+    for each random column if the table has no means.
+    """
     model = partable.model
     terms = [(name,) for name in model.variables] + [canonical(term) for term in model.products]
     doubled = set(terms).intersection(partable.product_indicators)
@@ -215,7 +222,7 @@ def build(partable: ParameterTable, tied: frozenset[Key] = frozenset()) -> Struc
     links = [Parameter(late, "~" if partable.fixed else "~~", early) for late, early in partable.links]
     means = [] if partable.has_means else [Parameter(term, "~", CONSTANT) for term in random]
     entries = [p for p in (*partable.reported, *partable.auxiliary, *links, *means) if p.value != 0]
-    entries.sort(key=lambda p: p.op == "~" and p.rhs == CONSTANT)
+    entries.sort(key=lambda p: p.op == "~" and p.rhs == CONSTANT)  # intercepts last
     free = free_numbers(entries)
     row, column = rows_and_columns(entries, place)
     return Structure(

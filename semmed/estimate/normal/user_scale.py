@@ -40,6 +40,12 @@ class UserScale:
     def __init__(
         self, partable: ParameterTable, structure: Structure, scaling: Scaling, n: int, has_missing: bool
     ) -> None:
+        """Lay out the columns, and note where each gets its value.
+
+        `copied_columns` take the rescaled `copied_entries`. `means` and `intercepts` pair a column with its
+        node. `pairs`, 2 by covariances, holds the nodes of the last columns. `constants` has, for each node,
+        the constant term of its product of shifted factors.
+        """
         model = partable.model
         place = structure.place
         self.structure = structure
@@ -97,6 +103,7 @@ class UserScale:
             if m not in predictors:
                 continue
             beside_m = [term for term in predictors[y] if m not in term]
+            # The outcome must have all of the mediator's predictors, and at least one more.
             if not set(predictors[m]) < set(beside_m):
                 continue
             of_y_alone = set(beside_m) - set(predictors[m])

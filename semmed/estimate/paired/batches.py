@@ -31,7 +31,12 @@ class _Residual(NamedTuple):
 
 
 class PairedBatches:
-    """The columns of its Estimates are the slopes, and then any terms of the mean levels."""
+    """A model of two conditions, ready to be fitted to many simulated samples at once.
+
+    The columns of its Estimates are the slopes, and then any terms of the mean levels. `reference` is a
+    sample from the same population. A power study sizes its chunks by `n_columns`, the width of the largest
+    regression, and `cells`, the size of the slopes' covariance matrix.
+    """
 
     is_regression = False  # the total effect needs no second set of batches
 
@@ -62,7 +67,11 @@ class PairedBatches:
         return np.array([prod(columns[name] for name in term) for term in terms])
 
     def fitted(self, columns: Columns) -> Estimates:
-        """Each sample's slopes (X'X)⁻¹X'y, with the root s R of their covariance, where R R' = (X'X)⁻¹."""
+        """Each sample's slopes (X'X)⁻¹X'y, with the root s R of their covariance, where R R' = (X'X)⁻¹.
+
+        s is the residual SD. Each of the `columns` is samples by cases. The values are slopes by samples, and
+        the root is slopes by samples by slopes.
+        """
         columns = self._centred(columns)
         size = len(self.index)
         n_samples, n = columns[self.roles.y].shape
@@ -97,6 +106,7 @@ class PairedBatches:
         return self._with_level_terms(slopes_alone, self.levels, columns) if self.levels else slopes_alone
 
     def _with_level_terms(self, estimates: Estimates, levels: LevelTerms, columns: Columns) -> Estimates:
+        """The slopes' `estimates`, followed by the terms that the mean levels add to the condition."""
         regressions = levels.regressions(columns, lambda values: values.mean(axis=1))
         # The levels are taken as independent of the differences, as they are under equal variances.
         # So their regressions get new columns of the root.
@@ -161,6 +171,7 @@ class PairedResamples:
         n = self.n
         refits = []
         for size in map(len, self._parts(self.boot)):
+            # Each resample counts in a range of its own, so that one `bincount` serves them all.
             picks = rng.integers(n, size=(size, n)) + n * np.arange(size)[:, None]
             counts = np.bincount(picks.ravel(), minlength=size * n).reshape(size, n)
             refits.append(self.batches.refitted(self.columns, counts.astype(float)))

@@ -41,7 +41,11 @@ def _variance_of_mean(sample: Sample, values: np.ndarray) -> float:
 def standard_error_ratios(
     estimates: Estimates, model: Model, roles: PairedRoles, sample: Sample
 ) -> Iterator[tuple[str, float]]:
-    """For a model without a moderator: standard errors that allow for uncertain centres, over the plain."""
+    """By what factor standard errors would grow, if they allowed for the uncertain centres of mean levels.
+
+    It yields a name and a factor for the condition's slope in each equation with a mean level, and then for
+    the total effect. The model must have no moderator.
+    """
     if not roles.covariates or not any(name in model.arrows for name in roles.covariates):
         return
     # The condition's total effect on each variable so far, and by the product rule its row of the root.

@@ -26,6 +26,13 @@ _MATTERS = 1.1  # a test at .05 then rejects 7.5% of true hypotheses
 
 
 class PairedEstimator(Estimator):
+    """Regressions of the differences between two conditions, fitted by the `inner` NormalEstimator.
+
+    Their intercepts are renamed as the condition's slopes. Further columns follow the inner ones: with a
+    moderator, the terms that the mean levels add, unless `is_reduced`; with one mediator and no moderator,
+    the variance of its difference given its mean.
+    """
+
     described_by = PairedDescription
     methods = ("paired",)
 
@@ -65,6 +72,7 @@ class PairedEstimator(Estimator):
         )
 
     def _add_level_terms(self, levels: LevelTerms) -> None:
+        """Append the columns of the `levels`, whose standard errors allow for the levels' own regressions."""
         columns = self.sample.columns
         weights = self.sample.design.weights
         self._regressions = levels.regressions(columns, partial(np.average, weights=weights))
@@ -98,6 +106,7 @@ class PairedEstimator(Estimator):
         def scores(rows: np.ndarray) -> np.ndarray:
             return np.vstack([self.inner.influence(rows)[places] / sds, influence[:, rows]])
 
+        # The first k scores are the slopes', over their standard errors so that units do not matter.
         k = len(slopes)
         covariance = meat(design, scores, k + len(influence))
         on_slopes = np.linalg.lstsq(covariance[:k, :k], covariance[:k, k:], rcond=1e-12)[0].T
@@ -123,6 +132,7 @@ class PairedEstimator(Estimator):
         self._moment_columns = [estimates.index[covariance_key(*pair)] for pair in pairs]
         _, covariance, mean_variance = estimates.values[self._moment_columns]
         slope = covariance / mean_variance
+        # The gradient of var(m) - cov² / var(mean), by those three moments.
         self._unexplained_gradient = np.array([1, -2 * slope, slope**2])
         value = self._with_unexplained(estimates.values[:, None])[-1]
         root = self._unexplained_gradient @ estimates.root[self._moment_columns]
@@ -157,6 +167,8 @@ class PairedEstimator(Estimator):
         return self.inner.seconds(weights)
 
     def refit(self, weights: Weights) -> Refits:
+        """Refit the regressions, centre the mean levels anew in each sample, and add the further columns."""
+        # Drawn once, so that the regressions and the means below have the same weights.
         drawn = Given(weights.design, weights.of_units())
         columns, fitted, inadmissible = self.inner.refit(drawn)
         rows = of_rows(drawn)[fitted]

@@ -23,7 +23,8 @@ Columns = Mapping[str, np.ndarray]
 class LevelTerms:
     """The products e(w) · g(w), written out as coefficients of the condition times each of the `terms`.
 
-    `model` has indicators in place of a categorical moderator.
+    At the moderator's value w, e(w) is the slope of a mediator's mean level, and g(w) is that level's
+    average. Both are sums of the `linear` terms. `model` has indicators in place of a categorical moderator.
     """
 
     def __init__(self, model: Model, roles: PairedRoles, sample: Sample) -> None:
@@ -50,7 +51,11 @@ class LevelTerms:
         self.levels_by_target = {target: names for target, names in levels_by_target.items() if names}
 
     def _multiplication(self, points: Columns, count: int) -> np.ndarray:
-        """Terms by linear terms by linear terms: each product of two, as a sum of `terms`."""
+        """Terms by linear terms by linear terms: each product of two, as a sum of `terms`.
+
+        The sum is the one that equals the product at `count` values of the moderator, which `points` holds by
+        column.
+        """
 
         def at_points(terms: list[Term]) -> np.ndarray:
             return np.array([prod((points[name] for name in term), start=np.ones(count)) for term in terms]).T
@@ -67,7 +72,10 @@ class LevelTerms:
         ]
 
     def regressions(self, columns: Columns, average: Callable[[np.ndarray], np.ndarray | float]) -> Columns:
-        """The coefficients of each g, by samples. `average` gives a column's mean in each sample."""
+        """Each mean level's regression g on the moderator, as linear terms by samples.
+
+        `average` gives a column's mean in each sample. Each level counts from its mean in that sample.
+        """
         count = len(self.linear)
         # Moments about the moderator's mean lose no digits to a calendar year.
         origins = np.array([columns[name].mean() for (name,) in self.linear[1:]])
@@ -79,6 +87,7 @@ class LevelTerms:
         means = moments[0, count:].copy()
         slopes = regress(moments.reshape(len(variables), len(variables), -1), count)[0]
         slopes = slopes.reshape(count, *means.shape)
+        # Centre each level, and move the intercept back to where the moderator is zero.
         slopes[0] -= means + np.tensordot(origins, slopes[1:], 1)
         return {name: slopes[:, place] for place, name in enumerate(self.level_names)}
 
