@@ -91,7 +91,7 @@ def infinite_message(column: str, row: object) -> str:
 class Fault:
     """A cell that keeps a column from being read as numbers."""
 
-    place: int
+    place: int  # among all cells of the column
     cell: str
     reason: str
 
@@ -213,7 +213,10 @@ class Cells:
         return None if has_hundreds else "."
 
     def _bad_cell(self, given: str | None) -> Fault | None:
-        """The first word that is no number, or None if the column seems to be meant as text."""
+        """The first word that is no number, or None if the column seems to be meant as text.
+
+        A number is one under the `given` decimal mark, or else under the mark that reads the most cells.
+        """
         counts = Counter(self.words)
         numeric = [word for word in counts if is_number(word)]
         non_numeric = [word for word in counts if not is_number(word)]
@@ -224,9 +227,8 @@ class Cells:
                 "categories, list it in `categorical`.",
             )
         known = self.known[~np.isnan(self.known)]
-        share_of_numbers = (sum(counts[word] for word in numeric) + len(known)) / (
-            len(self.words) + len(known)
-        )
+        n_numbers = sum(counts[word] for word in numeric) + len(known)
+        share_of_numbers = n_numbers / (len(self.words) + len(known))
         n_different_numbers = len(numeric) + len(np.unique(known))
         if share_of_numbers < 0.5 and n_different_numbers <= len(non_numeric):
             return None

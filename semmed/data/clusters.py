@@ -88,6 +88,7 @@ class Clusters:
         """
 
         def is_too_small(sum_of_squares: float, df: int) -> bool:
+            """Whether F = mean square between / `variance_within` lies far in its lower tail."""
             if not df or not variance_within:
                 return False
             f = sum_of_squares / (df * variance_within)

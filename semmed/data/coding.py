@@ -14,7 +14,10 @@ from semmed.model.parameters import Model
 
 
 def by_predictor(option: str, given: object, model: Model) -> dict[str, object]:
-    """The option's dict, under the model's own names."""
+    """The dict `given` for `coding` or `reference`, under the model's own spelling of each name.
+
+    A name that is no observed predictor, moderator or covariate is refused.
+    """
     if not isinstance(given, Mapping | None):
         example = "helmert" if option == "coding" else "control"
         raise OptionError(

@@ -148,7 +148,7 @@ def _from_text(table: Table, name: str, cells: Cells, value_labels: dict[object,
     """Read a variable's text as numbers, as numbers with a unit, or else as groups."""
     words = set(cells.words)
     if any(isinstance(code, str) and code.strip() in words for code in value_labels):
-        return _from_words(cells.text())
+        return _from_words(cells.text())  # text with value labels is codes, even if it spells numbers
     numbers = cells.numbers(table.decimal, None)
     if isinstance(numbers, np.ndarray):
         has_few_values = 2 < len(words) <= max(5, len(numbers) / 2)
@@ -158,6 +158,7 @@ def _from_text(table: Table, name: str, cells: Cells, value_labels: dict[object,
                 "`categorical`."
             )
         return Column(numbers)
+    # By now `numbers` is a Fault, which stands, or None for text, which may yet be numbers with a unit.
     reading = numbers or formatted.read(cells, table.decimal, table.frame.attrs.get("decimal"))
     if isinstance(reading, Fault):
         raise DataError(reading.message(name, table.rows[reading.place]))
@@ -208,7 +209,11 @@ def _groups(table: Table, name: str, series: pd.Series, missing: list[object], u
 
 
 def _from_spellings(table: Table, name: str, codes: np.ndarray, values: list[object], use: Use) -> Column:
-    """Read groups from text that may spell numbers. `codes` point into its different `values`."""
+    """Read groups from text that may spell numbers, and order them by those numbers if it does.
+
+    `values` are the column's different cells, with None for a marked one. `codes` has each row's place among
+    them, or -1 for a missing cell.
+    """
     # As text, whole numbers keep all their digits.
     cells = Cells([str(value) if _is_integer(value) else value for value in values])
     texts = cells.text()
@@ -234,9 +239,10 @@ def _is_integer(value: object) -> bool:
 
 
 def _categories(codes: np.ndarray, level_of_code: Sequence[object], levels: Sequence[object]) -> Column:
-    """A column with `levels` in their order. A row is missing if its code is -1, or its level None.
+    """A column with `levels` in their order, from each row's place (`codes`) in `level_of_code`.
 
-    Spellings that differ only in Unicode form become one: the composed one, if it occurs. So do 2 and 2.0.
+    A row is missing if its code is -1, or its level None. Spellings that differ only in Unicode form become
+    one: the composed one, if it occurs. So do 2 and 2.0.
     """
     spelling_of_form = {}
     for level in levels:

@@ -10,9 +10,10 @@ FEW_UNITS = 20  # with fewer, a survey's tests by t are not to be trusted
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Units are what was drawn: clusters, or else rows. They are numbered stratum by stratum.
+    """How `n` rows were sampled: in which units and strata, and with which weights.
 
-    A survey keeps the units whose rows were all dropped, so `strata` may count more than `clusters` holds.
+    Units are what was drawn: clusters, or else rows. They are numbered stratum by stratum. A survey keeps the
+    units whose rows were all dropped, so `strata` may count more than `clusters` holds.
     """
 
     n: int

@@ -30,7 +30,12 @@ def _counts(is_missing: dict[str, np.ndarray]) -> str:
 def _always_needed(
     model: Model, is_missing: dict[str, np.ndarray], missing: str, sampled: DesignColumns
 ) -> list[str]:
-    """The columns that a row cannot lack. Under FIML, they are those on which the model conditions."""
+    """The columns that a row cannot lack under the option `missing`.
+
+    Under FIML, they are those on which the model conditions. `is_missing` tells the rows that lack a value,
+    by column. Missing values that ready-made imputations have left, or that a product cannot take, are
+    refused.
+    """
     if missing == "imputed" and any(rows.any() for rows in is_missing.values()):
         raise DataError(
             f"Missing values are left ({_counts(is_missing)}). Impute all of the model's columns, or drop "
@@ -46,6 +51,7 @@ def _always_needed(
     _refuse_incomplete_products(model, is_missing, missing, sampled)
     if missing == "fiml.x" or not model.fixed_x:
         return []
+    # A predictor whose variance, covariance or mean the model states is not conditioned on.
     random = {name for p in model.parameters if not p.is_slope for name in p.lhs + p.rhs}
     return [name for name in is_missing if name not in random and not model.is_endogenous((name,))]
 
@@ -85,6 +91,7 @@ def rows_to_keep(
     is_dropped = is_empty
     for rows in needed.values():
         is_dropped = is_dropped | rows
+    # A column that is not needed is counted only in the rows that lack every value.
     counts = _counts(dict.fromkeys(is_missing, is_empty) | needed)
     if is_dropped.all():
         raise DataError(

@@ -58,7 +58,11 @@ def _merged_pair(spellings: Spellings) -> tuple[str, str] | None:
 
 
 def _counts_on(words: Collection[str]) -> bool:
-    """Whether what follows the point is a count, as in 1.9, 1.10, 1.11, and no fraction."""
+    """Whether what follows the point is a count, as in 1.9, 1.10, 1.11, and no fraction.
+
+    Most counts up to the largest must occur, among them a multiple of ten, and the count before each such
+    multiple.
+    """
     counts = set()
     for word in words:
         match = _TWO_COUNTS.fullmatch(word)
@@ -81,7 +85,11 @@ def has_own_spelling(spellings: Spellings) -> bool:
 
 
 def loss_as_numbers(words: list[str], numbers: np.ndarray) -> tuple[bool, tuple[str, str] | None]:
-    """For a column of unknown use: whether it plainly holds names, and else two that become one number."""
+    """What a column of unknown use would lose if its `words` were read as these `numbers`.
+
+    The first result says whether it plainly holds names: whole numbers too long for a float, or counts such
+    as 1.9 and 1.10. The second has two names that would become one number, if there are any.
+    """
     is_long = np.abs(numbers) >= EXACT_WHOLE_NUMBERS
     if is_long.any() and all(map(str.isdecimal, np.array(words, object)[is_long])):
         return True, None
@@ -93,7 +101,11 @@ def loss_as_numbers(words: list[str], numbers: np.ndarray) -> tuple[bool, tuple[
 
 
 def levels_of(name: str, spellings: Spellings, keeps_spelling: bool) -> dict[str, str | float]:
-    """Each word's level: a number, or the word itself where it must be kept or two would be one."""
+    """Each word's level: its number, or else text for all words.
+
+    They stay text if one has an unusual spelling, such as 007, and either `keeps_spelling` is set or two
+    names would become one number.
+    """
     _warn_if_shortened(name, spellings)
     meant = {word: _meant(word, number) for word, number in spellings.items()}
     unusual = {word: number for word, number in spellings.items() if isinstance(meant[word], str)}

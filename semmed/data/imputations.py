@@ -99,7 +99,8 @@ def unstacked(table: Table, by: str) -> tuple[dict[str, Table], Table | None]:
 def with_missing_values_of(original: Table, sample: Sample) -> Sample:
     """The sample of ready-made imputations, with the cells missing that the `original` lacks.
 
-    A cell that every imputation fills alike, as is common with few levels, shows only there.
+    A cell that every imputation fills alike, as is common with few levels, shows only there. The sample stays
+    as it is if the original has another number of rows, or has a value where the imputations differ.
     """
     if len(original.frame) != sample.n_read:
         warn(
@@ -133,7 +134,11 @@ def with_missing_values_of(original: Table, sample: Sample) -> Sample:
 
 
 def ready_made(sources: Mapping[str, _Data], prepared: Callable[[_Data], Sample], has_levels: bool) -> Sample:
-    """One sample from the user's imputations. The cells that differ between them count as missing."""
+    """One sample from the user's imputations. The cells that differ between them count as missing.
+
+    `sources` has each imputation by its number, and `prepared` turns one into a Sample. `has_levels` says
+    that the model is multilevel.
+    """
     limits.IMPUTATIONS.check(len(sources))
     if len(sources) < 2:
         raise OptionError(

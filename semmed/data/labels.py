@@ -46,7 +46,10 @@ class _Match(NamedTuple):
 
 
 def record(frame: pd.DataFrame) -> None:
-    """Note a few rows, and how often each labelled column has each value. As text, pandas copies it fast."""
+    """Note in `attrs` a few rows of a labelled frame, and how often each labelled column has each value.
+
+    The record is kept as JSON text, which pandas copies fast.
+    """
     labelled = frame.attrs.get("value_labels")
     if not labelled or not frame.columns.is_unique or not frame.index.equals(pd.RangeIndex(len(frame))):
         return
@@ -142,6 +145,7 @@ def _matches(table: Table, controls: list[int], noted: _Record) -> Iterator[_Mat
         columns = {i: table.frame.index.to_series() if i == _INDEX else table.series(i) for i in key}
         now = pd.DataFrame({i: _numbers(column) for i, column in columns.items()}).reset_index(names="now")
         then = pd.DataFrame({i: np.array(recorded[i], float) for i in key}).reset_index(names="then")
+        # Join on the key, without the witnesses that it does not tell apart.
         matched = now.dropna().merge(then.drop_duplicates(key, keep=False))
         if key in single_keys:  # different rows can share one value
             matched = matched.drop_duplicates(key, keep=False)
@@ -149,7 +153,11 @@ def _matches(table: Table, controls: list[int], noted: _Record) -> Iterator[_Mat
 
 
 def _changed_rows(table: Table, name: str, values: np.ndarray, noted: _Record) -> str | None:
-    """A clause, if rows that other columns show to be the same now hold other numbers."""
+    """A clause such as "rows that had 1 now have 0", if column `name` was changed since it was read.
+
+    `values` are its numbers now. The rows that were noted are looked up, and the other number columns, the
+    controls, must confirm that they are the same rows.
+    """
     controls = [i for i, column in enumerate(table.header) if column != name and column in noted["values"]]
     controls = controls[:_MOST_COLUMNS]
 
@@ -179,8 +187,8 @@ def _changed_rows(table: Table, name: str, values: np.ndarray, noted: _Record) -
 def _n_confirming_values(control_pairs: list[np.ndarray]) -> int:
     """How many different values show that the rows are the same; none if too many columns deny it.
 
-    A column such as the day of a diary matches in other people's rows too. One that was only centred or
-    reversed denies nothing.
+    `control_pairs` has each column's old and new values, with shape (rows, 2). A column such as the day of a
+    diary matches in other people's rows too. One that was only centred or reversed denies nothing.
     """
     confirming = []
     n_denying = 0

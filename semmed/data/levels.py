@@ -119,6 +119,7 @@ def _refuse_repeats(name: str, listed: list[object], places: list[int | None]) -
 def _refuse_unlisted(
     name: str, column: Column, listed: list[object], places: list[int | None], rows: pd.Index
 ) -> None:
+    """Refuse a level that occurs but is not `listed`. `places` has the level that each listed value means."""
     codes = pd.unique(column.values[~np.isnan(column.values)].astype(int))
     unlisted = [code for code in codes if code not in places]
     if not unlisted:

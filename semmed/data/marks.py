@@ -79,9 +79,10 @@ def check(
     texts_of: Callable[[int], Iterable[str]],
     labels: Mapping[str, Mapping[object, str]],
 ) -> None:
-    """Refuse a name that is no column, and warn of a word that stands nowhere.
+    """Refuse a name in `na_values` that is no column, and warn of a word that stands nowhere.
 
-    A number that does not occur is no mistake: a codebook's marks hold for all its files.
+    A number that does not occur is no mistake: a codebook's marks hold for all its files. `texts_of` gives
+    the text of the column at a place, and `labels` has each column's value labels.
     """
     by_column = na_values if isinstance(na_values, Mapping) else {None: na_values}
     for name, given in by_column.items():
@@ -104,6 +105,10 @@ def check(
 
 
 def _warn_if_absent(mark: str, column: object, columns: Iterable[Iterable[str]], labels: list[str]) -> None:
+    """Warn if `mark` is no cell of the `columns`, and suggest a cell or a value label that is like it.
+
+    `column` is the name for which the mark was given, or None if it holds for all.
+    """
     alike = difflib.get_close_matches(mark, list(map(str, labels)), n=1, cutoff=0.8)
     for texts in columns:
         words = {text.strip() for text in texts}

@@ -64,7 +64,11 @@ def from_rows(
     missing: str,
     auxiliary: Sequence[str],
 ) -> Sample:
-    """With missing="imputed", the rows are one ready-made imputation."""
+    """Read the columns of model and design, drop the rows that cannot be used, and code and centre.
+
+    `sampled` names the design's columns, and the other keywords are the options of those names. With
+    missing="imputed", the rows are one ready-made imputation.
+    """
     header = table.header
     _warn_if_matrix(table.frame)
     _warn_of_clashing_names(model, header)
@@ -95,7 +99,7 @@ def from_rows(
 
     check_roles(sampled, design_places, places, orders)
     sampling = Sampling(sampled, design_column, table.rows)
-    places = design_places | places
+    places = design_places | places  # from here on, of all columns that are used
     is_missing = {name: np.isnan(read[name].values) for name in model.observed}
     keep = sampling.weighted(rows_to_keep(model, is_missing, sampling.gaps, missing, sampled))
     groups = sampling.groups(keep)
@@ -181,7 +185,10 @@ def _coded(
 
 
 def _response(model: Model, name: str, column: Column, values: np.ndarray, rows: pd.Index) -> Response:
-    """Codes the values that are present. The missing ones stay missing."""
+    """Code a variable that has a family, or that `ordered` lists. Missing values stay missing.
+
+    `values` are the column's in the rows used, and `rows` is what messages call those.
+    """
     is_present = ~np.isnan(values)
     family = model.family(name)
     if family:
@@ -194,7 +201,10 @@ def _response(model: Model, name: str, column: Column, values: np.ndarray, rows:
 
 
 def _category(name: str, column: Column, codes: np.ndarray) -> tuple[Category, list[np.ndarray]]:
-    """The levels that occur, and an indicator of each but the first."""
+    """The levels that occur, and an indicator of each but the first.
+
+    `codes` has each used row's place among the column's levels. Where it is NaN, so are the indicators.
+    """
     assert column.levels is not None
     is_missing = np.isnan(codes)
     used, counts = np.unique(codes[~is_missing].astype(int), return_counts=True)
@@ -237,6 +247,10 @@ def _warn_if_matrix(frame: pd.DataFrame) -> None:
 
 
 def _check_group(sample: Sample) -> None:
+    """Refuse a group that lacks a level, a varying column or a second sampling unit.
+
+    Uneven weights give a warning, and so do few clusters, unless the whole sample has given it.
+    """
     for category in sample.categories.values():
         counts = [np.nansum(sample.columns[name]) for name in category.indicators]
         n_present = np.isfinite(sample.columns[category.indicators[0]]).sum()
@@ -261,6 +275,7 @@ def _check_group(sample: Sample) -> None:
 
 
 def _check_varies(name: str, values: np.ndarray) -> None:
+    """Refuse a column that is empty, too short, constant, or too large or small to compute with."""
     present = values[~np.isnan(values)]
     if not len(present):
         raise DataError(f"Column '{name}' is empty. Leave it out of the model.")
@@ -278,7 +293,10 @@ def _check_varies(name: str, values: np.ndarray) -> None:
 
 
 def _check_two_levels(model: Model, category: Category, order: Order) -> None:
-    """A linear equation can explain a column of categories only if they are two."""
+    """Refuse more than two categories in a column that a linear equation explains.
+
+    Of two, say which is coded 1, unless `levels` has stated it.
+    """
     name = category.name
     if len(category.levels) > 2 and order is Order.STATED:
         raise DataError(
@@ -306,6 +324,7 @@ def _check_two_levels(model: Model, category: Category, order: Order) -> None:
 
 
 def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray], missing: str) -> None:
+    """Warn of each variable with two values that a linear equation explains."""
     has_levels = model.multilevel or isinstance(model, TwoLevels)
     for name, values in columns.items():
         if name not in model.graph or not model.is_endogenous((name,)) or model.family(name) or model.ordered:
@@ -322,6 +341,7 @@ def _warn_of_two_valued_outcomes(model: Model, columns: dict[str, np.ndarray], m
 
 
 def _warn_of_reversed_moderators(model: Model, responses: dict[str, Response]) -> None:
+    """Warn of a factor of a product whose smaller number is coded 1, so that its steps run downwards."""
     for name in dict.fromkeys(factor for term in model.products for factor in term):
         recoding = responses[name].recoding if name in responses else None
         if recoding and recoding.one < recoding.zero:
@@ -337,7 +357,10 @@ def _predictors(model: Model) -> list[str]:
 
 
 def _warn_of_lone_cases(model: Model, columns: dict[str, np.ndarray]) -> None:
-    """A case that is alone with its value is fitted exactly, so no sandwich or resample sees it vary."""
+    """Warn of a two-valued predictor of which one value occurs only once.
+
+    That case is fitted exactly, so no sandwich or resample sees it vary.
+    """
     for name in _predictors(model):
         if name not in columns:
             continue
@@ -353,6 +376,11 @@ def _warn_of_lone_cases(model: Model, columns: dict[str, np.ndarray]) -> None:
 
 
 def _to_centre(model: Model, center: object, columns: dict[str, np.ndarray]) -> list[str]:
+    """The columns that the option `center` means.
+
+    True means the factors of products, except those with two values or a family. A list is checked, and given
+    in the model's own spelling.
+    """
     columns = {name: values for name, values in columns.items() if not model.family(name)}
     if center is None or isinstance(center, bool | np.bool_):
         factors = dict.fromkeys(factor for term in model.products for factor in term) if center else {}
@@ -371,7 +399,10 @@ def _to_centre(model: Model, center: object, columns: dict[str, np.ndarray]) -> 
 
 
 def _far_causes(model: Model, columns: dict[str, np.ndarray]) -> list[str]:
-    """WLSMV weighs thresholds where the causes are zero. Far from the data, equal ones then mean little."""
+    """The predictors that must be centred for groups to have equal thresholds. It warns of them.
+
+    WLSMV weighs thresholds where the predictors are zero. Far from the data, equal ones then mean little.
+    """
     if not (model.ordered and "thresholds" in model.group_equal):
         return []
     causes = [name for name in model.arrows if name in columns and not model.is_endogenous((name,))]
@@ -388,10 +419,15 @@ def _far_causes(model: Model, columns: dict[str, np.ndarray]) -> list[str]:
 def _warn_of_groups_in_one_cluster(
     model: Model, columns: dict[str, np.ndarray], categories: dict[str, Category], clusters: np.ndarray
 ) -> None:
-    """The residuals of a level within one cluster sum to zero, so no sandwich or resample sees it vary."""
+    """Warn of a categorical or two-valued predictor with a level that occurs in one cluster only.
+
+    The residuals of that level sum to zero, so no sandwich or resample sees it vary. `clusters` has each
+    row's cluster.
+    """
     lonely = []
     for name in _predictors(model):
         if name in categories:
+            # Each row's level, by its place: 0 for the reference, and k for the kth indicator.
             codes = sum(k * columns[column] for k, column in enumerate(categories[name].indicators, 1))
         elif name in columns and not kind_of_numbers(columns[name]).has_range:
             codes = columns[name]

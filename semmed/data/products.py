@@ -56,6 +56,7 @@ def warn_of_handmade_products(
     for _, product, first, second in candidates:
         factors = terms[first] + terms[second]
         involved = {names[product], *factors}
+        # Skip a column among its own factors, and the same columns again in other roles.
         if names[product] in factors or any(involved >= earlier for earlier in reported):
             continue
         if not _is_product(values[product], values[first], values[second]):
@@ -127,6 +128,7 @@ def _screened(values: np.ndarray) -> np.ndarray:
     if step % 2 == 0:
         step += 1  # an odd step keeps both halves of a design whose rows alternate
     regular = np.arange(0, n_cases, step)
+    # Where a column seldom departs from its median in those cases, add some cases in which it does.
     are_unusual = values != np.median(values[:, regular], axis=1, keepdims=True)
     rare = [
         np.flatnonzero(is_unusual)[:_LEAST_CASES]
@@ -148,7 +150,8 @@ def _without(rows: np.ndarray, direction: np.ndarray) -> np.ndarray:
 def _candidates(values: np.ndarray, suspects: list[int]) -> Iterator[_Candidate]:
     """Each suspect with a large squared partial correlation with a product ab, given a and b.
 
-    `values` has shape (columns, cases). For each a, all b from a on and all suspects are tried at once.
+    `values` has shape (columns, cases). Any two of its rows can be a and b, and `suspects` are the places of
+    those that may be products. For each a, all b from a on and all suspects are tried at once.
     """
     centred = values - values.mean(axis=1, keepdims=True)
     scaled = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-300)
@@ -175,7 +178,11 @@ def _candidates(values: np.ndarray, suspects: list[int]) -> Iterator[_Candidate]
 
 
 def _is_product(column: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether the column is the product of shifted and scaled factors, but for rounding."""
+    """Whether the column is the product of shifted and scaled factors, but for rounding.
+
+    All three have shape (cases,). The column is regressed on 1, a, b and ab, where a and b are the centred
+    factors, each divided by its SD. It is a product if the residuals vary little more than rounding explains.
+    """
     a = first - first.mean()
     b = second - second.mean()
     design = np.column_stack([np.ones(len(a)), a / a.std(), b / b.std(), a * b / (a.std() * b.std())])
@@ -188,7 +195,7 @@ def _is_product(column: np.ndarray, first: np.ndarray, second: np.ndarray) -> bo
         return any(np.corrcoef(column, form)[0, 1] > 0.999 for form in forms)
 
     # Rounding to a step h has the variance h² / 12. That of a factor reaches the column through its slope.
-    # Whole factors, and a column with a few values, are taken to be exact.
+    # Whole factors (`% 1` makes their step 0), and a column with a few values, are taken to be exact.
     _, of_a, of_b, of_product = coefficients
     slope_of_first = (of_a + of_product * design[:, 2]) / a.std()
     slope_of_second = (of_b + of_product * design[:, 1]) / b.std()

@@ -34,7 +34,10 @@ class Response:
 
 
 def response(name: str, family: Family, column: Column, values: np.ndarray, rows: pd.Index) -> Response:
-    """`values` are the column's in the rows used, and `rows` is what messages call those."""
+    """Check a variable against its family, and code it: as its own numbers, as 0 and 1, or as scores.
+
+    `values` are the column's in the rows used, without missing ones, and `rows` is what messages call those.
+    """
     if not family.has_categories:
         numbers = _as_numbers(name, family, column, values)
         family.check_numbers(name, numbers, rows)
@@ -72,7 +75,7 @@ def two_levels(codes: np.ndarray, categories: Sequence[Hashable], names: Sequenc
 
 
 def _as_numbers(name: str, family: Family, column: Column, values: np.ndarray) -> np.ndarray:
-    """A column of numbers may have been read as levels, as a factor from R is."""
+    """The numbers that `values` stand for, even if the column was read as levels, as a factor from R is."""
     if column.order is Order.STATED:
         raise OptionError(
             f"`levels` names '{name}', whose family takes its numbers as {family.words.values}. Leave it out."
@@ -90,6 +93,11 @@ def _as_numbers(name: str, family: Family, column: Column, values: np.ndarray) -
 def _scored(
     name: str, column: Column, codes: np.ndarray, categories: list[Any], names: list[str]
 ) -> Response:
+    """An ordered variable as scores.
+
+    `categories` are those that occur, in order, and `names` what tables call them. `codes` has each row's
+    place among them.
+    """
     if column.order in (Order.FACTOR, Order.ORDERED_FACTOR):
         _check_no_empty_category(name, column, categories)
     scores = _scores(name, column, categories, names)
@@ -102,7 +110,11 @@ def _scored(
 
 
 def _scores(name: str, column: Column, categories: list[Any], names: list[str]) -> np.ndarray:
-    """Ascending numbers are their own scores. Other categories are scored by their place, from 1."""
+    """The score of each of the `categories` that occur. Empty ones, or a doubtful order, give a warning.
+
+    Ascending numbers are their own scores. Other categories are scored by their place, from 1, in which the
+    empty ones that `levels` lists count too.
+    """
     is_stated = column.order is Order.STATED
     listed = list(column.levels or ()) if is_stated else categories
     empty = [column.labels.get(level, level) for level in listed if level not in categories]

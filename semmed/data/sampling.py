@@ -48,7 +48,11 @@ class Group:
 
 
 class Sampling:
-    """The design's columns in all rows as read. `read` gives a column, as numbers or as categories."""
+    """The design's columns in all rows as read, by role: cluster, group, weights or strata.
+
+    `read` gives a column, as numbers or as categories, and `index` is what messages call each row. In every
+    method, `keep` says for each row as read whether the sample keeps it.
+    """
 
     def __init__(self, names: DesignColumns, read: Callable[[str, Use], Column], index: pd.Index) -> None:
         self.names = names
@@ -118,7 +122,10 @@ class Sampling:
         return keep & ~is_weightless
 
     def groups(self, keep: np.ndarray) -> tuple[Group, ...]:
-        """The groups, in the order of `levels`, or else of their first appearance in the data as read."""
+        """The groups, in the order that the option `levels` states, or else as they first appear in the data.
+
+        That order comes from all rows as read, but a group's `rows` are places among those that `keep` marks.
+        """
         name = self.names.group
         if name is None:
             return ()
@@ -130,10 +137,10 @@ class Sampling:
         if len(codes) < 2:
             raise DataError(f"`group` needs several groups, but '{name}' has one. Leave the option out.")
         assert column.levels is not None
-        levels = [column.levels[code] for code in codes]
-        shown_names = level_names(name, levels, column.labels)
+        group_levels = [column.levels[code] for code in codes]
+        shown_names = level_names(name, group_levels, column.labels)
         groups = []
-        for code, level, shown in zip(codes, levels, shown_names, strict=True):
+        for code, level, shown in zip(codes, group_levels, shown_names, strict=True):
             rows = np.flatnonzero(column.values[keep] == code)
             if len(rows) < _LEAST_GROUP_SIZE:
                 raise DataError(
@@ -178,7 +185,11 @@ class Sampling:
         return Design(n, unit if is_clustered else None, is_clustered=is_clustered)
 
     def _survey(self, keep: np.ndarray) -> Design:
-        """The design with weights or strata. Rows that are dropped for missing values leave it as it is."""
+        """The design with weights or strata.
+
+        Units and strata are counted in all rows as read that have a unit, so the rows that `keep` drops take
+        none away.
+        """
         unit = self.values.get("cluster", np.arange(len(keep)))
         has_unit = ~np.isnan(unit)
         strata = self.values.get("strata", np.zeros(len(keep)))
@@ -241,6 +252,7 @@ def warn_of_uneven_weights(design: Design) -> None:
 
 def _numbered(stratum: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's unit, numbered stratum by stratum, and the number of units in each stratum."""
+    # Each pair of stratum and unit becomes one number, which sorts by stratum first.
     span = int(unit.max()) + 1
     pairs, numbers = np.unique(stratum * span + unit, return_inverse=True)
     return numbers, np.bincount(pairs // span)

@@ -56,6 +56,7 @@ def sample_of(model: Model, source: Source, options: Options) -> Sample:
 
 
 def _of_rows(model: Model, source: Source, options: Options) -> Sample:
+    """The sample of one table, or of ready-made imputations, which come as a list or stacked in one table."""
     design = DesignColumns(options.cluster, options.group, options.weights, options.strata)
     coding = by_predictor("coding", options.coding, model)
     reference = by_predictor("reference", options.reference, model)
@@ -118,6 +119,7 @@ def _of_two_conditions(roles: PairedRoles, source: Source, options: Options) -> 
 
 
 def _centre_of_moderator(sample: Sample, moderator: str | None, options: Options) -> dict[str, float]:
+    """The mean by which a design with two conditions centres its moderator, by name; or nothing."""
     center = options.center
     if not isinstance(center, bool) and list(center) not in ([], [moderator]):
         support.require(["paired"], ["centred_difference"])

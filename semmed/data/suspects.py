@@ -43,7 +43,11 @@ class _StrayCodes(NamedTuple):
 
 
 def _scale_ends(distinct: np.ndarray, sure: np.ndarray) -> tuple[float, float]:
-    """The range of the `sure` values, and of those that go on from it without a gap, as 6 to 9 do from 5."""
+    """The range of the `sure` values, and of those that go on from it without a gap, as 6 to 9 do from 5.
+
+    `distinct` has all the column's different values, and `sure` those that are taken for no code of a missing
+    value. Both ascend.
+    """
     step = max(2.0, np.diff(sure).min()) if len(sure) > 1 else 2.0
     high = sure[-1]
     for value in distinct[distinct > high]:
@@ -57,7 +61,10 @@ def _scale_ends(distinct: np.ndarray, sure: np.ndarray) -> tuple[float, float]:
 
 
 def _stray_codes(present: np.ndarray) -> _StrayCodes:
-    """The usual codes of missing values that lie far from the other values."""
+    """The usual codes of missing values that lie far from the other values, with the range of those.
+
+    Beside values that are not negative, a few codes of -7 or less count however near they lie.
+    """
     none = _StrayCodes(np.zeros(0))
     if not len(present) or not (present.min() in _USUAL_CODES or present.max() in _USUAL_CODES):
         return none
@@ -117,7 +124,11 @@ def check_amounts(name: str, values: np.ndarray, labels: dict[object, str], is_n
 
 
 def check_levels(name: str, levels: Sequence[object], counts: np.ndarray, labels: dict[object, str]) -> None:
-    """Warn of groups or ids that look like marks of missing values. A labelled code says what it is."""
+    """Warn of groups or ids that look like marks of missing values. A labelled code says what it is.
+
+    `counts` has the number of rows of each level. Where most levels are numbers, a code must stand apart from
+    them. Among words, any usual code below 0 or from 99 on is suspect.
+    """
     unlabelled = [level for level in levels if level not in labels and is_number(level)]
     number_of = dict(zip(unlabelled, codes_of(unlabelled), strict=True))
     numbers = np.array(list(number_of.values()))

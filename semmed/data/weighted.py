@@ -22,7 +22,11 @@ def sd(values: np.ndarray, weights: np.ndarray | None) -> float:
 
 
 def at_ranks(values: np.ndarray, weights: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """The values at ranks from 1 to N, where each case takes up as many ranks as its share of the weight."""
+    """The values at ranks from 1 to N, where each case takes up as many ranks as its share of the weight.
+
+    `values` and `weights` have shape (N,). Each value stands in the middle of its ranks, and the result is
+    interpolated between those.
+    """
     order = np.lexsort((weights, values))
     n_ranks = weights[order] / weights.mean()
     middle_ranks = np.cumsum(n_ranks) - (n_ranks - 1) / 2

@@ -120,7 +120,11 @@ class _ColumnReader:
         return cells.text()
 
     def _likely_point(self, cells: Cells) -> str | None:
-        """The decimal mark that the separator and the file's other columns suggest for these cells."""
+        """The decimal mark that the separator and the file's other columns suggest for these cells.
+
+        Commas as separators suggest a decimal point, unless commas also stand within numbers. If such a file
+        has proven decimal commas, a point in these cells stays in doubt, and the answer is None.
+        """
         likely = self.only_proven_point
         if self.grid.sep == ",":
             if "," not in self.proven_points and not any("," in word for word in cells.words):

@@ -47,6 +47,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _records(text: str, sep: str) -> Iterator[Row]:
+    """Each row with the number of the line on which it begins. A quoted cell may run over lines."""
     if sep == SPACES:
         for number, line in enumerate(_lines(text), 1):
             yield number, [plain or quoted.replace('""', '"') for quoted, plain in _SPACED_CELL.findall(line)]
@@ -86,7 +87,7 @@ def _questions_row(text: str, sep: str) -> int | None:
 
 
 def _swallows_rows(cells: list[str], sep: str, width: int) -> bool:
-    """Whether a quoted cell holds what looks like further rows of the table."""
+    """Whether a quoted cell holds what looks like further rows of a table with `width` columns."""
     for place, cell in enumerate(cells):
         further_lines = cell.split("\n")[1:]
         if not further_lines:

@@ -59,10 +59,12 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None, wanted:
             f"'{path}' is no text file, and in no format that semmed reads. Save it as CSV, xlsx, sav or "
             "dta; if it is text, name its `encoding`."
         )
+    # Byte order marks go, and so does Ctrl-Z, with which DOS ends a file.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _guessed_encoding(raw: bytes, path: object, wanted: Collection[str]) -> str:
+    """The encoding that a byte order mark or the zero bytes show; else UTF-8, or else a code page."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding

@@ -27,10 +27,10 @@ class Reading:
 
     source: str
     sep: str | None
-    header: int | None
+    header: int | None  # the number of rows above the names; False if there are no names, None to search
     decimal: str | None
     na_values: object
-    wanted: Collection[str]
+    wanted: Collection[str]  # the model's columns, by which the header is known
     names: list[str] | None = None
     ids: Collection[str] = ()  # the columns whose values are names
     footer: int | None = None
@@ -46,6 +46,7 @@ def filled(rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def _without_last(rows: Iterator[Row], count: int) -> Iterator[Row]:
+    """All but the last `count` rows, with no more than those held in memory."""
     held = deque(islice(rows, count))
     for row in rows:
         held.append(row)
@@ -65,6 +66,7 @@ def to_table(rows: Iterator[Row], reading: Reading) -> Table:
 
 
 def _grid(rows: Iterator[Row], reading: Reading) -> Grid:
+    """The names and the cases among the rows, by column. Empty rows and a stated footer are left out."""
     rows = filled(rows)
     if reading.footer:
         rows = _without_last(rows, reading.footer)
@@ -129,7 +131,11 @@ def _without_repeated_names(names: list[str], head: list[Row], source: str) -> l
 
 
 def _whole_cases(rows: Iterator[Row], head: list[Row], width: int, reading: Reading) -> Iterator[Row]:
-    """A row for each case, with a cell for each of the given names. Mplus lets a case run over lines."""
+    """A row for each case, with a cell for each of the `width` given names.
+
+    Mplus lets a case run over lines. `head` repeats the first of the `rows`, and shows how many lines a case
+    takes.
+    """
     widths = [len(cells) for _, cells in head]
     n_used_columns = max(i + 1 for _, cells in head for i, cell in enumerate(cells) if str(cell).strip())
     if n_used_columns <= width <= max(widths):
@@ -179,7 +185,12 @@ def _with_row_names(names: list[str], first_cases: list[Row], reading: Reading) 
 
 
 def _columns(rows: Iterator[Row], width: int, reading: Reading) -> tuple[np.ndarray, list[list]]:
-    """The rows' numbers, and each column in parts. Joined text takes a tenth of the memory of its cells."""
+    """The rows' numbers, and each of the `width` columns in parts, as `Grid` holds them.
+
+    Joined text takes a tenth of the memory of its cells. A row with values beyond the last column is refused.
+    A short one is padded, with a warning; but where spaces separate the cells it is refused, since any cell
+    could be the absent one.
+    """
     numbers: list[int] = []
     short_rows: list[int] = []
     columns: list[list] = [[] for _ in range(width)]

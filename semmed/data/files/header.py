@@ -32,6 +32,7 @@ class _Score(NamedTuple):
 
 
 def _score(head: list[Row], place: int, wanted_keys: set[str]) -> _Score:
+    """How much the row at `place` looks like the header. `wanted_keys` are the model's names, folded."""
     number, cells = head[place]
     words = {folded(cell) for cell in cells if _is_name(cell)}
     is_title = False
@@ -63,7 +64,7 @@ def header_place(head: list[Row], source: str, wanted: Collection[str]) -> int:
 
 
 def _looks_like_data(rows: list[list], place: int) -> bool:
-    """Whether the numbers in a would-be header are values, and not names such as years."""
+    """Whether the numbers in the would-be header at `place` are values, and not names such as years."""
     row = rows[place]
     number_columns = [i for i, cell in enumerate(row) if is_number(cell)]
     word_columns = [i for i, cell in enumerate(row) if _is_name(cell)]
@@ -75,12 +76,15 @@ def _looks_like_data(rows: list[list], place: int) -> bool:
         return len(cells) == len(row) and all(is_number(cells[i]) for i in number_columns)
 
     def recur(columns: list[int]) -> bool:
+        """Whether each of the row's cells in these columns stands in another row too."""
         return all(any(cells[i] == row[i] for cells in other_rows) for i in columns)
 
+    # Below a row with such numbers, it is a header only if it is mostly words, and one stands under a number.
     if any(map(has_numbers_there_too, rows[:place])):
         if len(number_columns) >= len(word_columns):
             return True
         return not any(is_number(rows[place - 1][i]) for i in word_columns)
+    # Words over numbers are a sign of names, and cells that recur are a sign of values.
     words_head_numbers = any(is_number(cells[i]) for cells in other_rows for i in word_columns)
     if words_head_numbers and len(number_columns) <= len(word_columns):
         return False

@@ -113,6 +113,7 @@ def _described(frame: pd.DataFrame, metadata: "metadata_container", kind: str) -
 
 
 def _declared_encoding(read: Callable[..., tuple]) -> str:
+    """The encoding that the file states, under Python's name for it, or else UTF-8."""
     try:
         _, metadata = read(metadataonly=True)
         return codecs.lookup(metadata.file_encoding).name
@@ -136,6 +137,7 @@ def _decoded(frame: pd.DataFrame, encoding: str) -> pd.DataFrame:
         texts = [_decoded_text(cell, encoding) if isinstance(cell, str) else cell for cell in cells]
         frame[name] = texts
         for row, (cell, text) in enumerate(zip(cells, texts, strict=True), 1):
+            # `text` has its bad bytes as escapes, so it differs from the cell decoded without them.
             if isinstance(cell, str) and _decoded_text(cell, encoding, errors="ignore") != text:
                 faults[name] = (
                     text.strip(),

@@ -80,9 +80,10 @@ def _filled_places(row: list) -> list[int]:
 
 
 def _with_names_first(rows: list[list]) -> list[list] | None:
-    """A full table with names on both sides, from its header on and without other columns of text.
+    """The rows from the header on, each cut to its name and its numbers; or None if there is no header.
 
-    None if the rows hold no such table.
+    The header is a row, as wide as all below it, of which two or more names recur down one column. That
+    column is put first, and other columns without a number go.
     """
     for top, header in enumerate(rows[:_HEAD_ROWS]):
         below = rows[top + 1 :]
@@ -164,7 +165,7 @@ def _full_matrix(table: pd.DataFrame) -> pd.DataFrame:
     column_places = list(locate_all(names, columns).values())
     matrix = _mirrored_if_triangle(values[np.ix_(row_places, column_places)])
 
-    sd_names = _SD_NAMES - on_both_sides
+    sd_names = _SD_NAMES - on_both_sides  # a variable may itself be called SD
     sds = [values[i, column_places] for i, name in enumerate(rows) if folded(name) in sd_names]
     sds += [values[row_places, j] for j, name in enumerate(columns) if folded(name) in sd_names]
     stray = [name for name in rows + columns if folded(name) not in on_both_sides | _SD_NAMES | _OTHER_ROWS]
@@ -201,6 +202,7 @@ def covariance_of(
     variances = np.diag(matrix)
 
     def refuse(is_faulty: np.ndarray, fault: str) -> None:
+        """Refuse the first cell that `is_faulty`, of shape (names, names), marks."""
         if is_faulty.any():
             pair = dict.fromkeys(names[i] for i in np.argwhere(is_faulty)[0])
             raise DataError(f"The covariance matrix {fault} for {quoted(pair)}. Correct it.")

@@ -71,7 +71,7 @@ class _Object:
             whole = np.ascontiguousarray(self.node.value, float).view("int64")
             is_missing = whole == np.iinfo("int64").min
             if np.any(whole >= EXACT_WHOLE_NUMBERS):
-                return np.where(is_missing, np.nan, whole.astype(object))
+                return np.where(is_missing, np.nan, whole.astype(object))  # floats would lose digits
             return np.where(is_missing, np.nan, whole)
         numbers = np.ma.filled(self.node.value.astype(float), np.nan)
         return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that makes numpy warn
@@ -168,6 +168,7 @@ def _holds_imputations(item: _Object, path: FilePath) -> bool:
 
 
 def _frame(table: _Object, path: FilePath) -> pd.DataFrame:
+    """A data frame or a matrix of R as one of pandas, with its labels in `attrs`."""
     # The parser leaves nothing of some columns, such as raw bytes.
     columns = [column for column in _columns("", table) if column.source.type != "NILVALUE"]
     limits.TABLE_CELLS.check(sum(len(column.values) for column in columns), f"'{path}': ")
@@ -191,6 +192,7 @@ def _frame(table: _Object, path: FilePath) -> pd.DataFrame:
 
 
 def _parsed(path: FilePath, encoding: str | None) -> _Object:
+    """The object in an R file. Its text is in `encoding`, or else the file's own, or else UTF-8."""
     from semmed.data.files.r_parser import parse
 
     # Measured before it is kept, so that a file beyond the limit takes no memory.
@@ -215,7 +217,11 @@ def _parsed(path: FilePath, encoding: str | None) -> _Object:
 
 
 def _objects(name: str, item: _Object, depth: int) -> Iterator[tuple[str, _Object]]:
-    """What a workspace or a list holds. A fitted model's own copy of the data is not looked at."""
+    """The item and what it holds, down to `depth` lists, under names such as "study$wave1".
+
+    `name` is empty for the file's outermost object, which is called "data", or left out if it is a workspace.
+    A fitted model's own copy of the data is not looked at.
+    """
     if name or item.type == "VEC" or item.column_names():
         yield name or "data", item
     if depth and not item.column_names() and _LISTS.issuperset(item.attribute("class")):
@@ -269,7 +275,7 @@ def _columns(name: str, item: _Object) -> Iterator[_Column]:
     elif item.type == "VEC":
         yield _Column(name, _list_column(item), item)
     elif len(shape) > 1 and (np.prod(shape[1:]) > 1 or not name):
-        matrix_columns = item.values().reshape(-1, int(shape[0]))
+        matrix_columns = item.values().reshape(-1, int(shape[0]))  # R stores a matrix column by column
         keys = item.column_names() or [str(place + 1) for place in range(len(matrix_columns))]
         for key, values in zip(keys, matrix_columns, strict=True):
             yield _Column(f"{prefix}{key}", values, item)

@@ -100,6 +100,7 @@ class _WholeParser(Parser):
         return number
 
     def _next_type(self) -> int:
+        """The type of the next object. Its flags are left for the next `parse_int`."""
         self.ahead = self.parse_int()
         return self.ahead & _TYPE_BITS
 
@@ -120,6 +121,7 @@ class _WholeParser(Parser):
             tag = self.parse_R_object() if flags & _HAS_TAG else None
             info = _info(RObjectType(flags & _TYPE_BITS))
             cells.append(RObject(info, self.parse_R_object(), attributes, tag))
+        # Link the cells from the end: the value of each is its item and the rest of the chain.
         rest = self.parse_R_object()
         for cell in reversed(cells):
             cell.value = cell.value, rest
@@ -127,6 +129,11 @@ class _WholeParser(Parser):
         return rest
 
     def _passed_over(self, kind: int) -> RObject:
+        """Read past an object of a `kind` that holds no table, and give R's NULL in its place.
+
+        Such are compiled code, raw bytes, a weak reference, the `_BARE` objects, which have no content, and
+        the `_NAMED_PLACES`, which the file holds only as a vector of strings that names them.
+        """
         flags = self.parse_int()
         if kind == _CODE:
             self.parse_int()  # the number of repeated calls
@@ -135,20 +142,23 @@ class _WholeParser(Parser):
             self._skip_bytes(self.parse_int())
         elif kind in _NAMED_PLACES:
             self.parse_int()  # always 0
-            self._parse_vector_value(self.references)
+            self._parse_vector_value(self.references)  # the strings
         if kind in (_WEAK_REFERENCE, *_NAMED_PLACES):
+            # Later objects refer to earlier ones by their place in this list, and R counts these too.
             self.references.append(_nothing())
         if flags & _HAS_ATTRIBUTES:
             self.parse_R_object()
         return _nothing()
 
     def _skip_bytes(self, count: int) -> None:
+        """Read past `count` raw bytes. A file in text has each on a line of its own."""
         if not isinstance(self.stream, ParserASCII):
             self.stream.parse_string(count)
         elif not all(self.stream._readline() for _ in range(count)):
             raise EOFError("it ends too early")
 
     def _skip_code(self) -> None:
+        """Read past compiled code: its instructions, and then its constants, which can be code too."""
         self.parse_R_object()  # the instructions
         for _ in range(self.parse_int()):
             kind = self.parse_int()
@@ -158,6 +168,11 @@ class _WholeParser(Parser):
                 self._skip_constant(kind)
 
     def _skip_constant(self, kind: int) -> None:
+        """Read past one constant of compiled code, whose `kind` has been read.
+
+        A call is a chain of cells, each with a tag, an item and the rest. Each turn of the loop takes one
+        cell.
+        """
         while kind == _TO_BE_REPEATED or kind in _CALLS_IN_CODE:
             if kind == _TO_BE_REPEATED:
                 self.parse_int()  # its number
@@ -168,7 +183,7 @@ class _WholeParser(Parser):
             self._skip_constant(self.parse_int())
             kind = self.parse_int()
         if kind == _REPEAT:
-            self.parse_int()
+            self.parse_int()  # the number of the call that it repeats
         else:
             self.parse_R_object()
 

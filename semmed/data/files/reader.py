@@ -167,6 +167,7 @@ def grid_rows(
 
 @contextmanager
 def _refusing_damage(path: FilePath) -> Iterator[None]:
+    """Turn whatever a library raises while it reads the file into a DataError."""
     try:
         yield
     except (SemmedError, KeyboardInterrupt):

@@ -46,7 +46,10 @@ def sheet_rows(raw: bytes, sheet: str | int | None, source: str, wanted: Collect
 
 
 def _data_sheet(heads: dict[str, list[list]], source: str, wanted: Collection[str]) -> str:
-    """The one sheet that has several rows with numbers; of several such, that with the `wanted` columns."""
+    """The one sheet that has several rows with numbers; of several such, that with the `wanted` columns.
+
+    `heads` has the first rows of each sheet, by its name.
+    """
     wanted_keys = {folded(name) for name in wanted}
 
     def names_all_wanted(row: list) -> bool:

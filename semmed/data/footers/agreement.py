@@ -63,6 +63,7 @@ def chance_of(cell: float, cases: np.ndarray, statistics: Sequence[str]) -> floa
     if is_beyond_all_cases or is_only_fraction:
         return _LEAST_CHANCE
 
+    # The chance is the share of cases that are as near, but no less than the tolerance's width in SDs.
     share_as_near = np.mean(np.abs(cases - cell) <= tolerance)
     width_in_sds = 2 * tolerance / (sd or tolerance)
     is_imputed = share_as_near > 0 and len(cases) * width_in_sds < 0.1  # cases were given this very mean

@@ -78,7 +78,11 @@ class Search:
         return []
 
     def _are_plainly_no_cases(self, rows: list[int]) -> bool:
-        """Whether the first of these rows, which all have a word, opens a footer."""
+        """Whether the first of these rows, which all have a word, opens a footer.
+
+        It does if it is set apart from the cases; or if its word begins the row, and stands in a column of
+        numbers or above other headings.
+        """
         words = [self.words[row] for row in rows]
         top = words[0]
         alike = [word for word in words if word.is_plain == top.is_plain and word.is_first]
@@ -124,6 +128,11 @@ class Search:
         return sorted(row for row, word in self.words.items() if word.kind == kind)
 
     def _is_named_summary(self, row: int, word: Word) -> bool:
+        """Whether a row with a word such as "Total" is a summary.
+
+        At the table's end, it is enough that it follows another summary, or that it begins with the word and
+        agrees with the cases at all. Otherwise it must agree better than chance explains.
+        """
         ends_table = not self.has_cases_below(self._rows_of_kind(word.kind)[-1])
         if ends_table and self._follows_summary(row):
             return True
@@ -136,6 +145,11 @@ class Search:
         return chance <= (_BY_CHANCE_WITH_A_HINT if has_hint else _BY_CHANCE)
 
     def _is_unnamed_summary(self, row: int) -> bool:
+        """Whether a row is a summary by its numbers alone: sums, means, SDs or counts of the cases above.
+
+        They must agree far better than chance explains. The bar is higher if cases follow, and lower if the
+        row is set apart.
+        """
         if row <= 2:
             return False
         chance = self._least_chance(row, USUAL)
@@ -165,6 +179,7 @@ class Search:
         return not any(map(self.sheet.filled_columns, range(self.summaries[-1] + 1, row)))
 
     def has_cases_below(self, row: int) -> bool:
+        """Whether a later row has numbers and no word, or more rows follow than a footer can have."""
         rows_below = range(row + 1, self.sheet.n_rows)
         if len(rows_below) >= N_LAST:
             return True

@@ -32,12 +32,16 @@ def near_the_end(sheet: Sheet) -> list[int]:
     is_near_mean_or_sd = np.minimum(np.abs(cells - means), np.abs(cells - sds)) <= slack
     is_near_sum = np.abs(cells - sums) <= 0.1 * np.abs(cells)
     is_near = is_near_mean_or_sd | is_near_sum | (cells == counts)
-    n_needed = np.clip(is_filled[start:].sum(axis=1), 1, 2)
+    n_needed = np.clip(is_filled[start:].sum(axis=1), 1, 2)  # two, or one if the row has no more
     return (start + np.flatnonzero(is_near.sum(axis=1) >= n_needed)).tolist()
 
 
 def _first_sum(block: np.ndarray) -> int | None:
-    """The first row of `block` that is the sum of those above it, and far beyond each of them."""
+    """The first row of `block` that is the sum of those above it, and far beyond each of them.
+
+    `block` has shape (rows, columns), with NaN where there is no number. Two columns must show such a sum,
+    and few may disagree.
+    """
     is_filled = ~np.isnan(block)
     values = np.where(is_filled, block, 0.0)
     # From here on, the arrays begin at the block's second row.

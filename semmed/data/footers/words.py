@@ -62,7 +62,7 @@ class Word:
     is_unique: bool  # whether no other cell of its column is the same
     is_single: bool  # whether no other cell of its column names its statistic
     is_first: bool  # whether one of the last rows begins with it
-    is_among_numbers: bool
+    is_among_numbers: bool  # whether the other cells at the top of its column are all numbers
 
     @property
     def is_alone(self) -> bool:
@@ -130,6 +130,10 @@ def words_in(sheet: Sheet) -> dict[int, Word]:
 
 
 def _words_in_column(sheet: Sheet, name: str, cells: list, place: int) -> dict[int, Word]:
+    """The Word of each row whose cell in this column names a statistic.
+
+    `place` is the column's in the table, and 0 for the index.
+    """
     uses_of_cell = Counter(cell for cell in cells if type(cell) is str)
     statistic_of = {}
     for cell in uses_of_cell:
