@@ -26,9 +26,9 @@ from semmed.present.diagrams.places import shelved, textbook_heights, untangled
 from semmed.present.diagrams.sketch import Link, Sketch
 
 STRAND_PITCH = LABEL_FONT * LINE_HEIGHT  # so that each line of a label lies on its strand
-_STEP = 12.0
+_STEP = 12.0  # points between the heights that the search tries
 _SHIFTS = _STEP * np.array([0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 12, -12, 18, -18])[:, None]
-_SEARCH_CELLS = 12_000_000
+_SEARCH_CELLS = 12_000_000  # about how many cells of arrays the search may compute
 
 
 def unplaced(sketch: Sketch, term: Term) -> Shape:
@@ -54,10 +54,15 @@ def port_heights(links: list[Link]) -> np.ndarray:
 
 
 class Arrangement:
-    """A factor's own indicators form a strip beside it: outside in the outer columns, else above or below.
+    """The column, `x` and `y` of each variable of a sketch, in points, with y upwards.
+
+    A factor's own indicators form a strip beside it: outside in the outer columns, else above or below.
+    Factors whose indicators covary stand level, on the `shelf`. A variable that only moderates gets its place
+    later, from the Scene.
 
     All other variables are `nodes`. Arrays have an entry for each of them, and `sources` and `targets` one
-    for each of the `arrows` between them. A strip's `side` is 0 above its factor, and 1 below.
+    for each of the `arrows` between them. A strip's `side` is 0 above its factor, and 1 below. `label` is the
+    largest width and height of an arrow's label.
     """
 
     def __init__(self, sketch: Sketch) -> None:
@@ -93,6 +98,7 @@ class Arrangement:
         self.y, self.side = self._searched()
 
     def _main_pair(self, sketch: Sketch) -> tuple[int, int]:
+        """The numbers of the first predictor and outcome that are both nodes, or else 0 twice."""
         for x, y in paths.ends(sketch.model, (), ()):
             if (x,) in self.number and (y,) in self.number:
                 return self.number[(x,)], self.number[(y,)]
@@ -143,7 +149,11 @@ class Arrangement:
         return np.array([self.shapes[item].size for item in self.strips[self.nodes[node]]])
 
     def _strip(self, node: int, up: int, spread: float = 1.0) -> np.ndarray:
-        """The indicators' centres, from that of their factor. `up` is 1 for a row above it, and -1 below."""
+        """The centres of a factor's indicators, from its own centre: shape (indicators, 2).
+
+        `up` is 1 for a row above the factor, and -1 below; a strip at its side or on the shelf has only one
+        place. `spread` stretches the distances.
+        """
         sizes = self._item_sizes(node)
         count = len(sizes)
         item_width, item_height = sizes.max(axis=0)
@@ -163,6 +173,7 @@ class Arrangement:
         return np.column_stack([ranks * pitch * spread, np.full(count, height)])
 
     def _strip_bounds(self, node: int, up: int) -> np.ndarray:
+        """The rectangle around a node's strip, from the node's centre. It is all zeros without a strip."""
         if self.nodes[node] not in self.strips:
             return np.zeros(4)
         boxes = rectangle(self._strip(node, up), self._item_sizes(node))
@@ -185,6 +196,10 @@ class Arrangement:
     # The search for heights. `y` and `side` are (candidates, nodes), and each cost is a number per candidate.
 
     def _cost(self, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """How badly each candidate layout reads: shape (candidates,).
+
+        `y` has the nodes' heights and `side` the sides of their strips, both with shape (candidates, nodes).
+        """
         centres = np.stack([np.broadcast_to(self.x, y.shape), y], axis=-1)
         bodies = rectangle(centres, self.size)
         strips = self.strip_bounds[np.arange(len(self.nodes)), side] + np.tile(centres, 2)
@@ -194,15 +209,20 @@ class Arrangement:
         return cost
 
     def _cost_of_room(self, y: np.ndarray, bodies: np.ndarray, strips: np.ndarray) -> np.ndarray:
-        """Above all for overlaps within a column; a little for leaving the model's order, and for height."""
+        """Each candidate's cost for overlaps in a column, and a little for height and for a changed order.
+
+        `y` has shape (candidates, nodes). `bodies` and `strips`, the rectangles of the nodes and of their
+        strips, have shape (candidates, nodes, 4).
+        """
         low = np.minimum(bodies[..., 1], strips[..., 1])
         high = np.maximum(bodies[..., 3], strips[..., 3])
         first, second = np.nonzero(np.triu(self.column[:, None] == self.column, 1))
+        # For each two nodes of one column, how far they overlap, with a margin.
         depth = np.minimum(high[:, first] - low[:, second], high[:, second] - low[:, first]) + 16
-        cost = np.where(depth > 0, 1000 + depth, 0).sum(axis=1) + 0.25 * (y[:, first] < y[:, second]).sum(
-            axis=1
-        )
-        if self.shelf:
+        for_overlaps = np.where(depth > 0, 1000 + depth, 0).sum(axis=1)
+        n_out_of_order = (y[:, first] < y[:, second]).sum(axis=1)
+        cost = for_overlaps + 0.25 * n_out_of_order
+        if self.shelf:  # the other nodes should not rise above it
             beneath = [node for node in range(len(self.nodes)) if node not in self.pinned]
             cost += np.maximum(high[:, beneath] - 20, 0).sum(axis=1)
         return cost + 0.011 * (high.max(axis=1) - low.min(axis=1))
@@ -210,6 +230,11 @@ class Arrangement:
     def _costs_of_arrows(
         self, centres: np.ndarray, bodies: np.ndarray, strips: np.ndarray
     ) -> Iterator[np.ndarray]:
+        """The costs of arrows that are hard to follow, each with shape (candidates,).
+
+        `centres` has shape (candidates, nodes, 2), and the rectangles `bodies` and `strips` have (candidates,
+        nodes, 4). An arrow counts as straight, from its source's right side to its target's left.
+        """
         sources = self.sources
         targets = self.targets
         y = centres[..., 1]
@@ -239,7 +264,11 @@ class Arrangement:
         yield 0.5 * (angles**2).sum(axis=1)
 
     def _costs_of_looks(self, y: np.ndarray, side: np.ndarray) -> Iterator[np.ndarray]:
-        """The textbook look: cause and outcome level, mediators and strips above, other predictors below."""
+        """The costs of leaving the textbook look, each with shape (candidates,).
+
+        In that look, predictor and outcome are level, mediators and strips stand above, and other predictors
+        below. `y` and `side` have shape (candidates, nodes).
+        """
         is_simple = len(self.arrows) <= len(self.nodes) + 1
         yield (y[:, self.cause] != y[:, self.outcome]) * (4.0 if is_simple else 0.4)
         mediators = np.intersect1d(self.sources, self.targets)
@@ -250,6 +279,7 @@ class Arrangement:
     def _stacked(self, rng: np.random.Generator | None) -> np.ndarray:
         """A start: each column's nodes on top of each other, in the model's order or at random."""
         y = np.zeros(len(self.nodes))
+        # Half the height that each node needs, with its strip and a margin.
         reach = np.maximum(self.size[:, 1] / 2, np.abs(self.strip_bounds[:, 0, 1::2]).max(axis=1)) + 14
         for number in set(self.column):
             nodes = np.flatnonzero(self.column == number)
@@ -263,9 +293,14 @@ class Arrangement:
         return y
 
     def _candidates(self, node: int, y: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The node at other heights, alone or with others; swapped in its column; its strip flipped."""
+        """Layouts to try for a node: at other heights, swapped in its column, or with its strip flipped.
+
+        `y` and `side` are the present layout, with shape (nodes,). The results are heights and sides with
+        shape (candidates, nodes), of which the first is the present one.
+        """
         is_node = np.arange(len(y)) == node
         in_column = self.column == self.column[node]
+        # It may take along the nodes above it in its column, those below, or all that are level with it.
         companies = [in_column & (y >= y[node]), in_column & (y <= y[node]), y == y[node]]
         rows = [y + _SHIFTS * is_node, *(y + _SHIFTS[1:7] * company for company in companies)]
         for partner in np.flatnonzero(in_column):

@@ -38,6 +38,7 @@ class _ScaledText(Text):
         self.scene_size = size
 
     def _rescale(self) -> None:
+        """Set the font size, in points, to what `scene_size` comes to at the Axes' present scale."""
         axes = self.axes
         assert isinstance(axes, Axes)
         axes.apply_aspect()
@@ -67,6 +68,7 @@ def _draw_stroke(ax: Axes, stroke: Stroke) -> None:
 
 
 def draw(sheet: Sheet, ax: Axes | None) -> Axes:
+    """Draw the sheet on `ax`, or on a new figure in which one of its units is one point."""
     left, bottom, right, top = sheet.bounds
     if ax is None:
         ax = new_figure((right - left) / 72, (top - bottom) / 72, layout="none").add_axes((0, 0, 1, 1))
@@ -93,6 +95,7 @@ def draw(sheet: Sheet, ax: Axes | None) -> Axes:
 
 
 def rendered(sketches: Sequence[Sketch], format: str | None, ax: Axes | None) -> Axes | str:
+    """The diagram drawn on Axes or, with a `format`, as text in DOT or TikZ."""
     if format is None:
         return draw(composed(sketches), ax)
     if ax is not None:

@@ -24,7 +24,10 @@ def dot(sketches: Sequence[Sketch]) -> str:
 
 
 def _dot_panel(sketch: Sketch, prefix: str) -> list[str]:
-    """An arrow that a moderator points at passes through a point. `prefix` keeps panels' names apart."""
+    """The lines of DOT for one panel's nodes and links. `prefix` keeps the panels' names apart.
+
+    An arrow that a moderator points at passes through a point, since DOT's edges end only at nodes.
+    """
     names = {term: f"{prefix}n{number}" for number, term in enumerate(sketch.texts)}
     lines = []
     for term, text in sketch.texts.items():
@@ -53,6 +56,7 @@ def _dot_options(link: Link, label: str, dashed: bool) -> str:
 
 
 def _labels(scene: Scene) -> list[tuple[int, Label]]:
+    """Each label with its link's number, and the caption with -1."""
     return [*scene.labels.items(), *([(-1, scene.caption)] if scene.caption else [])]
 
 
@@ -97,6 +101,7 @@ def svg(scene: Scene, description: str) -> str:
     """SVG for a page whose script finds each strand and its label by `data-strand`. It has no covariances."""
     left, bottom, right, top = scene.bounds
 
+    # SVG's y runs downwards, so every y changes its sign.
     def points(line: np.ndarray) -> str:
         return " ".join(f"{x:.1f},{-y:.1f}" for x, y in line)
 

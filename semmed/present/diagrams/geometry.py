@@ -95,7 +95,10 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def along(line: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points at these shares of a line's length, and the unit directions there."""
+    """The points at these shares of a line's length, and the unit directions there.
+
+    `line` has shape (points, 2), and both results have shape (shares, 2).
+    """
     steps = np.diff(line, axis=0)
     lengths = np.maximum(np.linalg.norm(steps, axis=1), 1e-9)
     ends = np.cumsum(lengths)
@@ -105,7 +108,11 @@ def along(line: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def arc(start: np.ndarray, end: np.ndarray, bulge: float, shoulder: float) -> np.ndarray:
-    """A Bézier curve. A small `shoulder` makes it a U, which climbs before it crosses."""
+    """A cubic Bézier curve from `start` to `end`, as points with shape (41, 2).
+
+    Its control points lie `bulge` to the left of the straight way, and the share `shoulder` of that way in
+    from each end. A small `shoulder` makes it a U, which climbs before it crosses.
+    """
     step = end - start
     normal = np.array([-step[1], step[0]]) / np.linalg.norm(step) * bulge
     t = np.linspace(0, 1, 41)[:, None]
@@ -142,6 +149,7 @@ class Shape:
         return rectangle(self.centre, self.size)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each of the points, with shape (..., 2), lies strictly inside the box or the ellipse."""
         shares = 2 * (points - self.centre) / self.size
         return np.linalg.norm(shares, 2 if self.is_ellipse else np.inf, axis=-1) < 1 - 1e-9
 

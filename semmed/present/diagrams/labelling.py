@@ -24,7 +24,11 @@ _SHARES = np.linspace(0.1, 0.9, 41)
 
 
 def _places(link: Link, lines: list[np.ndarray], others: np.ndarray, obstacles: np.ndarray) -> np.ndarray:
-    """The free rectangles on an arrow, best first: near its middle, and far from other arrows."""
+    """The free rectangles for an arrow's label, best first: near its middle, and far from other arrows.
+
+    `lines` are the arrow's strands. `others` has the other arrows' segments, and `obstacles` the rectangles
+    to avoid; like the result, both have shape (any, 4).
+    """
     middles = (along(lines[0], _SHARES)[0] + along(lines[-1], _SHARES)[0]) / 2
     places = rectangle(middles, text_size(link.label, LABEL_FONT))
     free = ~hits(others, grown(places, _CLEARANCE)[:, None]).any(axis=1)
@@ -37,7 +41,11 @@ def _places(link: Link, lines: list[np.ndarray], others: np.ndarray, obstacles: 
 def placed_labels(
     links: Sequence[Link], strands: Mapping[int, list[np.ndarray]], boxes: np.ndarray
 ) -> dict[int, Label]:
-    """The label with the fewest places chooses first. One without a place is left out."""
+    """Each link's label, by its number. One for which no place is free is left out.
+
+    `strands` has the lines of each link, and `boxes` the nodes' rectangles. The label with the fewest places
+    chooses first.
+    """
     tips = np.array([line[end] for lines in strands.values() for line in lines for end in (0, -1)])
     obstacles = np.vstack(
         [grown(boxes, _CLEARANCE), rectangle(tips, (2 * HEAD_LENGTH + 14, 2 * HEAD_LENGTH + 8))]
@@ -85,6 +93,7 @@ def around(line: np.ndarray, label: Label | None) -> list[np.ndarray]:
     if not len(inside):
         return [line]
     first, last = inside[[0, -1]]
+    # The share of the line's length at which each of its points lies.
     corners = np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))]
     corners /= corners[-1]
     return [

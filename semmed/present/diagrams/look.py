@@ -27,6 +27,8 @@ _HOW_TO_MOVE = f"`move` maps a node to its step right and up, in points up to {_
 
 @dataclass(frozen=True)
 class Look:
+    """The options of a diagram, as the user gave them."""
+
     at: At = None
     labels: str | None = None
     standardize: Standardize | None = None
@@ -38,6 +40,7 @@ class Look:
     move: Mapping[str, Sequence[float]] | None = None
 
     def check(self, kind: str, variables: Collection[str]) -> None:
+        """Refuse options that this `kind` of diagram does not take, and names that are no `variables`."""
         used = KINDS[choice("kind", kind, KINDS)]
         proportion("level", self.level)
         for name in ("at", "labels", "standardize", "covariances"):

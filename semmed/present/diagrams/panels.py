@@ -14,6 +14,7 @@ from semmed.present.text.escaping import plain
 
 
 def _of_kind(model: Model, analysis: Analysis | None, kind: str, look: Look) -> list[Sketch]:
+    """The panels of one kind of diagram. `analysis` is None for a model that has not been fitted."""
     if kind == "statistical":
         return [statistical(model, analysis, look)]
     if not model.equations:
@@ -43,6 +44,7 @@ def _finished(sketches: list[Sketch], look: Look) -> list[Sketch]:
 
 
 def _of_block(view: Analysis, kind: str, look: Look) -> list[Sketch]:
+    """The panels of one group or level, with its name in their titles."""
     title = plain(view.description.block_title)
     is_level = view.description.is_level
     if is_level and not view.model.equations:  # such a level may still have factors

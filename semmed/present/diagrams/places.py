@@ -20,12 +20,14 @@ def textbook_heights(
     """The heights of some nodes, by their numbers: X and Y level, and mediators above and then below them.
 
     Along an arch no straight arrow meets a third box. A model without one X and one Y has no such places.
-    `column`, `x` and `size` have an entry for each node, and `label` is the height of an arrow's label.
+    `column` and `x` have shape (nodes,), and `size`, the widths and heights, (nodes, 2). `label` is the
+    height of an arrow's label.
     """
     pairs = [pair for pair in paths.ends(sketch.model, (), ()) if not sketch.naming.hides(*pair)]
     if len(pairs) != 1:
         return {}
     owners = [sketch.naming.owners.get(term[0], term[0]) if len(term) == 1 else None for term in nodes]
+    # A categorical X has a node for each of its indicators.
     causes, outcomes = ([i for i, owner in enumerate(owners) if owner == end] for end in pairs[0])
     if not causes or not outcomes:
         return {}
@@ -74,11 +76,11 @@ def untangled(sketch: Sketch, strips: Sequence[list[Term]]) -> list[list[Term]]:
     can_try_all = prod(factorial(len(strip)) for strip in strips) <= _MOST_ORDERS
     choices = (permutations(strip) if can_try_all else (strip, strip[::-1]) for strip in strips)
     orders = list(islice(product(*choices), _MOST_ORDERS))
-    places = np.argsort(
-        [[given[item] for item in chain(*order)] for order in orders], axis=1
-    )  # (orders, items)
+    items_by_place = [[given[item] for item in chain(*order)] for order in orders]
+    places = np.argsort(items_by_place, axis=1)  # (orders, items)
     spans = np.sort(places[:, arcs], axis=-1).transpose(1, 2, 0)  # (arcs, left and right end, orders)
     cost = 1e-4 * np.abs(places - np.arange(len(given))).sum(axis=1)
+    # Two arcs cross if one starts under the other and ends beyond it.
     for (left, right), (inner, outer) in permutations(spans, 2):
         cost += (left < inner) & (inner < right) & (right < outer)
     return [list(strip) for strip in orders[int(np.argmin(cost))]]

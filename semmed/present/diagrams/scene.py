@@ -30,9 +30,8 @@ from semmed.present.diagrams.sketch import Link, Sketch
 
 _SPREADS = (1.0, 1.12, 1.25, 1.45, 1.7, 2.0, 2.5, 3.2)
 _BULGES = (22, 36, 55, 80, 115, 160, 230, 330, 480)
-_TIPS = np.array(
-    [0.5, 0.42, 0.58, 0.33, 0.67]
-)  # the shares of an arrow's length at which a moderator may point
+# The shares of an arrow's length at which a moderator may point. The first is its middle.
+_TIPS = np.array([0.5, 0.42, 0.58, 0.33, 0.67])
 _MARGIN = 8.0
 _THROUGH_A_BOX = 1000  # the cost of a line for each box that it enters; all else costs far less
 
@@ -50,7 +49,12 @@ def arrowhead(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Scene:
-    """`strands` and `labels` are keyed by their link's number. `faults` counts what is not clear."""
+    """One panel with all its places, in points. `spread` stretches the distances of the arrangement.
+
+    `strands` has each link's lines, one for each of its simple slopes or else just one, with shape (points,
+    2). It and `labels` are keyed by the link's number. `faults` counts the labels without a place and the
+    links that cross a box.
+    """
 
     def __init__(self, sketch: Sketch, arrangement: Arrangement, spread: float) -> None:
         self.sketch = sketch
@@ -89,7 +93,7 @@ class Scene:
             if self.shapes[link.source].centre[1] == self._target(link).centre[1]
         ]
         level.sort(key=lambda link: self._target(link).centre[0])
-        for node, link in {link.target_node: link for link in level}.items():
+        for node, link in {link.target_node: link for link in level}.items():  # one arrow for each node
             rise = self._port(link, "source")[1] - self._port(link, "target")[1]
             indicators = () if node in arrangement.shelf else arrangement.strips.get(node, ())
             for term in (node, *indicators):
@@ -116,6 +120,7 @@ class Scene:
 
         fan = sorted((arrow for arrow in self.arrangement.arrows if getattr(arrow, side) == node), key=rise)
         heights = port_heights(fan)
+        # The ports' heights from the node's centre, squeezed if its side is too short for them.
         offsets = np.cumsum(heights) - heights / 2 - heights.sum() / 2
         offsets *= min(1.0, (shape.size[1] - 4) / heights.sum())
         across = outward * shape.size[0] * (0.22 if shape.is_ellipse else 0.5)
@@ -158,7 +163,10 @@ class Scene:
     def _lines(
         self, link: Link, start: np.ndarray, end: np.ndarray, bulge: float, shoulder: float
     ) -> list[np.ndarray]:
-        """A link's strands side by side, cut where they leave their nodes."""
+        """A link's strands side by side, cut where they leave their nodes.
+
+        `bulge` and `shoulder` bend them as in `arc`; with a `bulge` of 0 they are straight.
+        """
         middle = arc(start, end, bulge, shoulder) if bulge else np.array([start, end])
         offsets = STRAND_PITCH * ((len(link.dashed) - 1) / 2 - np.arange(len(link.dashed)))
         lines = [self.shapes[link.source].leaving(middle + np.array([0, offset])) for offset in offsets]
@@ -189,7 +197,11 @@ class Scene:
         return sum(passes(line, earlier) or passes(earlier, line) for earlier in arcs)
 
     def _connect(self, number: int, start: np.ndarray, end: np.ndarray, may_be_straight: bool = True) -> None:
-        """Give a link the gentlest line that enters no box."""
+        """Give link `number` a line from `start` to `end`: straight, if it may be and enters no box.
+
+        Otherwise it gets the line that costs least: above all for the boxes that it enters, and then for
+        being short, bent or steep, and for crossing earlier lines.
+        """
         link = self.sketch.links[number]
         earlier = self._segments()
         bends = [
@@ -235,13 +247,20 @@ class Scene:
                 self._add_pointer(number)
 
     def _pointing(self, starts: np.ndarray, size: np.ndarray, link: Link) -> tuple[np.ndarray, np.ndarray]:
-        """The places on its arrow that a moderator may point at, and their costs as (starts, places)."""
+        """The places on its arrow that a moderator's `link` may point at, and the cost of each.
+
+        `starts` has the moderator's possible centres, with shape (starts, 2), and `size` its width and
+        height. The places have shape (places, 2), and the costs (starts, places). A pointer is best if it is
+        short, meets the arrow's middle at a right angle, and crosses nothing.
+        """
         tips, directions = along(self.strands[link.target_link][0], _TIPS)
         lines = np.concatenate(np.broadcast_arrays(starts[:, None], tips), axis=-1)[:, :, None]
         steps = tips - starts[:, None]
         lengths = np.maximum(np.linalg.norm(steps, axis=-1), 1e-9)
+        # The length of each pointer outside the moderator's own box.
         beyond_box = lengths * (1 - 1 / np.maximum(np.abs(2 * steps / size).max(axis=-1), 1))
         number = self.sketch.links.index(link)
+        # A pointer needs more length if another moderator points at it.
         shortest = 40 if any(pointer.target == number for pointer in self.sketch.links) else 24
         slant = ((steps * directions).sum(axis=-1) / lengths) ** 2  # 0 at a right angle to the arrow
         is_oblique = np.abs(steps).min(axis=-1) > 1e-6
@@ -295,10 +314,11 @@ class Scene:
 
 
 def laid_out(sketch: Sketch) -> Scene:
-    """The tightest scene without a fault."""
+    """The tightest scene without a fault; or else that with the fewest, with a warning."""
     limits.DRAWN_ARROWS.check(len(sketch.links))
     arrangement = Arrangement(sketch)
     scenes = []
+    # More than three moderators' pointers need a wider layout from the start.
     room = 1 + 0.15 * max(sum(link.kind == "moderation" for link in sketch.links) - 3, 0) ** 0.8
     for spread in _SPREADS:
         scenes.append(Scene(sketch, arrangement, room * spread))

@@ -33,6 +33,8 @@ class Stroke:
 
 @dataclass
 class Sheet:
+    """Everything that a diagram draws, for all its panels, in points."""
+
     shapes: list[Shape] = field(default_factory=list)
     strokes: list[Stroke] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
@@ -40,7 +42,11 @@ class Sheet:
     bounds: np.ndarray = field(default_factory=lambda: np.zeros(4))
 
     def add(self, scene: Scene, sketch: Sketch, shift: np.ndarray) -> None:
-        """The scene's places, with this sketch's labels and only its links."""
+        """Add one panel, moved by `shift`.
+
+        Panels share a `scene` that has the links of them all. It gives the places, and the panel's own
+        `sketch` says which links to draw, and with which labels.
+        """
         links = {_key(link): link for link in sketch.links}
         self.shapes += [replace(shape, centre=shape.centre + shift) for shape in scene.shapes.values()]
         for number, lines in scene.strands.items():
@@ -112,6 +118,7 @@ def _add_row(sheet: Sheet, row: Sequence[tuple[Scene, Sketch]], width: float, to
 
 
 def _add_note(sheet: Sheet, text: str) -> None:
+    """Write the text beneath the panels, and widen the bounds to hold it."""
     _, panels_bottom, width, _ = sheet.bounds
     note = filled(text, max(width - 16, 270), LABEL_FONT)
     if not note:
@@ -124,6 +131,7 @@ def _add_note(sheet: Sheet, text: str) -> None:
 
 
 def composed(sketches: Sequence[Sketch]) -> Sheet:
+    """Lay the panels out in rows, from y = 0 downwards, with a rule between levels and a note beneath."""
     panels = list(zip(_scenes(sketches), sketches, strict=True))
     scene_widths = [scene.bounds[2] - scene.bounds[0] for scene, _ in panels]
     title_widths = [min(text_size(sketch.title, NODE_FONT)[0], 320) + 16 for sketch in sketches]

@@ -43,6 +43,8 @@ class Link:
 
 @dataclass
 class Sketch:
+    """One panel of a diagram: the text of each node, and the links. A link's number is its place."""
+
     model: Model
     naming: Naming
     texts: dict[Term, str] = field(default_factory=dict)
@@ -105,6 +107,7 @@ def _estimates(analysis: Analysis, look: Look) -> pd.DataFrame:
 
 
 def statistical(model: Model, analysis: Analysis | None, look: Look) -> Sketch:
+    """A node for each term, and an arrow for each slope and loading that is not fixed at zero."""
     allowed = ("estimates", "labels", "both", "none") if analysis else ("labels", "none")
     shown = choice("labels", look.labels or allowed[0], allowed)
     estimates = _estimates(analysis, look) if analysis and shown in ("estimates", "both") else None

@@ -31,6 +31,7 @@ def tate_arrows(analysis: Analysis, look: Look) -> list[list[Estimand]]:
 
 
 def _aspects(slope: Estimand, point: Point) -> dict[Aspect, object]:
+    """What a strand is for: its moderators' values and, for a categorical predictor, its contrast."""
     values: dict[Aspect, object] = {("value", name): value for name, value in point.items()}
     return values if slope.cause == slope.source else {("contrast", slope.source): slope.cause, **values}
 
@@ -61,7 +62,11 @@ def strand(
 
 
 def _splits(arrows: list[list[Strand]]) -> dict[Aspect, list[object]]:
-    """What the panels stand for: a cause's contrasts first, then later moderators. An arrow keeps one."""
+    """The aspects that get a panel for each of their values, with those values.
+
+    Only an arrow with many strands and a varying moderator is split. It keeps the first such moderator; its
+    predictor's contrasts and its other moderators go to the panels.
+    """
     splits: dict[Aspect, list[object]] = {}
     for strands in arrows:
         if len(strands) <= _FEW_STRANDS:
@@ -106,6 +111,7 @@ def _panel(analysis: Analysis, arrows: list[list[Strand]], held: dict[Aspect, ob
 
 
 def tate(analysis: Analysis, points: Callable[[Estimand], list[Point]], look: Look) -> list[Sketch]:
+    """The panels of a Tate diagram. `points` gives the values of the moderators for each simple slope."""
     arrows = [
         [(slope, point) for slope in slopes for point in points(slope)]
         for slopes in tate_arrows(analysis, look)

@@ -118,6 +118,7 @@ class GroupWriter:
         return [Parameter(first, "~~", second) for first, second in pairs]
 
     def lines(self, parameters: list[Parameter]) -> list[str]:
+        """The syntax of these parameters, with the estimator's start values and stand-ins for products."""
         start_values = self.analysis.estimator.start_values()
         known = {p.key for p in parameters}
         parameters = parameters + [p for p in start_values if p.key not in known]
@@ -133,7 +134,10 @@ class GroupWriter:
         return lines
 
     def _stand_ins(self, parameters: list[Parameter]) -> dict[Term, str]:
-        """lavaan takes no ':' on a left side, so a product that covaries with another becomes a factor."""
+        """The name of a factor that stands in for a product, for those products that need one.
+
+        lavaan takes no ':' on a left side, so of two such products that covary, one becomes a factor.
+        """
         stand_ins: dict[Term, str] = {}
         for p in parameters:
             sides = [canonical(p.lhs), canonical(p.rhs)]
@@ -186,7 +190,10 @@ class GroupWriter:
         return "*".join(slopes)
 
     def _part_of_slope(self, p: Parameter, multiple: float, moderators: Term, values: Point) -> str:
-        """One coefficient times its moderators' values, or nothing if that is zero."""
+        """One term of a simple slope as text, or nothing if it is zero.
+
+        The term is the coefficient `p`, times `multiple`, times its `moderators` at their coded `values`.
+        """
         sample = self.analysis.sample
         deviations = ""
         for name in moderators:
@@ -204,6 +211,7 @@ class GroupWriter:
         return f"{self._coefficient(p)}{factor}{deviations}"
 
     def _coefficient(self, p: Parameter) -> str:
+        """A slope's label or its fixed value; or, for a derived one, its weighted sum of labels."""
         for term in self.partable.derived:
             if term.parameter == p:
                 parts = (f"{self.labels[key]}*({write_number(weight)})" for key, weight in term.weights)

@@ -32,7 +32,11 @@ def _writers(blocks: Blocks) -> list[GroupWriter]:
 
 
 def _free_intercepts(writers: Sequence[GroupWriter]) -> Iterator[str]:
-    """Beside equal thresholds, lavaan 0.6 ties every intercept that has no label."""
+    """Lines that give each group's free intercepts labels of their own.
+
+    Beside equal thresholds, lavaan 0.6 ties every intercept that has no label. That of a latent response
+    stays 0 in the first group.
+    """
     first = writers[0]
     later = writers[-1]
     stated = {p.key for p in first.model.parameters}

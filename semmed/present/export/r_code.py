@@ -23,12 +23,16 @@ _OPERATOR = re.compile(r"[~<>:|%]|=\s*=|e\s*f\s*a")  # "efa" starts a formula, e
 
 
 def remark(text: str) -> str:
+    """The text as a comment that lavaan passes over: in double quotes if it holds an operator."""
     text = re.sub(r"""[\s'"\\;~˜]+""", " ", text).strip()
     return f'# "{text}"' if _OPERATOR.search(text) else f"# {text}"
 
 
 def string(text: object) -> str:
-    """lavaan misreads quotes around a backslash, so each sign that it might act on is escaped."""
+    """The text as a string of R, with each sign that lavaan might act on as a Unicode escape.
+
+    A backslash before the sign would not do, since lavaan misreads quotes around one.
+    """
     unsafe = r"""[~˜<>:|%;'"\\\x00-\x1f]|=(?=\s*=)|e(?=\s*f\s*a)"""
     return '"' + re.sub(unsafe, lambda sign: f"\\u{ord(sign[0]):04x}", str(text)) + '"'
 
@@ -105,6 +109,7 @@ def _dropped_rows(sample: Sample) -> np.ndarray:
 
 
 def _analysed_rows(sample: Sample) -> Iterator[str]:
+    """The lines that drop the summaries and the rows that were not used, and check the number of rows."""
     dropped = _dropped_rows(sample)
     if sample.summary_rows:
         yield f"if (nrow(d) - {sample.n_read})"  # unless they have been deleted by hand
@@ -197,6 +202,7 @@ def _two_levels(sample: Sample, name: str) -> list[str]:
 
 
 def _zero_and_one(source: str, levels: list[str], recoding: Recoding | None) -> str:
+    """R code that gives 0 and 1 for the two `levels` of the column `source`, however R has read it."""
     if set(levels) == {"False", "True"}:
         levels = [level.upper() for level in levels]
         return f"{_position(f'toupper({source})', levels)} - 1"

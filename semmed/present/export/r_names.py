@@ -38,6 +38,7 @@ class Names:
         return self._made[purpose]
 
     def fresh(self, wish: str) -> str:
+        """A plain name like `wish` that is not yet taken, with a number at its end if need be."""
         stem = re.sub(r"[^A-Za-z0-9.]+", "_", wish).strip("_.")
         name = stem = stem if stem[:1].isalpha() else f"v{stem}"
         count = 1

@@ -21,6 +21,7 @@ def design_names(writer: GroupWriter) -> dict[str, str]:
 
 
 def preparation(writer: GroupWriter) -> Iterator[str]:
+    """The lines of R that make the data `d`, or the matrix `S`, ready for `sem`."""
     sample = _whole(writer)
     analysis = writer.analysis
     names = {name: writer.names(name) for name in writer.model.observed}
@@ -54,6 +55,7 @@ def _mean(design: dict[str, str]) -> str:
         return "mean(v)"
     weights = r_code.column(design["weights"]) if "weights" in design else "1"
     within = f", {r_code.column(design['group'])}" if "group" in design else ""
+    # The mean of v times the weights, over that of the weights; v^0 is a vector of ones.
     return f"ave(v * {weights}{within}) / ave(v^0 * {weights}{within})"
 
 
@@ -87,6 +89,7 @@ def call(writer: GroupWriter, **further: str) -> str:
 
 
 def _equalities(writer: GroupWriter) -> dict[str, str]:
+    """The options `group.equal` and `group.partial` of `sem`, as R code, where the model has them."""
     model = writer.model
     options = {"group.equal": r_code.vector(model.group_equal)} if model.group_equal else {}
     exempt = [

@@ -47,11 +47,14 @@ def two_conditions(analysis: Analysis, roles: PairedRoles) -> Script:
 
 
 def _differences_and_means(sample: Sample, roles: PairedRoles, names: Mapping[str, str]) -> Iterator[str]:
-    """Each mediator has a centred mean over the conditions. The outcome, which is last, has none."""
+    """The lines of R that make each pair's difference, and each mediator's centred mean of the two.
+
+    The outcome, which is last, has no mean.
+    """
     for (difference, pair), mean in zip(roles.pairs, [*roles.covariates, None], strict=True):
         first, second = (r_code.column(names[column]) for column in pair)
         yield f"{r_code.column(names[difference])} = {second} - {first}"
         if mean:
             uncentred = (sample.columns[pair[0]] + sample.columns[pair[1]]) / 2
-            centre = (uncentred - sample.columns[mean])[0]
+            centre = (uncentred - sample.columns[mean])[0]  # the same in every row
             yield f"{r_code.column(names[mean])} = ({first} + {second})/2 - ({write_number(centre)})"

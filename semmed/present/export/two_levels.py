@@ -14,6 +14,7 @@ from semmed.present.export.script import Script
 
 
 def two_levels(analysis: Analysis) -> Script:
+    """The script of a two-level fit, with a block of syntax for each level and one set of names."""
     sample = analysis.sample
     names = GroupWriter(analysis).names
     names.given |= Names(list(analysis.model.variables)).given  # so that it knows those of both levels
@@ -38,7 +39,10 @@ def two_levels(analysis: Analysis) -> Script:
 
 
 def _parameters(writer: GroupWriter, explained_within: Collection[str]) -> list[Parameter]:
-    """Every variance is written, since that is how a level comes to know a variable."""
+    """The parameters to write for one level. `explained_within` are the variables that level 1 explains.
+
+    Every variance is written, since that is how a level comes to know a variable.
+    """
     parameters = {p.key: p for p in writer.parameters()}
     for p in writer.partable.reported:
         if p.op == "~~" or p.label:

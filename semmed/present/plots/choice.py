@@ -23,6 +23,8 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Asked:
+    """The options of `plot`, as the user gave them."""
+
     moderator: str | None
     x: list[str]
     y: list[str]
@@ -59,6 +61,10 @@ def _band(blocks: Blocks, asked: Asked, ax: GivenAxes) -> Axes:
 
 
 def _along_moderator(view: Analysis, asked: Asked, usual: str) -> list[EffectCurve]:
+    """A curve for each effect that the moderator changes, at each probe point of its other moderators.
+
+    Unless they were asked for, the kind of effect is `usual`, and the moderator the first with a range.
+    """
     estimands = _estimands(view, asked, usual)
     moderators = [name for estimand in estimands for name in estimand.moderators]
     moderator = asked.moderator or next(filter(view.probes.has_range, moderators), None)

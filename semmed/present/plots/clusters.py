@@ -34,9 +34,9 @@ def _exact_normals(seed: int, size: int) -> np.ndarray:
 
 
 def cluster_effects(analysis: Analysis, clustering: Clustering, effect: Effect, level: float) -> np.ndarray:
-    """Each cluster's mean, lower and upper limit given its data, shape (clusters, 3).
+    """Each cluster's mean, lower and upper limit of the effect given its data, shape (clusters, 3).
 
-    The estimates count as known.
+    They come from normal draws of the cluster's random effects, added to the estimates, which count as known.
     """
     means, covariances = clustering.predicted()
     values = analysis.estimates.values
@@ -72,6 +72,10 @@ def draw(
     level: float,
     given: GivenAxes,
 ) -> Axes:
+    """A panel for each effect of this `kind` that has a random slope, at each probe point.
+
+    `whole` is the analysis of both levels, and `given` the user's Axes, if any.
+    """
     whole.estimator.require("plot_of_clusters")
     clustering = whole.description.clustering
     assert clustering

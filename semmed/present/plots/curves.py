@@ -33,7 +33,10 @@ _STRIP = 0.11  # of the panel's height, for the moderator's distribution
 
 
 def _band(ax: Axes, x: np.ndarray, curve: np.ndarray, name: str, null: float = 0.0) -> None:
-    """`curve` has the estimate, the lower and the upper limit along its first axis."""
+    """Draw an estimate with its band, which the legend calls `name`, and a line at the `null` value.
+
+    `curve` has the estimate, the lower and the upper limit, with shape (3, len(x)).
+    """
     estimate, lower, upper = curve
     ax.plot(x, estimate, color="black", linewidth=1.6, label="Estimate")
     ax.fill_between(x, lower, upper, color=COLOURS[0], alpha=0.18, linewidth=0)
@@ -61,7 +64,7 @@ def _mark(ax: Axes, x: float, text: str, name: str) -> None:
 
 
 def _mark_boundaries(ax: Axes, analysis: Analysis, curve: EffectCurve) -> None:
-    """Boundaries too close for a label each share one."""
+    """Mark the Johnson-Neyman boundaries within the data. Those too close for a label each share one."""
     low, high = curve.band.span
     boundaries = curve.band.boundaries
     inside = boundaries[(boundaries > low) & (boundaries < high)]
@@ -106,6 +109,7 @@ def _distribution_beneath(ax: Axes, analysis: Analysis, name: str) -> None:
 
 
 def _band_panel(ax: Axes, analysis: Analysis, curve: EffectCurve) -> None:
+    """Draw one effect's band, its regions of significance, and the moderator's distribution."""
     band = curve.band
     low, high = band.span
     kind = "simultaneous band" if band.simultaneous else "band"
@@ -122,6 +126,7 @@ def _band_panel(ax: Axes, analysis: Analysis, curve: EffectCurve) -> None:
 
 
 def bands(curves: Mapping[Analysis, Sequence[EffectCurve]], given: GivenAxes) -> Axes:
+    """A panel for each curve of each group or level, all with one vertical scale."""
     grid = Grid(curves, given)
     estimand = grid.cells[0][2].estimand
     shown = np.hstack([curve.band.outline[1] for _, _, curve in grid.cells])
@@ -140,6 +145,7 @@ def bands(curves: Mapping[Analysis, Sequence[EffectCurve]], given: GivenAxes) ->
 def sensitivity(
     cases: Mapping[Analysis, Sequence[Case]], method: str, level: float, given: GivenAxes
 ) -> Axes:
+    """A panel for each indirect effect, along the correlation of the residuals of mediator and outcome."""
     by_block = {
         view: Sensitivity(view.tracer, [path for path, _ in of_block], view.estimator.tied())
         for view, of_block in cases.items()
@@ -163,6 +169,7 @@ def sensitivity(
 
 
 def power_curves(table: pd.DataFrame, target: float | None, given: GivenAxes) -> Axes:
+    """Power along the sample size, with a line for each test, and one at the `target` power."""
     if not isinstance(table, pd.DataFrame) or not {"n", "test", "power", "se"} <= set(table):
         raise OptionError("`plot_power` takes the table that `power` returns, with n, test, power and se.")
     (ax,) = panels(1, given)

@@ -19,6 +19,7 @@ _ROW = 0.11  # between the intervals of two methods, where the highest density i
 
 
 def _by_method(analysis: Analysis, effect: Effect) -> dict[str, Sampling]:
+    """The effect's sampling distribution under each method that suits it and this fit."""
     approaches = {"normal", "simulation"}
     if len(effect.factors or ()) > 1 and analysis.estimator.supports("product"):
         approaches.add("product")
@@ -53,6 +54,7 @@ def _densities(ax: Axes, by_method: Mapping[str, Sampling], default: str) -> tup
 
 
 def _intervals(ax: Axes, by_method: Mapping[str, Sampling], level: float) -> None:
+    """Draw each method's interval in a row of its own, beneath the densities."""
     heights = -_ROW * np.arange(1, len(by_method) + 1)
     lower, upper = np.array([distribution.limits(level) for distribution in by_method.values()], float).T
     ax.hlines(heights, lower, upper, color="black", linewidth=1.4, label=f"{percent(level)} interval")
@@ -64,6 +66,7 @@ def _intervals(ax: Axes, by_method: Mapping[str, Sampling], level: float) -> Non
 
 
 def draw(cases: Mapping[Analysis, Sequence[Case]], level: float, given: GivenAxes) -> Axes:
+    """A panel for each effect at each probe point. Ratios are shown as their logarithms."""
     for of_block in cases.values():
         for estimand, point in of_block:
             if not estimand.at(point).support:

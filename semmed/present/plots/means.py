@@ -29,7 +29,10 @@ def _mean(
 
 
 def _band(analysis: Analysis, case: Case, point: Point, values: Sequence[Value], level: float) -> np.ndarray:
-    """The mean, its lower and its upper limit, by the values of the cause."""
+    """The outcome's mean, lower and upper limit at these values of the predictor: shape (3, values).
+
+    With a family, the delta method works on its unbounded scale, and the limits are turned back into means.
+    """
     family = analysis.model.family(case.y)
     scale = family.unbounded_scale if family else "difference"
     means = (_mean(analysis, case, point, Setting(value), scale) for value in values)
@@ -39,6 +42,7 @@ def _band(analysis: Analysis, case: Case, point: Point, values: Sequence[Value],
 
 
 def _panel(ax: Axes, analysis: Analysis, case: Case, point: Point, level: float) -> None:
+    """Draw the outcome's mean along the predictor: with the mediators following it, and held as at x0."""
     tracer = analysis.tracer
     assert isinstance(tracer, Counterfactuals)
     probes = analysis.probes

@@ -21,6 +21,7 @@ Lines = tuple[paths.Arrow, Point, list[Point]]  # a panel's arrow and point, and
 
 
 def _dots(ax: Axes, analysis: Analysis, source: str, target: str) -> None:
+    """Draw the cases, if both ends of the arrow are observed. Of very many, a random part is drawn."""
     sample = analysis.sample
     if not all(map(analysis.probes.is_observed, (*analysis.slopes.indicators(source), target))):
         return
@@ -85,12 +86,14 @@ def cases(analysis: Analysis, arrows: Sequence[paths.Arrow], at: At) -> list[Lin
 
 
 def draw(cases: Mapping[Analysis, Sequence[Lines]], given: GivenAxes) -> Axes:
+    """A panel for each of the `cases`, with the target's prediction along the arrow's source."""
     arrows = {arrow for panels in cases.values() for arrow, _, _ in panels}
     grid = Grid(cases, given, share=len(arrows) == 1)
     for ax, analysis, ((source, target), rest, lines) in grid.cells:
         probes = analysis.probes
         _dots(ax, analysis, source, target)
         if probes.has_range(source):
+            # The span of a variable that is not observed counts from its mean.
             shift = 0 if probes.is_observed(source) else analysis.value(probes.mean(source))
             low, high = probes.span(source)
             values = places = (shift + np.linspace(low, high, 25)).tolist()

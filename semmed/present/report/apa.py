@@ -61,6 +61,7 @@ class _Paragraph:
         return " ".join(text[0].upper() + text[1:] for text in texts)
 
     def _first(self, items: Sequence[Item]) -> Sequence[Item]:
+        """As many of the items as get a sentence. If some are left out, the paragraph will say so."""
         self.is_cut |= len(items) > _MOST_SENTENCES
         return items[:_MOST_SENTENCES]
 
@@ -77,6 +78,7 @@ class _Paragraph:
         return f"the {estimand.kind.replace('_', ' ')} effect {between}"
 
     def _or_it(self, subject: str, short: str = "it") -> str:
+        """The subject, or `short` if the last sentence had the same one. It becomes the last subject."""
         is_known = subject == self.last_subject
         self.last_subject = subject
         return short if is_known else subject
@@ -127,6 +129,7 @@ class _Paragraph:
             yield _closed(claim, row, symbol, with_test=True)
 
     def regions(self) -> Iterator[str]:
+        """A sentence for each Johnson-Neyman region, unless there are many, and one on disputed points."""
         curves = [curve for curve in self.summary.curves if not curve.band.is_fixed]
         if len(curves) > _MOST_ASIDES:
             return
@@ -155,6 +158,7 @@ class _Paragraph:
                 yield safe(self.analysis.probes.shown(curve.moderator, row.point[curve.moderator]))
 
     def contrasts(self) -> Iterator[str]:
+        """A sentence for each tested contrast of two paths, unless there are many."""
         rows = self.summary.rows.get("contrasts", [])
         if len(rows) > _MOST_ASIDES:
             return
@@ -170,6 +174,7 @@ class _Paragraph:
             yield _closed(self._where(row) + claim, row, symbol)
 
     def of_one_block(self) -> Iterator[str]:
+        """The sentences of one group or level. An index of moderated mediation, if there is one, leads."""
         if "index" in self.summary.rows:
             yield from self.indices()
             yield from self.effects("indirect")
@@ -187,7 +192,7 @@ class _Paragraph:
             yield from self.effects("total")
 
     def differences(self, key: str) -> Iterator[str]:
-        """Between groups, of the effects in the table with this key."""
+        """A sentence for each difference between groups in the effects of the table with this key."""
         for row in self._rows(DIFFERENCES[key]):
             subject = self._subject(row.estimand)
             if key == "index":

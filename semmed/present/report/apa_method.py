@@ -43,6 +43,7 @@ def _kind_of_model(summary: Summary) -> str:
 
 
 def _variables(summary: Summary) -> Iterator[str]:
+    """The sentences on how the variables were measured, coded, centred and modelled."""
     sample = summary.analysis.sample
     factors = {name: items for part in summary.parts for name, items in part.model.indicators.items()}
     if factors:
@@ -70,6 +71,7 @@ def _interval_methods(summary: Summary, key: str) -> Iterator[str]:
 
 
 def _intervals(summary: Summary) -> Iterator[str]:
+    """A sentence for each method of intervals, with the quantities that it served."""
     quantities_by_method: dict[str, list[str]] = {}
     for key, quantity in _QUANTITIES.items():
         for method in _interval_methods(summary, key):
@@ -82,6 +84,7 @@ def _intervals(summary: Summary) -> Iterator[str]:
 
 
 def _sentences(summary: Summary) -> Iterator[str]:
+    """The sentences of the method paragraph, as plain text. Some may be empty."""
     description = summary.description
     fitted = f"Using semmed {__version__}, we fitted a {_kind_of_model(summary)} to {description.cases}"
     if description.covariates:

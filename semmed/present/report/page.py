@@ -31,6 +31,7 @@ def _sliders(summary: Summary, look: Look) -> tuple[list[dict[str, object]], str
 
 
 def page(summary: Summary, look: Look) -> bytes:
+    """The report as the bytes of an HTML file."""
     content = content_of(summary, look, "svg", "report.html")
     with logging_warnings(content.warnings):
         sliders, no_sliders = _sliders(summary, look)

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from semmed.errors import SemmedError, listing
 from semmed.inference.blocks import Blocks
+from semmed.model.parameters import Term
 from semmed.present.diagrams import drawing
 from semmed.present.diagrams.look import Look, Naming
 from semmed.present.diagrams.panels import of_fit
@@ -30,6 +32,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Wanted:
+    """A figure that the report should have, not yet drawn."""
+
     title: str
     caption: str
     draw: Callable[[], Axes]
@@ -44,16 +48,19 @@ class Wanted:
 
 
 def diagrams(summary: Summary, asked: Look) -> list[Wanted]:
+    """The statistical diagram and, for a model with products, the conceptual and the Tate diagram.
+
+    Each starts from the look that was `asked` for, without its moves, of which a diagram takes only those of
+    its own nodes. Diagrams with numbers add the summary's scale and confidence level, and the Tate diagram
+    its probe points too.
+    """
     blocks = Blocks(summary.analysis)
     models = [model for part in summary.parts for model in (part.model, part.analysis.partable.model)]
     variables = list(dict.fromkeys(name for model in models for name in model.variables))
     asked.check("statistical", variables)
     unmoved = replace(asked, move=None)
     with_numbers = replace(unmoved, standardize=summary.request.standardize, level=summary.level)
-    # A product is a node of the statistical diagram alone, so each kind takes the moves of its own nodes.
-    nodes = [(name,) for name in variables]
-    sketches = of_fit(blocks, "statistical", unmoved) if asked.move else []
-    moves = asked.moves([*(node for sketch in sketches for node in sketch.texts), *nodes])
+    moves = _moves(blocks, asked, variables)
 
     def draw(kind: str, look: Look) -> Axes:
         moved = [
@@ -78,6 +85,16 @@ def diagrams(summary: Summary, asked: Look) -> list[Wanted]:
     ]
 
 
+def _moves(blocks: Blocks, asked: Look, variables: list[str]) -> dict[Term, np.ndarray]:
+    """The checked step of each node that `move` names, which may be a node of any kind of diagram.
+
+    A product is a node of the statistical diagram alone, so that one is sketched to learn its nodes.
+    """
+    nodes = [(name,) for name in variables]
+    sketches = of_fit(blocks, "statistical", replace(asked, move=None)) if asked.move else []
+    return asked.moves([*(node for sketch in sketches for node in sketch.texts), *nodes])
+
+
 def _key_to_names(summary: Summary, look: Look, variables: list[str]) -> str:
     """The end of a caption, if the diagrams name variables otherwise than the text does."""
     shown = Naming(summary.model, summary.analysis, look).texts
@@ -98,6 +115,7 @@ def _drawer(
 
 
 def plots(summary: Summary) -> Iterator[Wanted]:
+    """The plots that suit this fit, in the order in which the report shows them."""
     is_mediated = any(part.listed.indirect for part in summary.parts)
     units = " Unstandardized." if summary.request.standardize else ""
     if summary.tracer.names_scale:

@@ -60,7 +60,10 @@ class Control:
 
 
 def _control(probes: Probes, name: str, most_steps: int) -> Control:
-    """Round steps in the moderator's own units; for groups, their numbers."""
+    """A moderator's slider, with up to `most_steps` steps of 1, 2 or 5 times a power of ten.
+
+    The steps are in the moderator's own units. One without a range has a position for each level.
+    """
     if not probes.has_range(name):
         levels = probes.by_rule(name, "sd")
         return Control(name, levels, [probes.shown(name, level) for level in levels])
@@ -115,9 +118,11 @@ class Sliders:
         return {control.name: control.values[control.start] for control in controls}
 
     def _lookup(self, estimand: Estimand, cells: Sequence[object]) -> dict[str, object]:
+        """An effect's `cells`, in the order of `_settings`, with the places of the sliders that pick one."""
         return {"sliders": [list(self.controls).index(name) for name in estimand.moderators], "cells": cells}
 
     def _cells(self, estimand: Estimand, point: Point) -> list[str]:
+        """The estimate, its limits and whether it is significant, as the table shows them."""
         row = self.analysis.row(estimand, point, self.method, self.summary.level)
         numbers = [fixed(value, decimals_for(row.se)) for value in (row.estimate, row.lower, row.upper)]
         if not row.is_tested:
@@ -144,6 +149,7 @@ class Sliders:
         return Markup(export.svg(scene, "Tate diagram at the values of the sliders"))
 
     def for_page(self) -> dict[str, object]:
+        """What the template shows at first, and under "lookup" all that the page's script can put there."""
         strands = [self._strands(arrow) for arrow in self.arrows]
         of_slopes = {
             f"{number}-{place}": self._lookup(slope, strands[number][place])

@@ -24,6 +24,8 @@ _LIMITS = "CI = confidence interval; <i>LL</i> = lower limit; <i>UL</i> = upper 
 
 
 class _Manuscript:
+    """A Word document that is being written. `text` takes the markup of `wording`."""
+
     def __init__(self) -> None:
         self.document = docx.Document()
         self.counts = Counter[str]()  # of the tables and the figures so far
@@ -45,6 +47,7 @@ class _Manuscript:
         self.text(safe(title), "Caption Title")
 
     def table(self, table: Table) -> None:
+        """Add a numbered table with its notes, in several pieces if it is too wide."""
         self.caption("Table", ". ".join(filter(None, (table.block, table.title))))
         for place, piece in enumerate(pieces(table)):
             if place:
@@ -60,6 +63,7 @@ class _Manuscript:
             self.text(note, "Note")
 
     def figure(self, picture: Picture) -> None:
+        """Add a numbered figure that fits the page, or say why it was not drawn."""
         if not picture.image:
             self.text(safe(f"{picture.title}. {picture.caption}"))
             return
@@ -90,6 +94,7 @@ class _Manuscript:
 
 
 def word(summary: Summary, look: Look) -> bytes:
+    """The report as the bytes of a docx file."""
     content = content_of(summary, look, "png", "report.docx")
     paper = _Manuscript()
     paper.text(safe(content.title), "Title")

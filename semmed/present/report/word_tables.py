@@ -61,6 +61,7 @@ def _widths(table: Table) -> tuple[float, list[float]]:
     least, most = _needs(table, size)
     if sum(most) <= WIDTH:
         return size, [width + (WIDTH - sum(most)) / len(most) for width in most]
+    # Each column gets the same share of what it would need beyond its least width.
     share = (WIDTH - sum(least)) / max(sum(most) - sum(least), 1)
     return size, [low + share * (high - low) for low, high in zip(least, most, strict=True)]
 
@@ -137,6 +138,7 @@ def _rule(cell: _Cell, above: bool, below: bool) -> None:
 
 
 def add_table(document: Document, table: Table) -> None:
+    """Add a table that fits the page, with rules above and below its header and below its last row."""
     heads = _header_rows(table)
     body = _body_rows(table)
     lower = limits_at(table)
@@ -155,6 +157,7 @@ def add_table(document: Document, table: Table) -> None:
         cells = dict(enumerate(row.cells))
         if number == 0 and lower is not None:
             cells[lower] = cells[lower].merge(cells.pop(lower + 1))
+        # A short table stays on one page. A long one leaves no row alone at either end.
         stays_with_next = len(body) <= _KEPT_WHOLE or number <= len(heads) or number >= last - 1
         for place, cell in cells.items():
             is_spanner = number == 0 and place == lower

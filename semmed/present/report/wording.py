@@ -36,7 +36,10 @@ def runs(text: str) -> list[tuple[str, bool]]:
 
 
 def _decimals(row: Row) -> int:
-    """Two or more. A limit that is rounded to the null value would hide on which side it lies."""
+    """The decimals for a row's numbers: two or more.
+
+    More are added while a limit would be rounded to the null value, which would hide on which side it lies.
+    """
     decimals = decimals_for(max(abs(row.estimate), row.se), 2)
     most = decimals_for(row.se, 2) + 4
     watched = (row.lower, row.upper, row.estimate) if row.is_ratio else (row.lower, row.upper)

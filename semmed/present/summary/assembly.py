@@ -58,6 +58,7 @@ OF_THE_FIT: list[Section] = [
 
 
 def summary_of(analysis: Analysis, origin: Origin, request: Request) -> Summary:
+    """Run every section, and gather the warnings of the fit, of the sections and of the resamples."""
     summary = Summary(analysis, origin, request)
     analysis.probes.check(request.at)
     analysis.estimator.require(*request.features)

@@ -25,6 +25,7 @@ _STEP = 1e-3  # in standard errors
 
 
 def counterfactual_steps(analysis: Analysis, path: Estimand, point: Point, level: float) -> Iterator[Block]:
+    """The numbered steps from two means, A and B, to their contrast f, its standard error and its test."""
     effect = path.at(point)
     assert isinstance(effect, Contrast)
     yield Heading(f"{path.title} at {analysis.described(point)}" if point else path.title)
@@ -54,6 +55,7 @@ def _settings(analysis: Analysis, path: Estimand) -> Paragraph:
 
 
 def _means(analysis: Analysis, effect: Contrast) -> Iterator[Block]:
+    """Step 2: how each mediator and the covariates are averaged over, and the two means that result."""
     yield Paragraph(
         "2. In each setting, the outcome's equation is averaged over what the setting leaves open."
     )
@@ -90,6 +92,7 @@ def _effect(analysis: Analysis, path: Estimand, effect: Contrast) -> Iterator[Bl
 
 
 def _gradient(analysis: Analysis, effect: Contrast) -> Table:
+    """A table of the effect's derivative by each estimate that it depends on, by central differences."""
     estimates = analysis.estimates
     names = {estimates.index[p.key]: p.name for p in analysis.partable.reported}
     rows = []
@@ -105,6 +108,7 @@ def _gradient(analysis: Analysis, effect: Contrast) -> Table:
 
 
 def _test(analysis: Analysis, path: Estimand, effect: Contrast, level: float) -> Iterator[Block]:
+    """Steps 5 and 6: the standard errors of first and second order, and the test and interval."""
     first_order = delta(effect, analysis.uncertainty, 0)
     second_order = delta(effect, analysis.uncertainty, 1)
     lower, upper = second_order.limits(level)

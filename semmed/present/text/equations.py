@@ -17,6 +17,7 @@ from semmed.present.text.numbers import bounded, fixed, p_clause, percent
 
 
 def equation_table(analysis: Analysis, target: str, coefficients: pd.DataFrame, level: float) -> Table:
+    """The rows of `coefficients` that belong to the equation of `target`, with its fit in the title."""
     family = analysis.model.family(target)
     if family:
         return _with_family(analysis, target, family, coefficients, level)
@@ -54,7 +55,10 @@ def _f_test(analysis: Analysis, target: str, slopes: list[Parameter]) -> str:
 def _with_family(
     analysis: Analysis, target: str, family: Family, coefficients: pd.DataFrame, level: float
 ) -> Table:
-    """Thresholds or a dispersion follow the slopes, without a test."""
+    """The table of an equation with a family, with exponentiated slopes if the family names them.
+
+    Thresholds or a dispersion follow the slopes, without a test.
+    """
     parameters = [p for p in analysis.partable.reported if p.op in ("~", "|") and p.lhs == (target,)]
     categories = [analysis.probes.shown(target, score) for score in analysis.sample.scores.get(target, ())]
     further_names = {dispersion_key(target): "Dispersion"}

@@ -35,6 +35,7 @@ def explain(
 def _of_one_block(
     analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float
 ) -> tuple[list[Block], pd.DataFrame]:
+    """The explanation of these effects in one group or level, and the table of their numbers."""
     limits.EXPLAINED_PATHS.check(len(estimands))
     analysis.tracer.check(estimands, at)
     symbols = Symbols(analysis.partable)
@@ -42,7 +43,7 @@ def _of_one_block(
     table: pd.DataFrame = table_of(analysis.rows(cases, "delta2", level))
     text = [*_equations(analysis, symbols), Heading("The paths"), Items([path.title for path in estimands])]
     for path, point in cases:
-        if "x0" in path.columns:
+        if "x0" in path.columns:  # it compares two settings of the predictor
             text += counterfactual_steps(analysis, path, point, level)
         else:
             text += product_steps(analysis, symbols, path, point, level)

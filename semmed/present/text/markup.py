@@ -46,6 +46,7 @@ def _formula_line(line: str) -> str:
 
 
 def _grid(table: Table) -> list[str]:
+    """A table's header and rows as lines of text, with numbers aligned on their decimal points."""
     columns = []
     for place, (header, is_number) in enumerate(zip(table.header, table.is_number, strict=True)):
         cells = [escaping.plain(row[place]) for row in table.rows]

@@ -72,6 +72,7 @@ class _Derivative:
 def product_steps(
     analysis: Analysis, symbols: Symbols, path: Estimand, point: Point, level: float
 ) -> Iterator[Block]:
+    """The numbered steps from a path's simple slopes to their product f, its standard error and its test."""
     sources = [path.cause, *(source for source, _ in path.arrows[1:])]
     targets = [target for _, target in path.arrows]
     slopes = [_slope(analysis, symbols, *arrow, point) for arrow in zip(sources, targets, strict=True)]
@@ -125,7 +126,10 @@ def _product_equation(slopes: Sequence[_Slope]) -> Formula:
 
 
 def _gradient(symbols: Symbols, slopes: Sequence[_Slope]) -> list[_Derivative]:
-    """By the product rule: a coefficient's own factors, times the other arrows' slopes."""
+    """The derivative of the slopes' product by each free coefficient.
+
+    By the product rule, each occurrence adds the coefficient's own factors times the other arrows' slopes.
+    """
     by_symbol: dict[str, _Derivative] = {}
     for place, slope in enumerate(slopes):
         others = [*slopes[:place], *slopes[place + 1 :]]
@@ -139,6 +143,11 @@ def _gradient(symbols: Symbols, slopes: Sequence[_Slope]) -> list[_Derivative]:
 
 
 def _variance(analysis: Analysis, symbols: Symbols, gradient: Sequence[_Derivative]) -> Iterator[Block]:
+    """Step 4: the estimates' covariance matrix Σ, and the variance D′ΣD for the gradient D.
+
+    The sum is written out as D_i² Var(i) for each estimate and 2 D_i D_j Cov(i, j) for each pair. Covariances
+    that are mere rounding are shown as 0, and get no term.
+    """
     parameters = [derivative.parameter for derivative in gradient]
     root = analysis.estimates.root[[analysis.estimates.index[p.key] for p in parameters]]
     covariance = root @ root.T
@@ -170,6 +179,7 @@ def _variance(analysis: Analysis, symbols: Symbols, gradient: Sequence[_Derivati
 
 
 def _test(analysis: Analysis, effect: Effect, level: float, is_product: bool) -> Iterator[Block]:
+    """Steps 5 and 6: the second-order standard error, and the test and interval that follow from it."""
     first_order = delta(effect, analysis.uncertainty, 0)
     second_order = delta(effect, analysis.uncertainty, 1)
     yield Paragraph(

@@ -25,6 +25,7 @@ _MOST_PAIRS = 8
 
 
 def model_in_words(description: Description) -> str:
+    """What the model states: who affects whom, and its moderators, covariates and factors."""
     passages = [description.premise]
     for opening, model in description.stated_models.items():
         sentences = [*_pairs_in_words(model), *_moderators_in_words(model)]

@@ -90,7 +90,7 @@ def region_in_words(analysis: Analysis, curve: EffectCurve, opening: str = "") -
     finding = regions.finding("was" if opening else "is")
     untested = regions.untested()
     reason = "Goodman's variance is negative" if curve.band.method == "goodman" else "There is no interval"
-    if len(untested) == len(regions.inside) + 1:
+    if len(untested) == len(regions.inside) + 1:  # every stretch between boundaries
         return f"{subject} cannot be tested in {regions.span}. {reason} there."
     sentences = [f"{opening or f'{subject} is'} {finding}."]
     if untested:

@@ -77,6 +77,7 @@ def _joined(entries: Sequence[tuple[Block, Any]]) -> Any:
 
 
 def differences_between_groups(summary: Summary) -> None:
+    """For each pair of groups, the differences in their indirect effects, indices and direct effects."""
     blocks = Blocks(summary.analysis)
     if not blocks.are_groups or not summary.data.keys() & {"indirect", "direct"}:
         return
@@ -100,6 +101,7 @@ def differences_between_groups(summary: Summary) -> None:
 
 
 def _add_differences(summary: Summary, blocks: Blocks, key: str, heading: str) -> None:
+    """Add the differences between groups for the table of effects with this key, or remark why not."""
     method = "delta1" if key == "direct" else summary.method_for_sums
     estimands = partial(_compared, summary, key)
     try:

@@ -65,7 +65,11 @@ def _residuals(summary: Summary) -> pd.DataFrame:
 def _variances_and_covariances(
     analysis: Analysis, clustering: Clustering
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A variance that is tiny beside its standard error is shown as zero, and has no correlations."""
+    """The table of the random effects' variances, and that of their covariances.
+
+    Each random effect goes by the column of its mean among the estimates. A variance that is tiny beside its
+    standard error is shown as zero, and has no correlations.
+    """
     estimates = analysis.estimates
     random = dict(zip(clustering.columns, clustering.random, strict=True))  # by the column of its mean
     sds = dict(zip(clustering.columns, np.sqrt(clustering.covariance.diagonal()), strict=True))

@@ -35,7 +35,7 @@ def direct(summary: Summary) -> None:
 
 
 def simple_slopes(summary: Summary) -> None:
-    """Of the moderated arrows that are not listed as direct effects."""
+    """The simple slopes of the moderated arrows that are not listed as direct effects."""
     listed = summary.listed
     slopes = [slope for slope in listed.moderated_arrows if slope.arrows[0] not in listed.pairs]
     title = "Simple slopes"
@@ -109,7 +109,7 @@ def _add_defined(summary: Summary, needs_heading: bool) -> None:
 def _add_arrows(
     summary: Summary, key: str, title: str, analysis: Analysis, estimands: Sequence[Estimand]
 ) -> None:
-    """Single arrows, with normal-theory tests and intervals."""
+    """Add a table of single arrows under `key`, with normal-theory tests and intervals."""
     if not estimands:
         return
     estimands = summary.tracer.standardized(estimands, summary.request.standardize)
@@ -122,7 +122,11 @@ def _add_arrows(
 
 
 def add_with_intervals(summary: Summary, key: str, title: str, estimands: Sequence[Estimand]) -> None:
-    """The data hold the test and the interval in one row. In print, each method has its own table."""
+    """Add a table of these effects under `key`, with tests and confidence intervals.
+
+    If tests and intervals come from different methods, the data still hold both in one row. In print, the
+    intervals stand here, and the tests wait in `summary.tests` for a section of their own.
+    """
     if not estimands:
         return
     analysis = summary.analysis

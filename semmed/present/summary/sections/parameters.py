@@ -55,7 +55,7 @@ def equations(summary: Summary) -> None:
 
 
 def variances(summary: Summary) -> None:
-    """With random effects, the residuals stand beside those instead."""
+    """The variances and covariances. With random effects, the residuals stand beside those instead."""
     names = _reported(summary, "~~")
     if not names or summary.description.clustering:
         return

@@ -49,7 +49,10 @@ def second_order_index(summary: Summary) -> None:
 
 
 def regions_of_arrows(summary: Summary) -> None:
-    """Without a moderated indirect effect, the summary's own regions are already those of the arrows."""
+    """The Johnson-Neyman regions of single arrows, beside those of a moderated indirect effect.
+
+    Without such an effect, the summary's own regions are already those of the arrows.
+    """
     if not (summary.origin.as_process and summary.listed.moderated_paths):
         return
     analysis = summary.analysis.on_link

@@ -15,7 +15,7 @@ _MOST_REGIONS = 24
 
 
 def johnson_neyman(summary: Summary) -> None:
-    """Of the moderated indirect effects or, without any, of the moderated arrows."""
+    """The regions of the moderated indirect effects or, without any, of the moderated arrows."""
     listed = summary.listed
     arrows = listed.moderated_arrows if summary.tracer.gives_slopes else listed.direct
     estimands = listed.moderated_paths or arrows
@@ -25,6 +25,7 @@ def johnson_neyman(summary: Summary) -> None:
 
 
 def over_range(summary: Summary) -> None:
+    """MODMED's table: the indirect effects over the range of the first moderated path's last moderator."""
     moderated = summary.listed.moderated_paths
     if not (summary.origin.shows_range and moderated):
         return
@@ -39,7 +40,10 @@ def over_range(summary: Summary) -> None:
 def first_curves(
     summary: Summary, analysis: Analysis, estimands: Sequence[Estimand], method: str, what: str
 ) -> list[EffectCurve]:
-    """Each effect along each moderator that has a range, at the probe points of the others."""
+    """Each effect along each moderator that has a range, at the probe points of the others.
+
+    Of very many, only the first are kept, with a remark that calls them `what`.
+    """
 
     def every_curve() -> Iterator[EffectCurve]:
         for estimand in estimands:

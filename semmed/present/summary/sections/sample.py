@@ -12,7 +12,7 @@ _MOST_PATTERNS = 6
 
 
 def about(summary: Summary) -> None:
-    """These go into the data alone. In print, the opening paragraphs say them."""
+    """Put the model and the settings into the data alone. In print, the opening paragraphs say them."""
     settings = summary.description.settings
     summary.data |= {
         "model": summary.description.title,
