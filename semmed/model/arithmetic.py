@@ -72,6 +72,7 @@ def number_of(node: Node) -> float | None:
 
 
 def expression_of(node: Node) -> Expression:
+    """The Expression for a node of the syntax tree. Subtraction becomes a sum with a negated term."""
     value = number_of(node)
     if value is not None:
         return Expression("number", atom=value)
@@ -127,7 +128,7 @@ def constant(node: Node) -> float | None:
     """The value of arithmetic on numbers alone, or None if the node is anything else."""
     functions = [] if isinstance(node, Token) else [call.children[0] for call in node.find_data("call")]
     words = [leaf for leaf in leaves_of(node) if leaf.type in ("NAME", "QUOTED_NAME", "STRING")]
-    has_labels = len(words) > len(functions)
+    has_labels = len(words) > len(functions)  # each function's name is one of the words
     if has_labels or any(function not in FUNCTIONS for function in functions):
         return None
     with np.errstate(all="ignore"):

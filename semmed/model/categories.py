@@ -23,7 +23,10 @@ CODINGS = {
 
 @dataclass(frozen=True)
 class Category:
-    """The levels by name, reference first, and the values that the data hold for them."""
+    """A categorical variable, and the columns that code it.
+
+    `levels` are the names of its levels, reference first, and `values` what the data hold for them.
+    """
 
     name: str
     levels: tuple[str, ...]
@@ -64,6 +67,7 @@ class Category:
 
     def contrast(self, column: str) -> dict[str, float]:
         """The weight of each level in what a column's slope compares. The weights sum to zero."""
+        # The levels' means are design @ (intercept, slopes), so a row of the inverse gives one slope.
         design = np.column_stack([np.ones(len(self.levels)), self.codes])
         weights = np.linalg.inv(design)[1 + self.indicators.index(column)].round(14)
         return {level: float(weight) for level, weight in zip(self.levels, weights, strict=True) if weight}
@@ -145,7 +149,10 @@ def _terms_of_indicators(term: Term, categories: Mapping[str, Category]) -> list
 
 
 def _covariances_of_indicators(p: Parameter, categories: Mapping[str, Category]) -> list[Parameter]:
-    """A variable that has a variance, covariance or mean written out loses the default covariances."""
+    """The covariances among the indicators of each categorical variable in `p`, if that is no slope.
+
+    A variable that has a variance, covariance or mean written out loses the default covariances.
+    """
     if p.is_slope:
         return []
     return [

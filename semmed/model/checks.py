@@ -22,6 +22,7 @@ def checked(model: Model) -> Model:
 
 
 def _check_recursive(model: Model) -> None:
+    """Refuse a feedback loop, and a latent variable that is its own indicator."""
     for name, indicators in model.indicators.items():
         if name in indicators:
             raise ModelError(
@@ -43,6 +44,7 @@ def _check_recursive(model: Model) -> None:
 
 
 def _check_terms(model: Model) -> None:
+    """Refuse a slope that repeats a loading, an unused product, and a latent one of over two factors."""
     products = {canonical(product) for product in model.products}
     for p in model.parameters:
         if p.is_slope and p.lhs[0] in model.indicators.get(term_name(p.rhs), ()):
@@ -76,7 +78,10 @@ def warn_of_missing_lower_terms(model: Model) -> None:
 
 
 def warn_of_variables_as_labels(model: Model, columns: Collection[str]) -> None:
-    """In R's formulas x*w is an interaction; in this syntax it quietly labels w."""
+    """Warn of a slope whose label is one of the data's `columns`, unless it looks meant as a label.
+
+    In R's formulas x*w is an interaction; in this syntax it quietly labels w.
+    """
     if model.roles:  # its labels are not the user's
         return
     for p in model.parameters:

@@ -65,6 +65,7 @@ def with_defaults(model: Model, has_means: bool = True, has_gaps: bool = False) 
     for p in _implied(model, random, has_means):
         if p.key in reported:
             continue
+        # The user sees no variance or mean of a product, or of a term that is random only for a link.
         if p.lhs in exogenous.only_linked or len(p.lhs) > 1:
             auxiliary.setdefault(p.key, p)
         else:
@@ -97,6 +98,10 @@ class _ExogenousPart(NamedTuple):
 
 
 def _exogenous_part(model: Model, terms: list[Term], has_gaps: bool) -> _ExogenousPart:
+    """Which exogenous terms are conditioned on, and which covariances the others get.
+
+    `terms` are all variables and products. Every product counts as exogenous, since it has no equation.
+    """
     exogenous = [term for term in terms if len(term) > 1 or not model.is_endogenous(term)]
     columns = [term for term in exogenous if not model.is_latent(term)]
     # These terms have a variance, a covariance or a mean in the syntax.
@@ -145,7 +150,11 @@ def _is_marker(model: Model, p: Parameter) -> bool:
 
 
 def _implied(model: Model, random: list[Term], has_means: bool) -> list[Parameter]:
-    """The variances and intercepts of the `random` terms, and the covariances that lavaan's sem() adds."""
+    """The variances and intercepts of the `random` terms, and the covariances that lavaan's sem() adds.
+
+    Those are among the exogenous latent variables, and among the outcomes that predict nothing. A factor's
+    only indicator gets a residual variance of 0, unless something else points to it.
+    """
     graph = model.graph
     sole_indicators = {
         items
@@ -165,7 +174,11 @@ def _implied(model: Model, random: list[Term], has_means: bool) -> list[Paramete
 
 
 def _following_factors(model: Model) -> Iterator[Pair]:
-    """What covaries with a factor covaries with its product, or the fit would depend on the factors' zero."""
+    """Pairs of a product of exogenous variables and a term that covaries with one of its factors.
+
+    They must covary too, or the fit would depend on the factors' zero. A term that is regressed on the
+    product needs no such link.
+    """
     products = [canonical(term) for term in model.products if not model.is_endogenous(term)]
     covariances = [p for p in model.parameters if p.op == "~~" and p.value != 0 and p.lhs != p.rhs]
     for p in covariances:

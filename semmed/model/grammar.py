@@ -119,6 +119,7 @@ def _parser() -> Lark:
 
 
 def statements(text: str) -> list[Tree]:
+    """A tree for each statement of the text, with its left side, its operator and its right side."""
     text = _PASTED.sub(lambda match: match[1] or ("*" if match[0] == "\u2217" else "~"), text)
     try:
         tree = _parser().parse(text)

@@ -28,7 +28,7 @@ def with_equalities(model: Model, equal: Sequence[str], partial: Sequence[str]) 
 
 
 def equality_of(model: Model, p: Parameter) -> str | None:
-    """The word of `group_equal` that covers a parameter."""
+    """The word of `group_equal` that covers a parameter, or None if no word does."""
     is_latent = model.is_latent(p.lhs)
     is_modelled = len(p.lhs) == 1 and (model.is_endogenous(p.lhs) or p.lhs[0] not in model.arrows)
     if p.is_slope and p.lhs[0] not in model.equations:  # it stands for a covariance of two predictors
@@ -66,7 +66,10 @@ def is_held_equal(model: Model, p: Parameter) -> bool:
 
 
 def _with_exempt_levels(model: Model, categories: Mapping[str, Category]) -> Model:
-    """An exception may name a categorical variable, for all its levels, or the levels themselves."""
+    """The model with `also_partial`, so that an exception for a categorical variable has both its forms.
+
+    `group_partial` may name the variable's slope, for all its levels, or the slopes of the levels themselves.
+    """
     listed = _without_spaces(model.group_partial)
     also_partial: list[str] = []
     for p in model.parameters:
@@ -124,7 +127,7 @@ def in_group(model: Model, place: int, scores: Mapping[str, Sequence[float]]) ->
     `scores` has the categories of each ordered variable.
     """
     parameters = [p.by_group[place] if p.by_group else p for p in model.parameters]
-    equal = model.group_equal if place else ()
+    equal = model.group_equal if place else ()  # the first group frees nothing
     if "loadings" in equal and "lv.variances" not in equal:
         scaled = {((name,), "~~", (name,)) for name in model.unit_variances}
         parameters = [replace(p, value=None) if p.key in scaled else p for p in parameters]
@@ -141,10 +144,11 @@ def in_group(model: Model, place: int, scores: Mapping[str, Sequence[float]]) ->
 
 
 def _with_linked_responses(model: Model, scores: Mapping[str, Sequence[float]]) -> Model:
-    """Equal thresholds tie a later group's responses to the first group's (Wu and Estabrook, 2016).
+    """A later group's model, with the intercepts and scales that equal thresholds set free.
 
-    An indicator takes its level from its factor, so its thresholds serve its scale. Any other response needs
-    one of them for its level, and has a scale of its own only if there is a second.
+    Equal thresholds tie its latent responses to the first group's (Wu and Estabrook, 2016). An indicator
+    takes its level from its factor, so its thresholds serve its scale. Any other response needs one of them
+    for its level, and has a scale of its own only if there is a second.
     """
     stated = {p.key for p in model.parameters}
     intercepts = []
@@ -173,7 +177,7 @@ def side_by_side(groups: Sequence[Sequence[Parameter]]) -> list[Parameter]:
 
 
 def sharing_values(models: Sequence[Model], partables: Sequence[ParameterTable]) -> list[Model]:
-    """A label that is fixed in one group is fixed in all."""
+    """The groups' models, with each label that is fixed in one group fixed in all."""
     values = values_of_labels(p for partable in partables for p in partable.reported)
 
     def shared(p: Parameter) -> Parameter:
@@ -228,7 +232,10 @@ def _warn_of_idle_equalities(model: Model, partable: ParameterTable) -> None:
 
 
 def _warn_of_structural_intercepts(partable: ParameterTable) -> None:
-    """Beside a measurement model, equal intercepts are usually meant for the indicators alone."""
+    """Warn if a model with factors holds the intercept of an observed mediator or outcome equal.
+
+    There, equal intercepts are usually meant for the indicators alone.
+    """
     model = partable.model
     observed = [name for name in model.equations if name in model.observed and name not in model.measures]
     intercepts = [p for p in partable.reported if p.op == "~" and not p.rhs and p.lhs[0] in observed]
@@ -242,7 +249,11 @@ def _warn_of_structural_intercepts(partable: ParameterTable) -> None:
 
 
 def warn_of_unequal_units(model: Model, partables: Sequence[ParameterTable]) -> None:
-    """A latent variable has one unit in all groups only if they share some of its free loadings."""
+    """Warn of latent variables and responses whose paths cannot be compared between the groups.
+
+    A latent variable has one unit in all groups only if they share some of its free loadings and, with
+    ordered items, the thresholds.
+    """
     unshared = _without_shared_loadings(model, partables)
     factors = [name for name in model.indicators if name in model.arrows]
     unequal = [name for name in factors if (name,) in unshared]

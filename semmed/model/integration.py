@@ -47,7 +47,10 @@ def _covariances_of_factors(model: Model, exogenous: list[str]) -> list[Paramete
 
 
 def without_products(model: Model) -> Model:
-    """The linear part of a model. A factor that has no slope of its own keeps its arrow, at zero."""
+    """The linear part of a model.
+
+    A factor of a product that has no slope of its own keeps its arrow, with a slope fixed at zero.
+    """
     linear = {p.key: p for p in model.parameters if len(p.rhs) < 2}
     with_products = [p for p in model.parameters if len(p.lhs) > 1 or len(p.rhs) > 1]
     for p in with_products:
@@ -67,6 +70,7 @@ def integration_table(model: Model) -> ParameterTable:
     reported = [p for p in table.reported if p.key not in zero_slopes]
     reported += [p for p in model.parameters if len(p.rhs) > 1]
     written_at = {p.key: place for place, p in enumerate(model.parameters)}
+    # The slopes of products go back among the others, in the order in which they were written.
     reported.sort(key=lambda p: written_at[p.key] if p.is_slope else -1)
     return replace(table, model=model, reported=in_reading_order(model, reported))
 
@@ -81,4 +85,4 @@ def integrated_variables(model: Model) -> tuple[str, ...]:
                 return names
     products = quoted(term_name(term) for term in model.products if set(term) in pairs)
     limits.DIMENSIONS.check(len(candidates), f"LMS cannot integrate {products}. ")
-    raise AssertionError
+    raise AssertionError  # not reached: the candidates are beyond the limit, or they would have served

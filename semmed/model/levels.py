@@ -45,7 +45,7 @@ def without_headers(text: str) -> tuple[str, list[Header]]:
             problem = f"{TWO_ONLY} Write 'level: 1' and 'level: 2' (or within and between), once each."
             raise located(text, line, column, problem)
         headers.append(Header(start, level))
-        return ";".ljust(len(match[0]))
+        return ";".ljust(len(match[0]))  # the semicolon ends the statement before it
 
     return _HEADER.sub(blanked, text), headers
 

@@ -13,7 +13,11 @@ References = list[tuple[str, Node]]
 
 
 def modified(parameter: Parameter, chain: list[Node], references: References) -> Parameter:
-    """The parameter with its modifiers. `chain` holds each, and the sign after it. Numbers multiply."""
+    """The parameter with the modifiers that stand before its term. Numbers among them multiply.
+
+    `chain` alternates between a modifier and the sign after it: 1, /, 2, * for 1/2*x. Labels that may name
+    another parameter are appended to `references`.
+    """
     value = None
     signs = chain[1::2]
     for modifier, before, after in zip(chain[::2], ["*", *signs], signs, strict=False):
@@ -98,7 +102,7 @@ def merged(first: Parameter, second: Parameter, node: Node) -> Parameter:
 
 
 def _merged_by_group(first: Parameter, second: Parameter, node: Node) -> Parameter:
-    """A modifier without c() holds in every group."""
+    """Merge two parameters group by group. The modifiers of one without c() hold in every group."""
     count = len(first.by_group or second.by_group)
     firsts = first.by_group or [first for _ in range(count)]
     seconds = second.by_group or [second for _ in range(count)]

@@ -65,7 +65,11 @@ def process(number: object, cast: Cast) -> Model:
 
 
 def modmed(dv: str, med: str, dvmodel: list[str], mmodel: list[str], covariates: list[str]) -> Model:
-    """The model that MODMED's two lists select."""
+    """The one of Models 0 to 5 that MODMED's two lists select.
+
+    `dv` is the outcome and `med` the mediator. `dvmodel` lists the mediator and any moderator of its effect;
+    `mmodel` lists the predictor, and then any moderator of the predictor's effect.
+    """
     of_second_stage = [name for name in dvmodel if name != med]
     if dvmodel.count(med) != 1 or len(of_second_stage) > 1:
         raise ModelError(
@@ -109,6 +113,7 @@ def _needed_roles(number: int) -> list[str]:
 
 
 def _check_cast(number: int, title: str, cast: Cast) -> None:
+    """Refuse roles that the model with this PROCESS number lacks, needs, or takes in another count."""
     needed = _needed_roles(number)
     for role in "xmywz":
         given = cast.get(role, ())
@@ -128,6 +133,7 @@ def _check_cast(number: int, title: str, cast: Cast) -> None:
 
 
 def _check_one_role_each(cast: Cast, latent: Cast) -> None:
+    """Refuse a variable in two roles, and a latent one without a role or without proper indicators."""
     counts = Counter(name for given in cast.values() for name in given)
     for name, count in counts.items():
         if count > 1:
@@ -141,7 +147,10 @@ def _check_one_role_each(cast: Cast, latent: Cast) -> None:
 
 
 def _moderated(source: str, moderators: str, cast: Cast) -> list[Term]:
-    """The terms of one arrow: the source, then each moderator and its product with the source."""
+    """The terms of one arrow: the source, then each moderator and its product with the source.
+
+    `moderators` names their roles as `PROCESS` does, such as "w z" or "wz".
+    """
     terms: list[Term] = [(source,)]
     for roles in moderators.replace("wz", "w z wz").split():
         moderator = tuple(cast[role][0] for role in roles)
@@ -153,7 +162,10 @@ def _moderated(source: str, moderators: str, cast: Cast) -> list[Term]:
 
 
 def _earlier(number: int, place: int, count: int) -> Sequence[int]:
-    """The places of the mediators that point to the one at `place`, all counted from 0."""
+    """The places of the mediators that point to the one at `place`, all counted from 0.
+
+    `number` is the model's in PROCESS, and `count` the number of its mediators.
+    """
     if number == 80:
         return range(place) if place == count - 1 else ()
     if number == 81:
@@ -185,6 +197,7 @@ def _build(number: int, title: str, cast: Cast, latent: Cast) -> Model:
     covariates = tuple(cast.get("covariates", ()))
 
     def equation(target: str, intercept: str, labels: dict[Term, str]) -> list[Parameter]:
+        """The intercept, unless the target is latent, the labelled slopes, and the covariates."""
         parameters = [] if target in latent else [Parameter((target,), "~", CONSTANT, intercept)]
         parameters += [Parameter((target,), "~", term, label) for term, label in labels.items()]
         return parameters + [Parameter((target,), "~", (name,)) for name in covariates]
@@ -237,6 +250,7 @@ def _slopes_of_outcome(number: int, cast: Cast) -> dict[Term, str]:
 
 
 def _covariances(number: int, cast: Cast, latent: Cast) -> list[Parameter]:
+    """The covariances that a numbered model states: among parallel mediators, and among predictors."""
     mediators = cast.get("m", ())
     earlier = {m: list(_earlier(number, place, len(mediators))) for place, m in enumerate(mediators)}
     # Mediators with the same predictors can covary, and each equation is still its own regression.

@@ -100,6 +100,7 @@ def ordinal_table(model: Model, scores: Mapping[str, Sequence[float]]) -> Parame
     thresholds = [stated.get(key, Parameter(*key)) for key in keys]
 
     absent = _intercept_keys(model.ordered) - stated.keys()
+    # The variance of a latent response keeps its row, but loses any default value.
     reported = [
         Parameter(*p.key) if _is_response_variance(model, p) else p
         for p in linear.reported

@@ -23,7 +23,7 @@ def warn_of_restricted_lower_terms(
     zero. Intercepts count only beside a `recoded` column: everyone expects them at zero.
     """
     identities = []  # for each group, by key
-    with_identity = defaultdict(list)
+    with_identity = defaultdict(list)  # for each identity, the groups and parameters that have it
     for group, (model, parameters) in enumerate(tables):
         identities.append({p.key: _identity(group, model, p) for p in parameters})
         for p in parameters:
@@ -31,6 +31,11 @@ def warn_of_restricted_lower_terms(
                 with_identity[identities[group][p.key]].append((group, p))
 
     def depends_on_origin(group: int, lower: Parameter, factor: str) -> bool:
+        """Whether `lower` is restricted in a way that moving the factor's zero would break.
+
+        It is if it is fixed or in a constraint, or if it equals other parameters whose products with the
+        factor are not all equal too.
+        """
         model, _ = tables[group]
         if lower.value is not None or lower.label in model.constrained_labels:
             return True

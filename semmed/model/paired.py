@@ -78,7 +78,11 @@ def two_conditions(mediators: Sequence[Pair], outcome: Pair, w: str | None, seri
 
 
 def on_differences(roles: PairedRoles, serial: bool = False) -> Model:
-    """The path model. A moderator changes every arrow. Labels are those of Model 5, with e for the means."""
+    """The path model of the differences. With `serial`, each mediator also affects the later ones.
+
+    A moderator changes every arrow. Labels are those of Model 5, with d between mediators and e for the
+    means.
+    """
     mediators = [name for name, _ in roles.pairs[:-1]]
     suffixes = [f"_{i}" for i in range(1, len(mediators) + 1)] if len(mediators) > 1 else [""]
 

@@ -35,6 +35,12 @@ def without(term: Term, factor: str) -> Term:
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter, as lavaan's syntax writes it: `lhs op rhs`. It is fixed if it has a `value`.
+
+    `op` is "~" for a slope or, with the constant on the right, an intercept; "=~" for a loading; "~~" for a
+    variance or a covariance; and "|" for a threshold or a dispersion.
+    """
+
     lhs: Term
     op: str
     rhs: Term
@@ -123,6 +129,12 @@ class Multilevel:
 
 @dataclass(frozen=True)
 class Model:
+    """The parameters that were stated, with the options that change what they mean.
+
+    `definitions` are the `:=` lines, and `roles` is set for a numbered model or two conditions. The
+    parameters that come by default are in the ParameterTable.
+    """
+
     parameters: tuple[Parameter, ...]
     definitions: tuple[tuple[str, Expression], ...] = ()
     roles: Roles | None = field(default=None, compare=False)
@@ -238,7 +250,7 @@ class Model:
 
 
 def values_of_labels(parameters: Iterable[Parameter]) -> dict[str | None, float]:
-    """A label that is fixed in one place is fixed in all."""
+    """The value of each label that is fixed anywhere. Two values for one label are refused."""
     values: dict[str | None, float] = {}
     for p in parameters:
         if not p.label or p.value is None:

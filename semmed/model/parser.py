@@ -107,6 +107,7 @@ def _models(statements: list[Tree], headers: list[Header]) -> list[Model]:
 
     by_level = [level.resolved() for level in formulas]
     whole = _whole_model([p for level in by_level for p in level], definitions, constraints, bool(headers))
+    # Hand each level its own parameters back, which a constraint may have fixed by now.
     remaining = iter(whole.parameters)
     return [replace(whole, parameters=tuple(islice(remaining, len(level)))) for level in by_level]
 
@@ -199,7 +200,7 @@ def _parameters(left: Node, op: str, right: Node, references: References) -> Ite
             raise Misplaced(f"a product cannot stand on the left of '{op}'.", target)
         for summand in _summands(right):
             *modifiers, core = children_of(summand) if is_a(summand, "product") else [summand]
-            if op == "~" and number_of(core) in (0, 1):
+            if op == "~" and number_of(core) in (0, 1):  # ~ 1 is an intercept, and ~ 0 fixes it at zero
                 parameter = Parameter(lhs, op, CONSTANT, value=0.0 if number_of(core) == 0 else None)
             else:
                 parameter = Parameter(lhs, op, _term(core))

@@ -25,7 +25,11 @@ def require_variable(model: Model, name: str) -> str:
 
 
 def ends(model: Model, x: Sequence[str], y: Sequence[str]) -> list[Arrow]:
-    """Every pair of a predictor and an outcome that a question is about. `x` and `y` may be empty."""
+    """Every pair of a predictor in `x` and an outcome in `y`.
+
+    An empty `x` or `y` means that role of a numbered model; or else the default predictors, and the variables
+    that predict nothing.
+    """
     arrows = model.arrows
     if model.roles:
         x = x or [model.roles.x]
@@ -57,6 +61,7 @@ def _default_predictors(model: Model) -> list[str]:
 
 
 def _is_offset(model: Model, name: str) -> bool:
+    """Whether all slopes of a variable are fixed at 1, in equations with a family."""
     slopes = [p for p in model.parameters if p.is_slope and name in p.rhs]
     return all(p.value == 1 and model.family(p.lhs[0]) for p in slopes)
 
@@ -162,6 +167,7 @@ def core_arrows(model: Model) -> list[Arrow]:
         ]
         if not moderated_sources or (source, target) in moderators_of or model.arrows.in_degree(source):
             return False
+        # It stays if the moderator is also a predictor of the mediator whose arrow it moderates.
         return not any((source, mediator) in kept for mediator in moderated_sources)
 
     for target in nx.topological_sort(model.arrows):

@@ -10,7 +10,10 @@ from semmed.model.writer import write_term
 
 
 def warn_of_unrelated_causes(partable: ParameterTable, categories: Mapping[str, Category]) -> None:
-    """lavaan's defaults, which we follow, hold some covariances of predictors at zero without a word."""
+    """Warn of each covariance of predictors that is held at zero, and give the syntax that frees it.
+
+    lavaan's defaults, which we follow, do that without a word.
+    """
     model = partable.model
     exogenous = [name for name in model.arrows if not model.graph.in_degree(name)]
     unrelated = _unrelated_pairs(partable, exogenous)

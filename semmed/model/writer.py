@@ -30,6 +30,7 @@ def write_number(value: float) -> str:
 
 
 def write(model: Model) -> str:
+    """The model as syntax: its parameters, definitions and constraints."""
     definitions = [f"{quote(name)} := {write_expression(meaning)}" for name, meaning in model.definitions]
     roles = paired_roles(model)
     if isinstance(model, TwoLevels):
@@ -56,6 +57,7 @@ def write_parameters(parameters: Iterable[Parameter], name: Namer = write_term) 
 
 
 def _summands(p: Parameter, name: Namer) -> str:
+    """A parameter's part of the right side of a formula, with its modifiers."""
     modifiers = []
     if p.by_group:
         modifiers += _lists_by_group(p.by_group)
