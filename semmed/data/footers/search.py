@@ -80,8 +80,8 @@ class Search:
     def _are_plainly_no_cases(self, rows: list[int]) -> bool:
         """Whether the first of these rows, which all have a word, opens a footer.
 
-        It does if it is set apart from the cases; or if its word begins the row, and stands in a column of
-        numbers or above other headings.
+        It does if it is set apart from the cases, and its word is no repeated answer; or if its word begins
+        the row, and stands in a column of numbers or above other headings.
         """
         words = [self.words[row] for row in rows]
         top = words[0]
@@ -130,8 +130,9 @@ class Search:
     def _is_named_summary(self, row: int, word: Word) -> bool:
         """Whether a row with a word such as "Total" is a summary.
 
-        At the table's end, it is enough that it follows another summary, or that it begins with the word and
-        agrees with the cases at all. Otherwise it must agree better than chance explains.
+        At the table's end, it is enough that it follows another summary; or that it agrees with the cases at
+        all, if it begins with a word that does not repeat, and that is plain or has another under it.
+        Otherwise it must agree better than chance explains.
         """
         ends_table = not self.has_cases_below(self._rows_of_kind(word.kind)[-1])
         if ends_table and self._follows_summary(row):
