@@ -19,7 +19,11 @@ def observed_values(term: Term, sample: Sample) -> np.ndarray:
 
 
 class Equations:
-    """The terms run: the random variables, the constant, the fixed causes, the products."""
+    """The model v = A t + e, for the `random` variables v and residuals e with the covariance S.
+
+    The `terms` t are the random variables, the constant, the fixed causes and the products, in that order.
+    Each of the `entries` is a path or a cell of S, whose `row` and `column` are places among the terms.
+    """
 
     def __init__(self, partable: ParameterTable, sample: Sample) -> None:
         self.model = model = partable.model

@@ -31,6 +31,12 @@ _ADAPTATIONS = 8
 
 
 class LMSEstimator(Estimator):
+    """Maximum likelihood of a model with latent products, by quadrature over the `integrated` variables.
+
+    `theta` holds the estimated parameters of the `equations`, and `loglik` the log likelihood there.
+    `null_loglik` is that of the fit with the latent products held at 0.
+    """
+
     described_by = LMSDescription
     prefers_bootstrap = False
     methods = ("lms",)
@@ -80,7 +86,9 @@ class LMSEstimator(Estimator):
     def _maximize_on_finer_grids(self, counts: tuple[int, ...]) -> np.ndarray:
         """Set `theta` and `loglik`, with more nodes until the next finer grid agrees.
 
-        Returns the whitening directions at the maximum.
+        `counts` are the numbers of nodes per dimension to try. A grid agrees if it changes the log
+        likelihood little, and a scoring step on it would move the estimates little. Returns the whitening
+        directions at the maximum, along which the information per case is about I.
         """
         n = self.sample.n
         for nodes, finer in zip(counts, counts[1:] or counts, strict=False):
@@ -89,12 +97,13 @@ class LMSEstimator(Estimator):
             row_logliks, scores = self.quadrature.adapted(self.theta, finer).by_row(self.theta)
             self.loglik = row_logliks @ self.weights
             change = abs(self.loglik - coarse_loglik)
-            shift = np.linalg.norm(scores @ self.weights @ directions) / np.sqrt(n)
-            if max(shift, change / max(1, n / 500)) < _MOST_SHIFT:
+            scaled_change = change / max(1, n / 500)  # per 500 rows, in a larger sample
+            step_in_ses = np.linalg.norm(scores @ self.weights @ directions) / np.sqrt(n)
+            if max(step_in_ses, scaled_change) < _MOST_SHIFT:
                 return directions
         warn(
             f"The quadrature has not settled at {nodes} nodes per dimension: {finer} change the log "
-            f"likelihood by {change:.2g}, and the estimates by up to {shift:.2g} standard errors. Look "
+            f"likelihood by {change:.2g}, and the estimates by up to {step_in_ses:.2g} standard errors. Look "
             "for outlying cases, or compare with product indicators."
         )
         return directions
@@ -110,10 +119,9 @@ class LMSEstimator(Estimator):
             self.quadrature = self.quadrature.adapted(before, nodes)
             self.theta = self._maximum(before, everything, 1e-13)
             directions = self.quadrature.whitening(self.theta, self.weights, everything)
-            distance = np.linalg.norm(np.linalg.solve(directions, self.theta - before)) * np.sqrt(
-                self.sample.n
-            )
-            if distance < 0.5:
+            whitened_step = np.linalg.solve(directions, self.theta - before)
+            step_in_ses = np.linalg.norm(whitened_step) * np.sqrt(self.sample.n)
+            if step_in_ses < 0.5:
                 break
         return directions
 
@@ -172,6 +180,8 @@ class LMSEstimator(Estimator):
 
     @cached_property
     def _jacobian(self) -> np.ndarray:
+        """The derivatives of the Estimates' columns, columns by parameters."""
+
         def columns(points: np.ndarray) -> np.ndarray:
             return self._columns(points, self.weights[None]).T
 

@@ -149,7 +149,10 @@ class Cases:
             self.root = np.zeros((len(self.rows), 0, 0))
 
     def _at_nodes(self) -> tuple[np.ndarray, _ExactSlopes, np.ndarray]:
-        """The hidden terms with the exact variables at 0, their slopes on those, and the log weights."""
+        """The hidden terms with the exact variables at 0, their slopes on those, and the log weights.
+
+        The terms are hidden terms by nodes by rows, and the log weights nodes by rows.
+        """
         k = self.dimensions
         points, log_weights = _grid(self.nodes, k)
         terms = np.zeros((len(self.hidden), len(log_weights), len(self.rows)))
@@ -173,6 +176,10 @@ class Cases:
         The whitened residuals are r + H (h + J u), where r comes from the known terms. Their sum of squares
         is c + 2 g'u + u'Mu, with g = J'H' (r + H h) and M = J'H'HJ. So at each node u is normal with the mean
         -M⁻¹g and the covariance M⁻¹, and the integral over it goes with exp(-(c - g'M⁻¹g + log |M|) / 2).
+
+        H is the hidden terms' columns of `density.to_whitened`. h and J are the `terms` and `slopes` of
+        `_at_nodes`. In the code, c is `squares`, g `gradient` and M⁻¹ `exact_covariance`. Their last two
+        axes are nodes and rows.
         """
         terms, slopes, log_weights = self._at_nodes()
         known_residuals = density.to_whitened[:, self.known] @ self.known_values
@@ -205,9 +212,10 @@ class Cases:
     def loglik_and_scores(self, density: CompleteDensity) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log likelihood, and the scores, parameters by rows.
 
-        With w = S⁻¹e, complete data give a path into i the score w[i] times its regressor. A covariance has
-        w[i] w[j] - S⁻¹[i, j], and a variance half of that. Each holds a product of two linear forms of the
-        terms, so its posterior mean needs only their means and covariances.
+        With w = S⁻¹e for the residuals e and their covariance S, complete data give a path into i the
+        score w[i] times its regressor. A covariance has w[i] w[j] - S⁻¹[i, j], and a variance half of
+        that. Each holds a product of two linear forms of the terms, `left` and `right`, so its posterior
+        mean needs only the terms' means and covariances.
         """
         equations = self.equations
         posterior = self.posterior(density)

@@ -44,7 +44,11 @@ def _product(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def _polynomials(equations: Equations, theta: np.ndarray) -> tuple[dict[str, Polynomial], np.ndarray]:
-    """Each variable's polynomial, and the covariance of the residuals in them, given the observed causes."""
+    """Each variable's polynomial, and the covariance of the residuals in them, given the observed causes.
+
+    The coefficients run over the rows of theta. The covariance is samples by random variables by random
+    variables.
+    """
     model = equations.model
     paths, covariance = equations.matrices(theta)
     causes = [name for name in model.observed if not model.is_endogenous((name,))]

@@ -22,7 +22,10 @@ def _balanced_places(layout: Layout, p: Predictor) -> list[int]:
 
 
 def _leftover(layout: Layout, p: Predictor) -> np.ndarray | None:
-    """The term's cluster means, less what they would be with its balanced factors at their mean."""
+    """The term's cluster means, less what they would be with its balanced factors at their mean.
+
+    There is a value for each row. None stands for a term that needs no adjustment.
+    """
     places = _balanced_places(layout, p)
     others = [name for place, name in enumerate(p.stated.rhs) if place not in places]
     # A balanced cause moves a mediator within clusters alone, so their product confounds nothing between.
@@ -58,7 +61,10 @@ def adjustment(layout: Layout, solution: MixedSolution) -> np.ndarray:
 
 
 def warn_of_informative_dropout(layout: Layout, solution: MixedSolution) -> None:
-    """Slopes of deviations allow for dropout by a cluster's level, but not by its earlier residuals."""
+    """Warn if the size of a cluster correlates with its mean residual in some equation.
+
+    Slopes of deviations allow for dropout by a cluster's level, but not by its earlier residuals.
+    """
     sizes = layout.clusters.sizes
     balanced = [name for name in layout.balanced if name not in layout.centred]
     if not (layout.split and balanced and np.ptp(sizes)):

@@ -69,7 +69,7 @@ class MixedEstimator(Estimator):
         return self.scopes.completed(root[:n_fixed].T, root[n_fixed:].T, constant=0)
 
     def _columns(self, theta: np.ndarray, profile: Profile) -> np.ndarray:
-        """The columns of the Estimates, by samples."""
+        """The values of the Estimates, columns by samples."""
         return self.scopes.completed(self.solution.coefficients(profile), self.solution.variances(theta))
 
     def refit(self, weights: Weights) -> Refits:

@@ -46,9 +46,10 @@ class Predictor:
 
 @dataclass(frozen=True)
 class Equation:
-    """The intercept comes first. An equation `of_clusters` has one case for each cluster.
+    """One response with its predictors, among which the intercept comes first.
 
-    A response that `is_centred` within clusters has no intercept, and one case fewer in each cluster.
+    An equation `of_clusters` has one case for each cluster. A response that `is_centred` within clusters
+    has no intercept, and one case fewer in each cluster.
     """
 
     target: str
@@ -113,6 +114,11 @@ class Layout:
             yield p, np.asarray(prod(self.sample.columns[name] for name in p.rhs))
 
     def _is_balanced(self, name: str) -> bool:
+        """Whether a variable varies within clusters, but has the same mean in all of them.
+
+        For a response whose means are not equal, they must be too alike for its residual variance within
+        clusters.
+        """
         if name in self.constant or not all(map(self.clusters.is_balanced, self.columns(name))):
             return False
         if name not in self.model.equations or self.clusters.means_agree(self.sample.columns[name]):
@@ -215,6 +221,11 @@ class Layout:
                 )
 
     def _equation(self, target: str) -> Equation:
+        """The equation of `target`, with a Predictor for each part of a term that gets a slope.
+
+        A centred response takes the terms' deviations, and one that is constant within clusters their
+        means. Any other takes both under `split`, and else the terms as they are.
+        """
         response = self.sample.columns[target]
         if target in self.centred:
             predictors = [p for stated in self.model.equations[target] for p in self._deviations(stated)]
@@ -235,6 +246,7 @@ class Layout:
         return Equation(target, response, tuple(predictors), of_clusters)
 
     def _deviations(self, stated: Parameter) -> list[Predictor]:
+        """A term's deviations from its cluster means, for each indicator. A constant term has none."""
         if set(stated.rhs) <= set(self.constant):
             return []
         scope = WITHIN if self.split else BOTH
@@ -245,6 +257,7 @@ class Layout:
         ]
 
     def _means(self, stated: Parameter) -> list[Predictor]:
+        """A term's cluster means, for each indicator. A term with a balanced factor has none."""
         balanced = [name for name in stated.rhs if name in self.balanced]
         if balanced and not self.split:
             raise DataError(
@@ -257,6 +270,7 @@ class Layout:
         return [Predictor(p, stated, scope, self.clusters.means(values)) for p, values in self._terms(stated)]
 
     def _check_size(self) -> None:
+        """Refuse a model beyond the limits, or one that needs more clusters than there are."""
         random = sum(p.is_random for e in self.equations for p in e.predictors)
         limits.RANDOM_EFFECTS.check(random)
         width = random + sum(len(e.predictors) + 1 for e in self.equations)

@@ -20,7 +20,10 @@ _FLATTEST = 1e-6
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """Z'Z, Z'F and F'F, each as columns by columns by clusters."""
+    """Z'Z, Z'F and F'F, each as columns by columns by clusters.
+
+    Z holds the random columns of all equations. F holds their fixed columns, and then the responses.
+    """
 
     zz: np.ndarray
     zf: np.ndarray
@@ -31,7 +34,7 @@ class CrossProducts:
 
 
 def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Each cluster's matrix product."""
+    """Each cluster's matrix product, of arrays that are samples by rows by columns by clusters."""
     return np.einsum("sabj,sbcj->sacj", left, right)
 
 
@@ -51,6 +54,11 @@ class Profile:
     `loss` is minus twice the log likelihood without its constant: log |V| + e'V⁻¹e, and under REML also
     log |X'V⁻¹X|. By Woodbury's identity V⁻¹ = P - PZ C Z'P, where C is the `posterior` covariance of a
     cluster's random effects, and |V| = |R ⊗ I| |I + L'Z'PZ L|.
+
+    Z holds the random columns, and F the fixed columns X and then the responses. Products are named by
+    their letters, with v for V⁻¹: `zpf` is Z'PF. They are samples by rows by columns, and by clusters
+    unless they are summed over those. `g_root` is L and `precision` is P, one for each sample. `weights`
+    is samples by clusters.
     """
 
     def __init__(
@@ -60,7 +68,7 @@ class Profile:
         self.precision = precision
         self.weights = weights
         self.reml = reml
-        z = data.equation_of_z
+        z = data.equation_of_z  # these pick the cell of P for each pair of columns
         f = data.equation_of_f
         n_equations = len(data.counts)
         n_fixed = len(f) - n_equations
@@ -91,6 +99,9 @@ class Profile:
         """C = L (I + L'Z'PZ L)⁻¹ L', which needs no inverse of G, and the log determinant of the bracket.
 
         Elimination in all clusters at once turns L' into a `half` with C = half' half.
+
+        C is samples by random effects by random effects by clusters, and the logarithms samples by
+        clusters.
         """
         n_samples, n_random, _, n_clusters = self.zpz.shape
         upper = transposed(g_root)
@@ -111,7 +122,10 @@ class Profile:
         return _times(self.zpz, self.posterior)
 
     def information(self) -> np.ndarray:
-        """The loss's expected second derivative by cells (a, b) and (c, d) of G: Σ zvz[a, c] zvz[b, d]."""
+        """The loss's expected second derivative by cells (a, b) and (c, d) of G: Σ zvz[a, c] zvz[b, d].
+
+        Here zvz is a cluster's Z'V⁻¹Z. The axes of the result are samples, a, b, c and d.
+        """
         zvz = self.zpz - _times(self._zpzc, self.zpz)
         n_samples, q, _, n_clusters = zvz.shape
         flat = zvz.reshape(n_samples, q * q, n_clusters)
@@ -129,19 +143,23 @@ class Profile:
         return self._by_g(outer), self._by_p(outer)
 
     def _by_g(self, outer: np.ndarray) -> np.ndarray:
-        """Σ Z'V⁻¹Z - Z'V⁻¹e e'V⁻¹Z over the clusters."""
+        """The derivative by G: Σ Z'V⁻¹Z - Z'V⁻¹e e'V⁻¹Z over the clusters, where e e' = F `outer` F'."""
         weights = self.weights[:, None, None]
         zvz = np.einsum("sabj,sj->sab", self.zpz, self.weights) - _summed(self._zpzc * weights, self.zpz)
         zvf = self.zpf - _times(self._zpzc, self.zpf)
         return zvz - _summed((outer[:, None] @ zvf) * weights, zvf)
 
     def _by_p(self, outer: np.ndarray) -> np.ndarray:
-        """The expected cross products of e - Z u over the random effects u, less those that R implies."""
+        """The derivative by P, samples by equations by equations, where e e' = F `outer` F'.
+
+        It is the expected cross products of e - Z u over the random effects u, less those that R implies.
+        """
         data = self.data
         weights = self.weights[:, None, None]
         u_with_f = (outer[:, None] @ self.czpf) * weights
         u_with_u = self.posterior * weights + _times(u_with_f, self.czpf.swapaxes(1, 2))
-        z = np.eye(len(data.counts))[data.equation_of_z]  # columns by equations
+        # Columns by equations, with a 1 where a column belongs: z and f sum the products by equation.
+        z = np.eye(len(data.counts))[data.equation_of_z]
         f = np.eye(len(data.counts))[data.equation_of_f]
         of_random = z.T @ np.einsum("sabj,abj->sab", u_with_u, data.zz) @ z
         of_residuals = f.T @ (outer * self.ff) @ f
@@ -195,7 +213,10 @@ class MixedLikelihood:
         return Profile(self.data, g_root, p_root @ transposed(p_root), weights, self.reml)
 
     def loss_and_gradient(self, theta: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A derivative D by L L' is 2 D L by the root L."""
+        """Each sample's loss per cluster, and its gradient, samples by parameters.
+
+        A derivative D by L L' is 2 D L by the root L.
+        """
         g_root, p_root = self.roots(theta)
         profile = self.profile(theta, weights)
         by_g, by_p = profile.gradients()
@@ -205,7 +226,10 @@ class MixedLikelihood:
         return profile.loss / self.n_clusters, 2 * gradient / self.n_clusters
 
     def expected_hessian(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """A positive definite stand-in: a block for the root of G, and a diagonal for that of P."""
+        """A positive definite stand-in for the Hessian, samples by parameters by parameters.
+
+        It has a block for the root of G, and a diagonal for that of P.
+        """
         profile = self.profile(theta, weights)
         split = self.n_g_cells
         hessian = np.zeros((*theta.shape, theta.shape[1]))
@@ -216,7 +240,11 @@ class MixedLikelihood:
         return hessian
 
     def _curvature_by_g_root(self, g_root: np.ndarray, profile: Profile) -> np.ndarray:
-        """The block keeps the curvature of L L' itself, which is all that the boundary has."""
+        """The Hessian's block for the free cells of L, where G = L L': samples by cells by cells.
+
+        To the expected information it adds the curvature of L L' itself, which is all that the boundary
+        has. Its eigenvalues are then made positive and kept away from zero.
+        """
         rows, columns = self.g_cells
         n_samples = len(g_root)
         q = self.n_random

@@ -20,6 +20,13 @@ from semmed.model.random_slopes import effect_name
 
 
 class Scopes:
+    """The place of each quantity among the columns of the Estimates, and a Block for each scope.
+
+    The columns are the `reported` parameters, the `intercepts` within clusters and the `constants`, in
+    that order. `indices` finds a column by scope and key. The `lower` scope is that within clusters and
+    the `upper` that between them; in a fit that is not split they are one.
+    """
+
     def __init__(self, layout: Layout, solution: MixedSolution) -> None:
         self.layout = layout
         self.solution = solution
@@ -76,6 +83,7 @@ class Scopes:
         return np.reshape(rows, (len(rows), len(fixed))), np.array(offsets)
 
     def _add(self, scope: str, key: Key, value: float) -> None:
+        """Append a column that is the same in all resamples."""
         self.indices[scope][key] = len(self.reported) + len(self.intercepts) + len(self.constants)
         self.constants.append(float(value))
 
@@ -86,14 +94,14 @@ class Scopes:
         belongs = np.array([p.scope == scope and p.parameter.lhs == (target,) for p in solution.fixed])
         if not belongs.any():
             return
-        x = np.array([solution.fixed[i].values for i in np.flatnonzero(belongs)])
-        explained = np.var(solution.coefficients(solution.profile)[0, belongs] @ x)
+        fixed_columns = np.array([solution.fixed[i].values for i in np.flatnonzero(belongs)])
+        explained = np.var(solution.coefficients(solution.profile)[0, belongs] @ fixed_columns)
 
         g = solution.random_covariance
-        z = np.reshape(
+        random_columns = np.reshape(
             [solution.fixed[i].values * belongs[i] for i in solution.random], (len(g), self.sample.n)
         )
-        unexplained = np.sum(g * (z @ z.T)) / self.sample.n
+        unexplained = np.sum(g * (random_columns @ random_columns.T)) / self.sample.n  # the mean of z'Gz
         if scope != BETWEEN or equation.of_clusters:
             unexplained += solution.residual_covariance[place, place]
         self._add(scope, residual_key(target), unexplained)
@@ -115,6 +123,7 @@ class Scopes:
         return tuple(self._block(scope) for scope in self.indices if scope in used)
 
     def _block(self, scope: str) -> Block:
+        """The model of one scope. Between clusters it includes the terms `borrowed` from within them."""
         layout = self.layout
         borrowed = self.borrowed if scope == BETWEEN else []
         predictors = [p for p in self.solution.fixed if p.scope == scope or any(p is q for q in borrowed)]

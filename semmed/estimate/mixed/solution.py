@@ -45,7 +45,7 @@ def _orthonormal(columns: np.ndarray, names: Sequence[str], target: str) -> tupl
     lengths = np.linalg.norm(columns, axis=0)
     is_redundant = np.abs(triangle.diagonal()) <= _COLLINEAR * lengths[: len(triangle)]
     if is_redundant.any():
-        k = int(is_redundant.argmax())
+        k = int(is_redundant.argmax())  # the first column that the earlier ones span
         shares = np.abs(solve_triangular(triangle[:k, :k], triangle[:k, k])) * lengths[:k]
         partners = [names[i] for i in range(k) if names[i] != "1" and shares[i] > 1e-6 * lengths[k]]
         fault = f"is collinear with {quoted(partners)}" if partners else "is constant"
@@ -57,6 +57,7 @@ def _orthonormal(columns: np.ndarray, names: Sequence[str], target: str) -> tupl
 
 
 def _in_inner_units(equation: Equation, clusters: Clusters) -> _InnerEquation:
+    """An equation with orthogonal columns of mean square 1, and its scaled residual as the response."""
     n = len(clusters.unit)
     target = equation.target
     predictors = equation.predictors
@@ -108,6 +109,9 @@ class MixedSolution:
 
     Random effects stand with the intercepts first. Unless `intercepts_covary`, a zero in the root of G then
     keeps the outcome's intercept apart from the others, and leaves all else free.
+
+    G is the covariance of the random effects, and R that of the residuals. `theta` holds the estimated
+    parameters of the `likelihood`, in inner units. `batch` is how many samples to evaluate at once.
     """
 
     def __init__(
@@ -132,7 +136,7 @@ class MixedSolution:
         if not equations[-1].is_centred:
             free_g[n_intercepts - 1, : n_intercepts - 1] = intercepts_covary
         free_r = np.tri(len(equations), dtype=bool)
-        free_r[-1, :-1] = False
+        free_r[-1, :-1] = False  # the outcome's residual covaries with no other
         self.likelihood = MixedLikelihood(data, free_g, free_r, reml)
 
         sds = np.full(len(self.random), _FIRST_SD)
@@ -152,15 +156,20 @@ class MixedSolution:
         counts: np.ndarray,
         clusters: Clusters,
     ) -> CrossProducts:
-        z = np.hstack([equation.z for equation in inner])[:, random_order]
-        f = [equation.x for equation in inner] + [equation.y for equation in inner]
-        products = _by_cluster(np.column_stack([z, *f]), clusters)
+        """Each cluster's Z'Z, Z'F and F'F, in inner units.
+
+        Z holds the random columns of all equations, in `random_order`. F holds their fixed columns, and
+        then the responses. `counts` has the numbers of cases, equations by clusters.
+        """
+        random_columns = np.hstack([equation.z for equation in inner])[:, random_order]
+        fixed_and_responses = [equation.x for equation in inner] + [equation.y for equation in inner]
+        products = _by_cluster(np.column_stack([random_columns, *fixed_and_responses]), clusters)
         equation_of_x = np.repeat(range(len(inner)), [equation.x.shape[1] for equation in inner])
-        q = len(self.random)
+        n_random = len(self.random)
         return CrossProducts(
-            zz=products[:q, :q].copy(),
-            zf=products[:q, q:].copy(),
-            ff=products[q:, q:].copy(),
+            zz=products[:n_random, :n_random].copy(),
+            zf=products[:n_random, n_random:].copy(),
+            ff=products[n_random:, n_random:].copy(),
             counts=counts,
             equation_of_z=equation_of_x[self.random],
             equation_of_f=np.r_[equation_of_x, range(len(inner))],
@@ -180,7 +189,10 @@ class MixedSolution:
         return theta
 
     def refitted(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, Profile]:
-        """Which samples converged, with their parameters and their profile."""
+        """Which samples converged, with their parameters and their profile.
+
+        `weights` is samples by clusters. A sample that did not converge keeps its starting values.
+        """
         likelihood = self.likelihood
         start = self.theta.copy()
         diagonal = np.flatnonzero(likelihood.g_cells[0] == likelihood.g_cells[1])
@@ -203,6 +215,7 @@ class MixedSolution:
         return self.cells(*self.likelihood.covariances(theta))
 
     def cells(self, g: np.ndarray, r: np.ndarray) -> np.ndarray:
+        """Samples by free cells in the data's units, from stacks of G and of R in inner units."""
         return np.concatenate(self.likelihood.free_cells(*self._in_units(g, r)), axis=1)
 
     def predicted(self) -> tuple[np.ndarray, np.ndarray]:

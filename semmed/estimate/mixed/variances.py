@@ -20,6 +20,7 @@ def is_on_boundary(solution: MixedSolution) -> bool:
 
 
 def warn_of_boundary(solution: MixedSolution) -> None:
+    """Warn that the random effects' covariance is singular, and name the variances that are zero."""
     random = [solution.fixed[i] for i in solution.random]
     contributions = solution.random_covariance.diagonal() * [np.mean(p.values**2) for p in random]
     shares = contributions / solution.residual_covariance.diagonal()[solution.profile.data.equation_of_z]
@@ -45,6 +46,7 @@ def variance_root(solution: MixedSolution, on_boundary: bool) -> np.ndarray:
 
 
 def _from_observed(solution: MixedSolution) -> np.ndarray:
+    """A root of the variances' covariance, from the observed information on theta by the delta method."""
     likelihood = solution.likelihood
 
     def gradients(points: np.ndarray) -> np.ndarray:
@@ -57,6 +59,7 @@ def _from_observed(solution: MixedSolution) -> np.ndarray:
 
 
 def _from_expected(solution: MixedSolution) -> np.ndarray:
+    """A root of the variances' covariance, from the expected information, which must not be singular."""
     g_moves, r_moves = _unit_moves(solution.likelihood)
     information = _expected_information(solution, g_moves, r_moves)
     sizes = np.sqrt(np.abs(information.diagonal()))
@@ -85,6 +88,9 @@ def _expected_information(solution: MixedSolution, g_moves: np.ndarray, r_moves:
     """Twice the information on the free cells. V is linear in them, so it is minus the curvature of log |V|.
 
     That is exact among the cells of G. The rows of R's cells are central differences of the gradient.
+
+    `g_moves` and `r_moves` are the derivatives of G and R from `_unit_moves`. The result is cells by
+    cells.
     """
     likelihood = solution.likelihood
     profile = solution.profile

@@ -45,7 +45,11 @@ def dependence(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
 
 
 def _dependence_by_owens_t(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """`dependence` for correlations near 1 or -1, where its integrand is too steep for a few nodes."""
+    """P(X < h, Y < k) - Φ(h) Φ(k) by Owen's T function, where X and Y have the correlation rho.
+
+    It serves near 1 or -1, where the integrand of `dependence` is too steep for a few nodes.
+    """
+    # The formula divides by h and by k.
     h = np.where(h == 0, 1e-20, h)
     k = np.where(k == 0, 1e-20, k)
     residual_sd = np.sqrt(1 - rho * rho)
@@ -58,10 +62,11 @@ def _dependence_by_owens_t(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.
 
 
 def remote_rectangle_probability(first: np.ndarray, second: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """The probabilities of rectangles far off the trend.
+    """The bivariate normal probabilities of rectangles far off the trend, each with its correlation rho.
 
     `first` and `second` are their sides, as (upper end, lower end) by rectangles. The integral of
-    `dependence` starts from a correlation of 1 or -1 here, since from 0 all its digits would cancel.
+    `dependence` starts from a correlation of 1 or -1 here, since from 0 all its digits would cancel. At 1,
+    the probability is that of the `overlap` of the two sides.
     """
     second = np.where(rho < 0, -second[::-1], second)  # mirrored, so that the correlation is positive
     overlap = interval_probability(np.minimum(first[0], second[0]), np.maximum(first[1], second[1]))

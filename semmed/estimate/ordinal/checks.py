@@ -14,6 +14,7 @@ from semmed.model.parameters import Model, Term, term_name
 
 
 def check_causes(causes: Causes, terms: Sequence[Term]) -> None:
+    """Refuse predictors that are constant or collinear, and name them."""
     x = causes.patterns[causes.pattern]
     if terms and np.isnan(cholesky(x.T @ x)).any():
         null_direction = np.abs(np.linalg.eigh(x.T @ x)[1][:, 0])
@@ -24,6 +25,10 @@ def check_causes(causes: Causes, terms: Sequence[Term]) -> None:
 def check_margin(
     margin: Margin, fit: MarginFit, causes: Sequence[Term], model: Model, sample: Sample
 ) -> None:
+    """Refuse a two-valued variable that is taken as continuous, and one that is predicted perfectly.
+
+    A continuous variable that is far from normal gets a warning.
+    """
     if not margin.levels and len(margin.values) == 2:
         categories = sample.categories.values()
         name = next((c.name for c in categories if margin.name in c.indicators), margin.name)
@@ -44,7 +49,7 @@ def check_margin(
 
 
 def _warn_if_not_normal(margin: Linear, fit: MarginFit) -> None:
-    """The departure must be large in itself, and beyond chance."""
+    """Warn of skewed or heavy-tailed residuals, if the departure is large in itself and beyond chance."""
     of_cells = (margin.y - fit.linear_forms[0, 0]) / np.sqrt(fit.beta[0, -1])
     residuals = of_cells[margin.cell[margin.is_present[margin.cell]]]
     skewness = np.mean(residuals**3)
@@ -59,6 +64,7 @@ def _warn_if_not_normal(margin: Linear, fit: MarginFit) -> None:
 
 
 def check_pairs(pairs: Sequence[Pair], fits: Sequence[PairFit], weighting: Weighting) -> None:
+    """Refuse a pair without a correlation or with a perfect one. Warn of 2 by 2 tables with an empty cell."""
     with_empty_cell = []
     for pair, fit in zip(pairs, fits, strict=True):
         names = quoted(margin.name for margin in pair.margins)

@@ -26,6 +26,11 @@ _CHUNK_CELLS = 3_000_000
 
 
 class OrdinalEstimator(Estimator):
+    """WLSMV: diagonally weighted least squares on each group's thresholds, slopes and covariances.
+
+    `theta` holds the estimated parameters of `least_squares`, and `matrices` each group's model there.
+    """
+
     described_by = OrdinalDescription
     prefers_bootstrap = False
     why_refits_fail = "a category was empty, a correlation was 1 or -1, or they did not converge"
@@ -62,6 +67,7 @@ class OrdinalEstimator(Estimator):
         self.chunk = int(np.clip(_CHUNK_CELLS // cells, 1, 250))
 
     def _misfit(self, values: np.ndarray, weights: np.ndarray) -> Misfit:
+        """The Misfit at the estimates, from all groups' statistics and their diagonal weights."""
         units = np.sqrt(weights)
         residuals = values - self.least_squares.implied(self.theta[None])[0]
         covariance = meat(self.sample.design, self._statistics_influence, len(values))
@@ -75,7 +81,7 @@ class OrdinalEstimator(Estimator):
         )
 
     def _statistics_influence(self, rows: np.ndarray) -> np.ndarray:
-        """All groups' statistics by rows. A row has no influence outside its group."""
+        """The rows' influence on all groups' statistics, statistics by rows. It is 0 outside a row's group."""
         ends = self.least_squares.ends
 
         def of_group(g: int, cases: np.ndarray) -> np.ndarray:
@@ -88,7 +94,11 @@ class OrdinalEstimator(Estimator):
         return scattered(self.parts, rows, of_group)
 
     def _set_estimates(self) -> None:
-        """The parameters have the covariance B Γ B', with the bread B = (Δ'WΔ)⁻¹ Δ'W."""
+        """Set the `estimates` and `blocks`, with their covariance by the delta method.
+
+        The parameters have the covariance B Γ B', with the bread B = (Δ'WΔ)⁻¹ Δ'W. Γ is the statistics'
+        covariance, Δ their derivatives by the parameters, and W the diagonal weights.
+        """
         of_groups = []
         jacobians = []
         for group, to_group, matrices in zip(
@@ -114,7 +124,7 @@ class OrdinalEstimator(Estimator):
         return weights.size * (3e-4 + 1e-6 * cells)
 
     def refit(self, weights: Weights) -> Refits:
-        """All three stages anew, the diagonal weights included."""
+        """Fit margins, pairs and model anew in each resample, the diagonal weights included."""
         row_weights = [of_rows(batch) for batch in weights_by_part(self.parts, weights)[0]]
         resampled = [
             group.statistics.resampled(rows) for group, rows in zip(self.groups, row_weights, strict=True)

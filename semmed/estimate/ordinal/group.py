@@ -47,8 +47,8 @@ class GroupModel:
     def _unconditional(self, matrices: Matrices, causes: Moments) -> Moments:
         """The moments of the nodes and then the causes, no longer given the causes."""
         n = len(self.structure.nodes)
-        q = len(self.statistics.causes)
-        identity = np.broadcast_to(np.eye(q), (len(matrices.total), q, q))
+        n_causes = len(self.statistics.causes)
+        identity = np.broadcast_to(np.eye(n_causes), (len(matrices.total), n_causes, n_causes))
         slopes = np.concatenate([matrices.reduced[..., 1:], identity], axis=1)
         means = (slopes @ causes.means[..., None])[..., 0]
         means[:, :n] += matrices.reduced[..., 0]
@@ -57,7 +57,7 @@ class GroupModel:
         return Moments(means, covariance)
 
     def columns(self, matrices: Matrices, causes: Moments) -> np.ndarray:
-        """The columns of the Estimates, by samples."""
+        """The values of the Estimates, columns by samples."""
         moments = self._unconditional(matrices, causes)
         residual_variances = matrices.residuals[:, self._residual_nodes, self._residual_nodes]
         means = moments.means[:, list(self.place.values())]
@@ -90,6 +90,7 @@ class GroupModel:
         return pd.DataFrame(residuals, index=names, columns=names).loc[order, order]
 
     def srmr(self, matrices: Matrices) -> float:
+        """The root mean square of the standardized residual variances and covariances, given the causes."""
         implied = self._implied_of_observed(matrices)
         is_ordered = np.isin(self.statistics.names, self.model.ordered)
         sds = np.where(is_ordered, np.sqrt(implied.diagonal()), self.statistics.sds)

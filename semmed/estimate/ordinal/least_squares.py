@@ -113,7 +113,7 @@ class DiagonalLeastSquares:
         )
 
     def _check_identified(self, theta: np.ndarray, weights: np.ndarray) -> None:
-        """Raise unless W^½ Δ has full rank, and name the parameters in its null space."""
+        """Raise unless the weighted derivatives W^½ Δ have full rank, and name what is undetermined."""
         weighted = self.derivatives(theta) * np.sqrt(weights)[:, None]
         lengths = np.linalg.norm(weighted, axis=0)
         normalized = weighted / np.where(lengths > 1e-10, lengths, np.inf)

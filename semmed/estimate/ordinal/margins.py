@@ -69,7 +69,13 @@ class MarginFit(NamedTuple):
 
 
 class Margin(ABC):
-    """One variable's regression on the causes. Its linear forms are `designs @ beta + offsets`."""
+    """One variable's regression on the causes, with the parameters `beta` in inner units.
+
+    A cell holds the rows that agree in the causes and in the variable, and `cell` gives each row's. Its
+    likelihood depends on two linear forms, `designs @ beta + offsets`: the ends of an ordered variable's
+    interval, or a continuous one's mean and variance. In the data's units the parameters are `to_user @
+    beta + origin`.
+    """
 
     designs: np.ndarray  # 2 by cells by parameters
     offsets: np.ndarray  # 2 by cells
@@ -85,6 +91,7 @@ class Margin(ABC):
         is_missing = np.isnan(values)
         filled = np.where(is_missing, np.nanmin(values), values)
         self.values, code_of_row = np.unique(filled, return_inverse=True)
+        # One number for the pattern, the value and, in its last bit, whether that is missing.
         cell_ids = 2 * (causes.pattern * len(self.values) + code_of_row) + is_missing
         distinct_ids, self.cell = np.unique(cell_ids, return_inverse=True)
 
@@ -152,7 +159,11 @@ class Probit(Margin):
         return np.array(interval_scores(ORDERED_PROBIT.link, *linear_forms))
 
     def _estimates(self, weights: np.ndarray, start: np.ndarray | None) -> np.ndarray:
-        """Without slopes, the thresholds are the normal quantiles of the cumulative shares."""
+        """The thresholds and slopes, samples by parameters. A sample with an empty category has NaN.
+
+        Without slopes, the thresholds are the normal quantiles of the cumulative shares. With them,
+        Newton's method goes on from those, or from `start`. `weights` is samples by cells.
+        """
         n_thresholds = self.levels - 1
         has_slopes = len(self.origin) > n_thresholds
         totals = weights @ np.eye(self.levels)[self.code]  # samples by categories
@@ -179,7 +190,11 @@ class Probit(Margin):
         )
 
     def _newton_step(self, beta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Since φ'(z) = -z φ(z), the observed information is the outer products plus a term for each end."""
+        """The inverse of the observed information times the scores, samples by parameters.
+
+        Since φ'(z) = -z φ(z), that information is the scores' outer products plus a term for each end of a
+        cell's interval. `weights` is samples by cells.
+        """
         ends = self._linear_forms(beta)
         end_scores = self._form_scores(ends)
         scores = self._parameter_scores(end_scores)

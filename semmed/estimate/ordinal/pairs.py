@@ -62,6 +62,9 @@ class Pair(ABC):
 
         With s the scores of rho and t those of a margin's parameters, a cell's influence on rho is
         s / Σ w s², less its influence on each margin times Σ w s t / Σ w s².
+
+        The sums run over the cells, whose weights are w. Without a `start`, rho is sought from 0 and to
+        more digits.
         """
         weights, squared_weights = weighting.of_cells(self.cell, self.n_cells)
         weights = weights * self.is_present
@@ -139,6 +142,7 @@ class Polyserial(Pair):
 
         def scores_at(rho: np.ndarray) -> Scores:
             residual_sd = np.sqrt(1 - rho * rho)
+            # An end that stands for infinity must stay far out, whatever z is.
             ends_given_z = np.where(is_finite, (ends - rho * z) / residual_sd, 2 * ends)
             probability = interval_probability(*ends_given_z)
             by_ends = density(ends_given_z) / (probability * residual_sd) * _END_SIGNS
@@ -209,7 +213,11 @@ class Polychoric(Pair):
         )
 
     def _scores_given(self, first: np.ndarray, second: np.ndarray) -> ScoresAt:
-        """The derivative of P(X < h, Y < k) by rho is the bivariate density at (h, k)."""
+        """The scores as a function of rho, given each cell's interval on the first and second response.
+
+        The intervals are (upper end, lower end) by samples by cells. The corners (h, k) are samples by
+        finite corners. The derivative of P(X < h, Y < k) by rho is the bivariate density at (h, k).
+        """
         first_end, second_end, cell = self.finite_corners
         h = first[first_end, :, cell].T
         k = second[second_end, :, cell].T
@@ -242,6 +250,8 @@ def _solve_for_rho(scores_at: ScoresAt, weights: np.ndarray, start: float, toler
 
     This is a root in one dimension, by secants inside a shrinking bracket. Unlike `newton`, it needs no
     second derivative, and cannot leave the range from -1 to 1.
+
+    `weights` is samples by cells.
     """
     rho = np.full(len(weights), start)
     low = np.full_like(rho, -1)

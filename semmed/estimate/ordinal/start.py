@@ -69,6 +69,7 @@ class _StandardizedGuess:
             self._add_regression(target)
 
     def value(self, p: Parameter) -> float:
+        """A standardized first value: a path's guess, a residual variance, or a shrunken correlation."""
         if p.op != "~~":
             return self.paths.get(p.key, 0.0)
         i = self.place[p.lhs[0]]
@@ -78,6 +79,7 @@ class _StandardizedGuess:
         return self.correlations[i, j] * max(min(self.unexplained[i], self.unexplained[j]), 0) ** 2
 
     def _add_factor(self, name: str) -> None:
+        """Guess a factor's loadings, its SD and its correlations with the nodes, from its indicators."""
         factor = self.place[name]
         items = [self.place[item] for item in self.model.indicators[name]]
         keys = [((name,), "=~", (item,)) for item in self.model.indicators[name]]

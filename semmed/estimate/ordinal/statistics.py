@@ -79,7 +79,10 @@ class Statistics:
             yield pair.fit(weighting, (fit_of[first.name], fit_of[second.name]), start)
 
     def _values_and_weights(self, margin_fits: list[MarginFit], pair_fits: Iterable[PairFit]) -> np.ndarray:
-        """Samples by 2 by statistics. A weight is 1 / Σ w² influence², summed over the rows."""
+        """The statistics and their diagonal weights, as samples by (values, weights) by statistics.
+
+        A diagonal weight is 1 / Σ w² influence², summed over the rows, whose weights are w.
+        """
         values = []
         variances = []
         for margin, fit in zip(self.margins, margin_fits, strict=True):
@@ -118,12 +121,12 @@ class Statistics:
         shares = row_weights / row_weights.sum(axis=1, keepdims=True)
         centre = self.x.mean(axis=0)
         centred = self.x - centre
-        shift = shares @ centred
+        centred_means = shares @ centred
         products = np.zeros((len(row_weights), len(centre), len(centre)))
         for i, column in enumerate(centred.T):
             products[:, i] = (shares * column) @ centred
-        covariance = (products - shift[:, None] * shift[..., None]) / (1 - 1 / self.sample.n)
-        return Moments(centre + shift, covariance)
+        covariance = (products - centred_means[:, None] * centred_means[..., None]) / (1 - 1 / self.sample.n)
+        return Moments(centre + centred_means, covariance)
 
     @property
     def is_pair(self) -> np.ndarray:

@@ -35,7 +35,15 @@ class Matrices(NamedTuple):
 
 
 class Structure:
-    """One group's model. Its entries are `origin + theta @ to_entries`: theta is near 0, its steps near 1."""
+    """One group's model, as a map from its parameters theta to the statistics that it implies.
+
+    The nodes follow v = A v + Γ (1, x) + e, where x are the observed causes and e has the covariance S.
+    The `entries` are the thresholds and the cells of those matrices. Their values are `origin + theta @
+    to_entries`, so that theta is near 0 and its steps are near 1.
+
+    The nodes at `unit_variance` are the ordered responses whose variance given x is held at 1, so their
+    residual variances are no entries. Those at `free_scale` are the other ordered responses.
+    """
 
     origin: np.ndarray
     to_entries: np.ndarray
@@ -54,6 +62,7 @@ class Structure:
         self.free = free_numbers(self.entries)
         self.size = int(self.free.max()) + 1
 
+        # The columns of [A | S | Γ]: A and S have one for each node, Γ for the constant and each cause.
         self._width = 2 * len(self.nodes) + 1 + len(statistics.causes)
         self._to_cells = self._map_to_cells(statistics)
         self._to_statistics = self._map_to_statistics(statistics)
@@ -80,10 +89,15 @@ class Structure:
         return _signed_map(links, (len(self.entries), n * self._width))
 
     def _map_to_statistics(self, statistics: Statistics) -> sparse.csr_array:
-        """The linear map from the reduced form, the covariances and the entries, all in a row."""
+        """The linear map to the statistics, from the reduced form, the covariances and the entries in a row.
+
+        An ordered variable has its thresholds less its intercept, then its slopes. A continuous one has
+        its intercept, slopes and variance. The covariances of all pairs come last.
+        """
         n = len(self.nodes)
-        q = 1 + len(statistics.causes)
-        reduced = np.arange(n * q).reshape(n, q)
+        n_terms = 1 + len(statistics.causes)
+        # Each cell's place in that row.
+        reduced = np.arange(n * n_terms).reshape(n, n_terms)
         covariance = reduced.size + np.arange(n * n).reshape(n, n)
         entry = {p.key: e for e, p in enumerate(self.entries, reduced.size + covariance.size)}
 
@@ -122,7 +136,7 @@ class Structure:
         paths, residuals, slopes = (part.copy() for part in np.split(wide, [n, 2 * n], axis=2))
         total = total_effects(paths, self.depth)
 
-        # The left-over residual variances s solve 1 = explained + (T ∘ T) s.
+        # The left-over residual variances s solve 1 = explained + (T ∘ T) s, with T the total effects.
         unit = self.unit_variance
         explained = ((total[:, unit] @ residuals) * total[:, unit]).sum(axis=2)
         residuals[:, unit, unit] = _solve_triangular(

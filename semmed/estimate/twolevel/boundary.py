@@ -14,7 +14,11 @@ from semmed.model.parameters import Parameter
 def fit_within_bounds(
     tables: list[ParameterTable], likelihood: TwoLevelLikelihood, saturated: Moments
 ) -> tuple[ParameterTable, TwoLevelLikelihood, np.ndarray]:
-    """Level 2's parameters and the likelihood, with any such variance fixed at zero, and the maximum."""
+    """Level 2's table, the likelihood, and the parameters at its maximum.
+
+    If the first two starts reach no maximum because a variance between clusters runs below zero, it is
+    fixed at zero and the search begins again. The table and the likelihood are then the new ones.
+    """
     data = likelihood.data(saturated, likelihood.clusters.whole)
     starts = likelihood.starts(saturated)
     theta = maximum(likelihood, starts[:2], data)

@@ -16,7 +16,10 @@ from semmed.estimate.linalg import inverse
 
 
 class Moments(NamedTuple):
-    """A population, or the derivatives by one. Samples run along the first axis."""
+    """The covariances W within and B between clusters and the means, or the derivatives by them.
+
+    Samples run along the first axis, and variables along the others.
+    """
 
     within: np.ndarray
     between: np.ndarray
@@ -36,9 +39,11 @@ class Deviance(NamedTuple):
 
 
 class ClusterStatistics:
-    """A row of statistics has the scatter within, then for each size the raw moments of (1, cluster mean).
+    """The sufficient statistics of clustered rows, and their likelihood under any Moments.
 
-    `levels` names the observed variables of each level, and `places` finds them among all p `names`.
+    A row of statistics has the scatter within, then for each size the raw moments of (1, cluster mean).
+    `whole` is that row for the sample as it stands. `levels` names the observed variables of each level,
+    and `places` finds them among all p `names`.
     """
 
     def __init__(self, sample: Sample, levels: Sequence[Sequence[str]]) -> None:
@@ -83,6 +88,8 @@ class ClusterStatistics:
             )
 
     def _check_levels(self, deviations: np.ndarray, means: np.ndarray) -> None:
+        """Refuse a variable that is constant at a level that names it, or varies at level 1 unnamed."""
+
         def varying(columns: np.ndarray) -> set[int]:
             return set(np.flatnonzero(np.abs(columns).max(axis=0) > 1e-9 * self.sd).tolist())
 
@@ -127,11 +134,16 @@ class ClusterStatistics:
         return self._parts(statistics)[1][:, :, 0, 0]
 
     def precisions(self, at: Moments, counts: np.ndarray) -> Precisions:
+        """The inverses and the log determinant that `at` implies. `counts` is samples by cluster sizes.
+
+        W is inverted among the variables of level 1, and its inverse has zeros for the others.
+        """
         level_1 = self.places[0]
         cells = (slice(None), level_1[:, None], level_1)
         within = np.zeros_like(at.within)
         within[cells], log_within = inverse(at.within[cells])
         of_means, log_means = inverse(at.between[:, None] + at.within[:, None] / self.sizes[:, None, None])
+        # The orthonormal transform of the rows holds √n times the mean of each variable of level 1.
         log_means = log_means + len(level_1) * np.log(self.sizes)
         log_determinant = counts @ (self.sizes - 1) * log_within + (counts * log_means).sum(axis=1)
         return Precisions(within, of_means, log_determinant)
@@ -171,7 +183,11 @@ class ClusterStatistics:
         return Moments(within * masks[0], between * masks[1], mean)
 
     def saturated(self, statistics: np.ndarray, start: Moments, tolerance: float, steps: int) -> Moments:
-        """The unrestricted model by EM, as in lavaan, so that B stays positive semidefinite."""
+        """The unrestricted model by EM, as in lavaan, so that B stays positive semidefinite.
+
+        Each row of `statistics` is a sample. It stops once its deviance changes by no more than
+        `tolerance`, or after so many `steps`.
+        """
         moments = Moments(*(np.repeat(part, len(statistics), axis=0) for part in start))
         counts = self.counts(statistics)
         n_rows = counts @ self.sizes

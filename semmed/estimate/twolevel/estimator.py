@@ -32,6 +32,12 @@ _CHUNK_CELLS = 1_000_000
 
 
 class TwoLevelEstimator(Estimator):
+    """Maximum likelihood of a structure within clusters (scope 0) and one between them (scope 1).
+
+    `theta` holds the estimated parameters of the `likelihood`, and `root` a root of their covariance.
+    `data` is the sample as the one row that the likelihood reads.
+    """
+
     described_by = TwoLevelDescription
     methods = ("twolevel",)
     prefers_bootstrap = False
@@ -102,10 +108,11 @@ class TwoLevelEstimator(Estimator):
         return of_levels
 
     def _stacked(self, theta: np.ndarray, data: np.ndarray) -> np.ndarray:
-        """The columns of the Estimates, by samples."""
+        """The values of the Estimates, columns by samples."""
         return np.array([column for columns in self._columns(theta, data) for column in columns.values()])
 
     def _set_estimates(self, levels: list[Model]) -> None:
+        """Set the `blocks` of both levels and the `estimates`, whose covariance is by the delta method."""
         blocks = []
         is_fixed: list[bool] = []
         of_levels = self._columns(self.theta[None], self.data)
@@ -175,6 +182,7 @@ class TwoLevelEstimator(Estimator):
                 )
 
     def _warn_of_faint_causes(self) -> None:
+        """Warn of causes whose variance between clusters is under a tenth of a cluster mean's noise."""
         level = self.likelihood.levels[1]
         between = np.diag(self.saturated.between[0])
         noise = np.diag(self.saturated.within[0]) / self.clusters.size_of_cluster.mean()
@@ -191,6 +199,7 @@ class TwoLevelEstimator(Estimator):
     def refit(self, weights: Weights) -> Refits:
         statistics = self.clusters.statistics(weights.of_units())
         with np.errstate(all="ignore"):
+            # The model reads the saturated moments only for its causes.
             steps = 100 if self.likelihood.has_causes else 0
             held = self.clusters.saturated(statistics, self.saturated, 1e-4, steps)
             data = self.likelihood.data(held, statistics)
@@ -207,6 +216,7 @@ class TwoLevelEstimator(Estimator):
 
     @cached_property
     def _indices(self) -> pd.Series:
+        """The fit indices, against the saturated model and a baseline in which only the causes covary."""
         n = self.sample.n
         df = self.likelihood.df
         saturated_deviance = self.clusters.deviance(self.saturated, self.clusters.whole).value[0]

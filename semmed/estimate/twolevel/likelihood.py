@@ -31,6 +31,10 @@ class Level:
     """The structure within clusters (scope 0) or between them (1), and its place in the whole model.
 
     `numbers` gives each parameter's place among those of both levels, and gains this level's new ones.
+
+    The columns are the observed variables of both levels, and the nodes those of this structure, with
+    the constant first. `row` and `column` give each free entry's cell in the matrix of paths or of
+    residual covariances.
     """
 
     def __init__(
@@ -70,6 +74,12 @@ class Level:
         )
 
     def directions(self, at: Implied) -> Directions:
+        """How each free entry moves the moments of the observed variables, as the u, v and m of Directions.
+
+        u is the total effect of the node in the entry's row. For a path, v is the covariance with its
+        source and m the source's mean. For a covariance, v is the total effect of its other node and m is
+        zero.
+        """
         total = self.select @ at.total
         with_sources = self.select @ at.covariance[:, :, self.column]
         v = np.where(self.is_path, with_sources, total[:, :, self.column]) * self.half_for_variances
@@ -77,7 +87,10 @@ class Level:
 
 
 class TwoLevelLikelihood:
-    """A row of data has the saturated moments, on whose causes the model conditions, then the statistics.
+    """The deviance of both levels as a function of theta, which is samples by parameters.
+
+    `data` has a row for each sample: the saturated moments, on whose causes the model conditions, then the
+    statistics.
 
     Where the means constrain nothing, an intercept's place holds its variable's mean less the sample's,
     which keeps the search short however far the data lie from zero. `natural` gives the intercepts back.
@@ -103,7 +116,7 @@ class TwoLevelLikelihood:
         """Each one's place among the columns, or -1 for a latent variable, and its parameter's number."""
         for level in self.levels:
             for row, column, number in zip(level.row, level.column, level.number, strict=True):
-                if column == 0:
+                if column == 0:  # a path from the constant
                     is_observed = row <= len(level.places)
                     yield (level.places[row - 1] if is_observed else -1), number
 
@@ -181,7 +194,9 @@ class TwoLevelLikelihood:
     def deviance(self, theta: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each sample's deviance, and its gradient, samples by parameters.
 
-        With D the derivative by a level's covariance, an entry there gets tr(D (u v' + v u')) = 2 u'Dv.
+        A free entry moves its level's covariance by u v' + v u', where u and v are its Directions, each
+        samples by variables by entries. With D the deviance's derivative by that covariance, the entry's
+        derivative is tr(D (u v' + v u')) = 2 u'Dv.
         """
         moments, nodes = self.moments(theta, data)
         value, by_moments, _ = self.clusters.deviance(moments, self._statistics(data))
@@ -196,6 +211,8 @@ class TwoLevelLikelihood:
 
         Each deviation and each cluster's mean, with its covariance Σ, adds tr(Σ⁻¹ ∂Σ Σ⁻¹ ∂Σ). A cluster's
         mean also adds 2 ∂μ' Σ⁻¹ ∂μ.
+
+        A free entry has ∂Σ = u v' + v u', with the u and v of its Directions. With P = Σ⁻¹, `upv` is u'Pv.
         """
         sizes = self.clusters.sizes
         moments, nodes = self.moments(theta, data)
@@ -228,6 +245,7 @@ class TwoLevelLikelihood:
         clusters = self.clusters
         mean = np.zeros(clusters.p) if self.has_free_means else saturated.mean[0] + clusters.centre
         within = saturated.within[0]
+        # The saturated covariance between clusters may be singular, so its variances are raised a little.
         between = saturated.between[0] + 0.05 * np.diag(np.diag(within)) / clusters.size_of_cluster.mean()
         of_levels = []
         for level, covariance in zip(self.levels, (within, between), strict=True):

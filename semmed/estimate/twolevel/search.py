@@ -21,6 +21,7 @@ class Search:
 
     @classmethod
     def around(cls, likelihood: TwoLevelLikelihood, origin: np.ndarray, data: np.ndarray) -> "Search":
+        """A search from `origin`, in units that give the expected Hessian a diagonal of ones there."""
         with np.errstate(all="ignore"):
             curvature = np.diag(likelihood.expected_hessian(origin[None], data)[0])
             units = np.sqrt(likelihood.clusters.count / curvature)
@@ -51,7 +52,10 @@ class Search:
 
 
 def maximum(likelihood: TwoLevelLikelihood, starts: np.ndarray, data: np.ndarray) -> np.ndarray | None:
-    """The best that the first two starts reach, or else the first that a later one does."""
+    """The parameters at the maximum, or None if no row of `starts` converges.
+
+    It is the best that the first two starts reach, or else the first that a later one does.
+    """
     best = None
     least = np.inf
     for number, start in enumerate(starts):
