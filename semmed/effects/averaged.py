@@ -39,6 +39,8 @@ def averaged(effect: Effect, estimates: Estimates) -> Effect:
 
 
 class AveragedTracer(PathTracer):
+    """Finds effects averaged over clusters: each gains the covariances of its random slopes."""
+
     def _averaged(self, estimand: Estimand) -> Estimand:
         return replace(estimand, at=lambda point: averaged(estimand.at(point), self.slopes.estimates))
 
@@ -63,7 +65,10 @@ class AveragedTracer(PathTracer):
         return self._averaged(followed)
 
     def _needs_level_of_mediator(self, cause: str, held: Sequence[str]) -> bool:
-        """Within clusters there are no intercepts, so a mediator's level is known only on average."""
+        """Whether the effect depends on each cluster's level of a mediator, which the fit does not give.
+
+        Within clusters there are no intercepts, so a mediator's level is known only on average.
+        """
         reported = self.slopes.partable.reported
         if any(p.rhs == CONSTANT for p in reported):
             return False

@@ -34,6 +34,8 @@ def decomposition(
 
     With ΔM the move's effect on a mediator and b(x) that mediator's simple slope, the pure indirect effect is
     Σ ΔM b(x0), the natural one Σ ΔM b(x1), and the mediated interaction their difference.
+
+    If `m` gives values of the mediators, the controlled direct effect at those is added.
     """
     slopes = tracer.slopes
     model = tracer.model
@@ -86,6 +88,9 @@ class Sensitivity:
     """The indirect effect if the residuals of M and Y correlate (Imai, Keele and Yamamoto, 2010).
 
     At a correlation ρ it is a·(b - s·ρ / √(1 - ρ²)), where s is Y's residual SD over that of M.
+
+    a and b are the simple slopes into and out of M, and s is `noise_ratio`. If Y has predictors that M
+    lacks, only the part of M's residual that they do not explain counts.
     """
 
     def __init__(self, tracer: PathTracer, paths: list[Estimand], tied: Sequence[Parameter]) -> None:
@@ -115,7 +120,11 @@ class Sensitivity:
         self.noise_ratio = (self.slopes.residual_variance(self.y) / self._unexplained()) ** 0.5
 
     def _check_free(self, tied: Sequence[Parameter]) -> None:
-        """The formula mends the outcome's plain regression. What is equal in truth is not so in that one."""
+        """Refuse slopes of the outcome that are held equal, or fixed slopes of the mediator in its equation.
+
+        The formula mends the outcome's plain regression. What is equal in truth is not so in that one. An
+        intercept that is held equal gets a warning.
+        """
         equal = [p for p in tied if p.op == "~" and p.lhs == (self.y,)]
         fixed = [p for p in self.slopes.model.equations[self.y] if self.m in p.rhs and p.value is not None]
         held = [p.name for p in equal + fixed if p.is_slope]
@@ -152,6 +161,6 @@ class Sensitivity:
         return self.slopes.derivative(self.m, (path.cause,), point) * b
 
     def vanishing_point(self, point: Point) -> float:
-        """The correlation at which the effect is zero: b / √(b² + s²)."""
+        """The correlation at which the effect is zero: b / √(b² + s²), for M's slope b and noise ratio s."""
         b = self.slopes.derivative(self.y, (self.m,), point)
         return float((b / (b**2 + self.noise_ratio**2) ** 0.5)(self.slopes.estimates.values))

@@ -69,6 +69,7 @@ class Effect:
         return total((self, _lifted(other)))
 
     def __mul__(self, other: "Effect | float") -> "Effect":
+        """The product. A constant goes into the weights of a linear effect, or of a linear first factor."""
         other = _lifted(other)
         if self.is_zero or other.is_zero:
             # Zero times the inverse of a fixed zero stays undefined.
@@ -160,7 +161,10 @@ class Effect:
         return np.sum([weight * estimates.root[column] for column, weight in self.weights.items()], axis=0)
 
     def is_held(self, estimates: Estimates) -> bool:
-        """Whether constraints leave it no variance, though its columns have some."""
+        """Whether constraints leave it no variance, though its columns have some.
+
+        It compares the effect's spread under the estimates' covariance with that if they were independent.
+        """
         if not self.support:
             return False
         as_independent = np.zeros((len(estimates.values), len(self.support)))

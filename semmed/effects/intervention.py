@@ -83,6 +83,7 @@ class Intervention:
         return self._powers(moderator).of_change[self.y]
 
     def _powers(self, variable: str) -> "_Powers":
+        """The highest power of `variable` in each level and each change, worked out in causal order."""
         model = self.slopes.model
         of_level: dict[str, int] = {}
         of_change = {self.x: 0}
@@ -167,6 +168,7 @@ class _Move:
         return self.level(factor, end if self.ends and self._is_moved(factor, target) else None)
 
     def _change(self, column: str) -> Polynomial:
+        """How a column changes with the move, along the intervention's arrows."""
         if self.slopes.variable(column) == self.intervention.x:
             if self.ends and self.intervention.x in self.slopes.categories:
                 start, end = self.ends

@@ -22,6 +22,10 @@ class Region:
     """The standardized pairs (a, b) that a correlation matrix allows, with all else held fixed:
 
     lowest <= a <= highest, and b² + 2b(a·direct + confounding) <= room.
+
+    a is the path from X to M, b that from M to Y, and `direct` X's effect on Y apart from M. `confounding`
+    is the covariance of M with the rest of Y's prediction, apart from a·direct. `room` is the share of Y's
+    variance that would be unexplained at b = 0.
     """
 
     lowest: Values
@@ -36,8 +40,8 @@ class Region:
 
     def extreme_b(self, a: Values, sign: Values) -> Values:
         """The b of this sign at which there is no slack."""
-        shift = a * self.direct + self.confounding
-        return -shift + sign * np.sqrt(shift**2 + self.room)
+        m_with_rest = a * self.direct + self.confounding  # M's covariance with the rest of Y's prediction
+        return -m_with_rest + sign * np.sqrt(m_with_rest**2 + self.room)
 
     def joint(self, a: Values, b: Values) -> Values:
         """The most extreme product with the sign of ab.
@@ -53,7 +57,7 @@ class Region:
         return sign * np.fmax.reduce(sign * candidates, axis=0)
 
     def separate(self, a: Values, b: Values) -> Values:
-        """The extreme of a given b, times the extreme of b given a."""
+        """The extreme of a given b, times the extreme of b given a, each with that path's own sign."""
         end = np.where(a < 0, self.lowest, self.highest)
         without_slack = np.divide(self.slack(0, b), 2 * b * self.direct)
         extreme_a = np.where(self.slack(end, b) < 0, without_slack, end)
@@ -66,7 +70,11 @@ def _sign(value: Values) -> np.ndarray:
 
 
 def preacher_kelley(a: Values, b: Values, r_xy: Values, r_my: Values) -> Values:
-    """The product of the separate extremes of a and b, given the total effect."""
+    """Preacher and Kelley's maximum of ab: the separate extremes of a and b, given the total effect.
+
+    a and b are the standardized paths into and out of M. `r_xy` and `r_my` are Y's correlations with X and
+    M.
+    """
     extreme_a = r_my * r_xy + _sign(a) * np.sqrt((1 - r_my**2) * (1 - r_xy**2))
     return extreme_a * _sign(b) * np.sqrt(np.divide(1 - r_xy**2, 1 - a**2))
 
@@ -80,7 +88,10 @@ def fitted_region(
     unexplained_m: Values,
     unexplained_y: Values,
 ) -> Region:
-    """The region for any further predictors, from correlations and the two unexplained shares."""
+    """The region for any further predictors, from correlations and the two unexplained shares.
+
+    a and b are the standardized paths into and out of M. The shares are those of M's and of Y's variance.
+    """
     overlap = r_xm - a  # covariance of X with the rest of M's prediction
     reach = np.sqrt(overlap**2 + 2 * a * r_xm - a**2 + unexplained_m)
     direct = r_xy - b * r_xm

@@ -46,7 +46,12 @@ class _Part(AveragedTracer):
 
 
 class OccasionTracer(PathTracer):
-    """Adds the two parts of each effect. The slopes `between` count the moderators from their means."""
+    """Finds effects between clusters at one value of a moderator that all of them go through.
+
+    Each effect is the sum of two parts. What lasts over the occasions moves a mediator's cluster mean, and
+    goes on by the slopes `between`. What passes is a deviation from that mean, and goes on by the slopes
+    `within`. The slopes `between` count the moderators from their means.
+    """
 
     def __init__(
         self, between: Slopes, within: Slopes, occasions: Occasions, require: Callable[[str], None]

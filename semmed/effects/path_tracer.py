@@ -34,7 +34,7 @@ def _warn_of_loadings(model: Model, x: str, y: str) -> None:
 
 
 def _contrast(first: Estimand, second: Estimand) -> Estimand:
-    """Ratios are held as logarithms, so their difference is shown as a ratio of ratios."""
+    """The first path's effect less the second's. Ratios are held as logarithms, and give their ratio."""
     return replace(
         first,
         name=f"({first.name}) {'/' if first.null else '-'} ({second.name})",
@@ -226,7 +226,10 @@ class PathTracer:
         return terms
 
     def _allotments(self, path: Estimand, by: Sequence[str]) -> list[tuple[int, ...]]:
-        """The terms of the product rule: the ways to give each moderator an arrow that it changes."""
+        """The terms of the product rule: the ways to give each moderator an arrow that it changes.
+
+        An allotment has, for each moderator in `by`, the place of its arrow along the path.
+        """
 
         def changes_its_arrows(allotment: tuple[int, ...]) -> bool:
             return all(

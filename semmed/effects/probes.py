@@ -51,6 +51,7 @@ def _moderates_itself(model: Model, cause: str) -> bool:
 
 
 def check_moderators(model: Model, at: Mapping[str, object]) -> None:
+    """Refuse a name in `at` that moderates nothing, not even its own total effect."""
     known = paths.stated_moderators(model)
     if not at.keys() <= set(known):
         known += [name for name in model.arrows if name not in known and _moderates_itself(model, name)]
@@ -136,12 +137,12 @@ class Probes:
                 columns = [sample.columns[name] for name in others]
                 mean_of_product = weighted.mean(np.prod(columns, axis=0), weights)
                 excess = mean_of_product - prod(weighted.mean(column, weights) for column in columns)
-                added += (
-                    self.slopes.column(p.key) * excess * prod(held[name] for name in p.rhs if name in held)
-                )
+                held_factors = prod(held[name] for name in p.rhs if name in held)
+                added += self.slopes.column(p.key) * excess * held_factors
         return added
 
     def _span(self, name: str) -> tuple[float, float]:
+        """A variable's lowest and highest value. A latent one reaches three SDs to either side of zero."""
         if is_condition(self.slopes.model, name):
             return 0.0, 1.0
         if not self.is_observed(name):
@@ -190,7 +191,10 @@ class Probes:
         return np.unique(self._percentiles(name, as_process=rule == "process")).tolist()
 
     def _percentiles(self, name: str, as_process: bool) -> np.ndarray:
-        """PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1)."""
+        """The 16th, 50th and 84th percentiles of a variable, over all groups.
+
+        PROCESS puts a percentile at position p·(N + 1), and numpy by default at 1 + p·(N - 1).
+        """
         values = self.pooled.original(name)
         weights = self.pooled.weights_of(name)
         if weights is None:
@@ -222,6 +226,7 @@ class Probes:
         return values
 
     def warn_if_outside(self, name: str, values: Sequence[float], is_given: bool = True) -> None:
+        """Warn of the first value beyond an observed variable's range. `is_given` means by the user."""
         if not self.is_observed(name):
             return
         low, high = self.span(name)
@@ -238,6 +243,7 @@ class Probes:
         warn(message)
 
     def _given(self, name: str, given: list[object]) -> list[Any]:
+        """The user's probe points for one moderator, checked, without repeats and in order."""
         limits.PROBE_POINTS.check(len(given))
         if not given:
             raise OptionError(f"`at` gives no value for '{name}'. Give one, or leave the name out.")

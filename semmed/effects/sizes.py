@@ -78,21 +78,21 @@ def _why_cause_has_no_sd(tracer: PathTracer, x: str) -> str | None:
 
 
 def _ratio_of(tracer: PathTracer, path: Estimand, part: Estimand, whole: Estimand) -> Estimand:
-    """part / whole, as a measure of the path."""
+    """The effect `part` divided by the effect `whole`, as a measure of the path."""
     estimates = tracer.slopes.estimates
 
     def at(point: Point) -> Effect:
         dividend = part.at(point)
         divisor = whole.at(point)
-        if (
-            divisor.support
-            and dividend.support == divisor.support
-            and _are_alike(dividend, divisor, estimates)
-        ):
+        share_columns = bool(divisor.support) and dividend.support == divisor.support
+        if share_columns and _are_alike(dividend, divisor, estimates):
+            # The part is the whole, so the ratio is exactly 1. Dividing would leave it a spread of rounding.
             return Effect(offset=1.0)
-        # A divisor that constraints hold at zero is zero, whatever rounding leaves of it.
-        is_held = tracer.model.constraints and divisor.is_held(estimates)
-        return dividend / (ZERO if is_held and round(divisor(estimates.values), 12) == 0 else divisor)
+        if tracer.model.constraints and divisor.is_held(estimates):
+            held_at = round(divisor(estimates.values), 12)
+            if held_at == 0:  # whatever rounding leaves of it, the divisor is zero
+                divisor = ZERO
+        return dividend / divisor
 
     return replace(path, at=at, moderators=tuple(dict.fromkeys(part.moderators + whole.moderators)))
 
@@ -149,6 +149,7 @@ def _correlations(tracer: PathTracer, path: Estimand) -> tuple[Effect, Effect, E
 
 
 def _from_correlations(tracer: PathTracer, path: Estimand) -> dict[str, Effect]:
+    """The R² measures and Preacher and Kelley's κ² of simple mediation, from its three correlations."""
     r_xm, r_xy, r_my = _correlations(tracer, path)
     b = (r_my - r_xm * r_xy) / (1 - r_xm**2)  # standardized
     r2_added_by_m = b**2 * (1 - r_xm**2)
@@ -167,6 +168,7 @@ def _has_detour(arrows: nx.DiGraph, source: str, target: str) -> bool:
 
 
 def _why_no_kappa(tracer: PathTracer, path: Estimand) -> str | None:
+    """The reason why the path has no κ² by the joint maximum, or None if it has one."""
     arrows = tracer.model.arrows
     x, m, *_, y = path.path
     if len(path.path) > 3 or _has_detour(arrows, x, m) or _has_detour(arrows, m, y):

@@ -28,9 +28,10 @@ _FUNCTIONS = {"exp": jet.exp, "log": jet.log, "abs": jet.absolute}
 
 @dataclass(frozen=True)
 class Slopes:
-    """`model` names categorical variables whole, as users do; `partable` has their indicators.
+    """A fit's equations, which give their parameters, simple slopes and predictions as Effects.
 
-    `two_valued` has the lower and the upper value of each such variable, in the data's own units.
+    `model` names categorical variables whole, as users do; `partable` has their indicators. `two_valued`
+    has the lower and the upper value of each such variable, in the data's own units.
     """
 
     model: Model

@@ -24,7 +24,10 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True)
 class Change:
-    """`x0` and `x1` are values, or dicts with a value for each of some causes. None is the default."""
+    """The user's choice of a move from `x0` to `x1`, and of the scale of its effect.
+
+    `x0` and `x1` are values, or dicts with a value for each of some causes. None is the default.
+    """
 
     x0: object = None
     x1: object = None
@@ -55,7 +58,10 @@ class Change:
             paths.require_variable(model, name)
 
     def check_causes(self, causes: Sequence[str], model: Model) -> None:
-        """A dict may also name other sources of the model, since a summary asks about each in turn."""
+        """Refuse `x0` and `x1` if they name no predictor, or do not say which of several they are for.
+
+        A dict may also name other sources of the model, since a summary asks about each in turn.
+        """
         causes = list(dict.fromkeys(causes))
         sources = {x for x, _ in paths.ends(model, (), ())}
         for name in self._named:
@@ -99,6 +105,7 @@ def _end(probes: Probes, x: str, argument: str, given: object) -> Value | None:
 def _between_levels(
     category: Category, x0: Value | None, x1: Value | None, asked: Sequence[str]
 ) -> list[Move]:
+    """The moves from `x0`, or the reference level, to `x1`, or else to each level `asked` for, or to all."""
     x = category.name
     start = category.levels[0] if x0 is None else x0
     possible = {f"{x}[{level}]": level for level in category.levels if level != start}
@@ -128,7 +135,7 @@ def _between_two_values(x: str, values: tuple[float, float], x0: Value | None, x
 
 
 def _along_range(probes: Probes, x: str, x0: Value | None, x1: Value | None) -> Move:
-    """By default from the mean, and by one unit."""
+    """The move of a numeric cause: by default from its mean, and by one unit."""
     start = probes.typical(x) if x0 is None else x0
     if x1 is None:
         x1 = float(start) + 1

@@ -50,6 +50,11 @@ class _Sum:
         return self.combined([mean(columns) for _, mean in self.terms])
 
     def __call__(self, *arguments: Values | Jet) -> Values | Jet:
+        """The sum, from a value, draws or a Jet of each of the `columns`.
+
+        Jets give its expansion by differences. Draws are worked out exactly, unless they are so many that
+        a shortcut is tried.
+        """
         if not self.terms:
             return np.float64(0.0)
         numbers = [argument for argument in arguments if not isinstance(argument, Jet)]
@@ -68,7 +73,10 @@ class _Sum:
 
 @dataclass(frozen=True, eq=False)
 class Contrast(Effect):
-    """On a ratio scale it is the ratio's logarithm, so a difference of two is a ratio of ratios."""
+    """An Effect that is a weighted sum of counterfactual means on one scale.
+
+    On a ratio scale it is the ratio's logarithm, so a difference of two is a ratio of ratios.
+    """
 
     @property
     def is_logarithm(self) -> bool:
@@ -103,6 +111,7 @@ class Contrast(Effect):
 
 
 def contrast(terms: Terms, scale: str) -> Contrast:
+    """The Contrast of these weighted means. Equal means are merged, and a sum that always cancels is 0."""
     weights: dict[Mean, float] = {}
     for weight, mean in terms:
         weights[mean] = weights.get(mean, 0.0) + weight

@@ -21,6 +21,9 @@ def expansion(function: Callable[[np.ndarray], np.ndarray], arguments: Sequence[
 
     With steps h·u and h·v along two axes of the gradients, the second difference along u + v is
     H_uu + 2·H_uv + H_vv. So each pair of axes costs two points.
+
+    `function` gives one value for each point. H is the Hessian, and h the step. The Jet's gradient is axes
+    by samples, and its Hessian axes by axes by samples.
     """
     first_jet = next(argument for argument in arguments if isinstance(argument, Jet))
     rank, *samples = first_jet.gradient.shape
@@ -29,6 +32,7 @@ def expansion(function: Callable[[np.ndarray], np.ndarray], arguments: Sequence[
     root = np.array([np.broadcast_to(jet.gradient, (rank, *samples)) for jet in jets])
     if first_jet.wants_hessian:
         limits.CURVATURE.check(rank)
+    # The two axes of each pair.
     u, v = np.triu_indices(rank if first_jet.wants_hessian else 0, 1)
 
     # Each point lies at the sum of two moves: none, a step forward along an axis, or a step back.

@@ -37,7 +37,12 @@ class Total(NamedTuple):
 
 
 class _Regression:
-    """Weighted least squares of the differences on the cause, and on its products with the moderators."""
+    """Weighted least squares of the differences on the cause, and on its products with the moderators.
+
+    A row's difference is the outcome's mean at its own mediators, less that integrated over modelled ones.
+    The `terms` of the cause are the first columns of `design`, which is rows by predictors.
+    `to_coefficients` is predictors by rows.
+    """
 
     def __init__(self, worlds: Worlds, moderators: Sequence[str]) -> None:
         sample = worlds.sample.stacked
@@ -93,6 +98,11 @@ class _Regression:
 
 
 def warn_of_misfit(worlds: Worlds, moderators: Sequence[str], totals: Callable[[], Iterable[Total]]) -> None:
+    """Warn of the first total effect that misses something, beyond chance and by enough to matter.
+
+    What it misses is the slope on the cause of the difference between the outcome's mean at a row's own
+    mediators and at modelled ones.
+    """
     if not worlds.outcome_family or not worlds.mediators:
         return
     regression = _Regression(worlds, moderators)

@@ -10,7 +10,11 @@ from semmed.model.paths import path_name
 
 
 def decomposition(tracer: Counterfactuals, case: Case, m: object = None) -> dict[str, Estimand]:
-    """Differences add up to the total, and ratios multiply to it. All mediators move together."""
+    """The parts of one case's total effect, by name, with all mediators moving together.
+
+    Differences add up to the total, and ratios multiply to it. If `m` gives values of the mediators, the
+    controlled direct effect at those is added.
+    """
 
     def between(after: Setting, before: Setting) -> Estimand:
         return tracer.compared(case, "total", path_name(case.pair), tracer.arrows(case.pair), after, before)

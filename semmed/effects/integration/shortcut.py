@@ -28,7 +28,11 @@ def many_draws(means: Sequence[Mean], combined: Combination, columns: Columns) -
 
 
 def _confirmed_thinning(means: Sequence[Mean], combined: Combination, columns: Columns) -> list[Mean] | None:
-    """The means on few rows, or None where that would save little or does not reach the tolerance."""
+    """The means on few rows, or None where that would save little or does not reach the tolerance.
+
+    `columns` holds the draws. The number of rows doubles until the thinned means give the `combined`
+    effect within the tolerance, on checking draws that had no part in fitting the rows' weights.
+    """
     draws = np.array(list(columns.values()))
     usable = np.flatnonzero(np.isfinite(draws).all(axis=0))
     n_rows = max(len(mean.rows) for mean in means)
@@ -41,7 +45,7 @@ def _confirmed_thinning(means: Sequence[Mean], combined: Combination, columns: C
     checking, fitting = _split_alternately(usable[_outer_and_ordinary(draws[:, usable])], _CHECKING_DRAWS)
     exact = combined([mean(at(checking)) for mean in means])
     # From the quartiles of the ordinary draws, as an effect on a count can have wild ones.
-    sd = np.ptp(np.percentile(np.nan_to_num(exact[1::2]), [25, 75])) / 1.35
+    sd = np.ptp(np.percentile(np.nan_to_num(exact[1::2]), [25, 75])) / 1.35  # a normal IQR, in SDs
 
     averages = np.empty((len(means), 0))  # over all rows, at the fitting draws so far
     size = _FEWEST_ROWS

@@ -34,7 +34,10 @@ _NUDGE = 0.003  # in SDs of a moderator, for the derivative along it
 
 @dataclass(frozen=True)
 class Case:
-    """One move of one cause, and one outcome or category of it."""
+    """One move of one cause, and one outcome or category of it.
+
+    E(x, x') is the outcome's mean with the cause at x, and the mediators as they would be under x'.
+    """
 
     x: str
     y: str
@@ -85,6 +88,7 @@ class Counterfactuals(PathTracer):
         self._cautions = lru_cache(None)(self._checked_assumptions)
 
     def cases(self, pair: Arrow, asked: Sequence[str] = ()) -> list[Case]:
+        """A Case for each move of the cause and, off the link scale, each category of an ordered outcome."""
         self._check_scale(pair)
         x, y = pair
         family = self.model.family(y)
@@ -94,12 +98,14 @@ class Counterfactuals(PathTracer):
         return [Case(x, y, *move, category) for move in moves for category in categories]
 
     def _check_pairs(self, pairs: Sequence[Arrow]) -> None:
+        """Check that the change suits these causes, and warn of the assumptions that each pair strains."""
         self.change.check_causes([x for x, _ in pairs], self.model)
         for pair in dict.fromkeys(pairs):
             for message in self._cautions(pair):
                 warn(message)
 
     def _checked_assumptions(self, pair: Arrow) -> list[str]:
+        """The warnings about one pair's assumptions, held back so that each question can give them."""
         with holding_warnings() as messages:
             warn_of_dependence(self.worlds(pair))
             warn_of_omitted_predictors(self.worlds(pair))
@@ -157,6 +163,7 @@ class Counterfactuals(PathTracer):
         return super().pairs([causes.get(name, name) for name in x], y)
 
     def _check_scale(self, pair: Arrow) -> None:
+        """Refuse a scale that has no meaning for this pair's outcome or mediators."""
         y = pair[1]
         family = self.model.family(y)
         if self.scale == "link":
@@ -270,7 +277,10 @@ class Counterfactuals(PathTracer):
         return estimands
 
     def _indices(self, path: Estimand, by: tuple[str, ...]) -> Iterator[Estimand]:
-        """A derivative at each probe point, or a difference between levels."""
+        """The index of one effect by each column of the moderators `by`.
+
+        It is a derivative at each probe point, or a difference between levels.
+        """
 
         def at(columns: tuple[str, ...], point: Point) -> Effect:
             if not columns:

@@ -75,9 +75,10 @@ Source = Potential | str
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The sources in `by_nodes` are summed or integrated node by node.
+    """All that the outcome's mean under one intervention depends on, and how to integrate over it.
 
-    The outcome's predictor is linear in the other sources, so a formula or one integral serves for them all.
+    The sources of chance in `by_nodes` are summed or integrated node by node. The outcome's predictor is
+    linear in the other sources, so a formula or one integral serves for them all.
     """
 
     potentials: tuple[Potential, ...]  # in causal order, the outcome last
@@ -173,7 +174,7 @@ class Worlds:
         return family.unit(self.sample.stacked.columns[self.y]) if family else 1.0
 
     def world(self, point: Point, setting: Setting) -> World:
-        """`point` sets moderators, and any mediators that are controlled."""
+        """The World of one setting of the cause. `point` sets moderators, and any controlled mediators."""
         potentials = self._potentials(point, setting)
         self._check_identified(potentials, setting.path)
         by_nodes = _needing_nodes(potentials)
@@ -192,7 +193,11 @@ class Worlds:
         return self.world({}, Setting(None))
 
     def _potentials(self, point: Point, setting: Setting) -> list[Potential]:
-        """The outcome, after the mediators that it depends on."""
+        """The Potentials under this setting: the outcome, after the mediators that it depends on.
+
+        In each term, the factors that the point or the setting fixes become a number. The rest are
+        mediators, each with its own Potential, or columns of the data.
+        """
         usual, path, on_path = setting
         fixed = self.slopes.coded(point if usual is None else {**point, self.x: usual})
         fixed_on_path = fixed | self.slopes.coded({self.x: on_path}) if path else fixed
@@ -233,7 +238,10 @@ class Worlds:
         return Potential(name, family, terms, centre, scores, thresholds, dispersion)
 
     def _check_identified(self, potentials: Sequence[Potential], path: Path) -> None:
-        """Nothing says how two potential values with a family go together, so they may only be added."""
+        """Refuse a path whose effect needs the joint distribution of two potential values of one mediator.
+
+        Nothing says how two potential values with a family go together, so they may only be added.
+        """
         ancestry: dict[Potential, set[Potential]] = {}  # each with itself
         for potential in potentials:
             behind_terms = {
@@ -259,7 +267,7 @@ class Worlds:
 def _needing_nodes(potentials: Sequence[Potential]) -> set[Source]:
     """The sources that must be given values, for the outcome's predictor to be linear in the rest."""
     by_nodes: set[Source] = set()
-    sources: dict[Potential, set[Source]] = {}
+    sources: dict[Potential, set[Source]] = {}  # what each leaves to chance
     for potential in potentials:
         sources[potential] = set()
         for factors in potential.terms:

@@ -81,7 +81,7 @@ class OrdinalEstimator(Estimator):
         )
 
     def _statistics_influence(self, rows: np.ndarray) -> np.ndarray:
-        """The rows' influence on all groups' statistics, statistics by rows. It is 0 outside a row's group."""
+        """Each row's influence, all groups' statistics by rows. It is 0 outside the row's group."""
         ends = self.least_squares.ends
 
         def of_group(g: int, cases: np.ndarray) -> np.ndarray:
