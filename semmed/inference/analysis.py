@@ -57,6 +57,12 @@ def _centres(estimator: Estimator) -> dict[str, float]:
 
 
 class Analysis:
+    """One fit, or one block of it, with all that turns a question into rows of results.
+
+    The `tracer` finds the effects for the `change` of the cause, `probes` gives the moderators' values,
+    and `uncertainty` serves the tests and intervals.
+    """
+
     def __init__(self, estimator: Estimator) -> None:
         self.estimator = estimator
         self.description = estimator.description
@@ -90,6 +96,7 @@ class Analysis:
     # What the effects are
 
     def _tracer(self, change: Change) -> PathTracer:
+        """The PathTracer that suits this fit: counterfactual, by occasion, averaged or plain."""
         require = self.estimator.require
         if not change.is_per_unit:
             require("move_or_ratio")
@@ -181,6 +188,7 @@ class Analysis:
             return points
         moderator = over_range[-1]
         low, high = self.probes.span(moderator)
+        # One point for each combination of the other moderators' values.
         starts = [point for point in points if point[moderator] == low]
         for start in starts:
             boundaries = self.curve(estimand, moderator, start, method, level).band.boundaries
@@ -274,7 +282,8 @@ class Analysis:
     def reliability(self) -> pd.Series:
         """McDonald's omega: the share of the variance of the indicators' sum that their factor explains.
 
-        That is s'(λ ψ λ')s / s'Σs, where the signs s reverse the items with a negative loading.
+        That is s'(λ ψ λ')s / s'Σs, with the loadings λ, the factor's variance ψ and the items' implied
+        covariance Σ. The signs s reverse the items with a negative loading.
         """
         self.estimator.require("reliability")
         implied = self.estimator.implied_covariance()
@@ -339,6 +348,7 @@ class Analysis:
         level: float,
         simultaneous: bool = False,
     ) -> EffectCurve:
+        """The effect along one moderator with its confidence band, while the others stay at `point`."""
         others = {name: value for name, value in point.items() if name != moderator}
 
         def effect(value: float) -> Effect:
@@ -357,6 +367,7 @@ class Analysis:
         return EffectCurve(estimand, moderator, others, band)
 
     def regions(self, curve: EffectCurve) -> pd.DataFrame:
+        """A line for each region of significance: its ends, the effect's sign, and its share of the cases."""
         low, high = curve.band.span
         lines = [
             (start, end, sign, self.probes.share(curve.moderator, start, end), start < high and end > low)

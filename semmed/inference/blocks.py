@@ -18,7 +18,10 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
 class Blocks:
-    """`views` has an Analysis for each block. A fit without blocks is false, and is its own only view."""
+    """The blocks of a fit, such as its groups or levels, to each of which a question can be put.
+
+    `views` has an Analysis for each block. A fit without blocks is false, and is its own only view.
+    """
 
     def __init__(self, whole: Analysis) -> None:
         self.whole = whole

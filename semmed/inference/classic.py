@@ -26,7 +26,10 @@ def arrow_tests(
 
 
 def joint_p(arrows: dict[str, NormalTheory]) -> BySample:
-    """Every arrow must be significant, so the largest p decides. A fixed arrow is not tested."""
+    """The p value of the joint test. Every arrow must be significant, so the largest p decides.
+
+    A fixed arrow is not tested: its p counts as 1 if it is fixed at zero, and else as 0.
+    """
     tested = [np.where(test.variance == 0, test.estimate == 0, test.p) for test in arrows.values()]
     return np.max(np.broadcast_arrays(*tested), axis=0)
 

@@ -37,6 +37,11 @@ def _point_names(analysis: Analysis, points: Sequence[Point]) -> list[str]:
 
 
 def _sides(view: Analysis, estimand: Estimand, points: Sequence[Point], at_same_points: bool) -> list[_Side]:
+    """One effect at each of its probe points in one block, as sides of differences.
+
+    With `at_same_points`, a side is named by its block alone, and is compared only with sides at its own
+    point.
+    """
     limits.DIFFERENCES.check(len(points))
     block = view.description.block
     block_name = block.in_rows if block else ""
@@ -68,9 +73,10 @@ def differences(
     level: float,
     at_same_points: bool = False,
 ) -> list[EffectRow]:
-    """The second less the first, for the pairs (1, 2), (1, 3), (2, 3) and so on of each effect's rows.
+    """The differences between the rows of each effect, across probe points and blocks.
 
-    With `at_same_points`, only groups are compared, at each probe point in turn.
+    Each is the second less the first, for the pairs (1, 2), (1, 3), (2, 3) and so on. With
+    `at_same_points`, only groups are compared, at each probe point in turn.
     """
 
     def probed(view: Analysis) -> list[tuple[Estimand, list[Point]]]:

@@ -15,12 +15,13 @@ from semmed.model import paths
 
 
 def e_value(ratio: float) -> float:
-    """RR + √(RR (RR - 1)), where a protective ratio counts as its inverse."""
+    """The E-value RR + √(RR (RR - 1)) of a risk ratio RR. A protective ratio counts as its inverse."""
     ratio = max(ratio, 1 / ratio)
     return ratio + sqrt(ratio * (ratio - 1))
 
 
 def _line(row: EffectRow) -> Cells:
+    """A row's ratio and interval, with the E-values of the ratio and of the interval's value nearest to 1."""
     nearest_to_one = min(max(1.0, row.lower), row.upper)
     return heading(row.estimand, row.point) | {
         "estimate": row.estimate,
@@ -49,6 +50,7 @@ def e_values(
     method: str | None,
     level: float,
 ) -> pd.DataFrame:
+    """The table of E-values of the direct and the total indirect effects, on outcomes with a family."""
     asked = analysis.tracer.pairs(x, y)
     mediated = [pair for pair in asked if len(paths.between(analysis.model, *pair)) > 2]
     if not mediated:

@@ -36,6 +36,7 @@ DEFAULT_RHO = np.round(np.linspace(-0.9, 0.9, 19), 1)
 def effect_sizes(
     analysis: Analysis, paths: Sequence[Estimand], at: At, method: str | None, level: float
 ) -> pd.DataFrame:
+    """The table of each path's effect sizes, by measure. One that is not defined has a note of why."""
     analysis.estimator.require("effect_sizes")
     method = method_name(method, analysis.uncertainty)
     support.require([METHODS[method].feature], ["effect_sizes"])
@@ -57,6 +58,7 @@ def effect_sizes(
 def _sizes(
     analysis: Analysis, name: str, measure: Estimand, at: At, method: str, level: float
 ) -> Iterator[Cells]:
+    """The lines of one measure, one for each probe point, with its cautions as a note."""
     is_kappa = name.startswith("kappa2")
     if is_kappa:  # it belongs to the sample as a whole, so a moderating cause stands at its mean
         points = [analysis.held(measure.moderators, None)]
@@ -69,6 +71,7 @@ def _sizes(
 
 
 def _caution(analysis: Analysis, name: str, row: EffectRow) -> str:
+    """The notes on one effect size: suppression, which in a ratio also warns, and too small a sample."""
     notes = []
     is_too_large = name == "proportion_mediated" and row.estimate > 1
     if name in sizes.RATIOS and (row.estimate < 0 or is_too_large):
@@ -108,6 +111,10 @@ def decomposition(
     method: str | None,
     level: float,
 ) -> pd.DataFrame:
+    """The table of the total effect's parts at each probe point.
+
+    Under a method for products, a part that is no single product gets its interval by Monte Carlo.
+    """
     analysis.estimator.require("decomposition")
     decompositions = _decompositions(analysis, x, y, change, m)
     total = decompositions[0]["total"]
@@ -130,6 +137,10 @@ def decomposition(
 def sensitivity(
     analysis: Analysis, paths: list[Estimand], rho: object, at: At, method: str | None, level: float
 ) -> pd.DataFrame:
+    """The table of the indirect effect at each correlation `rho` of M's and Y's residuals.
+
+    Its column `rho_zero` has the correlation at which the effect vanishes.
+    """
     analysis.estimator.require("sensitivity")
     correlations = DEFAULT_RHO.tolist() if rho is None else [number("rho", value) for value in as_list(rho)]
     if not correlations or max(map(abs, correlations)) >= 1:

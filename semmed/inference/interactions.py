@@ -35,6 +35,7 @@ def _r2_change(analysis: Analysis, p: Parameter) -> float:
 
 
 def interaction_tests(analysis: Analysis) -> pd.DataFrame:
+    """A Wald test of each highest-order product with a free slope, and what that product adds to R²."""
     rows = {}
     for p in highest_order_products(analysis.model):
         columns = expanded(Model((p,)), analysis.sample.categories).parameters

@@ -21,7 +21,10 @@ def _variance(distribution: Sampling) -> float:
 
 
 class PolynomialBand(Band):
-    """Normal theory finds every real boundary. The other methods search the observed range."""
+    """The band of an effect that is a polynomial of at most this `degree` in its moderator.
+
+    Normal theory finds every real boundary. The other methods search the observed range.
+    """
 
     def __init__(
         self,
@@ -72,7 +75,11 @@ class PolynomialBand(Band):
         return float(distribution.estimate**2 - critical**2 * _variance(distribution))
 
     def _roots(self, function: Callable[[float], float]) -> np.ndarray:
-        """The function is a polynomial, so a few points give it exactly. Each root is then polished."""
+        """The real roots of a function of the moderator that is a polynomial of twice the effect's degree.
+
+        A few points give that polynomial exactly. Each of its roots is then polished on the function
+        itself.
+        """
         polynomial = Chebyshev.interpolate(np.vectorize(function), 2 * self.degree, self.span)
         if not np.isfinite(polynomial.coef).all():
             return np.empty(0)
@@ -107,6 +114,7 @@ class PolynomialBand(Band):
     # With quantiles: a search
 
     def _searched_boundaries(self) -> np.ndarray:
+        """The values within the span at which a limit that is a quantile passes zero."""
         places = np.union1d(self.places, self._near_zeros)
         is_smooth = self.approach == "product"
         if not is_smooth:
@@ -114,7 +122,7 @@ class PolynomialBand(Band):
         return self._crossings(places, is_smooth, tolerance=1e-11)
 
     def _draws(self, distribution: Sampling) -> np.ndarray:
-        """Where the effect is fixed, every draw is the estimate."""
+        """The effect's draws at one place. Where the effect is fixed, every draw is the estimate."""
         if isinstance(distribution, FromDraws):
             return distribution.draws
         is_resampled = self.approach == "bootstrap"

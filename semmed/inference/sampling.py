@@ -162,7 +162,7 @@ class FromDraws:
         return self._limit(-z), self._limit(z)
 
     def _limit(self, z: float) -> BySample:
-        """Interpolated between the two nearest draws."""
+        """The limit for the normal quantile z, interpolated between the two nearest draws."""
         shifted = self._bias + z
         stretch = np.maximum(1 - self.acceleration * shifted, 1e-12)
         rank = special.ndtr(self._bias + shifted / stretch) * (self._count - 1)

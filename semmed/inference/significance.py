@@ -63,6 +63,7 @@ def _steps(
 
 
 def steps_table(analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float) -> pd.DataFrame:
+    """A line for each of Baron and Kenny's steps, by path and probe point, with whether it is met."""
     alpha = 1 - proportion("level", level)
     lines = []
     index = []
@@ -78,6 +79,7 @@ def steps_table(analysis: Analysis, estimands: Sequence[Estimand], at: At, level
 
 
 def six_tests(analysis: Analysis, estimands: Sequence[Estimand], at: At, level: float) -> pd.DataFrame:
+    """A line for each test of each path at each probe point: causal steps, joint, and four by intervals."""
     alpha = 1 - proportion("level", level)
     lines = []
     index = []
@@ -102,6 +104,7 @@ def _in_words(name: str, test: NormalTheory) -> str:
 
 
 def _tests_of_arrows(steps: CausalSteps, alpha: float) -> Iterator[tuple[str, Cells]]:
+    """The name and the cells of the causal steps, and of the joint test."""
     arrows = "; ".join(_in_words(name, test) for name, test in steps.arrows.items())
     size = "smaller than" if steps.shrinks else "not smaller than"
     direct = f"direct: {float(steps.direct.estimate):.4g}, {size} the total"
@@ -113,6 +116,7 @@ def _tests_of_arrows(steps: CausalSteps, alpha: float) -> Iterator[tuple[str, Ce
 def _tests_by_interval(
     analysis: Analysis, path: Estimand, point: Point, level: float
 ) -> Iterator[tuple[str, Cells]]:
+    """The name and the cells of each test that asks whether an interval leaves out zero."""
     for name in _INTERVAL_TESTS:
         method = METHODS[name]
         if method.approach == "bootstrap" and not analysis.estimator.resamples.available:

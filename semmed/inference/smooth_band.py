@@ -25,7 +25,10 @@ def _fingerprint(columns: tuple[Number, ...]) -> bytes:
 
 
 class _Interpolant:
-    """The effect from its values at Chebyshev nodes. Those are costly, so each set of draws keeps its own."""
+    """An effect along a moderator, interpolated from its values at `count` Chebyshev nodes.
+
+    Those values are costly, so they are kept for each of the first few sets of draws.
+    """
 
     def __init__(self, effect: Callable[[float], Effect], span: tuple[float, float], count: int) -> None:
         nodes = chebyshev.chebpts2(count)
@@ -81,7 +84,10 @@ def _interpolated(
 
 
 class SmoothBand(Band):
-    """It searches the observed range alone. A ratio is searched as its logarithm, and shown as itself."""
+    """The band of an effect that is smooth along its moderator, but no polynomial.
+
+    It searches the observed range alone. A ratio is searched as its logarithm, and shown as itself.
+    """
 
     def __init__(
         self,

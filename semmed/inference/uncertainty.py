@@ -33,6 +33,8 @@ class Resampled(Protocol):
 
 @dataclass
 class Uncertainty:
+    """What the interval methods draw on: the estimates' covariance, resamples, and Monte Carlo draws."""
+
     estimates: Estimates
     resamples: Resampled | None = None
     seed: int = 0

@@ -20,12 +20,14 @@ def _stacked(*jets: Jet) -> Jet:
 
 
 def _chi_square(effects: Sequence[Effect], estimates: Estimates) -> tuple[float, int] | None:
-    """z'R⁻z and the rank of R, for the effects' z values and correlation matrix R = LL'.
+    """The Wald statistic and its degrees of freedom, or None if there is no test.
 
-    That is |u|² for the shortest u with Lu = z. If there is no such u, there is no test.
+    They are z'R⁻z and the rank of R, for the effects' z values and their correlation matrix R = LL', where
+    L is `loadings`. That is |u|² for the shortest u with Lu = z. If there is no such u, there is no test.
     """
     together = applied(_stacked, *effects).expand(estimates, wants_hessian=False)
     ses = np.linalg.norm(together.gradient, axis=1)
+    # An effect without variance gets a z of 0 if it is zero, and else one too large for a test.
     ses = np.where(ses > 0, ses, np.finfo(float).tiny ** 0.25)
     loadings = together.gradient / ses[:, None]  # (effects, independent normals)
     z = together.value / ses

@@ -136,12 +136,16 @@ class BatchStudy(Study, Generic[_Batches]):
                 limits.SIMULATED_ROWS.check(n)
 
     def _depends_only_on(self, effect: Effect, is_allowed: Callable[[Parameter], bool]) -> bool:
+        """Whether every column that the effect depends on is a reported parameter that `is_allowed`."""
         index = self.batches.reference.index
         allowed = {index[p.key] for p in self.batches.partable.reported if is_allowed(p)}
         return allowed.issuperset(effect.support)
 
     def _check_total(self, total: Effect) -> None:
-        """Where a mediator moderates, the total also takes intercepts. Variances are not simulated."""
+        """Refuse a total effect that needs more than slopes and intercepts, as variances are not simulated.
+
+        Where a mediator moderates, the total takes intercepts too.
+        """
         if not self._depends_only_on(total, lambda p: p.op == "~"):
             support.require(["mediator_product"], ["planned_total"])
 
@@ -152,7 +156,7 @@ class BatchStudy(Study, Generic[_Batches]):
 
     @cached_property
     def _point_of_steps(self) -> Point:
-        """The causal steps also test the total and the direct effect, so every moderator needs a value."""
+        """A value for every moderator, since the causal steps also test the total and the direct effect."""
         moderators = dict.fromkeys([*paths.all_moderators(self.model), *self._total.moderators])
         return self._point_of(list(moderators))
 
@@ -176,12 +180,12 @@ class BatchStudy(Study, Generic[_Batches]):
 
     def _cells_of_one_sample(self, n: int, approaches: set[str], uses_rows: bool) -> int:
         """Roughly how many numbers one sample holds in memory: its fit, its rows and its draws."""
-        k = self.batches.n_columns
+        n_columns = self.batches.n_columns
         cells = 3 * self.batches.cells
         if uses_rows:
-            cells += k * n
+            cells += n_columns * n
         if "bootstrap" in approaches:
-            cells += self.simulation.boot * (k * (k + 1) // 2)
+            cells += self.simulation.boot * (n_columns * (n_columns + 1) // 2)
         if "simulation" in approaches:
             cells += self.simulation.boot * 3
         return cells

@@ -51,6 +51,7 @@ class Plan:
 
 
 def study_of(plan: Plan, options: PlanOptions) -> Study:
+    """Check a plan, build its population, and give the Study that suits its design."""
     target = Target(
         options.effect,
         x=names(options.x),
@@ -82,6 +83,7 @@ def study_of(plan: Plan, options: PlanOptions) -> Study:
 
 
 def _population(plan: Plan, target: Target, options: PlanOptions) -> Population:
+    """The population of a pilot study, or the one that the model and its stated coefficients give."""
     if isinstance(plan.coefficients, Analysis):
         pilot = plan.coefficients
         support.require(["pilot"], features_of(pilot.model))

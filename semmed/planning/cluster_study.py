@@ -147,6 +147,8 @@ def _before_equations(
 
 @dataclass(frozen=True, kw_only=True)
 class _NestedTrial(Trial):
+    """A trial that draws n clusters, fits the multilevel model, and analyses one `scope` of it."""
+
     population: Population
     nest: Nesting
     scope: str = ""  # "within" or "between"
@@ -167,6 +169,11 @@ class _NestedTrial(Trial):
 
 
 class ClusterStudy(TrialStudy):
+    """A study of clusters of equal size, about an effect within or between them. `n` counts clusters.
+
+    Without a `scope`, it takes the first in which the effect exists.
+    """
+
     def __init__(
         self, population: Population, nest: Nesting, scope: str | None, target: Target, simulation: Simulation
     ) -> None:
@@ -197,6 +204,7 @@ class ClusterStudy(TrialStudy):
         return f"{super().title}, {self.scope} clusters"
 
     def true_value(self, effect: Effect) -> float:
+        """The effect at the population's slopes and the stated covariances of the random ones."""
         estimates = self.analysis.estimates
         nest = self.nest
         values = np.zeros(len(estimates.values))

@@ -50,7 +50,12 @@ class FamilyPopulation(Population):
     def rows_before(
         self, last: str | None, rng: np.random.Generator, samples: int, n: int
     ) -> tuple[Columns, np.ndarray]:
-        """The variables before `last` in causal order follow their equations. The others are only noise."""
+        """Draw the variables, (samples, n), and the constant, (n,), without measurement error.
+
+        Those before `last` in causal order follow their equations, as all do if it is None. The others are
+        only noise.
+        """
+        # Without any values, each variable is drawn as its normal part or its given value alone.
         unrelated = Population(
             self.model, {}, self.normal, self.root, self.grouped, self.pilot_rows, categories=self.categories
         )
@@ -66,6 +71,7 @@ class FamilyPopulation(Population):
         return columns, constant
 
     def predictor(self, model: Model, name: str, columns: Columns) -> np.ndarray:
+        """A variable's linear predictor, shaped as its column: the intercept, the terms and any `shift`."""
         eta = np.full(columns[name].shape, self.intercept(name))
         for p in model.equations.get(name, ()):
             eta += prod((columns[factor] for factor in p.rhs), start=self.values.get(p.key, 0.0))
@@ -123,7 +129,10 @@ def of_pilot(pilot: Analysis) -> FamilyPopulation:
 
 
 def with_base_rates(population: Population, base_rate: object, dispersion: object) -> FamilyPopulation:
-    """Each intercept is set so that the variable's mean over all cases is its base rate."""
+    """The population with its dispersions, and with intercepts that give the base rates.
+
+    A base rate is the variable's mean over all cases.
+    """
     model = population.model
     rates = _by_variable("base_rate", base_rate, model)
     dispersions = _by_variable("dispersion", dispersion, model)

@@ -40,7 +40,10 @@ class _FamilyTrial(Trial):
         return Analysis(estimator_for(self.population.model, sample, settings))
 
     def factors(self, analysis: Analysis, point: Point) -> Sequence[Effect] | None:
-        """The first slope is the move of the predictor. The later ones stand where that move ends."""
+        """The slopes that the joint test takes, or None if there are none.
+
+        The first is the change that the predictor's move makes. The later ones stand where that move ends.
+        """
         slopes = analysis.slopes
         estimand = self._estimand(analysis.on(*self.move).tracer)
         (x, first), *later = estimand.arrows
@@ -57,6 +60,8 @@ class _FamilyTrial(Trial):
 
 
 class FamilyStudy(TrialStudy):
+    """A study of a counterfactual effect, in a model where some variables have a family."""
+
     def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
         super().__init__(population, target, simulation)
         trial = _FamilyTrial(target, simulation.boot, population=population)
@@ -74,12 +79,16 @@ class FamilyStudy(TrialStudy):
         self.effect = self.trial.effect(self.analysis, self.point)
 
     def _check_one_effect(self) -> None:
+        """Refuse an ordered outcome, which has an effect for each of its categories."""
         for name, family in self.model.families:
             if family.has_thresholds and not self.model.arrows.out_degree(name):
                 support.require(["stated"], ["ordered_outcome"], f"'{name}'")
 
     def _move(self) -> tuple[Value | None, Value | None]:
-        """One unit up from the predictor's mean or, if `at` names the predictor, up to that value."""
+        """The predictor's two ends: one unit up from its mean or, if `at` names it, up to that value.
+
+        None leaves an end at its default, for a predictor without a range.
+        """
         cause = self.estimand.cause
         x = self.estimand.arrows[0][0]
         has_range = cause in self.model.variables and self.analysis.probes.has_range(cause)
@@ -92,6 +101,7 @@ class FamilyStudy(TrialStudy):
         return start, start + 1
 
     def true_value(self, effect: Effect) -> float:
+        """The effect at the population's values, averaged over the rows of the large sample."""
         estimates = self.analysis.estimates
         values = estimates.values.copy()
         for p in self.analysis.partable.reported:

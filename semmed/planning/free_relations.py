@@ -93,6 +93,8 @@ def _shift(columns: dict[str, np.ndarray], name: str, predictors: list[Term], ot
 
     With X the constant and the predictors, Z the others, and Z - XG what X leaves of Z, the shift is
     (Z - XG) b. Its weights are -Gb on X and b on Z.
+
+    G is the regression of Z on X, and b that of what X leaves of the variable on Z - XG.
     """
     in_equation = [CONSTANT, *predictors]
     ones = np.ones(len(columns[name]))

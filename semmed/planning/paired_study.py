@@ -29,6 +29,8 @@ def paired_population(number: object, coefficients: Mapping[str, object]) -> Pop
 
 
 class PairedStudy(BatchStudy[PairedBatches]):
+    """A study in which each case is measured in two conditions, and the differences are analysed."""
+
     def __init__(
         self, population: Population, roles: PairedRoles, target: Target, simulation: Simulation
     ) -> None:

@@ -34,7 +34,10 @@ Columns = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Population:
-    """Each variable is its equation, plus its normal part or its given value, plus measurement error."""
+    """What samples are drawn from: a model, the `values` of its parameters, and its sources of chance.
+
+    Each variable is its equation, plus its normal part or its given value, plus measurement error.
+    """
 
     model: Model
     values: dict[Key, float]
@@ -161,6 +164,7 @@ class Population:
 
     def moments(self) -> dict[str, tuple[float, float]]:
         """Each variable's mean and SD: exact if linear, and otherwise to about two parts in a thousand."""
+        # `few_rows` costs the same for any n, and at this one nothing is left to chance.
         n = 10**18 if self.is_linear else 400_000
         draw = self.few_rows if self.is_linear else self.rows
         columns, constant = draw(generator(0, Stream.SIMULATION), 1, n)

@@ -37,6 +37,7 @@ class Run(NamedTuple):
 
 
 def power_rows(study: Study, sizes: Sequence[int], tests: Sequence[str], reps: int) -> list[Row]:
+    """A row for each sample size and test, with the simulated power and its standard error."""
     study.check(tests, max(sizes))
     rows: list[Row] = []
     for n in sizes:
@@ -83,6 +84,11 @@ class Search:
         self.runs: list[Run] = []
 
     def result(self) -> Row:
+        """Run the search, and give the row with the sample size that reaches the power.
+
+        After the bracket, runs on either side of N move it to where their line crosses the goal, until it
+        stays between them. A last run at that N goes into the answer.
+        """
         n = self._bracketed()
         last = self.runs[-1]
         if n == self.max_n and last.power + 3 * last.se < self.power:
@@ -194,6 +200,7 @@ class Search:
         }
 
     def _unreached(self, n: int, power: float, se: float) -> Row:
+        """Warn that the power was not reached, and give a row without N that has the power at n."""
         note = f"Power {self.power:g} cannot be reached with up to {n:,} cases, which give {power:.3f}."
         way_out = "Raise `max_n`, or lower `power`."
         if self.test == "causal_steps":

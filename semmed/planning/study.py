@@ -198,6 +198,7 @@ class Study(ABC):
         return point
 
     def _one_of(self, estimands: list[Estimand]) -> Estimand:
+        """The only estimand or, with a warning, the only one whose arrows all have labels. Else it raises."""
         if len(estimands) <= 1:
             return estimands[0]
         # A covariate starts paths too, but nobody labels those.
@@ -243,6 +244,7 @@ class Study(ABC):
             support.require(["compound_effect"], ["test_of_slopes"], f"test='{test}'")
 
     def _check_boot(self, test: str) -> None:
+        """Refuse so few draws that fewer than two lie beyond each limit."""
         boot = self.simulation.boot
         alpha = self.simulation.alpha
         if has_draws(test) and boot * alpha < 4:

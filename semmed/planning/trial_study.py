@@ -54,6 +54,7 @@ class Trial(ABC):
         return estimand.at({name: point[name] for name in estimand.moderators})
 
     def p_values(self, rng: np.random.Generator, n: int, tests: Sequence[str], point: Point) -> list[float]:
+        """Draw and fit one sample of size n, and give each test's p value of the effect at `point`."""
         analysis = self.analysis(rng, n)
         estimator = analysis.estimator
         uncertainty = Uncertainty(analysis.estimates, estimator.resamples, estimator.settings.seed, self.boot)

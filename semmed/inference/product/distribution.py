@@ -20,7 +20,11 @@ Table = tuple[np.ndarray, np.ndarray]
 
 
 class _ManyFactors:
-    """The interface of TwoFactors, for one distribution at a time. `z` is (distributions..., factors)."""
+    """Products of three or more normal variables with unit variances, with the methods of TwoFactors.
+
+    `z` holds their means, (distributions..., factors), and `corr` their correlation matrices. Each
+    distribution is tabulated in its turn, and only the last table is kept.
+    """
 
     def __init__(self, z: np.ndarray, corr: np.ndarray) -> None:
         self.z = z
@@ -100,6 +104,7 @@ class ProductNormal:
         return self._standard.tails(np.asarray(x, float) / self._scale)
 
     def _nearer_tail(self, x: ArrayLike) -> np.ndarray:
+        """The smaller of the probabilities below and above x."""
         standard = self._standard
         if isinstance(standard, _ManyFactors) and standard.is_independent.all() and not np.any(x):
             # The sign of an independent product needs no table: the tail is (1 - Π (1 - 2 Φ(-|z|))) / 2.
@@ -194,9 +199,10 @@ def checked_factors(
     limits.FACTORS.check(k)
     try:
         given = np.asarray(corr, float)
-        matrix = (
-            given if given.shape == (k, k) else np.where(np.eye(k, dtype=bool), 1.0, given[..., None, None])
-        )
+        if given.shape == (k, k):
+            matrix = given
+        else:  # one correlation for every pair
+            matrix = np.where(np.eye(k, dtype=bool), 1.0, given[..., None, None])
         *columns, _ = np.broadcast_arrays(*each_mean, *each_sd, matrix[..., 0, 0])
         all_means = np.stack(columns[:k], axis=-1).astype(float)
         all_sds = np.stack(columns[k:], axis=-1).astype(float)

@@ -16,7 +16,11 @@ _SMALLEST = 1e-7
 
 
 def independent(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Values and their distribution function. Logarithms of magnitudes add, so their masses convolve."""
+    """Ascending values and the distribution function there, for independent factors with the means z.
+
+    Each factor has variance 1. Logarithms of magnitudes add, so their masses convolve, on bins of equal
+    width in the logarithm.
+    """
     sizes = np.abs(z)
     low = np.log(np.maximum(sizes - _REACH, _SMALLEST))
     high = np.log(sizes + _REACH)
@@ -39,7 +43,11 @@ def independent(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def correlated(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Values and their distribution function from draws, which are always the same. The tails keep all."""
+    """Ascending values and the distribution function there, for factors with the means z and `corr`.
+
+    They come from antithetic draws, which are always the same. The tails keep every draw, and the middle
+    every hundredth.
+    """
     noise = square_root(corr) @ np.random.default_rng(0).standard_normal((len(z), DRAWS // 2))
     draws = np.sort(np.r_[np.prod(z[:, None] + noise, axis=0), np.prod(z[:, None] - noise, axis=0)])
     thinned = np.unique(np.r_[0:200, 200 : DRAWS - 200 : 100, DRAWS - 200 : DRAWS])
@@ -47,7 +55,10 @@ def correlated(z: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def cumulant(z: np.ndarray, corr: np.ndarray, r: int) -> float:
-    """The r-th cumulant, exact in fractions: for large z, central moments are differences of huge ones."""
+    """The r-th cumulant, up to the fourth, of a product of normals with means z, variance 1 and `corr`.
+
+    It is worked out exactly, in fractions: for large z, central moments are differences of huge ones.
+    """
     means = [Fraction(value) for value in z]
     links = [[Fraction(value) for value in row] for row in corr]
 

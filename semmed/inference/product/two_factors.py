@@ -14,7 +14,12 @@ _AT_ONCE = 500
 
 
 class TwoFactors:
-    """Any number of such products at once. `z1`, `z2` and `corr` broadcast against each other."""
+    """Products of two normal variables with unit variances, any number of them at once.
+
+    The means `z1` and `z2` and the correlation `corr` broadcast against each other. A product is U² - V²,
+    where U and V, half the sum and half the difference, are independent normals. `parts` holds the sizes
+    of their means, and then their SDs.
+    """
 
     def __init__(self, z1: np.ndarray, z2: np.ndarray, corr: np.ndarray) -> None:
         # At a correlation of ±1 one part is constant; this much spread changes nothing that shows.
@@ -23,7 +28,10 @@ class TwoFactors:
         self.parts = np.broadcast_arrays(np.abs(z1 + z2) / 2, np.abs(z1 - z2) / 2, sd_u, sd_v)
 
     def cumulant(self, r: int) -> np.ndarray:
-        """Those of U² and -V² add. The r-th of a normal's square is 2^(r-1) (r-1)! (σ² + rμ²) σ^(2r-2)."""
+        """The r-th cumulant of the product, which is the sum of those of U² and -V².
+
+        That of the square of a normal with mean μ and SD σ is 2^(r-1) (r-1)! (σ² + rμ²) σ^(2r-2).
+        """
         mean_u, mean_v, sd_u, sd_v = self.parts
         of_u = (sd_u**2 + r * mean_u**2) * sd_u ** (2 * r - 2)
         of_v = (sd_v**2 + r * mean_v**2) * sd_v ** (2 * r - 2)
@@ -59,6 +67,8 @@ def _refine(
     """Move each `t`, in place, to its quantile `p`, and shrink the bracket from `low` to `high` around it.
 
     A root in one dimension: Newton's step on the logarithm of the nearer tail, or else half the bracket.
+
+    `sd` is the product's SD. `parts` is (4, cases), as in TwoFactors, and the other arrays are (cases,).
     """
     going = np.arange(len(t))
     for _ in range(100):
@@ -90,6 +100,9 @@ def _panel_edges(size: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Values of s, shape (cases, edges), between which the integrands are smooth enough for one rule.
 
     They lie where |V| has its mass, where the curve passes the mass of |U|, and ever closer towards zero.
+
+    The curve is u² - v² = `size`, with v = √size sinh s. `size` is (cases, 1). `parts` is (4, cases): the
+    means of U and V, and their SDs.
     """
     mean_u, mean_v, sd_u, sd_v = parts[:, :, None]
     root = np.sqrt(size)
@@ -103,9 +116,10 @@ def _panel_edges(size: np.ndarray, parts: np.ndarray) -> np.ndarray:
 def _tails(
     t: np.ndarray, mean_u: np.ndarray, mean_v: np.ndarray, sd_u: np.ndarray, sd_v: np.ndarray
 ) -> np.ndarray:
-    """P(U² - V² <= t), P(U² - V² > t) and the density, shape (3, cases).
+    """P(U² - V² <= t), P(U² - V² > t) and the density, shape (3, cases), for independent normal U and V.
 
-    The first is the integral of P(|U| <= u) over the density of |V|, along the curve, where dv = u ds.
+    The first is the integral of P(|U| <= u) over the density of |V|, along the curve v = √t sinh s, u = √t
+    cosh s, where dv = u ds.
     """
     # For t < 0, U and V change places, and so do the two tails.
     is_negative = t < 0
