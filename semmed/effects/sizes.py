@@ -86,7 +86,8 @@ def _ratio_of(tracer: PathTracer, path: Estimand, part: Estimand, whole: Estiman
         divisor = whole.at(point)
         share_columns = bool(divisor.support) and dividend.support == divisor.support
         if share_columns and _are_alike(dividend, divisor, estimates):
-            # The part is the whole, so the ratio is exactly 1. Dividing would leave it a spread of rounding.
+            # The part is the whole, so the ratio is fixed at 1. As a quotient its draws would all be
+            # alike, which passes for a failed bootstrap.
             return Effect(offset=1.0)
         if tracer.model.constraints and divisor.is_held(estimates):
             held_at = round(divisor(estimates.values), 12)
