@@ -89,7 +89,7 @@ REFUSALS = {
     "explain it exactly": lambda: events("twice ~ x; event ~ twice", DATA.assign(twice=2 * DATA["x"])),
     "must be above 0": lambda: events(EVENTS + "; m ~~ 0*m"),
     "a latent variable or an indicator": lambda: events("M =~ m1 + m2 + event"),
-    "values of one cause": lambda: events("m ~ x + w; event ~ m").indirect(x0=0, x1=1),
+    "values of one predictor": lambda: events("m ~ x + w; event ~ m").indirect(x0=0, x1=1),
     "is the reference level": lambda: events("m ~ dose; event ~ m").indirect(x1="a"),
     "no indirect path from x to event": lambda: events("event ~ x").indirect(),
     "no indirect path from x to event.": lambda: events("event ~ x").total_indirect(),
