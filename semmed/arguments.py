@@ -1,7 +1,7 @@
 """Checks on the plain arguments of public functions."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from numbers import Real
 from typing import Any
 
@@ -91,6 +91,11 @@ def as_list(value: object) -> list[Any]:
     if isinstance(value, Iterable) and not isinstance(value, str | bytes) and not is_scalar_array:
         return list(value)
     return [value]
+
+
+def rereadable(value: object) -> object:
+    """The value, or a list in place of an iterator, which would be empty when it is read a second time."""
+    return list(value) if isinstance(value, Iterator) else value
 
 
 def names(value: object) -> list[str]:

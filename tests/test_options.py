@@ -98,6 +98,23 @@ class MoreOptions(Options):
     small_sample: Annotated[Literal["none", "kr"], About("Estimation", "The correction.")] = "none"
 
 
+@pytest.mark.parametrize("option", ["weights", "cluster", "group"])
+def test_an_iterator_names_a_column_as_a_list_does(option):
+    data = simulated()
+    data["column"] = 1 + np.arange(len(data)) % (2 if option == "group" else 50)
+
+    def slopes(value):
+        return semmed.mediate(data, x="x", m="m", y="y", **{option: value}).coefficients()[["estimate", "se"]]
+
+    close(slopes(iter(["column"])), slopes("column"))
+
+
+def test_an_iterator_does_not_get_past_a_refusal():
+    data = simulated().assign(site=lambda rows: np.arange(len(rows)) % 20, weight=1.0)
+    with refused("`weights` is not available"):
+        semmed.multilevel(data, x="x", m="m", y="y", cluster=iter(["site"]), weights=iter(["weight"]))
+
+
 def test_one_entry_makes_an_option():
     @takes(MoreOptions)
     def function(**options):

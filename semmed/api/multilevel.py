@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from semmed import support
 from semmed.api.building import Call, as_arguments, fitted, names_by_role
-from semmed.arguments import as_list, names, switch
+from semmed.arguments import as_list, names, rereadable, switch
 from semmed.data.sources import Source
 from semmed.errors import OptionError
 from semmed.model import numbered, paths
@@ -69,7 +69,8 @@ def multilevel(
     >>> fit.indirect()["scope"].tolist()
     ['within', 'between']
     """
-    if not as_list(cluster):
+    cluster_column = rereadable(cluster)
+    if not as_list(cluster_column):
         raise OptionError(
             "`cluster` takes the name of one column. Put the clusters in a column, and name it."
         )
@@ -87,4 +88,5 @@ def multilevel(
     two_levels = replace(one_level, multilevel=levels)
     slopes_named(two_levels, levels.random)  # a mistyped slope is refused before a long file is read
     arguments = {**as_arguments(roles), "model": model, "random": levels.random, "split": split, "reml": reml}
-    return fitted(two_levels, Source(data), Call("multilevel", arguments, {"cluster": cluster, **options}))
+    call = Call("multilevel", arguments, {"cluster": cluster_column, **options})
+    return fitted(two_levels, Source(data), call)

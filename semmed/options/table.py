@@ -14,7 +14,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from semmed import support
-from semmed.arguments import choice, column_name, known_options, names, switch, whole
+from semmed.arguments import choice, column_name, known_options, names, rereadable, switch, whole
 from semmed.errors import OptionError
 from semmed.limits import Limit
 
@@ -174,7 +174,7 @@ class Record:
         table = table_of(cls)
         known_options(function, arguments, table)
         given = {
-            name: value
+            name: rereadable(value)
             for name, value in arguments.items()
             if value is not None or table[name].about.keeps_none
         }
