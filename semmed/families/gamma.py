@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from semmed.errors import DataError, listing, warn
-from semmed.families.family import StandIn
+from semmed.families.family import Family, StandIn, TrialFit
 from semmed.families.links import Log
 from semmed.families.log_linear import LogLinear, log1p_over
 from semmed.families.records import Derivatives, Fitted, Further, Observed, Predictors, Values
@@ -119,7 +119,8 @@ class Gamma(LogLinear):
         message = f"'{fitted.name}' is not shaped as a gamma variable: {shape.in_words}."
         if not is_robust:
             message += (
-                f" The standard errors are too {'small' if shape.ratio > 1 else 'large'}. Use se='hc3'."
+                f" The standard errors are too {shape.error_in_words}. Use se='hc3' or, with fixed or equal "
+                "slopes, se='hc0'."
             )
         if is_mediator:
             message += (
@@ -159,6 +160,20 @@ class Gamma(LogLinear):
     def draws(self, eta: np.ndarray, further: Further, rng: np.random.Generator) -> np.ndarray:
         ratios = rng.gamma(1 / further.dispersion, further.dispersion, eta.shape)
         return np.exp(eta) * np.maximum(ratios, _LEAST_RATIO)
+
+    def for_imputation(self, values: np.ndarray, trial_fit: TrialFit) -> Family | None:
+        """Itself. Draws of the wrong shape get a warning, since no robust standard error mends them."""
+        fitted = trial_fit(self)
+        if fitted is None:
+            return self
+        shape = _ShapeCheck.of(fitted, n_cases=len(fitted.y))
+        if shape.misfits:
+            warn(
+                f"The imputations take '{fitted.name}' for a gamma variable, but {shape.in_words}. So the "
+                f"standard errors may be too {shape.error_in_words}, even robust ones. Compare the results "
+                f"with those of missing='listwise', or of log({fitted.name}) without a family."
+            )
+        return self
 
     def stand_in_for_pilot(self, fitted: Fitted, n_cases: int) -> StandIn | None:
         """Amounts vary as much as the pilot's do, also where its shape is no gamma's."""
@@ -209,6 +224,11 @@ class _ShapeCheck(NamedTuple):
     @property
     def in_words(self) -> str:
         return f"it varies {self.ratio:.1f} times as much as the fitted gamma distribution would"
+
+    @property
+    def error_in_words(self) -> str:
+        """What standard errors are, if they rest on the fitted distribution: too "small", or too "large"."""
+        return "small" if self.ratio > 1 else "large"
 
 
 GAMMA = Gamma("gamma", Log())

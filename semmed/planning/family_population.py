@@ -182,7 +182,7 @@ def _check_level_is_stated(name: str, family: Family, has_rate: bool, has_interc
     if not (has_rate or has_intercept):
         words = family.words
         raise OptionError(
-            f"Power depends on the {words.base_rate} of '{name}'. Give "
+            f"The simulation needs the {words.base_rate} of '{name}'. Give "
             f"base_rate={{'{name}': {words.example_rate}}}."
         )
 

@@ -13,6 +13,7 @@ from semmed.effects.path_tracer import PathTracer
 from semmed.effects.slopes import Point
 from semmed.errors import (
     holding_warnings,
+    quoted,
     warn,
     with_context,
 )
@@ -21,6 +22,7 @@ from semmed.estimate.settings import Settings
 from semmed.inference.analysis import Analysis
 from semmed.inference.methods import delta
 from semmed.model import paths
+from semmed.model.parameters import Model
 from semmed.planning.family_population import FamilyPopulation
 from semmed.planning.study import Simulation, Target, approach_of, candidates
 from semmed.planning.trial_study import Trial, TrialStudy
@@ -59,13 +61,25 @@ class _FamilyTrial(Trial):
         return [slopes.change(first, x, x0, x1, point), *rest]
 
 
+def _about_large_sample(model: Model) -> str:
+    """The opening of an error in the large sample, which slopes meant as standardized often cause."""
+    in_raw_units = [
+        name for name, family in model.families if family.is_continuous and model.arrows.out_degree(name)
+    ]
+    opening = f"In {_REFERENCE_ROWS:,} cases from this population: "
+    if not in_raw_units:
+        return opening
+    units = quoted(in_raw_units)
+    return f"The slopes of {units} are per raw unit, not per SD, and may be too steep for its mean. {opening}"
+
+
 class FamilyStudy(TrialStudy):
     """A study of a counterfactual effect, in a model where some variables have a family."""
 
     def __init__(self, population: FamilyPopulation, target: Target, simulation: Simulation) -> None:
         super().__init__(population, target, simulation)
         trial = _FamilyTrial(target, simulation.boot, population=population)
-        with holding_warnings(), with_context(f"In {_REFERENCE_ROWS:,} cases from this population: "):
+        with holding_warnings(), with_context(_about_large_sample(population.model)):
             self.analysis = trial.analysis(generator(0, Stream.SIMULATION), _REFERENCE_ROWS)
         self._check_one_effect()
         self.estimand = self._one_of(candidates(self.analysis.tracer, target))

@@ -416,7 +416,25 @@ def test_amounts_of_another_shape_get_a_warning():
         semmed.fit("y ~ m; c ~ y", lognormal(), **OUTCOME, se="hc0")
 
 
+def test_the_advice_on_another_shape_can_be_followed_with_a_fixed_slope():
+    syntax = "m ~ x; y ~ 0.2*x + m"
+    with warns("with fixed or equal slopes, se='hc0'"):
+        semmed.fit(syntax, lognormal(), **OUTCOME)
+    assert not said(semmed.fit, syntax, lognormal(), **OUTCOME, se="hc0")[1]
+
+
 # Imputation
+
+
+@pytest.mark.parametrize("incomplete", ["y", "m"])
+def test_imputing_with_amounts_of_another_shape_gets_a_warning(incomplete):
+    def imputed(data):
+        gappy = data.assign(**{incomplete: data[incomplete].mask(np.arange(600) % 5 == 0)})
+        return semmed.mediate(gappy, **ROLES, **OUTCOME, se="hc3", missing="impute", imputations=40)
+
+    assert not said(imputed, costs(600))[1]
+    with warns("imputations take 'y' for a gamma variable.* too small, even robust ones"):
+        imputed(lognormal())
 
 
 @pytest.mark.parametrize(("incomplete", "by"), [("m", "cost"), ("cost", "m"), ("x", "cost")])
@@ -473,10 +491,17 @@ def test_sample_size_against_large_sample_theory():
 
 
 def test_a_plan_needs_the_mean_and_the_dispersion():
-    with refused("depends on the mean of 'y'"):
+    with refused("needs the mean of 'y'"):
         semmed.power({"a1": 0.3, "b1": 0.3}, n=50, **OUTCOME)
     with refused(r"variance dispersion \* mean"):
         semmed.power({"a1": 0.3, "b1": 0.3}, n=50, **OUTCOME, base_rate={"y": 9})
+
+
+@pytest.mark.parametrize(("outcome", "mean", "rate"), [("poisson", 10, 2), ("logit", 100, 0.3)])
+def test_a_slope_too_steep_for_the_mediators_units_is_named(outcome, mean, rate):
+    plan = {"family": {"m": "gamma", "y": outcome}, "base_rate": {"m": mean, "y": rate}}
+    with refused("slopes of 'm' are per raw unit"):
+        semmed.power({"a1": 0.4, "b1": 0.3}, n=100, test="joint", reps=10, dispersion={"m": 0.5}, **plan)
 
 
 def test_a_pilot_of_another_shape_keeps_its_variance():

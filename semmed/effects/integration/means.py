@@ -98,9 +98,11 @@ class Mean:
             if np.all(np.abs(means - wider) < 1e-6 * np.maximum(np.abs(means), self.world.unit)):
                 return replace(self, step=step)
             wider = means
+        mediator = self.world.on_grids[0]
         raise ModelError(
-            f"The mean of '{self.world.outcome.name}' over '{self.world.on_grids[0]}' does not settle: it is "
-            "infinite, or the fitted equations are too steep. Use fewer products or serial arrows."
+            f"The mean of '{self.world.outcome.name}' over '{mediator}' does not settle: it is infinite, or "
+            "the fitted equations are too steep. Use fewer products or serial arrows. In a power study, "
+            f"mind that the slopes of '{mediator}' are per raw unit, not per SD."
         )
 
     def _check_finite(self) -> None:
