@@ -42,6 +42,7 @@ def _translation(point: str, thousands: str) -> dict[int, str | None]:
 
 
 # Both are by decimal mark.
+_NUMBER_TYPES = (int, float, Real, Decimal, np.bool_)  # the first two are much quicker to test than Real
 _NUMBER = {".": _number_pattern(".", thousands=","), ",": _number_pattern(",", thousands=".")}
 _TO_PYTHON = {".": _translation(".", thousands=","), ",": _translation(",", thousands=".")}
 
@@ -50,7 +51,7 @@ def is_number(cell: object) -> bool:
     """Whether a cell is a number, or spells one under either decimal mark."""
     if isinstance(cell, str):
         return any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
-    return isinstance(cell, Real | Decimal | np.bool_)
+    return isinstance(cell, _NUMBER_TYPES)
 
 
 def is_word(cell: object) -> bool:
@@ -79,7 +80,7 @@ def _code(mark: object) -> float:
     if isinstance(mark, str):
         point = "." if _NUMBER["."].fullmatch(mark.strip()) else ","
         return float(mark.translate(_TO_PYTHON[point]))
-    assert isinstance(mark, Real | Decimal | np.bool_)
+    assert isinstance(mark, _NUMBER_TYPES)
     return float(mark)
 
 

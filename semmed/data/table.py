@@ -29,8 +29,16 @@ class Table:
         return [str(name) for name in self.frame.columns]
 
     def series(self, place: int) -> pd.Series:
-        frame = self.frame
-        return frame[frame.columns[place]] if frame.columns.is_unique else frame.iloc[:, place]
+        """The column at a place. It is kept, since several checks ask for it and pandas is slow."""
+        if place not in self._series:
+            frame = self.frame
+            is_unique = frame.columns.is_unique
+            self._series[place] = frame[frame.columns[place]] if is_unique else frame.iloc[:, place]
+        return self._series[place]
+
+    @cached_property
+    def _series(self) -> dict[int, pd.Series]:
+        return {}
 
     def part(self, is_kept: np.ndarray) -> "Table":
         return replace(self, frame=self.frame[is_kept], rows=self.rows[is_kept])

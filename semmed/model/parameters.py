@@ -58,7 +58,7 @@ class Parameter:
     def name(self) -> str:
         return f"{term_name(self.lhs)} {self.op} {term_name(self.rhs)}"
 
-    @property
+    @cached_property
     def key(self) -> tuple[Term, str, Term]:
         """What identifies the parameter, however its products or a covariance's sides are ordered."""
         lhs = canonical(self.lhs)
@@ -246,7 +246,12 @@ class Model:
         return any(factor in self.indicators for factor in term)
 
     def is_endogenous(self, term: Term) -> bool:
-        return any(self.graph.in_degree(factor) for factor in term)
+        return not self._explained.isdisjoint(term)
+
+    @cached_property
+    def _explained(self) -> set[str]:
+        """The variables that a regression or a loading points to."""
+        return {*self.equations, *(name for names in self.indicators.values() for name in names)}
 
 
 def values_of_labels(parameters: Iterable[Parameter]) -> dict[str | None, float]:

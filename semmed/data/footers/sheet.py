@@ -30,6 +30,9 @@ class Sheet:
         self.edge_rows = sorted({*range(min(_N_FIRST, self.n_rows)), *self.last_rows})
         edge_cells = table.frame.iloc[self.edge_rows].to_numpy(object)
         self._cells = dict(zip(self.edge_rows, edge_cells, strict=True))
+        self._places_with_text = [
+            place for place, dtype in enumerate(table.frame.dtypes) if dtype.kind not in "fiub"
+        ]
         self.places = self._places_with_numbers(places)
         columns = [formatted.loose_numbers(table.series(place), table.decimal) for place in self.places]
         self.numbers = np.array(columns).reshape(len(columns), self.n_rows).T
@@ -48,6 +51,14 @@ class Sheet:
 
     def cells(self, row: int) -> np.ndarray:
         return self._cells[row] if row in self._cells else self.table.frame.iloc[[row]].to_numpy(object)[0]
+
+    def texts(self, row: int) -> list[tuple[int, str]]:
+        """A row's cells that hold text, each with its place."""
+        if row in self._cells:
+            cells = [(place, self._cells[row][place]) for place in self._places_with_text]
+        else:
+            cells = [(place, self.table.frame.iat[row, place]) for place in self._places_with_text]
+        return [(place, cell) for place, cell in cells if type(cell) is str]
 
     def filled_columns(self, row: int) -> list[int]:
         """The columns of `numbers` in which a row has a number."""

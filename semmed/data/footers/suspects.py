@@ -46,8 +46,10 @@ def _first_sum(block: np.ndarray) -> int | None:
     values = np.where(is_filled, block, 0.0)
     # From here on, the arrays begin at the block's second row.
     sums_above = np.cumsum(values, axis=0)[:-1]
-    largest_above = np.maximum.accumulate(np.abs(values))[:-1]
     agrees = np.abs(block[1:] - sums_above) <= 1e-3 * np.abs(sums_above)
+    if np.count_nonzero(agrees) < 2:  # as in most tables, which are spared the rest
+        return None
+    largest_above = np.maximum.accumulate(np.abs(values))[:-1]
     n_misses = (is_filled[1:] & ~agrees).sum(axis=1)
     n_beyond = (agrees & (np.abs(sums_above) > 2 * largest_above)).sum(axis=1)
     rows = np.flatnonzero((n_beyond >= 2) & (n_misses <= most_misses(is_filled[1:].sum(axis=1))))

@@ -108,9 +108,7 @@ def _columns_to_search(sheet: Sheet) -> Iterator[tuple[str, list, int]]:
     table = sheet.table
     row_of_largest = int(np.argmax(np.nan_to_num(np.abs(sheet.numbers[:, 0]))))
     rows = [*sheet.edge_rows, row_of_largest]
-    texts = {
-        (place, cell) for row in rows for place, cell in enumerate(sheet.cells(row)) if type(cell) is str
-    }
+    texts = {text for row in rows for text in sheet.texts(row)}
     places = {place for place, cell in texts if _statistic(cell)}
     if texts and sheet.n_rows <= _MOST_ROWS_BY_HAND:
         places.add(min(place for place, _ in texts))
