@@ -8,8 +8,7 @@ import numpy as np
 from semmed.data.kinds import Kind
 from semmed.estimate.blocks import Part
 from semmed.estimate.glm.component import Component
-
-_SAFE_UNITS = 30  # a level that so many units have is missed once in 1e13 resamples
+from semmed.estimate.resampling.weights import SAFE_UNITS
 
 
 class _RareLevel(NamedTuple):
@@ -89,5 +88,5 @@ def _rare_levels(part: Part) -> Iterator[_RareLevel]:
         for code in np.unique(codes):
             rows = np.flatnonzero(codes == code)
             n_units = len(np.unique(sample.design.unit[rows]))
-            if n_units < _SAFE_UNITS:
+            if n_units < SAFE_UNITS:
                 yield _RareLevel(name, rows, n_units)

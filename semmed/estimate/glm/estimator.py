@@ -22,6 +22,7 @@ from semmed.estimate.glm.empty_levels import EmptyLevels
 from semmed.estimate.glm.equations import Equations
 from semmed.estimate.glm.family_equation import FamilyEquation
 from semmed.estimate.glm.system import Ties, components, with_tied_values
+from semmed.estimate.leverage import LEVERAGE_POWER
 from semmed.estimate.linalg import inverse_root
 from semmed.estimate.resampling.weights import Weights, of_rows
 from semmed.estimate.sandwich import sandwich_root
@@ -29,7 +30,6 @@ from semmed.estimate.settings import Settings
 from semmed.model.parameters import Model
 
 _CHUNK_CELLS = 2_000_000
-_LEVERAGE_POWER = {"hc2": 0.5, "hc3": 1.0}
 _OFTEN_MISSED = 3  # a level that so few units have is missed in 5% of resamples or more
 
 
@@ -166,7 +166,7 @@ class FamilyEstimator(Estimator):
         """A square root of the coordinates' covariance."""
         if not self._is_robust:
             return self.inverse_root
-        power = _LEVERAGE_POWER.get(self.settings.se, 0.0)
+        power = LEVERAGE_POWER.get(self.settings.se, 0.0)
         bread = self.inverse_root @ self.inverse_root.T
         return sandwich_root(
             self.sample.design, bread, partial(self._scores, power=power), corrects=not power

@@ -22,7 +22,7 @@ def starting_values(
             values[e] = linear.values[linear.index[p.key]]
         if p.op == "~~" and p.lhs == p.rhs:
             total_variance = linear.index.get(covariance_key(p.lhs[0], p.lhs[0]))
-            if total_variance:
+            if total_variance is not None:
                 values[e] = max(values[e], _LEAST_RESIDUAL_SHARE * abs(linear.values[total_variance]))
     if not equations.model.states_means:
         _set_intercepts(values, equations, sample, weights)

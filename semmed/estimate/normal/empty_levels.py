@@ -7,9 +7,8 @@ import numpy as np
 from semmed.data.kinds import Kind
 from semmed.data.sample import Sample
 from semmed.estimate.normal.problem import Problem
+from semmed.estimate.resampling.weights import SAFE_UNITS
 from semmed.model.parameters import CONSTANT, Model
-
-_SAFE_UNITS = 30  # a level that so many units have is missed once in 1e13 resamples
 
 
 class _Covariate(NamedTuple):
@@ -86,4 +85,4 @@ def _has_rare_level(sample: Sample, columns: tuple[str, ...]) -> bool:
     # Irrational weights give each level, whatever its coding, a number of its own.
     level = sum(sample.columns[name] * np.sqrt(place + np.pi) for place, name in enumerate(columns))
     unit = sample.design.unit
-    return any(len(np.unique(unit[level == value])) < _SAFE_UNITS for value in np.unique(level))
+    return any(len(np.unique(unit[level == value])) < SAFE_UNITS for value in np.unique(level))

@@ -9,6 +9,7 @@ from semmed.data.design import Design
 from semmed.workers import Stream, chunk_sizes, generator
 
 BLOCK_UNITS = 1024
+SAFE_UNITS = 30  # a level that so many units have is missed once in 1e13 resamples
 JACKKNIFE_GROUPS = 1000
 """With more units than this, the jackknife leaves out random groups, which estimates the same skewness."""
 
