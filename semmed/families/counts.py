@@ -150,7 +150,7 @@ class Count(LogLinear):
         return rng.poisson(rate).astype(float)
 
     def for_imputation(self, values: np.ndarray, trial_fit: TrialFit) -> Family | None:
-        """The family that suits the counts' spread.
+        """The family that suits the counts' spread, or None, for a linear regression, if none does.
 
         With robust standard errors, a Poisson equation states only the mean. Draws that took its variance
         too would tie the missing values more loosely or more tightly to the count than the data do, and bias

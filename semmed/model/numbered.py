@@ -218,7 +218,10 @@ def _suffix(place: int, cast: Cast) -> str:
 
 
 def _slopes_of_mediator(number: int, place: int, cast: Cast) -> dict[Term, str]:
-    """Each term with its label: a1, a2, ... for the first stage, and d2_1 for mediator 2 on mediator 1."""
+    """Each term with its label: a1, a2, ... for the first stage, with a suffix among several mediators.
+
+    Mediator 2 on mediator 1 is d2_1, and on that one's product with w, d2_1w.
+    """
     moderators = _moderators_in(number)
     mediators = cast["m"]
     suffix = _suffix(place, cast)
@@ -227,7 +230,7 @@ def _slopes_of_mediator(number: int, place: int, cast: Cast) -> dict[Term, str]:
     for earlier in _earlier(number, place, len(mediators)):
         link = f"d{place + 1}_{earlier + 1}"
         terms = _moderated(mediators[earlier], moderators.between_mediators, cast)
-        # The terms are the earlier mediator and, if it is moderated, w and their product.
+        # The earlier mediator and, if it is moderated, w (a2, as in the first stage) and their product.
         for term, label in zip(terms, (link, f"a2{suffix}", f"{link}w"), strict=False):
             labels.setdefault(term, label)
     return labels

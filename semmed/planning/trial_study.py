@@ -99,6 +99,11 @@ class TrialStudy(Study):
         return {**self._point_of(others), **self.point}
 
     def rejections(self, n: int, tests: Sequence[str], reps: int, stage: int = 0) -> tuple[np.ndarray, int]:
+        """Each test's rejections in `reps` samples of size n, and how many samples could not be fitted.
+
+        Each `stage` draws other samples. A test without a p value, since no resample could be fitted, does
+        not reject.
+        """
         simulation = self.simulation
         point = self._joint_point if "joint" in tests else self.point
         tasks = [

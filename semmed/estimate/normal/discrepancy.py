@@ -166,9 +166,9 @@ def _given_columns(problem: Problem) -> list[int]:
 def _log_likelihood(problem: Problem, implied: np.ndarray) -> float:
     """The log likelihood of the model's own variables in the data's units, at the `implied` raw moments.
 
-    It is that of all columns given the fixed ones, less the density of each of the `_given_columns`. That
-    density is conditional on the columns before it: all but the given ones that still wait, and what those
-    affect. The given columns that affect the most go first.
+    It is that of all columns given the fixed ones, less the density of the `_given_columns`. These are taken
+    out in turn, first those that affect the most. Each density is conditional on the columns that are
+    neither given ones still to be taken out nor downstream of those.
     """
     statistics = problem.statistics
     k = len(implied)

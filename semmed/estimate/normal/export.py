@@ -205,6 +205,7 @@ def _syntax(problem: Problem, names: dict[int, str], labels: dict[int, str]) -> 
     pairs += [(i, j) for i, j in combinations(sorted(causes), 2) if j in random]
     lines += [f"{names[i]} ~~ 0*{names[j]}" for i, j in pairs if frozenset((i, j)) not in stated]
 
+    # A zero slope, in any equation, makes a predictor of one that is in no path.
     in_no_path = causes.difference(column[paths])
     lines += [f"{names[row[kept[0]]]} ~ 0*{names[node]}" for node in sorted(in_no_path)]
     if loadings_as_regressions:

@@ -121,7 +121,7 @@ def _highest_from(problem: Problem, starts: np.ndarray) -> tuple[np.ndarray, boo
 def highest(
     maxima: np.ndarray, losses: np.ndarray, admissible: np.ndarray, n: int
 ) -> tuple[np.ndarray, bool]:
-    """The highest of the `maxima`, which are starts by parameters, and whether there are lower ones too.
+    """The highest usable one of the `maxima`, starts by parameters, and whether lower ones are admissible.
 
     `losses` and `admissible` have an element for each start. Of maxima that are equally high but for
     rounding, the first stands. If no start is usable, the first is returned as it is.

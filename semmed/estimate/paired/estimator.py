@@ -55,6 +55,7 @@ class PairedEstimator(Estimator):
         self.estimates = replace(inner.estimates, index=index, labels={})
 
         self._moment_columns: list[int] = []
+        # The roles' covariates are the mediators' means, so one covariate means one mediator.
         if len(roles.covariates) == 1 and not roles.w and roles.pairs[0][0] in model.variables:
             self._add_unexplained(roles.pairs[0][0], roles.covariates[0])
         self.levels = LevelTerms(table.model, roles, sample) if roles.w and not is_reduced else None

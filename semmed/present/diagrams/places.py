@@ -20,8 +20,8 @@ def textbook_heights(
     """The heights of some nodes, by their numbers: X and Y level, and mediators above and then below them.
 
     Along an arch no straight arrow meets a third box. A model without one X and one Y has no such places.
-    `column` and `x` have shape (nodes,), and `size`, the widths and heights, (nodes, 2). `label` is the
-    height of an arrow's label.
+    `column` is each node's stage from left to right, `x` its horizontal place, and `size`, of shape
+    (nodes, 2), its width and height. `label` is the height of an arrow's label.
     """
     pairs = [pair for pair in paths.ends(sketch.model, (), ()) if not sketch.naming.hides(*pair)]
     if len(pairs) != 1:

@@ -31,7 +31,8 @@ class Grid(Generic[Subject]):
         by_block = [[(view, subject) for subject in of_block] for view, of_block in subjects.items()]
         in_order = [cell for row in zip_longest(*by_block) for cell in row if cell]
         check_panels(len(in_order))
-        self.across = len(subjects) if len(counts) == 1 else 1  # the panels that show one subject
+        # How many panels show one subject. It is 1, so that none are aligned, if the blocks' counts differ.
+        self.across = len(subjects) if len(counts) == 1 else 1
         columns = self.across if 1 < self.across <= 4 else None
         self.axes = panels(len(in_order), given, height, share, columns)
         self.cells = [(ax, view, subject) for ax, (view, subject) in zip(self.axes, in_order, strict=True)]
