@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,16 @@ def families():
     yield "Logistic outcome, 100,000 rows, 1,000 resamples: peak GiB / 1", peak, 1, "<= 1"
 
 
-if __name__ == "__main__":
-    import resource
+def peak_gibibytes():
+    if sys.platform == "darwin":
+        import resource
 
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**30
+    # On Linux, getrusage would start from the peak of the parent process.
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 2**20
+
+
+if __name__ == "__main__":
     indirect(trial(100_000), 1000)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20))
+    print(peak_gibibytes())

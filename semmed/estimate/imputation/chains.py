@@ -126,7 +126,7 @@ class Chains:
         return parameters
 
     def _nonlinear_parameters(self) -> ByVariable:
-        """Each posterior's mode given the filled data or, without `weights`, a normal draw around it."""
+        """Each posterior's mode given the filled data or, if `draws_parameters`, a normal draw around it."""
         joint = self.joint
         for v, regression in joint.nonlinear.items():
             variable = joint.variables[v]
