@@ -126,7 +126,9 @@ def test_a_code_in_single_precision(tmp_path):
 def test_marks_that_would_do_less_than_meant_are_named():
     assert "the one number '8,9'" in effect(DATA, na_values="8,9")[1][0]
     with refused("in place of a single value"):
-        effect(DATA, na_values=iter([8, 9]))
+        effect(DATA, na_values={"m": iter([8, 9])})
+    coded = DATA.assign(m=DATA["m"].mask(np.arange(N) % 9 == 0, 99), y=DATA["y"].mask(np.arange(N) == 1, 99))
+    close(effect(coded, na_values=iter([99]))[0], effect(coded.replace(99, np.nan))[0])
     data = DATA.assign(arm=np.resize(["a", "b", "refused", "Refused"], N))
     assert "holds 'Refused', which `na_values` spells" in effect(data, x="arm", na_values=["refused"])[1][0]
 
